@@ -1,0 +1,1 @@
+"""Instrument drivers: one protocol per role, one module per family, one VISA link."""

@@ -1,0 +1,3 @@
+from sarval_lab.cli import main
+
+main()

@@ -1,0 +1,208 @@
+"""The validation sources with their target SAR, and the modulations."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import Field, ValidationError
+
+from sequences.cells import RowReader, problems_of
+from sequences.configuration import Configuration, Frozen, Mass, Setup, decibels
+from sequences.errors import InputError
+from sequences.sheets import Sheet, read_sheet
+
+POWER_SPAN_DB = 20
+CW_OFFSET_DB = 10
+
+
+class Modulation(Frozen):
+    name: str = Field(min_length=1)
+    par_db: float = Field(ge=0)
+    bandwidth_mhz: float = Field(ge=0)
+    family: str
+    uid: str = ""
+
+    @property
+    def is_cw(self) -> bool:
+        return self.family.lower() == "cw"
+
+    @property
+    def is_pulse(self) -> bool:
+        return self.family.lower() == "pulse"
+
+    @property
+    def needs_waveform(self) -> bool:
+        return not (self.is_cw or self.is_pulse)
+
+
+class Source(Frozen):
+    """One source at one distance. Targets are W/kg at `target_power_dbm`."""
+
+    name: str = Field(min_length=1)
+    antenna: str = Field(min_length=1)
+    kind: str
+    frequency_mhz: float = Field(gt=0)
+    distance_mm: float = Field(ge=0)
+    target_power_dbm: float
+    target_sar1g: float = Field(gt=0)
+    target_sar10g: float = Field(gt=0)
+    min_power_dbm: float
+    modulations: tuple[str, ...] = Field(min_length=1)
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.antenna, self.distance_mm)
+
+    def target_w_kg(self, mass: Mass, power_dbm: float) -> float:
+        target = self.target_sar1g if mass == "1g" else self.target_sar10g
+        return float(target * 10 ** ((power_dbm - self.target_power_dbm) / 10))
+
+    def deviation_db(self, mass: Mass, power_dbm: float, sar_w_kg: float) -> float:
+        return decibels(sar_w_kg / self.target_w_kg(mass, power_dbm))
+
+    def power_steps_dbm(self, modulation: Modulation) -> list[float]:
+        lowest = self.min_power_dbm + (CW_OFFSET_DB if modulation.is_cw else 0)
+        return [lowest + step for step in range(POWER_SPAN_DB + 1)]
+
+    def configuration(
+        self, modulation: Modulation, power_dbm: float, angle_deg: float = 0, x_mm: float = 0, y_mm: float = 0
+    ) -> Configuration:
+        return Configuration(
+            source=self.name,
+            antenna=self.antenna,
+            frequency_mhz=self.frequency_mhz,
+            power_dbm=power_dbm,
+            modulation=modulation.name,
+            par_db=modulation.par_db,
+            bandwidth_mhz=modulation.bandwidth_mhz,
+            distance_mm=self.distance_mm,
+            angle_deg=angle_deg,
+            x_mm=x_mm,
+            y_mm=y_mm,
+        )
+
+
+class Catalogue(Frozen):
+    sources: tuple[Source, ...]
+    modulations: tuple[Modulation, ...]
+
+    @cached_property
+    def _sources_by_name(self) -> dict[str, list[Source]]:
+        index: dict[str, list[Source]] = {}
+        for source in self.sources:
+            for name in {_key(source.name), _key(source.antenna)}:
+                index.setdefault(name, []).append(source)
+        return index
+
+    @cached_property
+    def _modulations_by_name(self) -> dict[str, Modulation]:
+        return {_key(modulation.name): modulation for modulation in self.modulations}
+
+    @property
+    def antennas(self) -> list[str]:
+        return list(dict.fromkeys(source.antenna for source in self.sources))
+
+    def named(self, name: str) -> list[Source]:
+        """The entries of a source (D5200) or of a whole antenna (D5000), whatever the letter case."""
+        return self._sources_by_name.get(_key(name), [])
+
+    def source_of(self, configuration: Configuration) -> Source:
+        for source in self.named(configuration.source):
+            if (source.frequency_mhz, source.distance_mm) == (configuration.frequency_mhz, configuration.distance_mm):
+                return source
+        raise InputError(f"The catalogue has no {configuration.source} at {configuration.distance_mm:g} mm.")
+
+    def modulation(self, name: str) -> Modulation | None:
+        return self._modulations_by_name.get(_key(name))
+
+
+def load_catalogue(files: Sequence[str | Path] = (), *, replace: bool = False) -> Catalogue:
+    """The built-in catalogue with a lab's tables of sources or modulations on top.
+
+    A lab's row overrides the built-in one of the same name (and distance). With `replace`, a lab's table of either
+    kind stands in for the whole built-in table of that kind.
+    """
+    built_in = _built_in()
+    if not files:
+        return built_in
+    own = _read([Path(file) for file in files])
+    kept_sources = () if replace and own.sources else built_in.sources
+    kept_modulations = () if replace and own.modulations else built_in.modulations
+    catalogue = Catalogue(
+        sources=tuple({_identity(each): each for each in (*kept_sources, *own.sources)}.values()),
+        modulations=tuple({_identity(each): each for each in (*kept_modulations, *own.modulations)}.values()),
+    )
+    unknown = [
+        f"{source.name} at {source.distance_mm:g} mm lists {name}"
+        for source in catalogue.sources
+        for name in source.modulations
+        if catalogue.modulation(name) is None
+    ]
+    if unknown:
+        raise InputError(f"{', '.join(map(str, files))}: sources list modulations that are not defined.", unknown)
+    return catalogue
+
+
+def _key(name: str) -> str:
+    return "".join(name.split()).upper()
+
+
+def _identity(entry: Source | Modulation) -> tuple[str, float | None]:
+    return _key(entry.name), entry.distance_mm if isinstance(entry, Source) else None
+
+
+@cache
+def _built_in() -> Catalogue:
+    folder = Path(__file__).parent / "data"
+    return _read([folder / "sources.csv", folder / "modulations.csv"])
+
+
+# Column, and the field that it fills.
+_SOURCE_TEXT = {"source": "name", "antenna": "antenna", "kind": "kind", "modulations": "modulations"}
+_SOURCE_NUMBERS = {
+    "frequency": "frequency_mhz",
+    "distance": "distance_mm",
+    "targetpower": "target_power_dbm",
+    "targetsar1g": "target_sar1g",
+    "targetsar10g": "target_sar10g",
+    "minpower": "min_power_dbm",
+}
+_MODULATION_TEXT = {"modulation": "name", "family": "family"}
+_MODULATION_NUMBERS = {"par": "par_db", "bandwidth": "bandwidth_mhz"}
+
+_Entry = TypeVar("_Entry", Source, Modulation)
+
+
+def _read(paths: Sequence[Path]) -> Catalogue:
+    sources: list[Source] = []
+    modulations: list[Modulation] = []
+    for path in paths:
+        sheet = read_sheet(path, [*_SOURCE_TEXT, *_SOURCE_NUMBERS, *_MODULATION_TEXT, *_MODULATION_NUMBERS, "uid"])
+        if "modulation" in sheet.columns and "source" not in sheet.columns:
+            modulations += _entries(sheet, Modulation, _MODULATION_TEXT, _MODULATION_NUMBERS)
+        else:
+            sources += _entries(sheet, Source, _SOURCE_TEXT, _SOURCE_NUMBERS)
+    return Catalogue(sources=tuple(sources), modulations=tuple(modulations))
+
+
+def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: dict[str, str]) -> list[_Entry]:
+    sheet.require([*text, *numbers])
+    readers = [RowReader(sheet, row) for row in sheet.rows]
+    entries: dict[tuple[str, float | None], _Entry] = {}
+    for reader in readers:
+        fields: dict[str, object] = {field: reader.text(column) for column, field in text.items()}
+        fields |= {field: reader.number(column) for column, field in numbers.items()}
+        fields |= {"uid": reader.text("uid"), "modulations": reader.text("modulations").replace(",", " ").split()}
+        if reader.problems:
+            continue
+        try:
+            entry = kind.model_validate(fields)
+        except ValidationError as error:
+            reader.problems += [f"{each['loc'][0]}: {each['msg'].lower()}" for each in error.errors()]
+            continue
+        if entries.setdefault(_identity(entry), entry) is not entry:
+            reader.problems.append(f"{entry.name} is listed twice")
+    if problems := problems_of(readers):
+        raise InputError(f"{sheet.name} cannot be used as a catalogue.", problems)
+    return list(entries.values())

@@ -1,0 +1,105 @@
+"""A configuration to measure, and its result held against the maximum permissible error (MPE)."""
+
+import math
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+Mass = Literal["1g", "10g"]
+MASSES: tuple[Mass, ...] = ("1g", "10g")
+
+SOURCE_UNCERTAINTY = 0.15
+MAX_UNCERTAINTY = 0.30
+
+# The columns of sarvalidation.site, and the field that each one fills.
+SITE_COLUMNS = {
+    "antenna": "source",
+    "frequency": "frequency_mhz",
+    "power": "power_dbm",
+    "modulation": "modulation",
+    "par": "par_db",
+    "bandwidth": "bandwidth_mhz",
+    "distance": "distance_mm",
+    "angle": "angle_deg",
+    "x": "x_mm",
+    "y": "y_mm",
+}
+
+
+class Frozen(BaseModel):
+    """Base of the immutable records that are stored or cross a package's edge."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Setup(NamedTuple):
+    """What an operator mounts: one antenna on one spacer."""
+
+    antenna: str
+    distance_mm: float
+
+    def __str__(self) -> str:
+        return f"{self.antenna} at {self.distance_mm:g} mm"
+
+
+class Configuration(Frozen):
+    """One row of a list. `source` is its name in users' files (D5200), `antenna` the object mounted (D5000)."""
+
+    source: str
+    antenna: str
+    frequency_mhz: float
+    power_dbm: float
+    modulation: str
+    par_db: float
+    bandwidth_mhz: float
+    distance_mm: float
+    angle_deg: float = 0.0
+    x_mm: float = 0.0
+    y_mm: float = 0.0
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.antenna, self.distance_mm)
+
+    @property
+    def pose(self) -> dict[str, float]:
+        return {"x": self.x_mm, "y": self.y_mm, "angle": self.angle_deg}
+
+    def site_row(self) -> dict[str, str | float]:
+        return {column: getattr(self, field) for column, field in SITE_COLUMNS.items()}
+
+    def __str__(self) -> str:
+        return (
+            f"{self.source}, {self.power_dbm:g} dBm, {self.modulation}, {self.distance_mm:g} mm, "
+            f"{self.angle_deg:g}°, x {self.x_mm:g}, y {self.y_mm:g}"
+        )
+
+
+class Measurement(Frozen):
+    """A configuration's result at one mass. `row` is its row in a file, or its point number in a campaign.
+
+    `sar_w_kg` is scaled to the listed power. It and `uncertainty` are None where a file gives only the deviation
+    or only the MPE.
+    """
+
+    row: int
+    configuration: Configuration
+    mass: Mass
+    deviation_db: float
+    mpe_db: float
+    sar_w_kg: float | None = None
+    uncertainty: float | None = None
+    simulated: bool = False
+
+    @property
+    def within_mpe(self) -> bool:
+        return abs(self.deviation_db) <= self.mpe_db
+
+
+def mpe_db(uncertainty: float) -> float:
+    """The MPE of a system whose expanded uncertainty is this fraction."""
+    return decibels(1 + uncertainty + SOURCE_UNCERTAINTY)
+
+
+def decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio)
