@@ -9,7 +9,7 @@ from sequences.sheets import Sheet, SheetRow
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _THOUSANDS = re.compile(r"([1-9]\d?)[,.\s'’](\d{3})(?:[.,]0+)?")
-_DASHES = str.maketrans("−–‐‑", "----")
+_DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
 
 
 class RowReader:

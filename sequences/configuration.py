@@ -65,6 +65,12 @@ class Configuration(Frozen):
     def pose(self) -> dict[str, float]:
         return {"x": self.x_mm, "y": self.y_mm, "angle": self.angle_deg}
 
+    @property
+    def key(self) -> tuple[str | float, ...]:
+        """Equal for two rows that ask for the same measurement, whatever they call the modulation."""
+        signal = (self.source, self.distance_mm, self.power_dbm, self.par_db, self.bandwidth_mhz)
+        return (*signal, self.angle_deg % 360, self.x_mm, self.y_mm)
+
     def site_row(self) -> dict[str, str | float]:
         return {column: getattr(self, field) for column, field in SITE_COLUMNS.items()}
 
@@ -79,7 +85,7 @@ class Measurement(Frozen):
     """A configuration's result at one mass. `row` is its row in a file, or its point number in a campaign.
 
     `sar_w_kg` is scaled to the listed power. It and `uncertainty` are None where a file gives only the deviation
-    or only the MPE.
+    or only the MPE. `stated_deviation_db` is the file's own figure, where it gives one.
     """
 
     row: int
@@ -89,6 +95,7 @@ class Measurement(Frozen):
     mpe_db: float
     sar_w_kg: float | None = None
     uncertainty: float | None = None
+    stated_deviation_db: float | None = None
     simulated: bool = False
 
     @property

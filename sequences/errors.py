@@ -1,6 +1,10 @@
 """The one error for bad input."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
 
 
 class InputError(ValueError):
@@ -10,3 +14,14 @@ class InputError(ValueError):
         self.summary = summary
         self.problems = tuple(problems)
         super().__init__("\n".join([summary, *(f"  {problem}" for problem in self.problems)]))
+
+
+def invalid(summary: str, error: "ValidationError") -> InputError:
+    """The same complaint as pydantic's, with each setting named as a file would name it."""
+    problems = []
+    for each in error.errors():
+        where = ".".join(str(part + 1 if isinstance(part, int) else part) for part in each["loc"])
+        known = {"missing": "is missing", "extra_forbidden": "is not a known setting"}
+        what = known.get(each["type"], each["msg"].removeprefix("Value error, "))
+        problems.append(f"{where}: {what}" if where else what)
+    return InputError(summary, problems)

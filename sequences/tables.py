@@ -29,7 +29,8 @@ class Table:
 
 def read_table(path: str | Path, catalogue: Catalogue | None = None, *, name: str | None = None) -> Table:
     """Reads a list of configurations. Messages call the file `name`, or by its path."""
-    sheet = _open(Path(path), name)
+    sheet = read_sheet(Path(path), _KNOWN, name)
+    _require_columns(sheet)
     readers = [RowReader(sheet, row) for row in sheet.rows]
     catalogue = catalogue or load_catalogue()
     configurations = [_configuration(reader, catalogue) for reader in readers]
@@ -45,7 +46,11 @@ def read_measurements(
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
     if uncertainty is not None and (problem := uncertainty_problem(uncertainty)):
         raise InputError(f"The uncertainty {problem}.")
-    sheet = _open(Path(path), None)
+    return measurements_in(read_sheet(Path(path), _KNOWN), mass, uncertainty, catalogue or load_catalogue())
+
+
+def measurements_in(sheet: Sheet, mass: Mass, uncertainty: float | None, catalogue: Catalogue) -> list[Measurement]:
+    _require_columns(sheet)
     if not {f"sar{mass}", f"sard{mass}"} & sheet.columns.keys():
         other = next(each for each in MASSES if each != mass)
         hint = f" It has {other} results: use --mass {other}." if f"sar{other}" in sheet.columns else ""
@@ -53,7 +58,6 @@ def read_measurements(
     if uncertainty is None and not {f"u{mass}", f"mpe{mass}"} & sheet.columns.keys():
         raise InputError(f"{sheet.name} has no column u{mass} or mpe{mass}. Add one, or give --uncertainty.")
     readers = [RowReader(sheet, row) for row in sheet.rows]
-    catalogue = catalogue or load_catalogue()
     measurements = [_measurement(reader, catalogue, mass, uncertainty) for reader in readers]
     _raise_problems(sheet, readers)
     return [each for each in measurements if each]
@@ -66,8 +70,7 @@ def uncertainty_problem(value: float) -> str | None:
     return f"{value:g} is not a fraction above 0 and at most {MAX_UNCERTAINTY:.2f}{hint}"
 
 
-def _open(path: Path, name: str | None) -> Sheet:
-    sheet = read_sheet(path, _KNOWN, name)
+def _require_columns(sheet: Sheet) -> None:
     required = ["antenna", "frequency", "power", "distance"]
     if not {"par", "bandwidth"} <= sheet.columns.keys():
         required.append("modulation")
@@ -75,7 +78,6 @@ def _open(path: Path, name: str | None) -> Sheet:
     if {"x", "y"} & sheet.columns.keys():
         required += ["angle", "x", "y"]
     sheet.require(required)
-    return sheet
 
 
 def _raise_problems(sheet: Sheet, readers: list[RowReader]) -> None:
@@ -151,16 +153,19 @@ def _signal(reader: RowReader, catalogue: Catalogue) -> tuple[str, float, float]
 
 def _measurement(reader: RowReader, catalogue: Catalogue, mass: Mass, uncertainty: float | None) -> Measurement | None:
     configuration = _configuration(reader, catalogue)
-    sar_w_kg = deviation_db = None
+    sar_w_kg = stated_db = None
     if reader.text(f"sar{mass}") or f"sard{mass}" not in reader.sheet.columns:
         sar_w_kg = reader.number(f"sar{mass}")
         if sar_w_kg is not None and not 1 / _MAX_SAR_W_KG**2 < sar_w_kg < _MAX_SAR_W_KG:
             reader.problems.append(f"sar{mass} {sar_w_kg:g} is not a measured SAR: it must be above zero, in W/kg")
+        if reader.text(f"sard{mass}"):
+            stated_db = reader.number(f"sard{mass}")
     else:
-        deviation_db = reader.number_within(f"sard{mass}", -100, 100)
+        stated_db = reader.number_within(f"sard{mass}", -100, 100)
     limit_db, uncertainty = _limit(reader, mass, uncertainty)
     if configuration is None or limit_db is None or reader.problems:
         return None
+    deviation_db = stated_db
     if sar_w_kg is not None:
         deviation_db = catalogue.source_of(configuration).deviation_db(mass, configuration.power_dbm, sar_w_kg)
     assert deviation_db is not None
@@ -172,6 +177,7 @@ def _measurement(reader: RowReader, catalogue: Catalogue, mass: Mass, uncertaint
         mpe_db=limit_db,
         sar_w_kg=sar_w_kg,
         uncertainty=uncertainty,
+        stated_deviation_db=stated_db,
         simulated=reader.text("simulated").lower() not in ("", "no", "false", "0"),
     )
 

@@ -1,0 +1,65 @@
+"""Step 2: does the model predict an independent test sample?"""
+
+from collections.abc import Sequence
+
+from sarval_lab.engine.criteria import Criterion, verify
+from sarval_lab.engine.model import Area, Model, modelled_db
+from sarval_lab.engine.residuals import ResidualCheck, check_residuals
+from sarval_lab.engine.settings import ConfirmSettings
+from sequences.configuration import Configuration, Frozen, Measurement
+from sequences.errors import InputError
+
+_AREA_TOLERANCE = 0.05
+
+
+class Confirmation(Frozen):
+    """Rows in `in_training` are left out of the residuals. Those in `outside_area` are kept."""
+
+    settings: ConfirmSettings
+    check: ResidualCheck
+    criteria: tuple[Criterion, ...]
+    in_training: tuple[int, ...]
+    outside_area: tuple[int, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(criterion.passed for criterion in self.criteria)
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = (
+            ("in the training set, and left out of the residuals", self.in_training),
+            ("outside the model's area by more than 5 %, and kept", self.outside_area),
+        )
+        return [f"Test points {what}: row {', '.join(map(str, rows))}." for what, rows in notes if rows]
+
+
+def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSettings | None = None) -> Confirmation:
+    """A model that does not fit its own variogram is not confirmed, whatever its residuals."""
+    settings = settings or ConfirmSettings()
+    if any(each.mass != model.mass for each in test):
+        raise InputError(f"The model is for {model.mass}, so the test points must be too.")
+    trained = {each.configuration.key for each in model.training}
+    fresh = [each for each in test if each.configuration.key not in trained]
+    predictions = model.predict([each.configuration for each in fresh])
+    residuals = [
+        (modelled_db(measured, model.settings) - predicted.predicted_db) / predicted.model_error_db
+        for measured, predicted in zip(fresh, predictions, strict=True)
+    ]
+    check = check_residuals(residuals, settings)
+    _, fitted = model.criteria
+    return Confirmation(
+        settings=settings,
+        check=check,
+        criteria=(verify(test).criterion, *(() if fitted.passed else (fitted,)), *check.criteria),
+        in_training=tuple(each.row for each in test if each.configuration.key in trained),
+        outside_area=tuple(each.row for each in test if _is_outside(each.configuration, model.area)),
+    )
+
+
+def _is_outside(configuration: Configuration, area: Area) -> bool:
+    return any(
+        abs(position - (low + high) / 2) > (1 + _AREA_TOLERANCE) * (high - low) / 2
+        for position, (low, high) in ((configuration.x_mm, area.x_mm), (configuration.y_mm, area.y_mm))
+        if high > low
+    )

@@ -1,0 +1,168 @@
+"""Step 1: the model of a SAR system's error."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sarval_lab.engine.criteria import Criterion, verify
+from sarval_lab.engine.fitting import MAX_POINTS, Fit, fit_variogram
+from sarval_lab.engine.process import GaussianProcess
+from sarval_lab.engine.settings import FitSettings
+from sarval_lab.engine.trajectories import log_failure_probability
+from sarval_lab.engine.variogram import Array
+from sarval_lab.identity import SystemInfo, software_version
+from sequences.configuration import SITE_COLUMNS, Configuration, Frozen, Mass, Measurement
+from sequences.errors import InputError
+
+AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
+FORMAT_VERSION = 1
+
+# A file's own deviation that is further than this from its SAR value is not a matter of rounding.
+_ROUNDING_DB = 0.1
+
+
+class Prediction(Frozen):
+    configuration: Configuration
+    predicted_db: float
+    model_error_db: float
+    mpe_db: float
+    failure_percent: float
+
+
+class Area(Frozen):
+    """Closed ranges of position and angle."""
+
+    x_mm: tuple[float, float]
+    y_mm: tuple[float, float]
+    angle_deg: tuple[float, float]
+
+    @classmethod
+    def around(cls, configurations: Sequence[Configuration]) -> Self:
+        points = coordinates(configurations)
+        angle, x, y = ((column.min(), column.max()) for column in points.T[-3:])
+        return cls(x_mm=x, y_mm=y, angle_deg=angle)
+
+
+class Model(Frozen):
+    """All that a model file holds. `values_db` are the training deviations as the kriging uses them."""
+
+    format: Literal["sarval-model"] = "sarval-model"
+    format_version: int = FORMAT_VERSION
+    software_version: str
+    system: SystemInfo
+    mass: Mass
+    simulated: bool
+    settings: FitSettings
+    area: Area
+    fit: Fit
+    calibration: tuple[float, float] = (0.0, 1.0)
+    values_db: tuple[float, ...]
+    training: tuple[Measurement, ...] = Field(min_length=2, max_length=MAX_POINTS)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        fit = self.fit
+        if len(self.values_db) != len(self.training) or not set(fit.outliers) <= set(range(len(self.training))):
+            raise ValueError("the values or outliers do not match the training points")
+        if len(fit.scale) != len(AXES) or min(fit.scale) < 0 or not any(fit.scale):
+            raise ValueError(f"the scale needs {len(AXES)} factors, none negative and not all zero")
+        if fit.variogram.partial_sill + fit.variogram.nugget <= 0 or self.calibration[1] <= 0 or fit.nrmse < 0:
+            raise ValueError("the model error must be above zero")
+        if len({len(column) for column in dict(fit.lags).values()}) != 1:
+            raise ValueError("the columns of the empirical variogram differ in length")
+        return self
+
+    @cached_property
+    def _process(self) -> GaussianProcess:
+        points = coordinates([each.configuration for each in self.training])
+        return GaussianProcess(points, self.values_db, self.settings, fit=self.fit, calibration=self.calibration)
+
+    @cached_property
+    def _smallest_mpe_db(self) -> dict[str, float]:
+        loosest_first = sorted(self.training, key=lambda each: -each.mpe_db)
+        return {each.configuration.source: each.mpe_db for each in loosest_first}
+
+    @property
+    def outliers(self) -> list[Measurement]:
+        return [self.training[index] for index in self.fit.outliers]
+
+    @property
+    def criteria(self) -> tuple[Criterion, Criterion]:
+        """The MPE test of the training points, and the goodness of fit."""
+        fitted = Criterion(
+            name="Variogram fit (NRMSE)",
+            value=f"{100 * self.fit.nrmse:.1f} %",
+            limit=f"at most {100 * self.settings.max_nrmse:g} %",
+            passed=self.fit.nrmse <= self.settings.max_nrmse,
+        )
+        return verify(self.training).criterion, fitted
+
+    @property
+    def passed(self) -> bool:
+        return all(criterion.passed for criterion in self.criteria)
+
+    def process(self) -> GaussianProcess:
+        """The same model on plain arrays, with columns frequency, power, PAR, bandwidth, distance, angle, x, y."""
+        return self._process
+
+    def mpe_db(self, source: str) -> float:
+        """The smallest MPE that the training data gives for this source, or for any if it has none."""
+        return self._smallest_mpe_db.get(source) or min(self._smallest_mpe_db.values())
+
+    def predict(self, configurations: Sequence[Configuration], mpe_db: float | None = None) -> list[Prediction]:
+        mean, error = self._process.predict(coordinates(configurations))
+        limits = np.array([mpe_db or self.mpe_db(each.source) for each in configurations])
+        percent = 100 * np.exp(log_failure_probability(mean, error, -limits, limits))
+        return [
+            Prediction(
+                configuration=configuration,
+                predicted_db=mean[index],
+                model_error_db=error[index],
+                mpe_db=limits[index],
+                failure_percent=percent[index],
+            )
+            for index, configuration in enumerate(configurations)
+        ]
+
+
+def coordinates(configurations: Sequence[Configuration]) -> Array:
+    rows = [[getattr(each, SITE_COLUMNS[axis]) for axis in AXES] for each in configurations]
+    return np.array(rows, dtype=float).reshape(-1, len(AXES))
+
+
+def create_model(
+    training: Sequence[Measurement], settings: FitSettings | None = None, *, system: SystemInfo | None = None
+) -> Model:
+    """Fits a model. It is returned whether or not it meets its criteria: see `Model.passed`."""
+    settings = settings or FitSettings()
+    if len({each.mass for each in training}) != 1:
+        raise InputError("A model needs measurements, all at one mass.")
+    configurations = [each.configuration for each in training]
+    values = [modelled_db(each, settings) for each in training]
+    return Model(
+        software_version=software_version(),
+        system=system or SystemInfo(),
+        mass=training[0].mass,
+        simulated=any(each.simulated for each in training),
+        settings=settings,
+        area=Area.around(configurations),
+        fit=fit_variogram(coordinates(configurations), np.array(values), settings),
+        values_db=tuple(values),
+        training=tuple(training),
+    )
+
+
+def modelled_db(measurement: Measurement, settings: FitSettings) -> float:
+    """The deviation as a model sees it. The MPE test never uses this.
+
+    The published figures rest on a file's own deviations where it has them, and on rounded ones elsewhere.
+    """
+    if settings.fit != "published":
+        return measurement.deviation_db
+    stated = measurement.stated_deviation_db
+    if stated is not None and abs(stated - measurement.deviation_db) <= _ROUNDING_DB:
+        return stated
+    return round(measurement.deviation_db, 2)
