@@ -1,0 +1,25 @@
+"""What can go wrong with an instrument. The kind decides how a run recovers."""
+
+
+class InstrumentError(Exception):
+    """Base of all driver errors. The message names the instrument."""
+
+
+class NoAnswer(InstrumentError):
+    """The instrument cannot be reached, or gives nothing that can be understood."""
+
+
+class SettingsLost(InstrumentError):
+    """The instrument is no longer as it was set, as after a restart."""
+
+
+class Refused(InstrumentError):
+    """The instrument answers, but does not take this setting."""
+
+
+class BadReading(InstrumentError):
+    """The instrument's reading is not a value."""
+
+
+class NoSignal(BadReading):
+    """A power sensor sees only its own noise."""

@@ -1,0 +1,119 @@
+"""A positioner on GRBL 1.1, over serial or TCP. Untried on hardware."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drivers.errors import Refused, SettingsLost
+from drivers.link import Link, Session
+from drivers.roles import Identity
+
+BAUD_RATE = 115_200
+SERIAL_BOOT_S = 2.0  # Opening the port restarts an Arduino.
+
+_LETTERS = "XYZABC"
+_MOTION_S = 120.0
+_TOLERANCE = 0.1
+_MAX_LINES = 200
+_STATUS = re.compile(r"<(\w+)[^|]*\|(?:.*\|)?MPos:([-\d.,]+)[|>]")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`origin` is the machine coordinate of zero. An angle's axis is set up to count degrees as millimetres."""
+
+    letter: str
+    low: float
+    high: float
+    origin: float = 0.0
+
+
+def grbl_identity(session: Session) -> Identity:
+    session.write("$I")
+    for _ in range(_MAX_LINES):  # Past the greeting, and past late replies.
+        if match := re.fullmatch(r"\[VER:([^:]*):(.*)\]", session.read()):
+            _until_ok(session)
+            return Identity("GRBL", "positioner", serial=match[2], firmware=match[1])
+    raise ValueError("no [VER:] line in the reply")
+
+
+class GrblPositioner:
+    def __init__(self, link: Link, axes: Mapping[str, Axis]) -> None:
+        self._link = link
+        self._axes = axes
+        self._target: dict[str, float] = {}
+        self._homed = False
+
+    def initialise(self) -> Identity:
+        identity = self._link.identify()
+        self._target = {}
+        self._link.run(self._check_settings)
+        if not self._homed or self._link.run(_status)[0] != "Idle":
+            self._link.run(lambda session: self._command(session, "$H", _MOTION_S))
+            self._homed = True
+        return identity
+
+    def move(self, pose: Mapping[str, float]) -> None:
+        for name, value in pose.items():
+            axis = self._axes[name]
+            if not axis.low <= value <= axis.high:
+                raise Refused(f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}.")
+        self._target = {self._axes[name].letter: value + self._axes[name].origin for name, value in pose.items()}
+        words = " ".join(f"{letter}{value:.3f}" for letter, value in self._target.items())
+
+        def exchange(session: Session) -> None:
+            # Machine coordinates, which no work offset left by another program can shift.
+            self._command(session, f"G21 G90 G53 G0 {words}")
+            self._command(session, "G4 P0", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
+            self._check_position(session)
+
+        self._link.run(exchange)
+
+    def verify(self) -> None:
+        self._link.run(self._check_position)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _command(self, session: Session, line: str, busy_s: float = 0) -> list[str]:
+        session.write(line)
+        try:
+            return _until_ok(session, busy_s)
+        except Refused as error:
+            if str(error) == "error:9" or str(error).startswith("ALARM"):
+                raise SettingsLost(f"{self._link.name} is in alarm ({error}) and must be homed.") from None
+            raise Refused(f"{self._link.name} did not take '{line}': {error}.") from None
+
+    def _check_settings(self, session: Session) -> None:
+        values = dict(line.split("=", 1) for line in self._command(session, "$$") if "=" in line)
+        homing, inches, report = (int(values.get(name, "missing")) for name in ("$22", "$13", "$10"))
+        # Without homing, a controller that restarts takes wherever it stands for zero, and says nothing.
+        if not homing & 1 or inches or not report & 1:
+            raise Refused(f"{self._link.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
+
+    def _check_position(self, session: Session) -> None:
+        state, position = _status(session)
+        if state != "Idle" or any(abs(position.get(axis, 1e9) - value) > _TOLERANCE for axis, value in self._target.items()):
+            raise SettingsLost(f"{self._link.name} is {state} at {position}, and should be idle at {self._target}.")
+
+
+def _until_ok(session: Session, busy_s: float = 0) -> list[str]:
+    lines: list[str] = []
+    while len(lines) < _MAX_LINES:
+        line = session.read(busy_s)
+        if line == "ok":
+            return lines
+        if line.startswith(("error:", "ALARM:")):
+            raise Refused(line)
+        if line and not line.startswith(("[", "$", "<", ">", "Grbl")):
+            break
+        lines.append(line)
+    raise ValueError(f"unexpected reply '{line[:60]}'")
+
+
+def _status(session: Session) -> tuple[str, dict[str, float]]:
+    session.write("?", end="")  # A line end would earn an "ok" that the next command takes for its own.
+    line = session.read()
+    if not (match := _STATUS.match(line)):
+        raise ValueError(f"unexpected reply '{line[:60]}'")
+    return match[1], dict(zip(_LETTERS, map(float, match[2].split(",")), strict=False))

@@ -1,0 +1,138 @@
+"""One small protocol for each role on the bench. Every method raises only `InstrumentError`."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from drivers.errors import BadReading
+
+
+@dataclass(frozen=True)
+class Identity:
+    maker: str
+    model: str
+    serial: str = ""
+    firmware: str = ""
+
+    def __str__(self) -> str:
+        details = [f"{label} {text}" for label, text in (("serial", self.serial), ("version", self.firmware)) if text]
+        return ", ".join([f"{self.maker} {self.model}".strip(), *details])
+
+
+@dataclass(frozen=True)
+class Pulse:
+    period_s: float
+    duty: float
+
+
+@dataclass(frozen=True)
+class Signal:
+    """CW unless it has a pulse or the name of a waveform on the generator."""
+
+    frequency_mhz: float
+    pulse: Pulse | None = None
+    waveform: str | None = None
+
+
+@dataclass(frozen=True)
+class SarRequest:
+    """What is on the air. `id` is new for every attempt."""
+
+    id: str
+    source: str
+    frequency_mhz: float
+    modulation: str
+    power_dbm: float
+    distance_mm: float
+    angle_deg: float
+    x_mm: float
+    y_mm: float
+
+
+@dataclass(frozen=True)
+class SarResult:
+    """psSAR in W/kg as measured. Uncertainties are expanded, as fractions. Give what the system gives."""
+
+    sar1g: float
+    sar10g: float
+    u1g: float | None = None
+    u10g: float | None = None
+    drift_db: float | None = None
+    liquid_c: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and not (math.isfinite(value) and abs(value) < 1e30):
+                raise BadReading(f"The SAR system gave {value} for {name}, which is not a value.")
+        if min(self.sar1g, self.sar10g) <= 0:
+            raise BadReading(f"The SAR system gave {self.sar1g:g} and {self.sar10g:g} W/kg: SAR is above zero.")
+        if any(value is not None and not 0 < value < 1 for value in (self.u1g, self.u10g)):
+            raise BadReading(f"The SAR system gave uncertainties {self.u1g} and {self.u10g}: they must be fractions.")
+
+
+class Instrument(Protocol):
+    def initialise(self) -> Identity:
+        """Connects, and brings the instrument into a known, safe state. Called again after every fault."""
+
+    def close(self) -> None: ...
+
+
+class Generator(Instrument, Protocol):
+    @property
+    def level_limit_dbm(self) -> float:
+        """The highest level that the generator's own limit lets out."""
+
+    def missing_waveforms(self, names: Collection[str]) -> list[str]: ...
+
+    def tune(self, signal: Signal, level_dbm: float) -> None:
+        """With RF off."""
+
+    def set_level(self, level_dbm: float) -> None: ...
+
+    def rf_on(self) -> None:
+        """Only if every setting reads back as it was made."""
+
+    def rf_off(self) -> None:
+        """Returns only once the output reads back as off. Needs no `initialise`."""
+
+    def verify(self) -> None:
+        """Raises unless every setting reads back as it was made, and no error is queued."""
+
+
+class PowerMeter(Instrument, Protocol):
+    def zero(self) -> None:
+        """With RF off."""
+
+    def tune(self, frequency_mhz: float, period_s: float | None) -> None:
+        """`period_s` is that of a pulsed signal: readings then average over whole periods."""
+
+    def read_dbm(self) -> float:
+        """A fresh reading of the mean power at the sensor."""
+
+
+class Positioner(Instrument, Protocol):
+    def move(self, pose: Mapping[str, float]) -> None:
+        """Moves the named axes (x, y, angle), and returns when they have arrived."""
+
+    def verify(self) -> None:
+        """Raises unless it still stands where it was sent."""
+
+
+class Switch(Instrument, Protocol):
+    def select(self, channel: str) -> None: ...
+
+    def verify(self) -> None:
+        """Raises unless the selected channel is still closed."""
+
+
+class SarSystem(Instrument, Protocol):
+    """No method may block for more than a few seconds: the run watches the RF between calls."""
+
+    def start(self, request: SarRequest) -> None: ...
+
+    def poll(self) -> SarResult | None:
+        """The result of the measurement last started, or None while it runs."""
+
+    def abort(self) -> None:
+        """Ends any measurement, so that its result can never be taken for a later one."""

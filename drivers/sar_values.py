@@ -1,0 +1,32 @@
+"""The values of a SAR result, from text."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+
+from drivers.errors import BadReading
+from drivers.roles import SarRequest, SarResult
+
+RESULT_FIELDS = tuple(field.name for field in fields(SarResult))
+# Fields that show whose result it is.
+PROOF_FIELDS = ("id", "frequency_mhz")
+
+
+def is_for(request: SarRequest, texts: Mapping[str, str]) -> bool:
+    return texts.get("id", request.id) == request.id and (
+        "frequency_mhz" not in texts or abs(_number(texts["frequency_mhz"]) - request.frequency_mhz) < 0.5
+    )
+
+
+def result_from(texts: Mapping[str, str]) -> SarResult:
+    """An optional value that is empty or 9.91E37 counts as not given. Raises `ValueError` for text that is no number."""
+    values = {name: _number(text) for name, text in texts.items() if name in RESULT_FIELDS and text}
+    given = {name: value for name, value in values.items() if abs(value) < 1e30}
+    if not {"sar1g", "sar10g"} <= given.keys():
+        raise BadReading(f"The SAR system gave '{texts.get('sar1g')}' and '{texts.get('sar10g')}', which are not values.")
+    return SarResult(**given)
+
+
+def _number(text: str) -> float:
+    value = float(text.removesuffix("%").replace(",", "."))
+    return value / 100 if text.endswith("%") and math.isfinite(value) else value

@@ -1,0 +1,141 @@
+"""SCPI settings that are written, read back and remembered, and the error queue."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from drivers.errors import Refused, SettingsLost
+from drivers.link import Link, Session
+from drivers.roles import Identity
+
+ERROR_QUERY = "SYST:ERR?"
+
+# A lasting fault is queued again as fast as it is read.
+_MAX_ERRORS = 10
+_FIELD = re.compile(r"""(?:"[^"]*"|[^;])+""")
+_ERROR = re.compile(r'([-+]?\d+),\s*"?(.*?)"?')
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`holds` judges the reply to `header?`."""
+
+    header: str
+    argument: str
+    holds: Callable[[str], bool]
+
+    def __str__(self) -> str:
+        return f"{self.header} {self.argument}"
+
+
+def number(header: str, value: float, *, within: float = 0, unit: str = "") -> Setting:
+    """`within` allows for the instrument's resolution."""
+    text = f"{value:.12g} {unit}".strip()
+    return Setting(header, text, lambda reply: math.isclose(float(reply), value, rel_tol=1e-9, abs_tol=within))
+
+
+def flag(header: str, on: bool, *, off_reads: int = 0) -> Setting:
+    return Setting(header, "ON" if on else "OFF", lambda reply: int(reply) == off_reads + on)
+
+
+def keyword(header: str, word: str, *also: str) -> Setting:
+    return Setting(header, word, lambda reply: reply.upper() in (word, *also))
+
+
+def quoted(text: str) -> str:
+    """A string argument that stays one argument, whatever it holds."""
+    if not (text.isascii() and text.isprintable()):
+        raise Refused(f"{text!r} cannot be sent to an instrument: use printable ASCII.")
+    return '"' + text.replace('"', '""') + '"'
+
+
+def unquoted(reply: str) -> str:
+    return reply[1:-1].replace('""', '"') if len(reply) > 1 and reply[0] == reply[-1] == '"' else reply
+
+
+def ask(session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
+    """Several commands in one line, each from the root. Gives the replies of those that are queries."""
+    line = ";".join(each if not index or each.startswith("*") else f":{each}" for index, each in enumerate(queries))
+    reply = session.query(line, busy_s)
+    fields = [field.strip() for field in _FIELD.findall(reply)]
+    if len(fields) != sum("?" in query for query in queries):
+        raise ValueError(f"unexpected reply '{reply[:80]}'")
+    return fields
+
+
+def queued_errors(session: Session, first: str, query: str = ERROR_QUERY) -> list[str]:
+    """The whole error queue, given the reply to one error query."""
+    errors: list[str] = []
+    reply = first
+    while len(errors) < _MAX_ERRORS:
+        if not (match := _ERROR.fullmatch(reply)):
+            raise ValueError(f"unexpected reply '{reply[:80]}'")
+        if int(match[1]) == 0:
+            break
+        errors.append(f"{match[2]} ({match[1]})")
+        reply = session.query(query)
+    return list(dict.fromkeys(errors))
+
+
+class ScpiInstrument:
+    """Remembers the settings that it has made, so that it can prove later that they still hold."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._settings: dict[str, Setting] = {}
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _identify(self) -> Identity:
+        self._settings.clear()
+        return self._link.identify()
+
+    def _ask(self, session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
+        return ask(session, queries, busy_s)
+
+    def _command(self, *commands: str, busy_s: float = 0) -> None:
+        """Commands that have nothing to read back."""
+        self._link.run(lambda session: self._send(session, commands, (), busy_s))
+
+    def _apply(self, settings: Iterable[Setting], busy_s: float = 0) -> None:
+        """Makes the settings that differ from the remembered ones, in order."""
+        wanted = list(settings)
+        changed = [each for each in wanted if str(self._settings.get(each.header)) != str(each)]
+        if not changed:
+            return
+        for setting in changed:
+            self._settings.pop(setting.header, None)
+        self._link.run(lambda session: self._send(session, [str(each) for each in changed], changed, busy_s))
+        self._settings |= {setting.header: setting for setting in changed}
+
+    def _send(self, session: Session, commands: Sequence[str], settings: Sequence[Setting], busy_s: float) -> None:
+        # Settings that share a line may run out of order, and a query in that line may see the old value.
+        for command in commands:
+            session.write(command)
+        queries = [*self._wait_queries(), *(f"{each.header}?" for each in settings), ERROR_QUERY]
+        replies = self._ask(session, queries, busy_s)
+        problems = queued_errors(session, replies[-1]) + _differences(settings, replies[-1 - len(settings) : -1])
+        if problems:
+            raise Refused(f"{self._link.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
+
+    def _wait_queries(self) -> list[str]:
+        return ["*OPC?"]
+
+    def _verify(self, session: Session, *queries: str) -> tuple[list[str], list[str]]:
+        """Proves the remembered settings. Gives the replies to `queries`, which go first, and the queued errors."""
+        settings = list(self._settings.values())
+        replies = self._ask(session, [*queries, *(f"{each.header}?" for each in settings), ERROR_QUERY])
+        errors = queued_errors(session, replies[-1])
+        if differences := _differences(settings, replies[len(queries) : -1]):
+            raise SettingsLost(f"{self._link.name} has lost its settings: {'; '.join(differences[:3])}.")
+        return replies[: len(queries)], errors
+
+
+def _differences(settings: Sequence[Setting], replies: Sequence[str]) -> list[str]:
+    return [
+        f"{setting.header} reads {reply}, not {setting.argument}"
+        for setting, reply in zip(settings, replies, strict=True)
+        if not setting.holds(reply)
+    ]

@@ -1,0 +1,48 @@
+"""An SCPI RF switch. Untried on hardware."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.errors import SettingsLost
+from drivers.link import Link, Session
+from drivers.roles import Identity
+from drivers.scpi import ScpiInstrument
+
+
+@dataclass(frozen=True)
+class SwitchCommands:
+    """`open` is sent for the other channels first. Leave it empty where closing one channel opens the rest."""
+
+    close: str = "ROUT:CLOS (@{channel})"
+    is_closed: str = "ROUT:CLOS? (@{channel})"
+    open: str = ""
+
+
+class ScpiSwitch(ScpiInstrument):
+    def __init__(self, link: Link, channels: Sequence[str], commands: SwitchCommands | None = None) -> None:
+        super().__init__(link)
+        self._channels = channels
+        self._commands = commands or SwitchCommands()
+        self._selected: str | None = None
+
+    def initialise(self) -> Identity:
+        identity = self._identify()
+        self._selected = None
+        self._command("*CLS")
+        return identity
+
+    def select(self, channel: str) -> None:
+        if channel != self._selected:
+            self._selected = None
+            others = [each for each in self._channels if each != channel and self._commands.open]
+            opening = (self._commands.open.format(channel=each) for each in others)
+            self._command(*opening, self._commands.close.format(channel=channel), busy_s=1)
+            self._selected = channel
+        self.verify()
+
+    def verify(self) -> None:
+        def exchange(session: Session) -> None:
+            if int(session.query(self._commands.is_closed.format(channel=self._selected))) != 1:
+                raise SettingsLost(f"{self._link.name} does not have channel {self._selected} closed.")
+
+        self._link.run(exchange)

@@ -1,0 +1,67 @@
+"""The order of points: by antenna, then spacer, then for the fewest waveform changes and the least movement."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sequences.configuration import Configuration, Setup
+
+# Above these sizes a quadratic method would take longer than the moves that it saves.
+_MAX_NEAREST = 2000
+_MAX_UNTANGLE = 200
+
+
+def order(configurations: Sequence[Configuration]) -> dict[Setup, list[int]]:
+    """Each set-up, in the order of mounting, with the indices of its points in the order of measuring."""
+    groups: dict[Setup, dict[str, list[int]]] = {}
+    lowest_mhz: dict[str, float] = {}
+    for index, each in enumerate(configurations):
+        groups.setdefault(each.setup, {}).setdefault(each.modulation, []).append(index)
+        lowest_mhz[each.antenna] = min(each.frequency_mhz, lowest_mhz.get(each.antenna, np.inf))
+    # A degree takes a stage about as long as a millimetre.
+    poses = np.array([list(each.pose.values()) for each in configurations])
+    here, playing = np.zeros(3), ""
+    ordered: dict[Setup, list[int]] = {}
+    for setup in sorted(groups, key=lambda each: (lowest_mhz[each.antenna], each)):
+        waiting, ordered[setup] = groups[setup], []
+        while waiting:
+            if playing not in waiting:
+                gaps = {name: _distances(poses[indices], here).min() for name, indices in waiting.items()}
+                playing = min(gaps, key=gaps.__getitem__)
+            indices = waiting.pop(playing)
+            ordered[setup] += [indices[step] for step in _path(poses[indices], here)]
+            here = poses[ordered[setup][-1]]
+    return ordered
+
+
+def _distances(poses: NDArray[np.float64], origin: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(np.linalg.norm(poses - origin, axis=-1))
+
+
+def _path(poses: NDArray[np.float64], start: NDArray[np.float64]) -> list[int]:
+    """A short open path from `start` through all poses: nearest neighbours, with crossings then undone."""
+    if len(poses) > _MAX_NEAREST:
+        return np.lexsort(poses.T).tolist()  # type: ignore[no-any-return]
+    path: list[int] = []
+    for _ in poses:
+        gaps = _distances(poses, poses[path[-1]] if path else start)
+        gaps[path] = np.inf
+        path.append(int(gaps.argmin()))
+    if not 2 < len(path) <= _MAX_UNTANGLE:
+        return path
+    stops = np.vstack([poses, start])
+    gap = _distances(stops[:, None], stops[None]).tolist()
+    route, improved = [len(poses), *path], True
+    while improved:
+        improved = False
+        for first in range(1, len(route) - 1):
+            for last in range(first + 1, len(route)):
+                before, a, b = route[first - 1], route[first], route[last]
+                saving = gap[before][a] - gap[before][b]
+                if last + 1 < len(route):
+                    saving += gap[b][route[last + 1]] - gap[a][route[last + 1]]
+                if saving > 1e-9:
+                    route[first : last + 1] = route[last : first - 1 : -1]
+                    improved = True
+    return route[1:]
