@@ -57,7 +57,9 @@ class GrblPositioner:
         for name, value in pose.items():
             axis = self._axes[name]
             if not axis.low <= value <= axis.high:
-                raise Refused(f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}.")
+                raise Refused(
+                    f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}."
+                )
         self._target = {self._axes[name].letter: value + self._axes[name].origin for name, value in pose.items()}
         words = " ".join(f"{letter}{value:.3f}" for letter, value in self._target.items())
 
@@ -93,7 +95,9 @@ class GrblPositioner:
 
     def _check_position(self, session: Session) -> None:
         state, position = _status(session)
-        if state != "Idle" or any(abs(position.get(axis, 1e9) - value) > _TOLERANCE for axis, value in self._target.items()):
+        if state != "Idle" or any(
+            abs(position.get(axis, 1e9) - value) > _TOLERANCE for axis, value in self._target.items()
+        ):
             raise SettingsLost(f"{self._link.name} is {state} at {position}, and should be idle at {self._target}.")
 
 

@@ -59,7 +59,9 @@ class KeysightGenerator(ScpiGenerator):
 
     def _waveform_setting(self, name: str) -> Setting:
         bare = _bare(name)
-        return Setting("RAD:ARB:WAV", quoted(f"WFM1:{bare}"), lambda reply: _bare(unquoted(reply)).upper() == bare.upper())
+        return Setting(
+            "RAD:ARB:WAV", quoted(f"WFM1:{bare}"), lambda reply: _bare(unquoted(reply)).upper() == bare.upper()
+        )
 
     def _gate_settings(self, signal: Signal) -> list[Setting]:
         return [flag("OUTP:MOD", bool(signal.pulse or signal.waveform))]

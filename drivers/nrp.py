@@ -37,7 +37,9 @@ class NrpSensor(ScpiMeter):
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
         aperture_s = period_s * math.ceil(_MIN_APERTURE_S / period_s - 1e-9) if period_s else _MIN_APERTURE_S
         self._reading_s = 2 * _AVERAGES * aperture_s
-        self._apply([number("SENS:FREQ", frequency_mhz * 1e6, within=1e3), number("SENS:POW:AVG:APER", aperture_s, within=1e-6)])
+        self._apply(
+            [number("SENS:FREQ", frequency_mhz * 1e6, within=1e3), number("SENS:POW:AVG:APER", aperture_s, within=1e-6)]
+        )
 
     def read_dbm(self) -> float:
         def exchange(session: Session) -> float:

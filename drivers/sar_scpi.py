@@ -73,7 +73,9 @@ class ScpiSarSystem:
         if state == self._commands.busy:
             return None
         if state != self._commands.done or self._request is None:
-            raise SettingsLost(f"{self._link.name} is {state} and has no result. {' '.join(self._errors(session))}".strip())
+            raise SettingsLost(
+                f"{self._link.name} is {state} and has no result. {' '.join(self._errors(session))}".strip()
+            )
         reply = session.query(self._commands.fetch)
         values = [unquoted(value.strip()) for value in reply.split(",")]
         # A reply that lost a digit on its way is still a believable number. Two alike are not.

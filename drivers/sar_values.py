@@ -19,11 +19,13 @@ def is_for(request: SarRequest, texts: Mapping[str, str]) -> bool:
 
 
 def result_from(texts: Mapping[str, str]) -> SarResult:
-    """An optional value that is empty or 9.91E37 counts as not given. Raises `ValueError` for text that is no number."""
+    """An optional value that is empty or 9.91E37 counts as not given. Other text raises `ValueError`."""
     values = {name: _number(text) for name, text in texts.items() if name in RESULT_FIELDS and text}
     given = {name: value for name, value in values.items() if abs(value) < 1e30}
     if not {"sar1g", "sar10g"} <= given.keys():
-        raise BadReading(f"The SAR system gave '{texts.get('sar1g')}' and '{texts.get('sar10g')}', which are not values.")
+        raise BadReading(
+            f"The SAR system gave '{texts.get('sar1g')}' and '{texts.get('sar10g')}', which are not values."
+        )
     return SarResult(**given)
 
 

@@ -11,7 +11,7 @@ def latin_hypercube(size: int, dimensions: int, rng: np.random.Generator) -> NDA
     cells = np.column_stack([rng.permutation(size) for _ in range(dimensions)]).astype(float)
     if size > 2 and dimensions > 1:
         _spread(cells, rng)
-    return (cells + rng.random(cells.shape)) / size
+    return np.asarray((cells + rng.random(cells.shape)) / size)
 
 
 def _spread(cells: NDArray[np.float64], rng: np.random.Generator) -> None:

@@ -87,7 +87,7 @@ class Lattice:
         return np.hstack([self._points[cells[:, 0]], cells[:, 1:] * _POSE_STEP])
 
     def configuration(self, cell: Cells) -> Configuration:
-        source, modulation, power_dbm = self._signals[cell[0]]
+        source, modulation, power_dbm = self._signals[int(cell[0])]
         return source.configuration(modulation, power_dbm, *(cell[1:] * _POSE_STEP).tolist())
 
     def around(self, cell: Cells) -> Cells:

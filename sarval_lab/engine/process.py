@@ -63,7 +63,7 @@ class GaussianProcess:
         """
         settings = settings or SearchSettings()
         corners = bounds or (self._points.min(axis=0), self._points.max(axis=0))
-        lower, upper = (self._scaled([corner])[0] for corner in corners)
+        lower, upper = (self._scaled(corner)[0] for corner in corners)
         variogram = self.fit.variogram
         extents = (upper - lower)[upper > lower]
         size = settings.population or population_size(self._values, extents, variogram, low, high, settings.sensitivity)

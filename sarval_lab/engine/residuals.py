@@ -67,4 +67,6 @@ def check_residuals(residuals: ArrayLike, settings: ConfirmSettings | None = Non
             passed=settings.min_qq_scale <= scale <= settings.max_qq_scale,
         ),
     )
-    return ResidualCheck(residuals=values.tolist(), shapiro_p=p, qq_location=location, qq_scale=scale, criteria=criteria)
+    return ResidualCheck(
+        residuals=values.tolist(), shapiro_p=p, qq_location=location, qq_scale=scale, criteria=criteria
+    )

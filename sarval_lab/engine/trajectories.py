@@ -48,14 +48,14 @@ def follow_trajectories(
         steps = variogram.delta(past, settings.sensitivity) * np.where(past > 0, 1, 2) / (2 * iteration)
         moving = np.flatnonzero(steps > 0)
         candidates = points[moving, None, :] + steps[moving, None, None] * directions
-        inside = ((candidates >= box[0] - 1e-12) & (candidates <= box[1] + 1e-12)).all(axis=2)
+        inside = np.asarray(((candidates >= box[0] - 1e-12) & (candidates <= box[1] + 1e-12)).all(axis=2))
         inside[:, 0] = True
         candidate_values = np.zeros(inside.shape)
         candidate_values[inside] = mean_at(candidates[inside])
         pulls = side[moving, None] * (candidate_values - middle)
 
         crowd = _Crowd(points)
-        for row, index in enumerate(moving):
+        for row, index in enumerate(moving.tolist()):
             allowed = np.flatnonzero(inside[row])
             scores = pulls[row, allowed]
             if settings.repulsion and len(points) > 1:

@@ -1,0 +1,62 @@
+"""A whole virtual bench: the physical model with its instruments, each on a loopback port."""
+
+from typing import Self
+
+from simulators.control import serve_control
+from simulators.faults import Faults
+from simulators.generators import KeysightGenerator, RohdeSchwarzGenerator
+from simulators.layout import Layout
+from simulators.meters import EpmMeter, NrpSensor
+from simulators.motion import GrblController, RfSwitch
+from simulators.operator import SimulatedOperator
+from simulators.physics import Physics, Truth
+from simulators.sar_system import FolderExporter, SarSystem
+from simulators.scpi import Device
+from simulators.server import InstrumentServer
+
+
+class VirtualBench:
+    """`resources` maps each instrument's role to its VISA resource. A late reply comes after `late_s`."""
+
+    def __init__(self, layout: Layout, truth: Truth | None = None, late_s: float = 0.3) -> None:
+        self.physics = physics = Physics(layout, truth)
+        self.faults = Faults(layout.fault_rate, layout.seed, late_s)
+        self.generator = (RohdeSchwarzGenerator if layout.generator == "rs" else KeysightGenerator)(physics)
+        epm = EpmMeter(physics)
+        forward, reflected = (
+            epm if family == "epm" else NrpSensor(physics, port, z_series=family == "nrp-z")
+            for family, port in zip(layout.meters, ("forward", "reflected"), strict=True)
+        )
+        self._spare_sensor = reflected.sensors[-1]
+        self.devices: dict[str, Device] = {
+            "generator": self.generator,
+            "forward_meter": forward,
+            "reflected_meter": reflected,
+            "positioner": GrblController(physics),
+            "switch": RfSwitch(physics),
+            "sar": SarSystem(physics),
+        }
+        if layout.export_folder:
+            FolderExporter(physics, layout.export_folder)
+        self.operator = SimulatedOperator(physics, self._sensor_on_connector)
+        self._servers: dict[Device, InstrumentServer] = {}
+        for role, device in self.devices.items():
+            if device not in self._servers:
+                self._servers[device] = InstrumentServer(role, device, self.faults)
+        self.resources = {role: self._servers[device].resource for role, device in self.devices.items()}
+        self._control = serve_control(physics, self.operator)
+        self.control_port = self._control.port
+
+    def close(self) -> None:
+        for server in self._servers.values():
+            server.close()
+        self._control.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _sensor_on_connector(self, moved: bool) -> None:
+        self._spare_sensor.port = "connector" if moved else self._spare_sensor.home

@@ -1,0 +1,66 @@
+"""The virtual bench's clock and operator, reached over a port of their own. A request and its reply are JSON lines."""
+
+import json
+import socket
+import threading
+from typing import Any
+
+from simulators.operator import SimulatedOperator
+from simulators.physics import Physics
+from simulators.server import HOST, LineServer
+
+_TIMEOUT_S = 5.0
+
+
+def serve_control(physics: Physics, operator: SimulatedOperator) -> LineServer:
+    def advance(seconds: float) -> float:
+        physics.advance(max(seconds, 0.0))
+        return physics.time
+
+    actions: dict[str, Any] = {
+        "advance": advance,
+        "absence": operator.absence_s,
+        "begin": operator.begin,
+        "finish": operator.finish,
+    }
+
+    def respond(connection: socket.socket, line: str) -> None:
+        try:
+            action, argument = json.loads(line)
+            with physics.lock:
+                reply = actions[action](argument)
+        except (ValueError, LookupError, TypeError) as error:
+            raise ConnectionResetError from error
+        connection.sendall(json.dumps(reply).encode() + b"\n")
+
+    return LineServer(respond)
+
+
+class ControlClient:
+    """Raises OSError while the virtual bench cannot be reached, and connects again by itself."""
+
+    def __init__(self, port: int) -> None:
+        self._port = port
+        self._lock = threading.Lock()
+        self._connection: socket.socket | None = None
+
+    def call(self, action: str, argument: Any) -> Any:
+        with self._lock:
+            try:
+                if self._connection is None:
+                    self._connection = socket.create_connection((HOST, self._port), _TIMEOUT_S)
+                self._connection.sendall(json.dumps([action, argument]).encode() + b"\n")
+                reply = b""
+                while not reply.endswith(b"\n"):
+                    if not (data := self._connection.recv(4096)):
+                        raise ConnectionResetError("the virtual bench hung up")
+                    reply += data
+            except OSError:
+                self.close()
+                raise
+        return json.loads(reply)
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._connection = None

@@ -1,0 +1,43 @@
+"""What a virtual bench is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sequences.catalogue import Catalogue, load_catalogue
+from sequences.workplace import Workplace
+from simulators.sar_error import SCENARIOS, Scenario
+
+
+@dataclass(frozen=True)
+class SlotLayout:
+    """`origin_mm` is how far the positioner must go for this slot's antenna to stand at x = y = 0."""
+
+    channel: str = "1"
+    origin_mm: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Hardware only: nothing here says what will be measured.
+
+    `axes` maps each motorised axis to its controller letter and machine origin. `waveforms` maps the names on the
+    generator to the modulations that they hold. `speed` None runs as fast as the computer can.
+    """
+
+    start: float
+    scenario: Scenario = SCENARIOS["array"]
+    seed: int = 0
+    serial: str = "0"
+    catalogue: Catalogue = field(default_factory=load_catalogue)
+    generator: str = "rs"
+    meters: tuple[str, str] = ("nrp", "nrp")
+    waveforms: Mapping[str, str] = field(default_factory=dict)
+    gain_db: float = 48.0
+    axes: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    slots: Sequence[SlotLayout] = (SlotLayout(),)
+    export_folder: Path | None = None
+    measure_s: float = 0.3
+    workplace: Workplace = field(default_factory=Workplace)
+    speed: float | None = None
+    fault_rate: float = 0.0

@@ -1,0 +1,71 @@
+"""The simulated operator, who keeps working hours, takes time, and answers a prompt by changing the model."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sequences.configuration import Setup
+from simulators.physics import Physics
+
+Task = dict[str, Any]
+
+
+class SimulatedOperator:
+    """A task is what a prompt says: its `kind`, and its `slot`, `put_on` or `pose`.
+
+    Each function in `mistakes` spoils one mount, in turn.
+    """
+
+    def __init__(self, physics: Physics, sensor_on_connector: Callable[[bool], None]) -> None:
+        self._physics = physics
+        self._sensor_on_connector = sensor_on_connector
+        self.mistakes: list[Callable[[Physics], None]] = []
+
+    def absence_s(self, task: Task) -> float:
+        """How long until the operator is there, with time to finish."""
+        physics = self._physics
+        if task["kind"] in ("measure", "values"):  # Whoever said that they were ready stays for the point.
+            return 0.0
+        workplace = physics.layout.workplace
+        needed_s = workplace.point_s if task["kind"] == "ready" else self._duration_s(task)
+        return workplace.hours.next_start(physics.time, needed_s) - physics.time
+
+    def begin(self, task: Task) -> float:
+        """Starts the task, and says how long it will take."""
+        if task["kind"] == "measure":
+            self._physics.start_scan()
+        elif task["kind"] not in ("values", "ready"):
+            self._physics.log("operator_start", task=task["kind"])
+        return self._duration_s(task)
+
+    def finish(self, task: Task) -> dict[str, float]:
+        """Ends the task, and gives what the operator reads off the SAR system, if asked for that."""
+        physics, kind = self._physics, task["kind"]
+        if kind in ("measure", "ready"):
+            return {}
+        if kind == "values":
+            return dict(physics.scan.result or {}) if physics.scan else {}
+        slot = physics.slots[task["slot"] - 1]
+        if kind == "position":
+            slot.pose |= {axis: value for axis, value in task["pose"].items() if axis in task["axes"]}
+        elif kind in ("sensor", "open"):
+            slot.setup = None
+            self._sensor_on_connector(kind == "sensor")
+        else:
+            setup = Setup(*task["put_on"])
+            for other in physics.slots:
+                if other.setup and other.setup.antenna == setup.antenna:
+                    other.setup = None
+            slot.setup, slot.connected = setup, True
+            if self.mistakes:
+                self.mistakes.pop(0)(physics)
+            physics.log("mount", slot=task["slot"], **(slot.setup._asdict() if slot.setup else {}))
+        physics.changed()
+        physics.log("operator_end", task=kind)
+        return {}
+
+    def _duration_s(self, task: Task) -> float:
+        physics, workplace = self._physics, self._physics.layout.workplace
+        if task["kind"] in ("mount", "spacer", "confirm"):
+            return workplace.handwork_s(physics.slots[task["slot"] - 1].setup, Setup(*task["put_on"])) or 10.0
+        durations = {"position": workplace.position_s, "measure": physics.layout.measure_s, "values": 1, "ready": 1}
+        return durations.get(task["kind"], workplace.mount_s)

@@ -1,0 +1,220 @@
+"""The one physical model that every virtual instrument reads from and acts on.
+
+generator → amplifier → coupler → switch → whichever antenna is really mounted → SAR system
+"""
+
+import math
+import random
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sequences.catalogue import Source
+from sequences.configuration import MASSES, Setup
+from simulators.layout import Layout
+from simulators.sar_error import SarError
+
+Truth = Callable[[dict[str, Any]], None]
+
+_SATURATION_DBM = 54.0
+_DRIFT_DB = 0.1
+_DRIFT_PERIOD_S = 8 * 3600
+_ANTENNA_Q = 9.0
+_OPEN_REFLECTION = 0.94
+_AMPLIFIER_ISOLATION_DB = 90.0
+_SAR_FLOOR_W_KG = 1e-4
+
+
+@dataclass(frozen=True)
+class Output:
+    """What leaves the generator. `level_dbm` is the mean of a waveform, or the on-time level of a pulse."""
+
+    on: bool = False
+    frequency_mhz: float = 1000.0
+    level_dbm: float = -145.0
+    par_db: float = 0.0
+    bandwidth_mhz: float = 0.0
+    duty: float = 1.0
+    period_s: float | None = None
+
+
+@dataclass
+class Slot:
+    setup: Setup | None = None
+    connected: bool = True
+    pose: dict[str, float] = field(default_factory=lambda: {"x": 0.0, "y": 0.0, "angle": 0.0})
+
+
+@dataclass
+class Scan:
+    """A SAR measurement. It integrates whatever is on the air while it runs."""
+
+    left_s: float
+    energy_mw_s: float = 0.0
+    first_dbm: float | None = None
+    result: dict[str, float] | None = None
+
+
+class Physics:
+    """Hold `lock` while using it. Time stands still but for `advance`.
+
+    Tests may change the public attributes, and then call `changed`.
+    """
+
+    def __init__(self, layout: Layout, truth: Truth | None = None) -> None:
+        self.layout = layout
+        self.lock = threading.RLock()
+        self.time = layout.start
+        self.output = Output()
+        self.amplifier_on = True
+        self.extra_gain_db = 0.0
+        self.sensor_connected = {"forward": True, "reflected": True}
+        self.liquid_c = 22.0
+        self.slots = [Slot() for _ in layout.slots]
+        self.selected: int | None = 0 if len(layout.slots) == 1 else None
+        self.machine = dict.fromkeys("XYZABC", 0.0)
+        self.scan: Scan | None = None
+        self.on_advance: list[Callable[[], None]] = []
+        self.rng = random.Random(layout.seed)
+        self._truth = truth
+        self._error = SarError(layout.scenario, layout.seed)
+        self._logged: tuple[bool, float | None] = (False, None)
+
+    def log(self, event: str, **facts: Any) -> None:
+        if self._truth:
+            self._truth(
+                {"event": event, "time": round(self.time, 3), "wall": time.time(), "rf_on": self.output.on, **facts}
+            )
+
+    def changed(self) -> None:
+        """Logs the power at the antenna if it has changed."""
+        if self._truth is None:
+            return
+        mean_dbm = round(self.antenna_dbm(), 3) if self.output.on else None
+        if (self.output.on, mean_dbm) == self._logged:
+            return
+        event = "power" if self.output.on == self._logged[0] else "rf_on" if self.output.on else "rf_off"
+        self._logged = (self.output.on, mean_dbm)
+        self.log(event, **({} if mean_dbm is None else self._on_air(mean_dbm)))
+
+    def advance(self, seconds: float) -> None:
+        self._notify()
+        scan = self.scan
+        if scan and scan.result is None:
+            span_s = min(seconds, scan.left_s)
+            if scan.first_dbm is None:
+                scan.first_dbm = self.antenna_dbm()
+            self.time += span_s / 2
+            scan.energy_mw_s += 10 ** (self.antenna_dbm() / 10) * span_s
+            self.time += span_s / 2
+            scan.left_s -= span_s
+            seconds -= span_s
+            if scan.left_s <= 1e-9:
+                self._finish(scan)
+                self._notify()
+        self.time += seconds
+        self._notify()
+
+    def start_scan(self) -> Scan:
+        self.log("scan_start")
+        self.scan = Scan(self.layout.measure_s)
+        return self.scan
+
+    def antenna_dbm(self) -> float:
+        """Mean forward power at the antenna's connector."""
+        output = self.output
+        if not output.on:
+            return -math.inf
+        ripple_db = 0.9 * math.sin(output.frequency_mhz / 310) + 0.3 * math.sin(output.frequency_mhz / 71)
+        drift_db = _DRIFT_DB * math.sin(2 * math.pi * (self.time - self.layout.start) / _DRIFT_PERIOD_S)
+        gain_db = self.layout.gain_db + ripple_db + drift_db + self.extra_gain_db
+        linear_dbm = output.level_dbm + gain_db - (0 if self.amplifier_on else _AMPLIFIER_ISOLATION_DB)
+        compression_db = 5 * math.log10(1 + 10 ** ((linear_dbm - _SATURATION_DBM) / 5))  # Rapp's model, p = 2.
+        return linear_dbm - compression_db + 10 * math.log10(output.duty) - 0.07 * (self.selected or 0)
+
+    def path_loss_db(self, port: str, slot: int, frequency_mhz: float) -> float:
+        """From the forward or reflected wave at a slot's connector to that port's sensor."""
+        cable_db = 0.4 * math.sqrt(frequency_mhz / 1000) + 0.07 * slot
+        if port == "forward":
+            return 31.0 + 0.5 * math.sin(frequency_mhz / 530) - cable_db
+        return 28.0 + 0.5 * math.cos(frequency_mhz / 610) + cable_db
+
+    def port_dbm(self, port: str) -> float:
+        """Mean power at the coupler's forward or reflected port."""
+        power_dbm = self.antenna_dbm() - self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz)
+        return power_dbm if port == "forward" else power_dbm + 10 * math.log10(self._reflection()[0])
+
+    def mounted(self) -> Setup | None:
+        slot = None if self.selected is None else self.slots[self.selected]
+        return slot.setup if slot and slot.connected else None
+
+    def pose(self) -> dict[str, float]:
+        index = self.selected or 0
+        origin = dict(zip("xy", self.layout.slots[index].origin_mm, strict=True))
+        motorised = {
+            name: round(self.machine[letter] - zero - origin.get(name, 0.0), 3)
+            for name, (letter, zero) in self.layout.axes.items()
+        }
+        return self.slots[index].pose | motorised
+
+    def _notify(self) -> None:
+        for watcher in self.on_advance:
+            watcher()
+
+    def _source(self) -> Source | None:
+        """The resonance of the mounted antenna that is nearest to what is on the air."""
+        if (setup := self.mounted()) is None:
+            return None
+        return min(
+            self.layout.catalogue.named(setup.antenna),
+            key=lambda each: (
+                abs(each.frequency_mhz - self.output.frequency_mhz),
+                abs(each.distance_mm - setup.distance_mm),
+            ),
+        )
+
+    def _reflection(self) -> tuple[float, float]:
+        """The share of power that comes back, and the share that comes back even at resonance."""
+        if (source := self._source()) is None:
+            return _OPEN_REFLECTION, 0.0
+        best_db = 24 if source.kind == "dipole" and source.distance_mm in (10, 15) else 15
+        matched = 10 ** (-(best_db + zlib.crc32(str(source.setup).encode()) % 40 / 10) / 10)
+        ratio = self.output.frequency_mhz / source.frequency_mhz
+        detuning = (_ANTENNA_Q * (ratio - 1 / ratio)) ** 2 / 4
+        return (matched + detuning) / (1 + detuning), matched
+
+    def _on_air(self, mean_dbm: float) -> dict[str, Any]:
+        output, setup = self.output, self.mounted()
+        return {
+            "power_dbm": mean_dbm,
+            "peak_dbm": round(mean_dbm + output.par_db, 3),
+            "frequency_mhz": output.frequency_mhz,
+            "par_db": round(output.par_db, 3),
+            "bandwidth_mhz": output.bandwidth_mhz,
+            "antenna": setup and setup.antenna,
+            "distance_mm": setup and setup.distance_mm,
+        }
+
+    def _finish(self, scan: Scan) -> None:
+        mean_dbm = 10 * math.log10(max(scan.energy_mw_s / self.layout.measure_s, 1e-20))
+        source, output, pose = self._source(), self.output, self.pose()
+        sar = [_SAR_FLOOR_W_KG * self.rng.uniform(0.5, 1.5) for _ in MASSES]
+        if source and mean_dbm > -40:
+            reflected, matched = self._reflection()
+            point = [output.frequency_mhz, mean_dbm, output.par_db, output.bandwidth_mhz, source.distance_mm]
+            errors_db = self._error.draw_db(source.setup, [*point, pose["angle"] % 360, pose["x"], pose["y"]])
+            accepted = (1 - reflected) / (1 - matched)
+            sar = [source.target_w_kg(m, mean_dbm + db) * accepted for m, db in zip(MASSES, errors_db, strict=True)]
+        drift_db = max(self.antenna_dbm(), -200) - max(scan.first_dbm or 0, -200)
+        scan.result = {
+            "sar1g": float(f"{sar[0]:.5g}"),
+            "sar10g": float(f"{sar[1]:.5g}"),
+            "u1g": 0.27,
+            "u10g": 0.25,
+            "drift_db": round(drift_db + self.rng.gauss(0, 0.01), 3),
+            "liquid_c": round(self.liquid_c + self.rng.gauss(0, 0.05), 2),
+        }
+        self.log("measurement", **self._on_air(round(mean_dbm, 3)), **pose, **scan.result)
