@@ -1,9 +1,9 @@
 """One channel of a Keysight EPM power meter (N1914A). Untried on hardware."""
 
 from drivers.link import Link, Session
-from drivers.meter import ZERO_S, ScpiMeter
 from drivers.roles import Identity
 from drivers.scpi import flag, keyword, number
+from drivers.scpi_meter import ZERO_S, ScpiMeter
 
 _SAMPLE_S = 0.05  # At the normal rate of 20 readings a second.
 _COUNTS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)

@@ -48,9 +48,7 @@ class GrblPositioner:
         identity = self._link.identify()
         self._target = {}
         self._link.run(self._check_settings)
-        if not self._homed or self._link.run(_status)[0] != "Idle":
-            self._link.run(lambda session: self._command(session, "$H", _MOTION_S))
-            self._homed = True
+        self._homed = self._homed and self._link.run(_status)[0] == "Idle"
         return identity
 
     def move(self, pose: Mapping[str, float]) -> None:
@@ -64,6 +62,9 @@ class GrblPositioner:
         words = " ".join(f"{letter}{value:.3f}" for letter, value in self._target.items())
 
         def exchange(session: Session) -> None:
+            if not self._homed:  # Only here, so that merely connecting moves nothing.
+                self._command(session, "$H", _MOTION_S)
+                self._homed = True
             # Machine coordinates, which no work offset left by another program can shift.
             self._command(session, f"G21 G90 G53 G0 {words}")
             self._command(session, "G4 P0", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.

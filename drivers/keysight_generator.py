@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection
 
-from drivers.generator import ScpiGenerator
 from drivers.link import Session
 from drivers.roles import Identity, Pulse, Signal
 from drivers.scpi import Setting, flag, keyword, number, quoted, unquoted
+from drivers.scpi_generator import ScpiGenerator
 
 _COPY_S = 60.0
 

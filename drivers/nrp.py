@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 
 from drivers.link import Session
-from drivers.meter import ZERO_S, ScpiMeter
 from drivers.roles import Identity
 from drivers.scpi import flag, keyword, number
+from drivers.scpi_meter import ZERO_S, ScpiMeter
 
 _AVERAGES = 4  # The sensor rounds to a power of two.
 _MIN_APERTURE_S = 0.02

@@ -73,7 +73,7 @@ class SarResult:
 
 class Instrument(Protocol):
     def initialise(self) -> Identity:
-        """Connects, and brings the instrument into a known, safe state. Called again after every fault."""
+        """Connects, and brings the instrument into a known, safe state, moving nothing. Called again after every fault."""
 
     def close(self) -> None: ...
 
@@ -95,6 +95,9 @@ class Generator(Instrument, Protocol):
 
     def rf_off(self) -> None:
         """Returns only once the output reads back as off. Needs no `initialise`."""
+
+    def rf_is_on(self) -> bool:
+        """Changes nothing. Needs no `initialise`."""
 
     def verify(self) -> None:
         """Raises unless every setting reads back as it was made, and no error is queued."""

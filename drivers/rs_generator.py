@@ -5,10 +5,10 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from drivers.errors import Refused
-from drivers.generator import ScpiGenerator
 from drivers.link import Session
 from drivers.roles import Identity, Pulse, Signal
 from drivers.scpi import Setting, flag, keyword, number, quoted, unquoted
+from drivers.scpi_generator import ScpiGenerator
 
 _DEFAULT_FOLDER = "/var/user"
 

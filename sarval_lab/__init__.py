@@ -1,1 +1,83 @@
-"""Validation of SAR measurement systems."""
+"""Validation of SAR measurement systems.
+
+The names below are the public Python API. Each is imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drivers.errors import InstrumentError
+    from drivers.roles import Identity, SarRequest, SarResult, SarSystem
+    from sarval_lab.api import export_campaign, report_campaign, run_list, validate
+    from sarval_lab.bench.loading import load_bench
+    from sarval_lab.campaign.opening import ValidationRequest
+    from sarval_lab.engine.confirmation import confirm_model
+    from sarval_lab.engine.criteria import verify
+    from sarval_lab.engine.model import Model, create_model
+    from sarval_lab.engine.model_files import load_model, save_model
+    from sarval_lab.engine.process import GaussianProcess
+    from sarval_lab.engine.residuals import check_residuals
+    from sarval_lab.engine.search import search_model
+    from sarval_lab.engine.settings import ConfirmSettings, FitSettings, SearchSettings
+    from sarval_lab.run.controls import Controls
+    from sarval_lab.run.prompts import Answer
+    from sequences.errors import InputError
+    from sequences.tables import read_measurements
+
+_HOMES = {
+    "drivers.errors": ["InstrumentError"],
+    "drivers.roles": ["Identity", "SarRequest", "SarResult", "SarSystem"],
+    "sarval_lab.api": ["export_campaign", "report_campaign", "run_list", "validate"],
+    "sarval_lab.bench.loading": ["load_bench"],
+    "sarval_lab.campaign.opening": ["ValidationRequest"],
+    "sarval_lab.engine.confirmation": ["confirm_model"],
+    "sarval_lab.engine.criteria": ["verify"],
+    "sarval_lab.engine.model": ["Model", "create_model"],
+    "sarval_lab.engine.model_files": ["load_model", "save_model"],
+    "sarval_lab.engine.process": ["GaussianProcess"],
+    "sarval_lab.engine.residuals": ["check_residuals"],
+    "sarval_lab.engine.search": ["search_model"],
+    "sarval_lab.engine.settings": ["ConfirmSettings", "FitSettings", "SearchSettings"],
+    "sarval_lab.run.controls": ["Controls"],
+    "sarval_lab.run.prompts": ["Answer"],
+    "sequences.errors": ["InputError"],
+    "sequences.tables": ["read_measurements"],
+}
+
+__all__ = [
+    "Answer",
+    "ConfirmSettings",
+    "Controls",
+    "FitSettings",
+    "GaussianProcess",
+    "Identity",
+    "InputError",
+    "InstrumentError",
+    "Model",
+    "SarRequest",
+    "SarResult",
+    "SarSystem",
+    "SearchSettings",
+    "ValidationRequest",
+    "check_residuals",
+    "confirm_model",
+    "create_model",
+    "export_campaign",
+    "load_bench",
+    "load_model",
+    "read_measurements",
+    "report_campaign",
+    "run_list",
+    "save_model",
+    "search_model",
+    "validate",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
-"""What identifies the SAR system under test, and this software."""
+"""What identifies the SAR system under test, the operator, and this software."""
 
+import getpass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
@@ -20,3 +21,10 @@ def software_version() -> str:
         return version("sarval-lab")
     except PackageNotFoundError:
         return "not installed"
+
+
+def login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):
+        return "unknown"

@@ -103,6 +103,15 @@ class Measurement(Frozen):
         return abs(self.deviation_db) <= self.mpe_db
 
 
+def the_other(mass: Mass) -> Mass:
+    return "1g" if mass == "10g" else "10g"
+
+
+def spaced(mass: Mass) -> str:
+    """As it is written for people: 10 g."""
+    return mass.replace("g", " g")
+
+
 def mpe_db(uncertainty: float) -> float:
     """The MPE of a system whose expanded uncertainty is this fraction."""
     return decibels(1 + uncertainty + SOURCE_UNCERTAINTY)

@@ -28,7 +28,7 @@ _FRACTION = {"fraction": _SAME, "-": _SAME, "k=2": _SAME, "%": _times(0.01), "pe
 UNITS: dict[str, dict[str, Convert]] = {
     **dict.fromkeys(("frequency", "bandwidth"), _MHZ),
     **dict.fromkeys(("power", "targetpower", "minpower"), _DBM),
-    **dict.fromkeys(("par", "sard1g", "sard10g", "mpe1g", "mpe10g", "loss"), _DB),
+    **dict.fromkeys(("par", "sard1g", "sard10g", "mpe1g", "mpe10g", "loss", "gain"), _DB),
     **dict.fromkeys(("distance", "x", "y"), _MM),
     **dict.fromkeys(("sar1g", "sar10g", "targetsar1g", "targetsar10g"), _SAR),
     **dict.fromkeys(("u1g", "u10g"), _FRACTION),

@@ -5,7 +5,16 @@ from pathlib import Path
 
 from sequences.catalogue import Catalogue, Source, load_catalogue
 from sequences.cells import RowReader, problems_of
-from sequences.configuration import MASSES, MAX_UNCERTAINTY, SITE_COLUMNS, Configuration, Mass, Measurement, mpe_db
+from sequences.configuration import (
+    MASSES,
+    MAX_UNCERTAINTY,
+    SITE_COLUMNS,
+    Configuration,
+    Mass,
+    Measurement,
+    mpe_db,
+    the_other,
+)
 from sequences.errors import InputError
 from sequences.sheets import Sheet, read_sheet
 
@@ -52,7 +61,7 @@ def read_measurements(
 def measurements_in(sheet: Sheet, mass: Mass, uncertainty: float | None, catalogue: Catalogue) -> list[Measurement]:
     _require_columns(sheet)
     if not {f"sar{mass}", f"sard{mass}"} & sheet.columns.keys():
-        other = next(each for each in MASSES if each != mass)
+        other = the_other(mass)
         hint = f" It has {other} results: use --mass {other}." if f"sar{other}" in sheet.columns else ""
         raise InputError(f"{sheet.name} has no column sar{mass} or sard{mass}.{hint}")
     if uncertainty is None and not {f"u{mass}", f"mpe{mass}"} & sheet.columns.keys():
@@ -61,6 +70,10 @@ def measurements_in(sheet: Sheet, mass: Mass, uncertainty: float | None, catalog
     measurements = [_measurement(reader, catalogue, mass, uncertainty) for reader in readers]
     _raise_problems(sheet, readers)
     return [each for each in measurements if each]
+
+
+def has_results(path: Path, mass: Mass) -> bool:
+    return bool({f"sar{mass}", f"sard{mass}"} & read_sheet(path, _KNOWN).columns.keys())
 
 
 def uncertainty_problem(value: float) -> str | None:

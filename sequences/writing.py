@@ -2,12 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from sequences.cells import RowReader
 from sequences.configuration import SITE_COLUMNS, Configuration
 from sequences.errors import InputError
 from sequences.files import replacing
+from sequences.headers import UNITS
+from sequences.sheets import Sheet, SheetRow
 
 Cell = str | float | None
 
@@ -35,6 +38,25 @@ def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence
 
 def write_configurations(path: str | Path, configurations: Iterable[Configuration]) -> None:
     write_table(path, list(SITE_COLUMNS), (list(each.site_row().values()) for each in configurations))
+
+
+def write_extended(path: str | Path, sheet: Sheet, added: Mapping[str, Sequence[Cell]]) -> None:
+    """A sheet as it was read, with these columns added, or replaced where it has them."""
+    kept = [position for position, name in enumerate(sheet.header) if name.lower() not in added]
+    numeric = {column.position: name for name, column in sheet.columns.items() if name in UNITS}
+    header = list(sheet.header)
+    for position, name in numeric.items():
+        if sheet.columns[name].unit:  # The values are written in the standard unit, so the header must not say another.
+            header[position] = name
+
+    def cells(row: SheetRow) -> Iterator[Cell]:
+        reader = RowReader(sheet, row)
+        for position in kept:
+            number = reader.number(numeric[position]) if position in numeric else None
+            yield row.cells[position] if number is None else number
+
+    rows = ([*cells(row), *extra] for row, *extra in zip(sheet.rows, *added.values(), strict=True))
+    write_table(path, [*(header[position] for position in kept), *added], rows)
 
 
 def _text(cell: Cell) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import curve_fit
 from scipy.spatial.distance import pdist
 
+from sarval_lab.engine.outliers import find_outliers
 from sarval_lab.engine.settings import FitSettings
 from sarval_lab.engine.variogram import CORRELATION, Array, Variogram
 from sequences.configuration import Frozen
@@ -52,14 +53,6 @@ class Fit(Frozen):
     lags: Lags
     nrmse: float
     outliers: tuple[int, ...]
-
-
-def find_outliers(values: Array, iqr_factor: float = 2.0) -> NDArray[np.bool_]:
-    low, high = np.percentile(values, [25, 75])
-    if low == high:  # With no spread to compare with, everything else would count as an outlier.
-        return np.zeros(len(values), dtype=bool)
-    margin = iqr_factor * (high - low)
-    return np.asarray((values < low - margin) | (values > high + margin))
 
 
 def fit_variogram(points: Array, values: Array, settings: FitSettings) -> Fit:

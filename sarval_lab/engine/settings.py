@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, ValidationError
 
-from sarval_lab.engine.variogram import Shape
 from sequences.configuration import Frozen
 from sequences.errors import invalid
+
+Shape = Literal["gaussian", "exponential", "spherical"]
 
 MIN_POPULATION = 50
 MAX_POPULATION = 10_000
@@ -59,3 +60,11 @@ class SearchSettings(_Settings):
     min_failure_percent: float = Field(5.0, gt=0, lt=100)
     mpe_db: float | None = Field(None, gt=0, le=10)
     refine: bool = True
+
+
+def split_settings(values: dict[str, Any]) -> tuple[FitSettings, ConfirmSettings, SearchSettings]:
+    """Sorts named values into the three steps' settings. A name that none of them has is refused."""
+    fit = {name: value for name, value in values.items() if name in FitSettings.model_fields}
+    confirm = {name: value for name, value in values.items() if name in ConfirmSettings.model_fields}
+    search = {name: value for name, value in values.items() if name not in fit | confirm}
+    return FitSettings(**fit), ConfirmSettings(**confirm), SearchSettings(**search)

@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import pdist
 
-from sarval_lab.engine.fitting import MAX_POINTS, Fit, Lags, bin_pairs, find_outliers
+from sarval_lab.engine.fitting import MAX_POINTS, Fit, Lags, bin_pairs
 from sarval_lab.engine.model import AXES, Area, Model, coordinates
-from sarval_lab.engine.settings import FitSettings
-from sarval_lab.engine.variogram import Array, Shape, Variogram
+from sarval_lab.engine.outliers import find_outliers
+from sarval_lab.engine.settings import FitSettings, Shape
+from sarval_lab.engine.variogram import Array, Variogram
 from sarval_lab.identity import SystemInfo, software_version
 from sequences.catalogue import Catalogue
 from sequences.configuration import MASSES, SITE_COLUMNS, Frozen, Mass, Measurement

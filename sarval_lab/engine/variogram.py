@@ -1,17 +1,17 @@
 """Theoretical semivariograms, and the delta function that inverts them."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 from scipy.special import ndtri
 
+from sarval_lab.engine.settings import Shape
 from sequences.configuration import Frozen
 
 Array: TypeAlias = NDArray[np.float64]
-Shape = Literal["gaussian", "exponential", "spherical"]
 
 
 def _spherical(lag: Array) -> Array:

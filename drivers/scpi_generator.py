@@ -74,6 +74,9 @@ class ScpiGenerator(ScpiInstrument, ABC):
         self._link.run(exchange)
         self._settings["OUTP"] = flag("OUTP", False)
 
+    def rf_is_on(self) -> bool:
+        return self._link.run(lambda session: int(session.query("OUTP?")) != 0)
+
     def verify(self) -> None:
         self._link.run(self._prove)
 

@@ -1,0 +1,1 @@
+"""The bench file, its limits, and the instruments that it names."""

@@ -1,0 +1,153 @@
+"""The kinds of entry in a campaign's record. Their class and field names are the stored format.
+
+Times are POSIX seconds by the bench's clock. Points and slots are counted from 1.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+from drivers.roles import Identity, SarResult
+from sarval_lab.identity import SystemInfo
+from sequences.catalogue import Catalogue
+from sequences.configuration import Configuration, Mass, Setup
+
+Step = Literal["opening check", "list", "training", "test", "critical", "closing check"]
+CHECK_STEPS: tuple[Step, ...] = ("opening check", "closing check")
+
+# A point's first reading; one taken at once because that looked wrong; one that an operator asked for.
+Purpose = Literal["first", "second look", "requested"]
+
+
+@dataclass(frozen=True, slots=True)
+class Validation:
+    """What was asked of a validation. `settings` holds the engine's "fit", "confirm" and "search" settings."""
+
+    seed: int
+    training_size: int
+    test_size: int
+    settings: dict[str, dict[str, Any]]
+    given_model: dict[str, Any] | None
+
+
+@dataclass(frozen=True, slots=True)
+class Opened:
+    """The first entry. Without `validation`, the campaign measures a list."""
+
+    time: float
+    title: str
+    mass: Mass
+    simulated: bool
+    system: SystemInfo
+    catalogue: Catalogue
+    check_tolerance: float | None
+    validation: Validation | None
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """Adds points, which are numbered on from the last."""
+
+    time: float
+    step: Step
+    configurations: tuple[Configuration, ...]
+    seed: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class InstrumentInfo:
+    identity: Identity
+    calibrated: date | None
+    calibration_due: date | None
+
+
+@dataclass(frozen=True, slots=True)
+class Connected:
+    """A start or a restart. `losses_db` maps "slot 1 forward" and the like to the tables in use."""
+
+    time: float
+    software_version: str
+    operator: str
+    bench_name: str
+    bench_file: str
+    losses_db: dict[str, dict[float, float]]
+    instruments: dict[str, InstrumentInfo]
+
+
+@dataclass(frozen=True, slots=True)
+class Handwork:
+    """What a slot holds. None is recorded before a person touches it, so that a restart assumes nothing."""
+
+    time: float
+    slot: int
+    setup: Setup | None
+    operator: str
+
+
+@dataclass(frozen=True, slots=True)
+class MountTested:
+    time: float
+    slot: int
+    setup: Setup
+    return_loss_db: float
+    passed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A good attempt. `result` is as the SAR system gave it, at the delivered power.
+
+    `u1g` and `u10g` are those that the MPE uses. `reflected_dbm` is None below the sensor's range.
+    """
+
+    time: float
+    point: int
+    purpose: Purpose
+    result: SarResult
+    u1g: float
+    u10g: float
+    delivered_dbm: float
+    reflected_dbm: float | None
+    forward_drift_db: float
+    generator_dbm: float
+    levelling_readings: int
+    slot: int
+    operator: str
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """An attempt that gave no good reading, or a fault between points. `doubtful` is a result that was not taken."""
+
+    time: float
+    point: int | None
+    reason: str
+    doubtful: SarResult | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SetAside:
+    time: float
+    point: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class RepeatRequested:
+    time: float
+    point: int
+    reason: str
+    operator: str
+
+
+@dataclass(frozen=True, slots=True)
+class Analysed:
+    """The engine's result for a step: a model, a confirmation or a search. It holds while `basis` is current."""
+
+    time: float
+    step: Step
+    basis: str
+    result: dict[str, Any]
+
+
+Entry = Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed

@@ -1,0 +1,182 @@
+"""A campaign as its entries add up. Status, exports, reports, the console and a restart all read this."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from sarval_lab.campaign import entries
+from sarval_lab.campaign.entries import CHECK_STEPS, Entry, Reading, Step
+from sarval_lab.campaign.store import Store
+from sequences.configuration import MASSES, Configuration, Mass, Measurement, Setup, mpe_db
+from sequences.errors import InputError
+
+Event = Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
+
+
+@dataclass(slots=True)
+class Point:
+    """`counted` is the reading that the verdict rests on, and `counted_id` the number of its entry."""
+
+    number: int
+    step: Step
+    configuration: Configuration
+    history: tuple[Event, ...] = ()
+    counted: Reading | None = None
+    counted_id: int = 0
+    repeat_requested: bool = False
+    looked_again: bool = False
+    set_aside: str | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self.counted is None or self.repeat_requested
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [event for event in self.history if isinstance(event, Reading)]
+
+
+class Campaign:
+    """Call `refresh` to take in what another process has added."""
+
+    def __init__(self, directory: str | Path) -> None:
+        self.directory = Path(directory)
+        self.points: list[Point] = []
+        self.seeds: dict[Step, int] = {}
+        self.connections: list[entries.Connected] = []
+        self.slots: dict[int, Setup | None] = {}
+        self.mount_tests: list[entries.MountTested] = []
+        self.operators: dict[str, None] = {}
+        self.analyses: dict[Step, entries.Analysed] = {}
+        self.repeats_requested = 0
+        self.last_id = 0
+        self.last_time = 0.0
+        self.opened: entries.Opened
+        self._store = Store(self.directory)
+        self.refresh()
+        if not hasattr(self, "opened"):
+            raise InputError(f"{self._store.path} is damaged: it has no first entry.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._store.close()
+
+    def refresh(self) -> None:
+        for number, entry in self._store.entries_after(self.last_id):
+            self.last_id = number
+            self._apply(entry)
+
+    def append(self, *new: Entry) -> None:
+        self._store.append(*new)
+        self.refresh()
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that hold the record."""
+        return list(self.directory.glob(f"{self._store.path.name}*"))
+
+    @property
+    def simulated(self) -> bool:
+        """Also if the bench file does not say so, but an instrument does."""
+        identities = (info.identity for each in self.connections for info in each.instruments.values())
+        return self.opened.simulated or any(identity.firmware.endswith("simulated") for identity in identities)
+
+    def of_step(self, *steps: Step) -> list[Point]:
+        return [point for point in self.points if point.step in steps]
+
+    @property
+    def main_points(self) -> list[Point]:
+        """All but the system checks."""
+        return [point for point in self.points if point.step not in CHECK_STEPS]
+
+    def measurement(self, point: Point, reading: Reading, mass: Mass | None = None) -> Measurement:
+        """SAR is linear in power, so scaling it to the listed power leaves the deviation as it was."""
+        mass, configuration = mass or self.opened.mass, point.configuration
+        sar_w_kg, uncertainty = (
+            (reading.result.sar1g, reading.u1g) if mass == "1g" else (reading.result.sar10g, reading.u10g)
+        )
+        source = self.opened.catalogue.source_of(configuration)
+        return Measurement(
+            row=point.number,
+            configuration=configuration,
+            mass=mass,
+            deviation_db=source.deviation_db(mass, reading.delivered_dbm, sar_w_kg),
+            mpe_db=mpe_db(uncertainty),
+            sar_w_kg=sar_w_kg * 10 ** ((configuration.power_dbm - reading.delivered_dbm) / 10),
+            uncertainty=uncertainty,
+            simulated=self.opened.simulated,
+        )
+
+    def deviation_db(self, point: Point) -> float:
+        """Of a measured point, at the campaign's mass. Much quicker than a whole `Measurement`."""
+        assert point.counted
+        mass, source = self.opened.mass, self.opened.catalogue.source_of(point.configuration)
+        return source.deviation_db(mass, point.counted.delivered_dbm, getattr(point.counted.result, f"sar{mass}"))
+
+    def measurements(self, points: Iterable[Point], mass: Mass | None = None) -> list[Measurement]:
+        return [self.measurement(point, point.counted, mass) for point in points if point.counted]
+
+    def basis(self, step: Step) -> str:
+        """Changes whenever a reading that this step's analysis rests on is replaced or added."""
+        steps: tuple[Step, ...] = ("training", "test") if step == "test" else ("training",)
+        return hashlib.sha256(repr([point.counted_id for point in self.of_step(*steps)]).encode()).hexdigest()[:16]
+
+    def analysis(self, step: Step) -> entries.Analysed | None:
+        """The step's analysis, unless it is out of date."""
+        found = self.analyses.get(step)
+        return found if found and found.basis == self.basis(step) else None
+
+    def _apply(self, entry: Entry) -> None:
+        self.last_time = entry.time
+        match entry:
+            case entries.Opened():
+                self.opened = entry
+            case entries.Listed():
+                numbered = enumerate(entry.configurations, start=len(self.points) + 1)
+                self.points += [Point(number, entry.step, configuration) for number, configuration in numbered]
+                if entry.seed is not None:
+                    self.seeds[entry.step] = entry.seed
+            case entries.Connected():
+                self.connections.append(entry)
+            case entries.Handwork():
+                self.slots[entry.slot] = entry.setup
+            case entries.MountTested():
+                self.mount_tests.append(entry)
+            case entries.Analysed():
+                self.analyses[entry.step] = entry
+            case _ if entry.point is not None:
+                self._apply_to(self.points[entry.point - 1], entry)
+        if operator := getattr(entry, "operator", ""):
+            self.operators[operator] = None
+
+    def _apply_to(self, point: Point, event: Event) -> None:
+        point.history += (event,)
+        if isinstance(event, entries.RepeatRequested):
+            point.repeat_requested = True
+            self.repeats_requested += 1
+        elif isinstance(event, entries.SetAside):
+            point.set_aside = event.reason
+        elif isinstance(event, Reading):
+            # A second look never clears a failing value, and a failing second look is never lost.
+            second = event.purpose == "second look"
+            if (
+                point.counted is None
+                or not second
+                or self._failures(point, event) > self._failures(point, point.counted)
+            ):
+                point.counted, point.counted_id = event, self.last_id
+            point.looked_again = second
+            if not second:
+                point.repeat_requested, point.set_aside = False, None
+
+    def _failures(self, point: Point, reading: Reading) -> list[bool]:
+        """Whether it fails at each mass, the campaign's own first."""
+        masses = sorted(MASSES, key=lambda mass: mass != self.opened.mass)
+        return [not self.measurement(point, reading, mass).within_mpe for mass in masses]

@@ -1,0 +1,245 @@
+"""The three steps on files, for labs that measure by hand."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sarval_lab.cli import common
+from sarval_lab.cli.common import AsJson, CatalogueFiles, MassChoice, OptionalBench, Output, Report, Seed, Status
+
+if TYPE_CHECKING:
+    from sarval_lab.engine.model import Model
+    from sequences.catalogue import Catalogue
+
+commands = typer.Typer(help="Create, confirm and search a model from files.", no_args_is_help=True)
+
+
+class ShapeChoice(StrEnum):
+    GAUSSIAN = "gaussian"
+    EXPONENTIAL = "exponential"
+    SPHERICAL = "spherical"
+
+
+ModelFile = Annotated[Path, typer.Argument(help="A model file, of sarval or of sarvalidation.site.")]
+MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, TSV or xlsx.")]
+ModelMass = Annotated[MassChoice | None, typer.Option(help="Must be the model's, which is the default.")]
+
+
+@commands.command()
+def create(
+    file: MeasurementsFile,
+    output: Output,
+    mass: MassChoice = MassChoice.TEN,
+    uncertainty: common.Uncertainty = None,
+    fit: common.FitOption = common.FitChoice.ROBUST,
+    variogram: ShapeChoice = ShapeChoice.GAUSSIAN,
+    settings: common.Settings = None,
+    report: Report = None,
+    system: common.SystemFacts = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+    """Step 1: fit a model to training measurements."""
+    from sarval_lab.engine.model import create_model
+    from sarval_lab.engine.model_files import save_model
+    from sarval_lab.engine.settings import FitSettings
+    from sequences.tables import read_measurements
+
+    common.refuse_overwriting(output, file, bench)
+    common.refuse_overwriting(report, file, bench)
+    known = common.catalogue_from(catalogue, bench)
+    chosen = FitSettings(**{"fit": fit.value, "shape": variogram.value} | common.pairs(settings))
+    training = read_measurements(file, mass.mass, uncertainty=common.fraction(uncertainty), catalogue=known)
+    with common.about(file):
+        model = create_model(training, chosen, system=common.system_from(system, bench))
+    save_model(model, output)
+    if report:
+        _report(report, model, f"File {file.name}", other=common.other_mass(file, mass.mass, uncertainty, known))
+    fitted = model.fit.variogram
+    data = {
+        "passed": model.passed,
+        "nrmse": model.fit.nrmse,
+        "range": fitted.range,
+        "partial_sill": fitted.partial_sill,
+        "nugget": fitted.nugget,
+        "outliers": len(model.outliers),
+        "outlier_rows": [each.row for each in model.outliers],
+        "points": len(training),
+        "mass": model.mass,
+        "simulated": model.simulated,
+    }
+    lines = [
+        f"Wrote {output}: range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
+        *(
+            f"Outlier, worth a second look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
+            for each in model.outliers
+        ),
+        *common.failure_lines(training),
+        *map(str, model.criteria),
+    ]
+    common.finish(as_json, data, "\n".join(lines), Status.DONE if model.passed else Status.FAILED)
+
+
+@commands.command()
+def confirm(
+    model: ModelFile,
+    file: MeasurementsFile,
+    mass: ModelMass = None,
+    uncertainty: common.Uncertainty = None,
+    settings: common.Settings = None,
+    report: Report = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+    """Step 2: confirm a model with independent test measurements."""
+    from sarval_lab.engine.confirmation import confirm_model
+    from sarval_lab.engine.settings import ConfirmSettings
+    from sequences.tables import read_measurements
+
+    common.refuse_overwriting(report, model, file, bench)
+    known = common.catalogue_from(catalogue, bench)
+    loaded = _load(model, known, mass)
+    test = read_measurements(file, loaded.mass, uncertainty=common.fraction(uncertainty), catalogue=known)
+    result = confirm_model(loaded, test, ConfirmSettings(**common.pairs(settings)))
+    for warning in result.warnings:
+        common.warn(warning)
+    if report:
+        other = common.other_mass(file, loaded.mass, uncertainty, known)
+        _report(report, loaded, f"Files {model.name} and {file.name}", test=test, confirmation=result, other=other)
+    data = {
+        "passed": result.passed,
+        **result.check.model_dump(include={"shapiro_p", "qq_location", "qq_scale"}),
+        "points": len(test),
+        "residuals": len(result.check.residuals),
+        "in_training": result.in_training,
+        "outside_area": result.outside_area,
+        "simulated": loaded.simulated or any(each.simulated for each in test),
+    }
+    lines = [
+        *common.failure_lines(test),
+        *map(str, result.criteria),
+        f"The model is {'' if result.passed else 'not '}confirmed.",
+    ]
+    common.finish(as_json, data, "\n".join(lines), Status.DONE if result.passed else Status.FAILED)
+
+
+@commands.command()
+def search(
+    model: ModelFile,
+    output: Output,
+    mass: ModelMass = None,
+    mpe: common.Mpe = None,
+    population: common.Population = None,
+    seed: Seed = None,
+    refine: Annotated[
+        bool, typer.Option(help="Climb on from the snapped cases. Without it, the paper's algorithm alone.")
+    ] = True,
+    settings: common.Settings = None,
+    report: Report = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+    """Step 3: list the critical cases, to be measured and verified."""
+    from dataclasses import replace
+
+    from sarval_lab.engine.search import search_model
+    from sarval_lab.engine.settings import SearchSettings
+    from sequences.configuration import SITE_COLUMNS
+    from sequences.writing import write_table
+
+    common.refuse_overwriting(output, model, bench)
+    common.refuse_overwriting(report, model, bench)
+    space = common.space_from(catalogue, bench)
+    loaded = _load(model, space.catalogue, mass)
+    chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | common.pairs(settings))
+    found = search_model(loaded, chosen, space=space if bench else replace(space, **dict(loaded.area)), seed=seed)
+    mark = ["simulated"] * loaded.simulated
+    rows = (
+        [*case.configuration.site_row().values(), round(case.failure_percent, 2), *["yes"] * len(mark)]
+        for case in found.cases
+    )
+    write_table(output, [*SITE_COLUMNS, "pass", *mark], rows)
+    if report:
+        _report(report, loaded, f"File {model.name}", search=found)
+    data = {
+        "cases": len(found.cases),
+        "worst_percent": found.worst_percent,
+        "population": found.population,
+        "seed": found.seed,
+        "simulated": loaded.simulated,
+    }
+    worst = f": {found.cases[0].configuration}" if found.cases else ""
+    text = (
+        f"Wrote {len(found.cases)} critical cases to {output}, from {found.population} trajectories with seed {found.seed}.\n"
+        f"The highest failure probability is {found.worst_percent:.1f} %{worst}."
+    )
+    common.finish(as_json, data, text)
+
+
+@commands.command()
+def predict(
+    model: ModelFile,
+    file: Annotated[Path, typer.Argument(help="The configurations: CSV, TSV or xlsx.")],
+    output: Output,
+    mass: ModelMass = None,
+    mpe: common.Mpe = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add the model's prediction to each row of a list."""
+    from sarval_lab.engine.settings import SearchSettings
+    from sequences.tables import read_table
+    from sequences.writing import write_extended
+
+    common.refuse_overwriting(output, model, file, bench)
+    known = common.catalogue_from(catalogue, bench)
+    loaded, table = _load(model, known, mass), read_table(file, known)
+    predictions = loaded.predict(table.configurations, SearchSettings(mpe_db=mpe).mpe_db)
+    names = ("predicted_db", "model_error_db", "failure_percent")
+    added: dict[str, list[Any]] = {name: [round(getattr(each, name), 4) for each in predictions] for name in names}
+    write_extended(output, table.sheet, added | ({"simulated": ["yes"] * len(predictions)} if loaded.simulated else {}))
+    worst = max(each.failure_percent for each in predictions)
+    data = {"points": len(predictions), "worst_percent": worst, "simulated": loaded.simulated}
+    common.finish(
+        as_json, data, f"Wrote {len(predictions)} rows to {output}. The highest failure probability is {worst:.1f} %."
+    )
+
+
+@commands.command()
+def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, as_json: AsJson = False) -> None:
+    """Write a model in the format of sarvalidation.site."""
+    from sarval_lab.engine.site_model import to_site
+    from sequences.files import write_text
+
+    common.refuse_overwriting(output, model)
+    loaded = _load(model, common.catalogue_from(catalogue), None)
+    write_text(output, json.dumps(to_site(loaded, output.name)) + "\n")
+    common.finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
+
+
+def _load(path: Path, catalogue: "Catalogue", mass: MassChoice | None) -> "Model":
+    from sarval_lab.engine.model_files import load_model
+    from sequences.errors import InputError
+
+    model = load_model(path, catalogue)
+    if mass and mass.mass != model.mass:
+        raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
+    if not model.passed:
+        common.warn(
+            f"{path} did not pass step 1: {'; '.join(f'{c.name}: {c.value}' for c in model.criteria if not c.passed)}."
+        )
+    return model
+
+
+def _report(path: Path, model: "Model", origin: str, **parts: Any) -> None:
+    from sarval_lab.reports.content import of_model
+    from sarval_lab.reports.pdf import write_report
+
+    write_report(of_model(model, origin, **parts), path)

@@ -1,0 +1,233 @@
+"""A run in the terminal: progress, prompts, keys and signals.
+
+The run has a thread of its own, and this one only watches and steers it. So a signal never lands in the middle of
+an instrument's exchange or of the clean-up, and a blocked terminal cannot keep RF on.
+"""
+
+import contextlib
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import TypeVar
+
+from pydantic import ValidationError
+from rich.console import Console
+from rich.panel import Panel
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
+
+from sarval_lab.bench.loading import Bench
+from sarval_lab.run.controls import Controls
+from sarval_lab.run.live import Notice, Snapshot
+from sarval_lab.run.prompts import Answer, Implausible, Prompt
+from sarval_lab.timetable import clock_time, duration
+from sequences.errors import InputError
+
+_T = TypeVar("_T")
+_REFRESH_S = 0.05
+_PLAIN_EVERY_S = 10.0
+_STYLES = {"warning": "yellow", "fault": "yellow", "trouble": "bold yellow", "prompt": "dim", "soon": "cyan"}
+_KEYS = {"p": "pause", "pause": "pause", "r": "resume", "resume": "resume", "s": "stop", "stop": "stop"}
+
+
+def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator: str) -> _T:
+    """Runs `work`, shows it, and answers its prompts in the name of `operator`."""
+    result: Future[_T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    worker = threading.Thread(target=run)
+    simulation = bench.settings.simulation
+    terminal = _Terminal(controls, operator, not simulation or simulation.operator == "person", bench.simulated)
+    with _signals_steer(controls):
+        worker.start()
+        try:
+            while worker.is_alive():
+                worker.join(_REFRESH_S)
+                terminal.refresh()
+        except (OSError, SystemExit):  # The terminal is gone. Rich turns a broken pipe into an exit.
+            controls.stop()
+        finally:
+            if worker.is_alive():
+                controls.stop()
+            worker.join()
+            with contextlib.suppress(OSError):
+                terminal.close()
+    return result.result()
+
+
+@contextlib.contextmanager
+def _signals_steer(controls: Controls) -> Iterator[None]:
+    """A handler only hands its word to a thread, so a second Ctrl-C has nothing to cut short."""
+    words: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+
+    def obey() -> None:
+        while word := words.get():
+            word()
+
+    meanings = dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"), controls.stop)
+    meanings["SIGTSTP"] = controls.pause  # Ctrl-Z would freeze the run with RF on.
+    actions = {getattr(signal, name): action for name, action in meanings.items() if hasattr(signal, name)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup.
+        del actions[signal.SIGHUP]
+    previous = {number: signal.signal(number, lambda got, _: words.put(actions[got])) for number in actions}
+    if hasattr(signal, "SIGTTIN"):  # A background job that reads its terminal would be frozen too.
+        previous[signal.SIGTTIN] = signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+    threading.Thread(target=obey, daemon=True).start()
+    try:
+        yield
+    finally:
+        words.put(None)
+        for number, handler in previous.items():
+            # Once stopping, the process is about to end with a status of its own.
+            signal.signal(number, signal.SIG_IGN if controls.stopped else handler)
+
+
+def _read_lines(lines: "queue.Queue[str | None]") -> None:
+    pending = b""
+    with contextlib.suppress(OSError):
+        while data := os.read(0, 1024):  # Not sys.stdin, whose lock a waiting thread would hold at exit.
+            *whole, pending = (pending + data).split(b"\n")
+            for line in whole:
+                lines.put(line.decode(errors="replace").strip())
+    lines.put(None)
+
+
+class _Terminal:
+    def __init__(self, controls: Controls, operator: str, person: bool, simulated: bool) -> None:
+        self._controls = controls
+        self._operator = operator
+        self._person = person
+        self._console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+        columns = (
+            TextColumn("{task.description}"),
+            BarColumn(20),
+            MofNCompleteColumn(),
+            TextColumn("{task.fields[note]}", markup=False),
+        )
+        self._progress = Progress(
+            *columns, console=self._console, auto_refresh=False, transient=True, disable=not self._console.is_terminal
+        )
+        self._task = self._progress.add_task("", note="")
+        self._prefix = "SIMULATED " * simulated
+        self._seen = 0
+        self._drawn_at = 0.0
+        self._shown: Prompt | None = None
+        self._doubted = ""
+        self._input_ended = False
+        self._is_keyboard = bool(sys.stdin and sys.stdin.isatty())
+        self._lines: queue.Queue[str | None] = queue.Queue(maxsize=100)
+        if person or self._is_keyboard:
+            threading.Thread(target=_read_lines, args=(self._lines,), daemon=True).start()
+        if self._is_keyboard:
+            self._console.print(
+                "Type p to pause, r to resume or s to stop, then Enter. Ctrl-C also stops.", style="dim"
+            )
+
+    def refresh(self) -> None:
+        # Lines go first: one typed before a prompt was on the screen must not answer it.
+        while (self._is_keyboard or self._shown) and not self._lines.empty():
+            self._take(self._lines.get())
+        for notice in self._controls.live.notices(self._seen):
+            self._seen = notice.number
+            self._print(notice)
+        prompt = self._controls.desk.prompt
+        if prompt and prompt is not self._shown:
+            self._show(prompt)
+        self._shown = prompt
+        if prompt and self._input_ended and not self._controls.stopped:
+            self._console.print(
+                "Nobody can answer here: the input has ended. Use a terminal, or `sarval serve`.", style="yellow"
+            )
+            self._controls.stop()
+        if not prompt:
+            self._draw(self._controls.live.snapshot)
+
+    def close(self) -> None:
+        if self._console.is_terminal:
+            self._progress.stop()
+
+    def _print(self, notice: Notice) -> None:
+        if notice.kind == "alarm":
+            self._console.bell()
+            self._console.print(Panel(Text(notice.text), padding=1), style="bold white on red", soft_wrap=False)
+        elif notice.kind == "prompt" and not self._person:
+            self._console.print(f"Simulated operator: {notice.text}", style="dim")
+        elif notice.kind not in ("prompt", "finished"):
+            self._console.print(notice.text, style=_STYLES.get(notice.kind))
+
+    def _draw(self, now: Snapshot) -> None:
+        if time.monotonic() - self._drawn_at < (0.1 if self._console.is_terminal else _PLAIN_EVERY_S) or not now.points:
+            return
+        self._drawn_at = time.monotonic()
+        parts = [f"RF {now.rf}", *([now.state] if now.state in ("paused", "parked", "analysing") else [])]
+        if now.ends_at:
+            parts.append(f"{duration(now.ends_at - now.time)} left")
+        if now.person_needed_at and now.person_needed_at - now.time > 600:
+            parts.append(f"needed {clock_time(now.person_needed_at)}")
+        if self._console.is_terminal:
+            self._progress.start()
+            step = self._prefix + now.step.partition(":")[0].replace("Measurements against the MPE", "Points")
+            self._progress.update(
+                self._task,
+                description=step,
+                completed=now.measured,
+                total=now.points,
+                note=", ".join(parts),
+                refresh=True,
+            )
+        else:
+            self._console.print(f"{self._prefix}{now.measured} of {now.points} points, {', '.join(parts)}")
+
+    def _show(self, prompt: Prompt) -> None:
+        self.close()
+        rf = self._controls.live.snapshot.rf
+        body = Text()
+        if prompt.problem:
+            body.append(f"{prompt.problem}\n", "bold yellow")
+        body.append(f"{prompt.title}\n", "bold").append("".join(f"{line}\n" for line in prompt.details))
+        states = {"off": ("RF is confirmed off.", "green"), "on": ("RF IS ON.", "bold red")}
+        body.append(*states.get(rf, ("RF IS NOT CONFIRMED OFF.", "bold red")))
+        self._console.bell()
+        self._console.print(Panel(body, title=f"{self._prefix}Operator needed", title_align="left"), soft_wrap=False)
+        how = "1 g and 10 g values, then the liquid's °C if you wish" if prompt.kind == "values" else "Enter when done"
+        self._console.print(f"{how}, or n if you cannot do this now: ", end="" if self._is_keyboard else "\n")
+        self._doubted = ""
+
+    def _take(self, line: str | None) -> None:
+        if line is None:
+            self._input_ended = True
+        elif line.lower() in _KEYS:
+            getattr(self._controls, _KEYS[line.lower()])()
+        elif prompt := self._shown:
+            try:
+                self._controls.desk.submit(prompt.id, self._answer(prompt, line))
+                self._shown = None
+            except Implausible as doubt:
+                self._doubted = line
+                self._console.print(f"{doubt} If it is right, type it again: ", style="yellow", end="")
+            except InputError as error:
+                self._console.print(f"{error} ", style="yellow", end="")
+
+    def _answer(self, prompt: Prompt, line: str) -> Answer:
+        if line.lower() in ("n", "no"):
+            return Answer(operator=self._operator, done=False)
+        if prompt.kind != "values":
+            if line.lower() not in ("", "y", "yes", "ok", "done"):
+                raise InputError("Press Enter when it is done, or type n:")
+            return Answer(operator=self._operator)
+        try:
+            numbers = [float(word.strip(",").replace(",", ".")) for word in line.replace(";", " ").split()]
+            values = dict(zip(("sar1g", "sar10g", "liquid_c")[: max(len(numbers), 2)], numbers, strict=True))
+            return Answer(operator=self._operator, insist=line == self._doubted, **values)
+        except (ValueError, ValidationError):
+            raise InputError("Type two numbers with a space between them, such as 1.52 0.71:") from None

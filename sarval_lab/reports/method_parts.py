@@ -1,0 +1,182 @@
+"""The report's parts on the method: the verdict, each step, and every point."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sarval_lab.campaign.entries import CHECK_STEPS
+from sarval_lab.campaign.verdict import TITLES, VALIDATION_STEPS, StepResult
+from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.model import Area, Model
+from sarval_lab.engine.search import Search
+from sarval_lab.reports import typeset
+from sarval_lab.reports.content import Content
+from sarval_lab.reports.plots import plots_of
+from sarval_lab.reports.typeset import AMBER, GREEN, GREY, RED, facts, figures_table, table, text
+from sequences.configuration import Configuration, Measurement, spaced, the_other
+
+_COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GREY}
+_CONFIGURATION_HEADER = ("Source", "f\nMHz", "Power\ndBm", "Mod.", "s\nmm", "Angle\n°", "x\nmm", "y\nmm")
+
+
+def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
+    verdict, system = content.verdict, content.system
+    yield typeset.banner(verdict.headline, RED if verdict.failed else GREEN if verdict.validated else AMBER)
+    if verdict.simulated:
+        yield text(
+            "SIMULATED: these results come from the virtual bench and validate no real system.", "subheading", RED
+        )
+    yield text("System", "heading")
+    labels = ("Name", "Manufacturer", "Phantom", "Hardware version", "Software version")
+    yield facts([(label, value) for label, (_, value) in zip(labels, system, strict=True)])
+    yield text(f"Criteria, at {spaced(verdict.mass)}", "heading")
+    absent = [StepResult(step, "not done") for step in VALIDATION_STEPS if step not in {s.step for s in verdict.steps}]
+    rows: list[Sequence[Any]] = []
+    for step in (*verdict.steps, *absent):
+        rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))
+        for each in step.criteria:
+            rows.append(
+                (
+                    each.name,
+                    each.value,
+                    each.limit,
+                    text("pass" if each.passed else "FAIL", "cell", GREEN if each.passed else RED),
+                )
+            )
+    yield table(rows, (5.2, 5.6, 3.2, 2), ("Criterion", "Value", "Limit", "Result"))
+    if remarks := [
+        *_other_mass_remarks(content),
+        *(verdict.confirmation.warnings if verdict.confirmation else ()),
+        *remarks,
+    ]:
+        yield text("Remarks", "heading")
+        yield from (text(remark) for remark in remarks)
+
+
+def step_part(content: Content, step: StepResult) -> Iterator[Any]:
+    verdict = content.verdict
+    yield text(f"{TITLES[step.step]}: {step.state}", "heading")
+    if step.note:
+        yield text(f"{step.note}.")
+    if step.measurements:
+        yield facts(_coverage([each.configuration for each in step.measurements]))
+    if step.step == "training" and verdict.model:
+        yield facts(_model_facts(verdict.model))
+    if step.step == "test" and verdict.confirmation:
+        yield from (text(warning) for warning in verdict.confirmation.warnings)
+        yield text("Even a perfect model fails the normality test one time in twenty.")
+    if step.step == "critical" and verdict.search:
+        yield from _cases(verdict.search, step.measurements)
+    yield from (typeset.figure(plot) for plot in plots_of(content, step.step))
+
+
+def every_point(content: Content) -> Iterator[Any]:
+    yield text("Every point", "heading")
+    yield text(
+        "SAR is in W/kg at the listed power; Δ is its deviation from the target. Rows past an MPE are red, and marked *."
+    )
+    for step in content.verdict.steps:
+        points = content.campaign.of_step(step.step) if content.campaign else []
+        listed = [(p.number, p.configuration) for p in points] or [(m.row, m.configuration) for m in step.measurements]
+        masses = [{m.row: m for m in each} for each in (step.measurements, content.other_mass.get(step.step)) if each]
+        if not listed or (not masses and not points):
+            continue
+        header = ["Point" if points else "Row", *_CONFIGURATION_HEADER, *(["Delivered\ndBm"] if points else [])]
+        for results in masses:
+            mass = spaced(next(iter(results.values())).mass)
+            header += [f"SAR\n{mass}", f"Δ {mass}\ndB", "MPE\ndB"]
+        rows, failing = [], set()
+        for index, (number, configuration) in enumerate(listed):
+            row = [str(number), *_configuration_cells(configuration)]
+            if points:
+                reading = points[index].counted
+                row.append(
+                    f"{reading.delivered_dbm:.2f}" if reading else "set aside" if points[index].set_aside else "not yet"
+                )
+            for results in masses:
+                row += _result_cells(results.get(number))
+            if any(number in results and not results[number].within_mpe for results in masses):
+                failing.add(index)
+            rows.append(row)
+        yield text(step.title, "subheading")
+        yield from figures_table(header, rows, failing)
+
+
+def _other_mass_remarks(content: Content) -> Iterator[str]:
+    measurements = [each for step, found in content.other_mass.items() if step not in CHECK_STEPS for each in found]
+    if measurements:
+        result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
+        warning = "" if result.passed else " Some points FAIL at this mass."
+        yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"
+
+
+def _coverage(configurations: Sequence[Configuration]) -> list[tuple[str, str]]:
+    area, powers = Area.around(configurations), [each.power_dbm for each in configurations]
+    spans = (
+        "x {:g} to {:g} mm".format(*area.x_mm),
+        "y {:g} to {:g} mm".format(*area.y_mm),
+        "{:g}° to {:g}°".format(*area.angle_deg),
+    )
+    return [
+        ("Points", f"{len(configurations)}, from {min(powers):g} to {max(powers):g} dBm"),
+        ("Area", ", ".join(spans)),
+        ("Frequencies (MHz)", ", ".join(f"{mhz:g}" for mhz in sorted({each.frequency_mhz for each in configurations}))),
+        (
+            "Antennas",
+            ", ".join(dict.fromkeys(each.antenna for each in sorted(configurations, key=lambda c: c.frequency_mhz))),
+        ),
+    ]
+
+
+def _model_facts(model: Model) -> list[tuple[str, str]]:
+    fit = model.fit.variogram
+    outliers = ", ".join(f"{each.row} ({each.deviation_db:+.2f} dB)" for each in model.outliers)
+    return [
+        ("Model made for", ", ".join(value for _, value in model.system if value)),
+        (
+            "Variogram",
+            f"{fit.shape}, range {fit.range:.4g}, partial sill {fit.partial_sill:.3g} dB², nugget {fit.nugget:.3g} dB²",
+        ),
+        ("Outliers", f"{outliers}: left out of the variogram only" if outliers else "none"),
+    ]
+
+
+def _cases(search: Search, measurements: Sequence[Measurement]) -> Iterator[Any]:
+    found = f"The search ran {search.population} trajectories with seed {search.seed}"
+    if not search.cases:
+        yield text(
+            f"{found}. There are no critical cases: the highest failure probability is {search.worst_percent:.2g} %."
+        )
+        return
+    yield text(f"{found}, and found {len(search.cases)} critical case{'s' * (len(search.cases) > 1)}", "subheading")
+    measured = {each.configuration.key: each for each in measurements}
+    results = [measured.get(case.configuration.key) for case in search.cases]
+    header = [*_CONFIGURATION_HEADER, "Predicted\ndB", "Model error\ndB", "Failure\n%", "SAR\nW/kg", "Δ\ndB", "MPE\ndB"]
+    rows = [
+        [
+            *_configuration_cells(case.configuration),
+            *(f"{case.predicted_db:+.2f}", f"{case.model_error_db:.2f}", f"{case.failure_percent:.1f}"),
+            *_result_cells(result),
+        ]
+        for case, result in zip(search.cases, results, strict=True)
+    ]
+    yield from figures_table(
+        header, rows, {index for index, each in enumerate(results) if each and not each.within_mpe}
+    )
+
+
+def _configuration_cells(each: Configuration) -> list[str]:
+    numbers = (each.distance_mm, each.angle_deg, each.x_mm, each.y_mm)
+    return [
+        each.source[:16],
+        f"{each.frequency_mhz:g}",
+        f"{each.power_dbm:g}",
+        each.modulation[:16],
+        *(f"{n:g}" for n in numbers),
+    ]
+
+
+def _result_cells(result: Measurement | None) -> list[str]:
+    if result is None:
+        return ["–"] * 3
+    sar = "–" if result.sar_w_kg is None else f"{result.sar_w_kg:.4g}"
+    return [sar, f"{'' if result.within_mpe else '* '}{result.deviation_db:+.2f}", f"{result.mpe_db:.2f}"]

@@ -1,0 +1,186 @@
+"""The figures of the report and the console. They use no pyplot, so they need no screen."""
+
+import io
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from itertools import takewhile
+
+import numpy as np
+from matplotlib import dates, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sarval_lab.campaign.entries import CHECK_STEPS, Step
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.engine.confirmation import Confirmation
+from sarval_lab.engine.model import Model, coordinates
+from sarval_lab.engine.residuals import qq_points
+from sarval_lab.reports.content import Content
+from sequences.configuration import Measurement, spaced
+from sequences.planning import Plan
+from sequences.schedule import Load
+from sequences.workplace import Workplace
+
+WIDTH_IN = 7.0
+_BLUE, _RED, _ORANGE, _GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
+_AXIS_LABELS = (
+    *("Frequency (MHz)", "Power (dBm)", "PAR (dB)", "Bandwidth (MHz)"),
+    *("Distance (mm)", "Angle (°)", "x (mm)", "y (mm)"),
+)
+_STYLE = {"font.size": 8, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+_drawing = threading.Lock()  # Matplotlib's settings and font cache belong to the whole process.
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    height_in: float
+    draw: Callable[[Figure], None]
+    simulated: bool = False
+
+    def render(self, file_format: str = "png") -> bytes:
+        with _drawing, rc_context(_STYLE):  # type: ignore[arg-type]
+            figure = Figure(figsize=(WIDTH_IN, self.height_in), dpi=150, layout="constrained")
+            self.draw(figure)
+            if self.simulated:
+                figure.text(0.5, 0.5, "SIMULATED", size=34, color=_GREY, alpha=0.12, ha="center", va="center")
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=file_format)
+        return buffer.getvalue()
+
+
+def plots_of(content: Content, step: Step) -> list[Plot]:
+    verdict = content.verdict
+    measurements = next(each.measurements for each in verdict.steps if each.step == step)
+    found: list[tuple[str, str, float, Callable[[Figure], None]]] = []
+    if measurements and step not in CHECK_STEPS:
+        masses = [each for each in (measurements, content.other_mass.get(step)) if each]
+        if step != "critical":
+            found.append(("spread", "The sample's spread along each axis", 2.7, partial(_spread, measurements)))
+        found.append(("mpe", "Deviations against the MPE", 0.4 + 1.5 * len(masses), partial(_against_mpe, masses)))
+        if step != "critical":
+            found.append(("axes", "Deviations along each axis", 2.9, partial(_along_axes, measurements)))
+    if step == "training" and verdict.model:
+        found.append(("variogram", "The variogram, with its lag counts", 3.2, partial(_variogram, verdict.model)))
+    if step == "test" and verdict.confirmation and verdict.confirmation.check.qq_scale is not None:
+        found.append(("qq", "QQ plot of the residuals", 2.8, partial(_qq, verdict.confirmation)))
+    return [Plot(f"{step}-{name}", caption, height, draw, verdict.simulated) for name, caption, height, draw in found]
+
+
+def power_plot(campaign: Campaign) -> Plot:
+    def draw(figure: Figure) -> None:
+        pairs = [(point.configuration.power_dbm, point.counted) for point in campaign.points if point.counted]
+        error, drift = figure.subplots(1, 2)
+        requested = [power_dbm for power_dbm, _ in pairs]
+        error.plot(requested, [reading.delivered_dbm - dbm for dbm, reading in pairs], ".", color=_BLUE, ms=3)
+        error.set(xlabel="Requested power (dBm)", ylabel="Delivered − requested (dB)", ylim=(-0.11, 0.11))
+        drift.plot(requested, [reading.forward_drift_db for _, reading in pairs], ".", color=_BLUE, ms=3)
+        drift.set(xlabel="Requested power (dBm)", ylabel="Forward drift (dB)")
+
+    return Plot("power", "Delivered power, and its drift during each measurement", 2.0, draw, campaign.simulated)
+
+
+def timetable_plot(plan: Plan, workplace: Workplace, simulated: bool) -> Plot:
+    def day(time: float) -> float:
+        return float(dates.date2num(datetime.fromtimestamp(time)))  # type: ignore[no-untyped-call]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        shifts = takewhile(lambda shift: shift[0] < plan.end, workplace.hours.shifts(plan.start))
+        for index, (opens, closes) in enumerate(shifts):
+            label = None if index else "Operator hours"
+            axes.axvspan(day(max(opens, plan.start)), day(min(closes, plan.end)), color="#e3ead9", lw=0, label=label)
+        for is_load, colour, label in ((False, _BLUE, "Measuring"), (True, _RED, "Handwork")):
+            steps = [step for step in plan.steps if isinstance(step, Load) == is_load]
+            starts, ends = (np.array([day(getattr(step, edge)) for step in steps]) for edge in ("start", "end"))
+            rows = [0 if is_load else step.slot + 1 for step in steps]
+            axes.barh(rows, ends - starts, 0.6, starts, color=colour, edgecolor=colour, lw=0.4, label=label)
+        axes.set_yticks(range(workplace.slots + 1), ["Operator", *(f"Slot {n + 1}" for n in range(workplace.slots))])
+        axes.invert_yaxis()
+        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        axes.set(xlabel="Time", xlim=(day(plan.start), day(plan.end)))
+        figure.legend(loc="outside upper center", ncols=3)
+
+    return Plot("timetable", "Timetable", 1.4 + 0.35 * workplace.slots, draw, simulated)
+
+
+def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[Axes, np.ndarray]]:
+    panels = figure.subplots(2, 4, sharey=True).ravel()
+    for axes, label in zip(panels, _AXIS_LABELS, strict=True):
+        axes.set_xlabel(label)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    return list(zip(panels, coordinates([each.configuration for each in measurements]).T, strict=True))
+
+
+def _spread(measurements: Sequence[Measurement], figure: Figure) -> None:
+    for index, (axes, values) in enumerate(_panels(figure, measurements)):
+        counts, edges = np.histogram(values, bins=12)
+        axes.stairs(counts, edges, fill=True, color=_BLUE)
+        if index % 4 == 0:
+            axes.set_ylabel("Points")
+
+
+def _along_axes(measurements: Sequence[Measurement], figure: Figure) -> None:
+    deviations = np.array([each.deviation_db for each in measurements])
+    failing = np.array([not each.within_mpe for each in measurements])
+    for index, (axes, values) in enumerate(_panels(figure, measurements)):
+        axes.axhline(0, color=_GREY, lw=0.5)
+        axes.plot(values[~failing], deviations[~failing], ".", color=_BLUE, ms=2.5, alpha=0.6)
+        axes.plot(values[failing], deviations[failing], "x", color=_RED, ms=4)
+        if index % 4 == 0:
+            axes.set_ylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)")
+
+
+def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> None:
+    panels = figure.subplots(len(masses), sharex=True, squeeze=False).ravel()
+    for axes, measurements in zip(panels, masses, strict=True):
+        rows, deviations, limits = np.array([(each.row, each.deviation_db, each.mpe_db) for each in measurements]).T
+        failing = abs(deviations) > limits
+        axes.axhline(0, color=_GREY, lw=0.5)
+        for sign in (1, -1):
+            axes.stairs(
+                sign * limits,
+                [*(rows - 0.5), rows[-1] + 0.5],
+                baseline=None,
+                color="black",
+                label="MPE" if sign > 0 else None,
+            )
+        axes.plot(rows[~failing], deviations[~failing], ".", color=_BLUE, ms=3.5, label="Within the MPE")
+        axes.plot(rows[failing], deviations[failing], "x", color=_RED, ms=5, label="Past the MPE")
+        axes.set_ylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panels[-1].set_xlabel("Point")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+
+
+def _variogram(model: Model, figure: Figure) -> None:
+    counts, curve = figure.subplots(2, sharex=True, height_ratios=(1, 3))
+    lags = model.fit.lags
+    edges, values, used = np.array(lags.edges), np.array(lags.semivariances), np.array(lags.used)
+    counts.bar(edges, lags.pairs, 0.8 * edges[-1] / model.settings.bins, color=_GREY)
+    counts.set_ylabel("Pairs")
+    curve.plot(edges[used], values[used], "o", color=_BLUE, ms=3.5, label="Measured")
+    if not used.all():
+        curve.plot(
+            edges[~used], values[~used], "o", color=_ORANGE, mfc="none", ms=3.5, label="Too few pairs: not fitted"
+        )
+    fine = np.linspace(0, edges[-1], 200)
+    curve.plot(fine, model.fit.variogram(fine), color="black", lw=1, label=f"{model.fit.variogram.shape.title()} model")
+    curve.set(xlabel="Lag in the isotropic space", ylabel="Semivariance (dB²)", ylim=(0, None))
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def _qq(confirmation: Confirmation, figure: Figure) -> None:
+    check, axes = confirmation.check, figure.subplots()
+    quantiles, residuals, _ = qq_points(check.residuals, confirmation.settings.qq_tail)
+    axes.plot(quantiles, quantiles, "--", color=_GREY, lw=1, label="Standard normal")
+    axes.plot(quantiles, (check.qq_location or 0) + (check.qq_scale or 0) * quantiles, color="black", lw=1, label="Fit")
+    axes.plot(quantiles, residuals, "o", color=_BLUE, ms=3.5, label="Residuals")
+    axes.set(xlabel="Standard normal quantile", ylabel="(Measured − predicted) / model error")
+    axes.legend(loc="upper left")

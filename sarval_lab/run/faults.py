@@ -1,0 +1,37 @@
+"""What ends an attempt, besides an instrument's own errors."""
+
+from drivers.roles import SarResult
+
+
+class Fault(Exception):
+    """`doubtful` is a result that came with the fault, and goes into the record as not taken."""
+
+    doubtful: SarResult | None = None
+
+
+class PointFault(Fault):
+    """This attempt is no good, but the next, or another point, may be."""
+
+
+class Mismatch(PointFault):
+    """Too much power comes back: the antenna is wrong or loose."""
+
+    def __init__(self, message: str, return_loss_db: float) -> None:
+        super().__init__(message)
+        self.return_loss_db = return_loss_db
+
+
+class Declined(PointFault):
+    """The operator cannot do this point now."""
+
+
+class BenchFault(Fault):
+    """No point can be measured until the cause clears, so the run parks."""
+
+
+class Paused(Exception):
+    pass
+
+
+class Stopped(Exception):
+    pass

@@ -1,0 +1,167 @@
+"""The points still to be measured, and the next thing to do about them by the real clock."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sarval_lab.campaign.entries import Purpose, Step
+from sarval_lab.campaign.record import Campaign, Point
+from sarval_lab.engine.outliers import find_outliers
+from sequences import schedule
+from sequences.configuration import MASSES, Setup
+from sequences.ordering import order
+from sequences.planning import Attendance
+from sequences.schedule import SLIP_S, Load, Stretch
+from sequences.workplace import Workplace
+
+_MIN_FOR_OUTLIERS = 20
+_MIN_FOR_PACE = 3
+
+
+@dataclass(slots=True)
+class Job:
+    """`last_chance` marks the try of a set-aside point before its set-up comes off."""
+
+    point: Point
+    purpose: Purpose
+    failures: int = 0
+    last_chance: bool = False
+
+    @classmethod
+    def of(cls, point: Point) -> "Job":
+        return cls(point, "requested" if point.repeat_requested else "first")
+
+
+class Worklist:
+    """`slots` arguments hold what each slot could measure now, or None."""
+
+    def __init__(self, campaign: Campaign, step: Step, points: Sequence[Point], workplace: Workplace) -> None:
+        self._campaign = campaign
+        self._step = step
+        self._workplace = workplace
+        ordered = order([point.configuration for point in points])
+        self._queues = {setup: deque(Job.of(points[i]) for i in indices) for setup, indices in ordered.items()}
+        groups = {setup: [job.point.configuration for job in jobs] for setup, jobs in self._queues.items()}
+        self._attendance = Attendance.of(groups, workplace)
+        self._set_aside: dict[Setup, list[Job]] = {}
+        self._reviewed: set[Setup] = set()
+        self._looked_at: set[int] = set()
+        self._declined: set[str] = set()
+        self._hands_off = False
+        self._steps: deque[schedule.Step] = deque()
+        self._paces_s: deque[float] = deque(maxlen=50)
+
+    def next(self, now: float, slots: Sequence[Setup | None]) -> schedule.Step | None:
+        """A load, or a stretch whose first point is due. None when all is done."""
+        for setup in slots:
+            if setup and not self._queues.get(setup) and setup not in self._reviewed:
+                self._review(setup)
+        if not self._steps or abs(now - self._steps[0].start) > SLIP_S or not self._still_fits(self._steps[0], slots):
+            self._plan(now, slots)
+        return self._steps[0] if self._steps else None
+
+    def head(self, setup: Setup) -> Job | None:
+        return next(iter(self._queues.get(setup, ())), None)
+
+    def lowest_power_dbm(self, setup: Setup) -> float:
+        return min(job.point.configuration.power_dbm for job in self._queues[setup])
+
+    def add(self, points: Iterable[Point]) -> None:
+        for point in points:
+            queue = self._queues.setdefault(point.configuration.setup, deque())
+            for job in [job for job in queue if job.point is point]:
+                queue.remove(job)
+            queue.append(Job.of(point))
+            self._looked_at.discard(point.number)
+            self._reviewed.discard(point.configuration.setup)
+        self._steps.clear()
+
+    def loaded(self) -> None:
+        if self._steps and isinstance(self._steps[0], Load):
+            self._steps.popleft()
+
+    def done(self, job: Job, took_s: float | None = None) -> None:
+        self._queues[job.point.configuration.setup].remove(job)
+        if took_s is not None:
+            self._paces_s.append(took_s)
+        if self._steps and isinstance(stretch := self._steps[0], Stretch):
+            self._steps.popleft()
+            if stretch.points > 1:
+                start = stretch.start + (stretch.end - stretch.start) / stretch.points
+                self._steps.appendleft(replace(stretch, start=start, points=stretch.points - 1))
+
+    def set_aside(self, job: Job) -> None:
+        self.done(job)
+        if not job.last_chance and job.purpose != "second look":
+            self._set_aside.setdefault(job.point.configuration.setup, []).append(Job(job.point, job.purpose, 0, True))
+            self._reviewed.discard(job.point.configuration.setup)
+
+    def postpone(self, job: Job) -> None:
+        queue = self._queues[job.point.configuration.setup]
+        queue.remove(job)
+        queue.append(job)
+
+    def decline(self, setup: Setup) -> None:
+        """What is already mounted goes first, then the other antennas, and this one last."""
+        self._declined.add(setup.antenna)
+        self._hands_off = True
+        self._steps.clear()
+
+    def forecast(self, now: float) -> tuple[float | None, float | None, str]:
+        """When the work ends, when a person is next needed, and for what."""
+        if not self._steps:
+            return None, None, ""
+        first, hours = self._steps[0], self._workplace.hours
+        slip_s = now - first.start if abs(now - first.start) <= SLIP_S else 0
+        end = self._steps[-1].end + slip_s
+        if self._attendance.reasons:
+            return end, hours.next_start(now), "every point"
+        load = next((step for step in self._steps if isinstance(step, Load)), None)
+        return (end, hours.next_start(load.start + slip_s), str(load.setup)) if load else (end, None, "")
+
+    def _still_fits(self, step: schedule.Step, slots: Sequence[Setup | None]) -> bool:
+        in_place = step.replaces if isinstance(step, Load) else step.setup
+        return slots[step.slot] == in_place and bool(self._queues.get(step.setup))
+
+    def _plan(self, now: float, slots: Sequence[Setup | None]) -> None:
+        counts = {setup: len(jobs) for setup, jobs in self._queues.items() if jobs}
+        mounted = {setup: count for setup, count in counts.items() if setup in slots}
+        willing = {setup: n for setup, n in counts.items() if setup in slots or setup.antenna not in self._declined}
+        self._hands_off = self._hands_off and bool(mounted)
+        if not willing:
+            self._declined.clear()
+        workplace = self._workplace
+        if len(self._paces_s) >= _MIN_FOR_PACE:
+            workplace = replace(workplace, point_s=max(float(np.median(self._paces_s)), 0.01))
+        chosen = mounted if self._hands_off else willing or counts
+        self._steps = deque(self._attendance.schedule(chosen, workplace, now, slots))
+
+    def _review(self, setup: Setup) -> None:
+        """Before a set-up comes off: its set-aside points are tried again, and its doubtful ones get a second look."""
+        jobs = self._set_aside.pop(setup, []) or self._second_looks(setup)
+        if jobs:
+            self._queues.setdefault(setup, deque()).extend(jobs)
+            self._steps.clear()
+        else:
+            self._reviewed.add(setup)
+
+    def _second_looks(self, setup: Setup) -> list[Job]:
+        campaign = self._campaign
+        measured = [point for point in campaign.of_step(self._step) if point.counted]
+        deviations = np.array([campaign.deviation_db(point) for point in measured])
+        outlying = find_outliers(deviations) if len(measured) >= _MIN_FOR_OUTLIERS else np.zeros(len(measured), bool)
+        jobs = []
+        for point, is_outlier in zip(measured, outlying, strict=True):
+            if (
+                point.configuration.setup != setup
+                or point.looked_again
+                or point.pending
+                or point.number in self._looked_at
+            ):
+                continue
+            if is_outlier or not all(campaign.measurements([point], mass)[0].within_mpe for mass in MASSES):
+                self._looked_at.add(point.number)
+                jobs.append(Job(point, "second look"))
+        return jobs
