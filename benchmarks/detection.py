@@ -33,7 +33,9 @@ LOCAL_WIDTHS = {
 
 def measure(error: SarError, configurations: list[Configuration]) -> list[Measurement]:
     return [
-        Measurement(row=row, configuration=each, mass="10g", deviation_db=error.draw_db(each.setup, at)[1], mpe_db=MPE_DB)
+        Measurement(
+            row=row, configuration=each, mass="10g", deviation_db=error.draw_db(each.setup, at)[1], mpe_db=MPE_DB
+        )
         for row, (each, at) in enumerate(zip(configurations, coordinates(configurations), strict=True))
     ]
 
@@ -78,7 +80,9 @@ def trial(name: str, seed: int) -> Counter[str]:
             "rejected": bool(failed),
             "rejected for a point past the MPE": any("MPE" in each for each in failed),
             **dict.fromkeys(failed, 1),
-            "same number of fresh random points: past the MPE": not verify(measure(error, sample(points, seed + 6000, space))).passed,
+            "same number of fresh random points: past the MPE": not verify(
+                measure(error, sample(points, seed + 6000, space))
+            ).passed,
             "training points, then random ones: past the MPE": not verify(training + extra).passed,
             "had critical cases": points > 450,
             "mean points measured": points,

@@ -73,7 +73,7 @@ class SarResult:
 
 class Instrument(Protocol):
     def initialise(self) -> Identity:
-        """Connects, and brings the instrument into a known, safe state, moving nothing. Called again after every fault."""
+        """Connects, and makes the instrument's state known and safe. It moves nothing, and runs after every fault."""
 
     def close(self) -> None: ...
 

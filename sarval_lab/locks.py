@@ -55,6 +55,10 @@ def campaign_lock(directory: Path) -> contextlib.AbstractContextManager[None]:
     return _held(directory / _LOCK_NAME, f"The campaign {directory} is in use by another run.")
 
 
+def folder_lock(data: Path) -> contextlib.AbstractContextManager[None]:
+    return _held(data / "service.lock", f"The folder {data} is in use by another service.")
+
+
 def bench_lock(generator_resource: str) -> contextlib.AbstractContextManager[None]:
     refusal = f"The bench with the generator {generator_resource} is in use by another run."
     return _held(bench_stem(generator_resource).with_suffix(".lock"), refusal)

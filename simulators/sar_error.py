@@ -41,15 +41,16 @@ class Scenario:
     flaw: Flaw | None = None
 
 
+# Noise and offsets together make a nugget of 0.03 dB², as the published systems have.
 SCENARIOS = {
-    "array": Scenario(field_db=0.42, bound_db=1.2, setup_db=0.05, noise_db=0.13),
-    "scanning": Scenario(field_db=0.15, bound_db=0.6, setup_db=0.05, noise_db=0.16, scanning=True),
+    "array": Scenario(field_db=0.39, bound_db=1.1, setup_db=0.06, noise_db=0.17),
+    "scanning": Scenario(field_db=0.15, bound_db=0.6, setup_db=0.06, noise_db=0.17, scanning=True),
     # Sensors that read high above 5 GHz with the antenna close to the phantom.
     "flawed": Scenario(
         field_db=0.3,
         bound_db=1.0,
-        setup_db=0.05,
-        noise_db=0.13,
+        setup_db=0.06,
+        noise_db=0.17,
         flaw=Flaw((5600, 0, 0, 0, 5, 0, 0, 0), (500, np.inf, np.inf, np.inf, 4, np.inf, np.inf, np.inf), 2.4),
     ),
 }

@@ -18,6 +18,7 @@ from drivers.sar_scpi import ScpiSarSystem
 from drivers.switch import ScpiSwitch
 from sarval_lab.bench.loading import Bench
 from sarval_lab.bench.settings import BenchSettings, Connected, FolderSar, Meter, PluginSar, ScpiSar
+from sequences.errors import InputError
 from sequences.files import decode
 
 TITLES = {
@@ -68,6 +69,11 @@ def unusable_connections(bench: Bench) -> dict[str, str]:
     if isinstance(sar, PluginSar) and sar.plugin not in (installed := installed_plugins()):
         problems["sar"] = f"sar.plugin: '{sar.plugin}' is not installed. Installed: {', '.join(installed) or 'none'}"
     return problems
+
+
+def require_connections(bench: Bench) -> None:
+    if problems := unusable_connections(bench):
+        raise InputError(f"{bench.path} is not filled in.", list(problems.values()))
 
 
 def build_generator(settings: BenchSettings) -> Generator:

@@ -80,6 +80,9 @@ class Store:
         except (sqlite3.Error, KeyError, ValidationError) as error:
             raise InputError(f"{self.path} is damaged: {error}") from None
 
+    def last_id(self) -> int:
+        return int(self._db.execute("SELECT coalesce(max(id), 0) FROM entries").fetchone()[0])
+
     def close(self) -> None:
         self._db.close()
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sequences.space import Space
 
 # With this seed the array system is good, but near enough to its MPE to have critical cases.
-DEMO_SEED = 1
+DEMO_SEED = 2
 
 
 class Status(IntEnum):

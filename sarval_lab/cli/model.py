@@ -1,6 +1,5 @@
 """The three steps on files, for labs that measure by hand."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -75,7 +74,7 @@ def create(
     lines = [
         f"Wrote {output}: range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
         *(
-            f"Outlier, worth a second look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
+            f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
             for each in model.outliers
         ),
         *common.failure_lines(training),
@@ -215,12 +214,11 @@ def predict(
 @commands.command()
 def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, as_json: AsJson = False) -> None:
     """Write a model in the format of sarvalidation.site."""
-    from sarval_lab.engine.site_model import to_site
-    from sequences.files import write_text
+    from sarval_lab.engine.model_files import save_site_model
 
     common.refuse_overwriting(output, model)
     loaded = _load(model, common.catalogue_from(catalogue), None)
-    write_text(output, json.dumps(to_site(loaded, output.name)) + "\n")
+    save_site_model(loaded, output)
     common.finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
 
 
@@ -232,9 +230,8 @@ def _load(path: Path, catalogue: "Catalogue", mass: MassChoice | None) -> "Model
     if mass and mass.mass != model.mass:
         raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
     if not model.passed:
-        common.warn(
-            f"{path} did not pass step 1: {'; '.join(f'{c.name}: {c.value}' for c in model.criteria if not c.passed)}."
-        )
+        failed = "; ".join(f"{each.name}: {each.value}" for each in model.criteria if not each.passed)
+        common.warn(f"{path} did not pass step 1. {failed}.")
     return model
 
 

@@ -114,7 +114,7 @@ def remeasure(
     from sarval_lab.campaign.record import Campaign
     from sarval_lab.locks import is_running
 
-    numbers = []
+    numbers: list[int] = []
     for part in re.split(r"[,;\s]+", points.strip(" ,;")):
         if not (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
             raise InputError(f"--points takes numbers and ranges such as 3,17,40-42, not '{part}'.")

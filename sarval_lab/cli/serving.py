@@ -67,4 +67,5 @@ def serve(
             data = data or Path("sarval-demo-console")
             simulation = Simulation(seed=common.DEMO_SEED, speed=speed, person=True)
             _, loaded = cleanup.enter_context(virtual_bench(data / "virtual-bench.toml", simulation))
-        serve_console(loaded, data, host, port, certificate)
+        if not serve_console(loaded, data, host, port, certificate):
+            raise typer.Exit(common.Status.STOPPED)

@@ -7,11 +7,10 @@ an instrument's exchange or of the clean-up, and a blocked terminal cannot keep 
 import contextlib
 import os
 import queue
-import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -25,6 +24,7 @@ from sarval_lab.bench.loading import Bench
 from sarval_lab.run.controls import Controls
 from sarval_lab.run.live import Notice, Snapshot
 from sarval_lab.run.prompts import Answer, Implausible, Prompt
+from sarval_lab.run.signals import handling_signals
 from sarval_lab.timetable import clock_time, duration
 from sequences.errors import InputError
 
@@ -48,7 +48,7 @@ def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator
     worker = threading.Thread(target=run)
     simulation = bench.settings.simulation
     terminal = _Terminal(controls, operator, not simulation or simulation.operator == "person", bench.simulated)
-    with _signals_steer(controls):
+    with handling_signals(stop=controls.stop, pause=controls.pause):
         worker.start()
         try:
             while worker.is_alive():
@@ -63,33 +63,6 @@ def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator
             with contextlib.suppress(OSError):
                 terminal.close()
     return result.result()
-
-
-@contextlib.contextmanager
-def _signals_steer(controls: Controls) -> Iterator[None]:
-    """A handler only hands its word to a thread, so a second Ctrl-C has nothing to cut short."""
-    words: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-
-    def obey() -> None:
-        while word := words.get():
-            word()
-
-    meanings = dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"), controls.stop)
-    meanings["SIGTSTP"] = controls.pause  # Ctrl-Z would freeze the run with RF on.
-    actions = {getattr(signal, name): action for name, action in meanings.items() if hasattr(signal, name)}
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup.
-        del actions[signal.SIGHUP]
-    previous = {number: signal.signal(number, lambda got, _: words.put(actions[got])) for number in actions}
-    if hasattr(signal, "SIGTTIN"):  # A background job that reads its terminal would be frozen too.
-        previous[signal.SIGTTIN] = signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-    threading.Thread(target=obey, daemon=True).start()
-    try:
-        yield
-    finally:
-        words.put(None)
-        for number, handler in previous.items():
-            # Once stopping, the process is about to end with a status of its own.
-            signal.signal(number, signal.SIG_IGN if controls.stopped else handler)
 
 
 def _read_lines(lines: "queue.Queue[str | None]") -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from sarval_lab.engine.model import FORMAT_VERSION, Model
-from sarval_lab.engine.site_model import from_site
+from sarval_lab.engine.site_model import from_site, to_site
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.errors import InputError, invalid
 from sequences.files import read_text, write_text
@@ -14,6 +14,10 @@ from sequences.files import read_text, write_text
 
 def save_model(model: Model, path: str | Path) -> None:
     write_text(Path(path), model.model_dump_json(indent=1) + "\n")
+
+
+def save_site_model(model: Model, path: Path) -> None:
+    write_text(path, json.dumps(to_site(model, path.name)) + "\n")
 
 
 def load_model(path: str | Path, catalogue: Catalogue | None = None, *, name: str | None = None) -> Model:

@@ -42,13 +42,14 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     liquid = [each.result.liquid_c for each in readings if each.result.liquid_c is not None]
     passed = [test.return_loss_db for test in campaign.mount_tests if test.passed]
     rejected = len(campaign.mount_tests) - len(passed)
+    versions = ", ".join(dict.fromkeys(each.software_version for each in connections))
     yield facts(
         [
             ("Bench", connections[-1].bench_name),
             ("Measured", f"{_when(connections[0].time)} to {_when(campaign.last_time)}"),
             (
                 "Starts",
-                f"{len(connections)}, with sarval-lab {', '.join(dict.fromkeys(c.software_version for c in connections))}",
+                f"{len(connections)}, with sarval-lab {versions}",
             ),
             ("Bench file (SHA-256)", f"{', '.join(files)}: stored whole in the campaign, with its loss tables"),
             ("Operators", ", ".join(campaign.operators)),
@@ -123,7 +124,7 @@ def _overdue(campaign: Campaign) -> dict[str, date]:
     """A calibration can also run out in the middle of a run, so each start is judged by its last reading."""
     times = [reading.time for point in campaign.points for reading in point.readings]
     ends = [each.time for each in campaign.connections[1:]] + [float("inf")]
-    late = {}
+    late: dict[str, date] = {}
     for connection, end in zip(campaign.connections, ends, strict=False):
         last = date.fromtimestamp(
             max((time for time in times if connection.time <= time < end), default=connection.time)

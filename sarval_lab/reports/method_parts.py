@@ -72,7 +72,7 @@ def step_part(content: Content, step: StepResult) -> Iterator[Any]:
 def every_point(content: Content) -> Iterator[Any]:
     yield text("Every point", "heading")
     yield text(
-        "SAR is in W/kg at the listed power; Δ is its deviation from the target. Rows past an MPE are red, and marked *."
+        "SAR is in W/kg at the listed power; Δ is its deviation from the target. A * marks a value past its MPE."
     )
     for step in content.verdict.steps:
         points = content.campaign.of_step(step.step) if content.campaign else []

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 
 from drivers.errors import InstrumentError
 from drivers.roles import Generator
@@ -21,6 +22,7 @@ class Interlock:
         self._lock = threading.RLock()
         self._may_be_on = False
         self._alarmed = False
+        self.checked_at = 0.0
 
     def on(self) -> None:
         self._guard.arm()  # May wait for the guard to start, so it is not done under the lock.
@@ -44,6 +46,8 @@ class Interlock:
                     self._guard.trip()
                     self.sound_alarm()
                 raise
+            finally:
+                self.checked_at = time.monotonic()
             self._guard.disarm()
             self._may_be_on = False
             if live.snapshot.rf != "off":

@@ -58,7 +58,7 @@ class Orchestrator:
         self._bad_mounts: Counter[Setup] = Counter()
         self._unsaved: list[Entry] = []
         self._repeats_seen = campaign.repeats_requested
-        self._connected = False
+        self.connected = False
         self._started_at = 0.0
         self._parked_for = ""
         self.stop_reason = ""
@@ -109,7 +109,7 @@ class Orchestrator:
         self._record(connecting.connection_entry(station, identities, self._holders.operator))
         for role, due in station.bench.overdue(date.fromtimestamp(station.now())).items():
             self._live.say("warning", f"{INSTRUMENTS[role]}: its calibration was due on {due}. The report will say so.")
-        self._connected = True
+        self.connected = True
         return "next"
 
     def _analysing(self) -> str:
@@ -289,11 +289,11 @@ class Orchestrator:
             time.sleep(_IDLE_S)
         self._holders.distrust()
         self._live.say("info", "Resumed.")
-        return "next" if self._connected else "reconnect"
+        return "next" if self.connected else "reconnect"
 
     def _fault(self, error: Exception) -> str:
         reason, job, now = str(error), self._job, self._station.now()
-        if not self._connected:
+        if not self.connected:
             raise Stopped(reason)
         self._live.update(fault=reason)
         number = job.point.number if job else None

@@ -30,9 +30,13 @@ _PRESENT_S = 120
 
 @dataclass(frozen=True)
 class Outcome:
-    """`finished` is false if the run was stopped, or left points set aside. `reason` then says why."""
+    """`finished` is false if the run was stopped, or left points set aside. `reason` then says why.
+
+    `connected` is false if it never reached the instruments.
+    """
 
     finished: bool
+    connected: bool
     reason: str
     points: int
     measured: int
@@ -65,7 +69,7 @@ def carry_out(
                 station.on_tick = announce
                 station.mailboxes.append(Mailbox.of_campaign(directory))
                 station.mailboxes[-1].take()  # Meant for an earlier run.
-                orchestrator = Orchestrator(station, campaign, operator or login_name(), log)
+                orchestrator = Orchestrator(station, campaign, login_name() if operator is None else operator, log)
                 ended = orchestrator.run()
         except Exception as error:
             log.exception("aborted")
@@ -74,20 +78,27 @@ def carry_out(
                 "finished", f"The run ended on an error: {str(error).splitlines()[0] if str(error) else repr(error)}"
             )
             raise
-        outcome = _outcome(campaign, ended, orchestrator.stop_reason)
+        outcome = _outcome(campaign, ended, orchestrator)
         live.say("finished", f"{outcome.reason or 'Finished.'} {outcome.verdict.headline}.")
         return outcome
 
 
-def _outcome(campaign: Campaign, ended: bool, stop_reason: str) -> Outcome:
+def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator) -> Outcome:
     points = campaign.main_points
     set_aside = [str(point.number) for point in campaign.points if point.set_aside is not None]
     reason = ""
     if not ended:
-        reason = stop_reason or "Stopped before the end."
+        reason = orchestrator.stop_reason or "Stopped before the end."
     elif set_aside:
         reason = f"Set aside, and so not measured: point {', '.join(set_aside[:30])}{' …' * (len(set_aside) > 30)}."
-    return Outcome(not reason, reason, len(points), sum(not point.pending for point in points), judge(campaign))
+    return Outcome(
+        not reason,
+        orchestrator.connected,
+        reason,
+        len(points),
+        sum(not point.pending for point in points),
+        judge(campaign),
+    )
 
 
 class _LogFile:

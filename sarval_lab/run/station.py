@@ -10,7 +10,7 @@ from drivers.errors import InstrumentError
 from drivers.roles import Identity
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.rig import TITLES, build_rig, declared_identity, unusable_connections
+from sarval_lab.bench.rig import TITLES, build_rig, declared_identity, require_connections
 from sarval_lab.locks import Mailbox, bench_lock
 from sarval_lab.run import stand_ins
 from sarval_lab.run.clocks import Clock, RealClock, VirtualClock
@@ -18,7 +18,6 @@ from sarval_lab.run.controls import Controls
 from sarval_lab.run.guard import Guard
 from sarval_lab.run.interlock import Interlock
 from sarval_lab.run.prompts import Answer, Check, Operator, Prompt
-from sequences.errors import InputError
 from simulators.control import ControlClient
 
 _TICK_S = 0.2
@@ -48,7 +47,7 @@ class Station:
         self.rig = cleanup.enter_context(contextlib.closing(build_rig(bench, self.clock.now)))
         self.rf = Interlock(self.rig.generator, guard, controls)
         self._guard = guard
-        self._looked_at_mail = self._confirmed_off = 0.0
+        self._looked_at_mail = 0.0
         self._zeroed_at = -math.inf
 
     def now(self) -> float:
@@ -76,6 +75,8 @@ class Station:
             if speed < math.inf:
                 self.controls.nap(step_s / speed)
             self.tick()
+            if self.live.snapshot.rf != "on":
+                self.keep_off()
             self.clock.passed(step_s)
             seconds -= step_s
             if seconds > 0:
@@ -84,16 +85,14 @@ class Station:
 
     def keep_off(self) -> None:
         """While the run waits, "RF is off" must stay true: a generator can restart, and a key can be pressed."""
-        if time.monotonic() - self._confirmed_off > _CONFIRM_OFF_S:
+        if time.monotonic() - self.rf.checked_at > _CONFIRM_OFF_S:
             self.rf.try_off()
-            self._confirmed_off = time.monotonic()
             self.now()
             self.on_tick()
 
     def ask(self, prompt: Prompt, check: Check | None = None) -> Answer:
         """Confirms RF off, and waits for the answer as long as it takes."""
         self.rf.off()
-        self._confirmed_off = time.monotonic()
         with self.posted(prompt, check):
             while (answer := self.operator.collect(_CONFIRM_OFF_S * self.clock.speed)) is None:
                 self.tick()
@@ -152,8 +151,7 @@ class Station:
 @contextmanager
 def open_station(bench: Bench, controls: Controls, *, locked: bool = False) -> Iterator[Station]:
     """`locked` says that the caller already holds the bench's lock."""
-    if problems := unusable_connections(bench):
-        raise InputError(f"{bench.path} is not filled in.", list(problems.values()))
+    require_connections(bench)
     with ExitStack() as cleanup:
         if not locked:
             cleanup.enter_context(bench_lock(bench.settings.generator.resource))

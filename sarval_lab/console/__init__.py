@@ -1,0 +1,1 @@
+"""The long-running service for one bench: its queue, its HTTP API and the page that uses it."""

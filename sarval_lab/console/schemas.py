@@ -1,0 +1,130 @@
+"""The API's requests and replies. Times are POSIX seconds; the words beside them are in the bench's time zone."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from sarval_lab.campaign.entries import Step
+from sarval_lab.engine.criteria import Criterion
+from sarval_lab.run.live import Rf
+from sarval_lab.run.prompts import Prompt
+from sequences.configuration import Mass
+
+
+class Event(BaseModel):
+    number: int
+    when: str
+    kind: str
+    text: str
+
+
+class State(BaseModel):
+    bench: str
+    simulated: bool
+    read_only: bool
+    area_mm: tuple[float, float]
+    slots: int
+    time: float
+    when: str
+    rf: Rf = Field(description='"off" only once it has been read back as off.')
+    state: str = Field(description='The state machine\'s state, or "idle".')
+    paused: bool
+    campaign: str | None
+    queue: list[str]
+    step: str
+    point: str
+    measured: int
+    points: int
+    ends_at: float | None = Field(description="The end of the present step.")
+    time_left: str
+    person_needed_at: float | None
+    person_needed: str
+    fault: str
+    health: dict[str, str]
+    prompt: Prompt | None
+    events: list[Event]
+
+
+class RfState(BaseModel):
+    rf: Rf
+
+
+class Repeats(BaseModel):
+    points: list[int] = Field(min_length=1)
+    reason: str = Field(max_length=1000)
+    operator: str = Field(max_length=100)
+
+
+class StepSummary(BaseModel):
+    step: Step
+    title: str
+    state: Literal["passed", "failed", "unfinished", "not done"]
+    note: str
+    criteria: list[Criterion]
+
+
+class SetAside(BaseModel):
+    point: int
+    reason: str
+
+
+class Summary(BaseModel):
+    id: str
+    revision: int = Field(description="Grows with every entry in the record.")
+    title: str
+    kind: Literal["validation", "list"]
+    place: Literal["running", "queued", "not queued"]
+    note: str = Field(description="Why its last run ended early.")
+    simulated: bool
+    mass: Mass
+    points: int
+    measured: int
+    passed: bool
+    validated: bool
+    verdict: str
+    steps: list[StepSummary]
+    set_aside: list[SetAside]
+    past_mpe: list[int]
+    repeats_waiting: list[int]
+
+
+class PointResult(BaseModel):
+    point: int
+    step: Step
+    configuration: str
+    deviation_db: float | None
+    mpe_db: float | None
+
+
+class PlotName(BaseModel):
+    name: str
+    step: Step
+    caption: str
+
+
+class Detail(Summary):
+    has_model: bool
+    results: list[PointResult]
+    plots: list[PlotName]
+
+
+class Visit(BaseModel):
+    start: float
+    end: float
+    when: str
+    task: str
+
+
+class PlanSummary(BaseModel):
+    points: int
+    antenna_mounts: int
+    setups: int
+    prompts: int
+    hours: float
+    start: float
+    end: float
+    ends: str
+    unattended: bool
+    unattended_note: str
+    timetable: list[Visit]
+    simulated: bool

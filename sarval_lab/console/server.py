@@ -1,0 +1,138 @@
+"""Puts the service behind HTTP."""
+
+import contextlib
+import ipaddress
+import socket
+import ssl
+import sys
+import threading
+import time
+from pathlib import Path
+
+import uvicorn
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+
+from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.rig import require_connections
+from sarval_lab.console.access import Gate, Tokens
+from sarval_lab.console.bench_routes import bench_routes
+from sarval_lab.console.campaign_routes import campaign_routes
+from sarval_lab.console.service import Service
+from sarval_lab.console.shelf import NotFound, Shelf
+from sarval_lab.identity import software_version
+from sarval_lab.locks import bench_lock, folder_lock
+from sarval_lab.run.live import Notice
+from sarval_lab.run.prompts import Implausible
+from sarval_lab.run.signals import handling_signals
+from sequences.errors import InputError
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def build_app(service: Service, tokens: Tokens) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from the internet, so only the schema is served.
+    app = FastAPI(
+        title="sarval-lab", version=software_version(), openapi_url="/api/openapi.json", docs_url=None, redoc_url=None
+    )
+    declared = [Depends(HTTPBearer(auto_error=False))]  # For the schema. The gate does the checking.
+    app.include_router(bench_routes(service), prefix="/api", dependencies=declared)
+    app.include_router(campaign_routes(service), prefix="/api", dependencies=declared)
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.add_middleware(Gate, tokens=tokens)
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.exception_handler(InputError)
+    async def bad_input(request: Request, error: InputError) -> JSONResponse:
+        return JSONResponse(
+            {"detail": error.summary, "problems": error.problems, "can_insist": isinstance(error, Implausible)}, 422
+        )
+
+    @app.exception_handler(RequestValidationError)
+    async def bad_request(request: Request, error: RequestValidationError) -> JSONResponse:
+        problems = [f"{each['loc'][-1]}: {each['msg']}" for each in error.errors()]
+        return await bad_input(request, InputError("The request cannot be used.", problems))
+
+    @app.exception_handler(NotFound)
+    async def not_found(request: Request, error: NotFound) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 404)
+
+    return app
+
+
+def serve_console(bench: Bench, data: Path, host: str, port: int, certificate: Path | None) -> bool:
+    """Serves until a signal comes. Says whether a run, if one was going, was left with RF confirmed off."""
+    require_connections(bench)
+    with bench_lock(bench.settings.generator.resource), folder_lock(data), _listening(host, port) as listener:
+        service, tokens = Service(bench, Shelf(data)), Tokens.of(data)
+        config = uvicorn.Config(
+            build_app(service, tokens),
+            log_level="warning",
+            access_log=False,
+            timeout_graceful_shutdown=2,
+            ssl_certfile=certificate,
+        )
+        try:
+            config.load()
+        except (OSError, ssl.SSLError) as error:
+            raise InputError(f"{certificate} cannot be used as a certificate with its key: {error}.") from None
+        server = uvicorn.Server(config)
+        alarms: list[Notice] = []
+        service.live.subscribe(lambda notice: alarms.append(notice) if notice.kind == "alarm" else None)
+
+        def stop() -> None:
+            service.begin_closing()
+            server.should_exit = True
+
+        # In a thread of its own the server leaves the signals to us, and RF goes off before it winds down.
+        thread = threading.Thread(target=server.run, args=([listener],))
+        with handling_signals(stop=stop, pause=service.rf_off):
+            service.start()
+            try:
+                thread.start()
+                _announce(listener, tokens, certificate is not None, bench.simulated)
+                shown = 0
+                while thread.is_alive():
+                    time.sleep(0.1)
+                    shown = _shout(alarms, shown)
+            finally:
+                server.should_exit = True
+                service.close()
+            _shout(alarms, shown)
+        return not alarms or service.live.snapshot.rf == "off"
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another with --port."
+        ) from None
+
+
+def _announce(listener: socket.socket, tokens: Tokens, secure: bool, simulated: bool) -> None:
+    host, port = listener.getsockname()[:2]
+    address = ipaddress.ip_address(host)
+    name = socket.gethostname() if address.is_unspecified else f"[{host}]" if address.version == 6 else host
+    link = f"http{'s' * secure}://{name}:{port}/?token="
+    print(
+        f"{'SIMULATED bench. ' * simulated}Open the console:\n  Operator:  {link}{tokens.operator}\n  Read-only: {link}{tokens.read_only}",
+        flush=True,
+    )
+    if not (address.is_loopback or secure):
+        print("Warning: without --certificate, anyone on this network can read the tokens.", file=sys.stderr)
+
+
+def _shout(alarms: list[Notice], shown: int) -> int:
+    new = alarms[shown:]
+    for alarm in new:
+        with contextlib.suppress(OSError):
+            print(f"\a{alarm.text}", file=sys.stderr, flush=True)
+    return shown + len(new)

@@ -1,0 +1,82 @@
+// The open prompt, and its answer.
+
+import { call } from "./api.js";
+import { $, action, html, say } from "./dom.js";
+import { phantom } from "./drawings.js";
+
+// A double tap meant for one prompt must not answer the next.
+const ARMING_MS = 700;
+const DONE = { confirm: "It is right", ready: "I am ready", measure: "It has ended", values: "Store" };
+
+let shown = null;
+let shownAt = 0;
+let doubted = "";
+let answeredForMe = null;
+
+export function showPrompt(state) {
+  const prompt = state?.prompt ?? null;
+  $("prompt").hidden = !prompt;
+  document.title = prompt ? `● ${prompt.title}` : "sarval";
+  if (prompt && prompt.id !== shown?.id) fill(prompt, state);
+  shown = prompt;
+  if (!prompt) return;
+  const words = { off: "✓ RF is confirmed off.", on: "RF IS ON. Do not touch the bench." };
+  $("prompt-rf").textContent = words[state.rf] ?? "RF is NOT confirmed off. Do not touch the bench.";
+  $("prompt-rf").className = state.rf === "off" ? "off" : "on";
+  $("prompt").classList.toggle("is-live", state.rf !== "off");
+  $("done").disabled = $("cannot").disabled = performance.now() - shownAt < ARMING_MS;
+  if (state.simulated && $("autopilot").checked && prompt.kind !== "values" && answeredForMe !== prompt.id) {
+    answeredForMe = prompt.id;
+    call("POST", `/prompts/${prompt.id}/answer`, { operator: "simulated operator" }).catch(() => (answeredForMe = null));
+  }
+}
+
+function fill(prompt, state) {
+  [shownAt, doubted] = [performance.now(), ""];
+  say("prompt-problem", prompt.problem);
+  say("prompt-error", "");
+  $("prompt-title").textContent = prompt.title;
+  $("prompt-details").replaceChildren(...prompt.details.map((line) => html("li", {}, line)));
+  $("prompt-values").hidden = prompt.kind !== "values";
+  for (const id of ["sar1g", "sar10g", "liquid"]) $(id).value = "";
+  $("operator").value ||= localStorage.getItem("operator") ?? "";
+  $("done").textContent = DONE[prompt.kind] ?? "Done";
+  $("drawing").hidden = !prompt.pose;
+  if (prompt.pose) {
+    const [picture, words] = phantom(prompt.pose, state.area_mm);
+    const slot = state.slots > 1 ? `Slot ${prompt.slot}. ` : "";
+    const caption = prompt.put_on ? `First point: ${words}. You need not set this now.` : words;
+    $("drawing").replaceChildren(picture, html("figcaption", {}, slot + caption));
+  }
+  if (!$("autopilot").checked) scrollTo(0, 0);
+  if (prompt.kind === "values") $("sar1g").focus();
+}
+
+function typed(id) {
+  const text = $(id).value.trim().replace(",", ".");
+  if (text && !/^-?(\d+\.?\d*|\.\d+)(e-?\d+)?$/i.test(text)) throw new Error(`“${$(id).value}” is not a number.`);
+  return text ? Number(text) : null;
+}
+
+async function answer(done) {
+  const operator = $("operator").value.trim();
+  if (!operator) {
+    $("operator").focus();
+    throw new Error("Type your name first: the record says who answered.");
+  }
+  localStorage.setItem("operator", operator);
+  const values = done && shown.kind === "values" ? { sar1g: typed("sar1g"), sar10g: typed("sar10g"), liquid_c: typed("liquid") } : {};
+  try {
+    await call("POST", `/prompts/${shown.id}/answer`, { operator, done, ...values, insist: JSON.stringify(values) === doubted });
+    $("prompt").hidden = true;
+  } catch (error) {
+    if (error.canInsist) {
+      doubted = JSON.stringify(values);
+      error.message += " If it is right, press Store again.";
+    }
+    throw error;
+  }
+}
+
+$("prompt").addEventListener("submit", action(() => answer(true), "prompt-error"));
+$("cannot").addEventListener("click", action(() => answer(false), "prompt-error"));
