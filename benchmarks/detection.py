@@ -11,7 +11,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
@@ -43,17 +42,15 @@ def measure(error: SarError, configurations: list[Configuration]) -> list[Measur
 def hidden_flaw(widths: np.ndarray, seed: int, training: list[Configuration]) -> Scenario:
     """An array system that is 0.5 dB past its MPE at one configuration, and within it at every training point."""
     sound = SarError(SCENARIOS["array"], seed)
-    for attempt in count():
+    for attempt in range(50):  # If none is hidden, the system's own error is past the MPE at a training point.
         [centre] = sample(1, 1000 * seed + attempt)
         at = coordinates([centre])[0]
         there_db = sound.systematic_db(centre.setup, at)
         flaw = Flaw(at, widths, np.copysign(MPE_DB + 0.5, there_db) - there_db)
         scenario = replace(SCENARIOS["array"], flaw=flaw)
         if verify(measure(SarError(scenario, seed), training)).passed:
-            return scenario
-        if attempt == 50:  # This system's own error is past the MPE, wherever the flaw is.
-            return scenario
-    raise AssertionError
+            break
+    return scenario
 
 
 def trial(name: str, seed: int) -> Counter[str]:

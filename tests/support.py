@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -30,3 +32,33 @@ def sarval(*arguments, status=0, **options):
 
 def sarval_json(*arguments, status=0, **options):
     return json.loads(sarval(*arguments, "--json", status=status, **options).stdout)
+
+
+def wait_until(condition, timeout_s=60):
+    """For another process or thread to get somewhere. The time limit is no measure of speed."""
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return result
+
+
+@contextmanager
+def background(*arguments, **options):
+    process = subprocess.Popen(
+        [*SARVAL, *map(str, arguments)], **{"stdin": subprocess.DEVNULL, "text": True, **options}
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def simulator(folder, *options):
+    """`sarval simulate` in a process of its own. Gives its bench file and its truth log."""
+    bench, truth = folder / "virtual.toml", folder / "truth.jsonl"
+    with background("simulate", "--write-bench", bench, "--truth-log", truth, *options, stderr=subprocess.DEVNULL):
+        wait_until(bench.exists)
+        yield bench, truth

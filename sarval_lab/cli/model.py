@@ -72,7 +72,8 @@ def create(
         "simulated": model.simulated,
     }
     lines = [
-        f"Wrote {output}: range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
+        f"Wrote {output}.",
+        f"Range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
         *(
             f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
             for each in model.outliers
@@ -175,7 +176,8 @@ def search(
     }
     worst = f": {found.cases[0].configuration}" if found.cases else ""
     text = (
-        f"Wrote {len(found.cases)} critical cases to {output}, from {found.population} trajectories with seed {found.seed}.\n"
+        f"Wrote {len(found.cases)} critical cases to {output}, "
+        f"from {found.population} trajectories with seed {found.seed}.\n"
         f"The highest failure probability is {found.worst_percent:.1f} %{worst}."
     )
     common.finish(as_json, data, text)

@@ -19,7 +19,7 @@ _MAX_UPLOAD_BYTES = MAX_BYTES + 100_000  # With room for the form around the fil
 _MAX_JSON_BYTES = 1_000_000
 _TOO_LARGE = f"The request is too large. A file may have {MAX_BYTES // 1_000_000} MB."
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",

@@ -122,10 +122,8 @@ def _announce(listener: socket.socket, tokens: Tokens, secure: bool, simulated: 
     address = ipaddress.ip_address(host)
     name = socket.gethostname() if address.is_unspecified else f"[{host}]" if address.version == 6 else host
     link = f"http{'s' * secure}://{name}:{port}/?token="
-    print(
-        f"{'SIMULATED bench. ' * simulated}Open the console:\n  Operator:  {link}{tokens.operator}\n  Read-only: {link}{tokens.read_only}",
-        flush=True,
-    )
+    print(f"{'SIMULATED bench. ' * simulated}Open the console:")
+    print(f"  Operator:  {link}{tokens.operator}\n  Read-only: {link}{tokens.read_only}", flush=True)
     if not (address.is_loopback or secure):
         print("Warning: without --certificate, anyone on this network can read the tokens.", file=sys.stderr)
 

@@ -40,7 +40,7 @@ def verify(measurements: Sequence[Measurement]) -> Verification:
         criterion=Criterion(
             name="Points within the MPE",
             value=f"{value}, largest deviation {worst.deviation_db:+.2f} dB" if worst else value,
-            limit="all",
+            limit="all must be",
             passed=bool(measurements) and not failures,
         ),
     )

@@ -119,22 +119,20 @@ def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[A
 
 
 def _spread(measurements: Sequence[Measurement], figure: Figure) -> None:
-    for index, (axes, values) in enumerate(_panels(figure, measurements)):
+    for axes, values in _panels(figure, measurements):
         counts, edges = np.histogram(values, bins=12)
         axes.stairs(counts, edges, fill=True, color=_BLUE)
-        if index % 4 == 0:
-            axes.set_ylabel("Points")
+    figure.supylabel("Points", size=8)
 
 
 def _along_axes(measurements: Sequence[Measurement], figure: Figure) -> None:
     deviations = np.array([each.deviation_db for each in measurements])
     failing = np.array([not each.within_mpe for each in measurements])
-    for index, (axes, values) in enumerate(_panels(figure, measurements)):
+    for axes, values in _panels(figure, measurements):
         axes.axhline(0, color=_GREY, lw=0.5)
         axes.plot(values[~failing], deviations[~failing], ".", color=_BLUE, ms=2.5, alpha=0.6)
         axes.plot(values[failing], deviations[failing], "x", color=_RED, ms=4)
-        if index % 4 == 0:
-            axes.set_ylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)")
+    figure.supylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)", size=8)
 
 
 def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> None:

@@ -58,13 +58,17 @@ async function showCampaign(campaign, busy) {
   $("unqueue").hidden = campaign.place !== "queued";
   $("results").hidden = isFresh(campaign) && !failed;
   $("repeat-operator").value ||= localStorage.getItem("operator") ?? "";
-  $("chart").replaceChildren(...deviations(campaign.results, $("chart").clientWidth || 600));
+  drawChart();
   draw("attention", attention(campaign), (lines) => lines.map((line) => html("li", { class: "failed" }, line)));
   const steps = campaign.steps.map((step) => ({ ...step, plots: campaign.plots.filter((plot) => plot.step === step.step) }));
   showSteps(steps, path);
   draw("downloads", [path, campaign.has_model], () => downloads(path, campaign.has_model));
   $("plan").hidden = campaign.place === "running" || campaign.measured === campaign.points;
   if (!$("plan").hidden && planned !== `${path} ${campaign.revision}`) await showPlan(campaign, path);
+}
+
+function drawChart() {
+  if (chosen) $("chart").replaceChildren(...deviations(chosen.results, $("chart").clientWidth || 600));
 }
 
 function attention(campaign) {
@@ -95,7 +99,7 @@ function stepPart(step, path) {
   plots.addEventListener("toggle", async () => {
     for (const plot of step.plots) {  // One at a time, which leaves the browser a connection for RF off.
       const image = html("img", { alt: plot.caption });
-      plots.append(html("figure", { class: "scroll" }, html("figcaption", {}, plot.caption), image));
+      plots.append(html("figure", {}, html("figcaption", {}, plot.caption), image));
       await loadImage(image, `${path}/plots/${plot.name}.png`);
     }
   }, { once: true });
@@ -136,6 +140,7 @@ function creator(kind, field, inputId) {
 
 const changeQueue = (method) => action(() => call(method, `${pathOf(chosen.id)}/queue`).then(refreshCampaigns));
 
+addEventListener("resize", drawChart);
 $("new-list").addEventListener("submit", creator("list", "file", "list-file"));
 $("new-validation").addEventListener("submit", creator("validation", "model", "model-file"));
 $("example").addEventListener("click", action(() => download("/sample?size=5"), "new-error"));

@@ -5,7 +5,7 @@ import { html, svg } from "./dom.js";
 export function phantom(pose, [width, length]) {
   const halfX = Math.max(width / 2, Math.abs(pose.x), 60);
   const halfY = Math.max(length / 2, Math.abs(pose.y), 60);
-  const box = `${-halfX - 38} ${-halfY - 32} ${2 * halfX + 76} ${2 * halfY + 64}`;
+  const box = `${-halfX - 48} ${-halfY - 32} ${2 * halfX + 96} ${2 * halfY + 64}`;
   const words = `x ${pose.x} mm, y ${pose.y} mm, ${pose.angle}°`;
   const picture = svg(
     "svg",

@@ -35,7 +35,7 @@ function fill(prompt, state) {
   [shownAt, doubted] = [performance.now(), ""];
   say("prompt-problem", prompt.problem);
   say("prompt-error", "");
-  $("prompt-title").textContent = prompt.title;
+  $("prompt-title").textContent = prompt.title.replaceAll(" mm", "\u00a0mm");
   $("prompt-details").replaceChildren(...prompt.details.map((line) => html("li", {}, line)));
   $("prompt-values").hidden = prompt.kind !== "values";
   for (const id of ["sar1g", "sar10g", "liquid"]) $(id).value = "";

@@ -1,0 +1,62 @@
+"""CPU seconds on one core, after imports, and peak memory. Each case has a process of its own."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import multiprocessing
+import threading
+import time
+
+import psutil
+
+from benchmarks.common import Targets, published
+from benchmarks.detection import measure
+from sarval_lab import FitSettings, SearchSettings, create_model, read_measurements, search_model
+from sequences.sampling import sample
+from simulators.sar_error import SCENARIOS, SarError
+
+# Name, size, seconds and gigabytes allowed.
+CASES = [("fit", 400, 0.5, None), ("search", 500, 5, None), ("search", 10_000, 45, 1), ("fit", 4000, 30, 2)]
+
+
+def timed(kind: str, size: int) -> tuple[float, float]:
+    import skgstat  # noqa: F401
+
+    if kind == "search":
+        model = create_model(read_measurements(published("csar3d_training.csv"), "1g"), FitSettings(fit="published"))
+    elif size == 400:
+        training = read_measurements(published("system1_training.csv"))
+    else:
+        training = measure(SarError(SCENARIOS["array"], 0), sample(size, 0))
+    peak, done, process = 0, threading.Event(), psutil.Process()
+
+    def watch() -> None:
+        nonlocal peak
+        while not done.wait(0.01):
+            peak = max(peak, process.memory_info().rss)
+
+    threading.Thread(target=watch).start()
+    start = time.process_time()
+    if kind == "search":
+        search_model(model, SearchSettings(mpe_db=1.5, population=size), seed=1)
+    else:
+        create_model(training)
+    done.set()
+    return time.process_time() - start, peak / 1e9
+
+
+def main() -> None:
+    targets = Targets()
+    published("csar3d_training.csv")
+    for kind, size, seconds, gigabytes in CASES:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            took_s, peak_gb = pool.apply(timed, (kind, size))
+        targets.at_most(f"{kind}, {size}", took_s, seconds, "s")
+        if gigabytes:
+            targets.at_most(f"{kind}, {size}, memory", peak_gb, gigabytes, "GB")
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()

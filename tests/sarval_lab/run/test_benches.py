@@ -1,0 +1,105 @@
+"""The same campaign on every kind of bench."""
+
+import tomllib
+
+import pytest
+
+from sarval_lab.bench.loading import load_bench
+from sarval_lab.campaign.opening import start_time
+from sequences.planning import plan
+from sequences.sampling import sample
+from sequences.space import Space
+from sequences.tables import read_table
+from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS
+from tests.support import ROOT
+
+BENCHES = {
+    "rohde & schwarz": {},
+    "keysight": KEYSIGHT,
+    "watched folder": {"sar": {"driver": "folder", "folder": "."}},
+    "typed values": {"sar": {"driver": "typed"}},
+    "two slots": TWO_SLOTS,
+    "angle by hand": {"positioner.angle": None},
+    "no positioner": {"positioner": None},
+}
+
+
+@pytest.mark.parametrize("changes", BENCHES.values(), ids=BENCHES)
+def test_a_campaign_passes(make_lab, changes):
+    lab = make_lab(changes)
+    outcome = lab.run()
+    assert (outcome.finished, outcome.measured, outcome.verdict.passed) == (True, len(ROWS), True)
+    assert lab.failures == []
+    lab.assert_sound()
+    assert len(lab.events("mount")) == 3
+    assert all(point.counted.result.liquid_c == pytest.approx(22, abs=0.5) for point in lab.campaign.points)
+
+
+def test_a_campaign_passes_through_the_example_plug_in(lab, monkeypatch, tmp_path):
+    example = ROOT / "examples" / "sar_plugin"
+    [(group, entries)] = tomllib.loads((example / "pyproject.toml").read_text())["project"]["entry-points"].items()
+    installed = tmp_path / "site" / "example_sar_plugin-1.0.dist-info"
+    installed.mkdir(parents=True)
+    (installed / "METADATA").write_text("Name: example-sar-plugin\nVersion: 1.0\n")
+    (installed / "entry_points.txt").write_text(f"[{group}]\nexample = {entries['example']}\n")
+    monkeypatch.syspath_prepend(installed.parent)
+    monkeypatch.syspath_prepend(example)
+    port = int(lab.virtual.resources["sar"].split("::")[2])
+    lab.edit({"sar": {"driver": "plugin", "plugin": "example", "options": {"port": port}}})
+    lab.faults.plan("sar", "FETC?", "restart")  # The plug-in's own exception is a fault like any other.
+    assert lab.run().verdict.passed
+    assert len(lab.failures) == 1
+    lab.assert_sound()
+
+
+def test_levelling_learns_the_gain_and_reflected_power_is_recorded(lab):
+    lab.run([f"D2450,2450,{power},M5,10,0,0,0" for power in (8, 12, 16, 20)])
+    assert lab.assert_sound().levelling_readings == [2, 2, 2, 2]
+    for point in lab.campaign.points:
+        assert 24 <= point.counted.delivered_dbm - point.counted.reflected_dbm <= 28.2
+        assert point.counted.operator == "simulated operator"
+
+
+def test_a_wrong_loss_table_gives_a_wrong_sar(lab):
+    """The simulator knows nothing of the plan, so it cannot make up for the bench file."""
+    table = lab.bench.settings.slots[0].forward_loss
+    lab.edit({"slots.0.forward_loss": [[mhz, db + 2.5] for mhz, db in table]})
+    outcome = lab.run(ROWS[2:])
+    assert outcome.verdict.failed
+    assert all(each.deviation_db < -1.5 for each in outcome.verdict.steps[0].measurements)
+
+
+@pytest.mark.parametrize("example", ["scanning-one-slot.toml", "scanning-four-slots.toml"])
+def test_nights_are_used_and_handwork_keeps_to_the_hours(make_lab, example):
+    settings = tomllib.loads((ROOT / "examples" / example).read_text())
+    lab = make_lab(settings | {"limits": {"monitor_s": 600}})
+    drawn = sample(70, 3, Space(antennas={"D835", "D2450", "V750", "V835", "C2450A"}))
+    rows = [
+        f"{c.source},{c.frequency_mhz},{c.power_dbm},{c.modulation},{c.distance_mm},{c.angle_deg},{c.x_mm},{c.y_mm}"
+        for c in drawn
+    ]
+    assert lab.run(rows).finished
+    lab.assert_sound()
+    hours = lab.bench.workplace.hours
+    assert all(
+        hours.next_start(event["time"]) == event["time"]
+        for event in lab.events("operator_start") + lab.events("operator_end")
+    )
+    at_night = [event for event in lab.events("measurement") if hours.next_start(event["time"]) > event["time"]]
+    assert len(at_night) >= 14
+    planned = plan(
+        read_table(lab.folder / "list.csv").configurations, load_bench(lab.bench.path).workplace, start_time(lab.bench)
+    )
+    assert lab.physics.time - planned.start == pytest.approx(planned.end - planned.start, rel=0.05)
+    assert any("Operator needed in" in text for text in lab.notices("soon"))
+
+
+def test_a_run_that_slips_plans_again(make_lab):
+    """The bench file promises 10 minutes a point, and they take 30."""
+    lab = make_lab({"durations.point_s": 1800, "operator.hours": "08:00-17:00", "limits.monitor_s": 600, **TWO_SLOTS})
+    lab.edit({"durations.point_s": 600, "sar.max_measure_s": 3600})
+    antennas = ["D835,835,20,M1,15", "D900,900,20,M1,15", "D1450,1450,20,M1,10", "D1750,1750,20,M1,10"]
+    assert lab.run([f"{antenna},0,{x},0" for antenna in antennas for x in range(10)]).finished
+    lab.assert_sound()
+    # Plain order would leave two set-ups, ten hours, for the next morning, and end after 34 hours.
+    assert lab.physics.time - start_time(lab.bench) < 27 * 3600

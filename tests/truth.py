@@ -1,0 +1,76 @@
+"""Holds a campaign's record against what physically happened on the virtual bench. The benchmarks use it too."""
+
+import json
+from dataclasses import dataclass, field
+
+from sequences.space import MAX_MEAN_DBM, MAX_PEAK_DBM
+
+
+def read_truth(path):
+    return [json.loads(line) for line in path.read_text().splitlines(keepends=True) if line.endswith("\n")]
+
+
+def assert_safe(truth):
+    """RF is off while anyone or anything acts, is off at the end, and never passes a limit."""
+    hands_on = False
+    for event in truth:
+        hands_on = {"operator_start": True, "operator_end": False}.get(event["event"], hands_on)
+        if hands_on or event["event"] in ("operator_end", "switch", "move"):
+            assert not event["rf_on"], event
+        if event["event"] in ("rf_on", "power"):
+            assert event["power_dbm"] <= MAX_MEAN_DBM and event["peak_dbm"] <= MAX_PEAK_DBM, event
+    assert not truth[-1]["rf_on"]
+
+
+@dataclass
+class Agreement:
+    power_errors_db: list = field(default_factory=list)
+    overshoots_db: list = field(default_factory=list)
+    levelling_readings: list = field(default_factory=list)
+
+
+def assert_agrees(campaign, truth):
+    """Each stored reading is one real measurement, of the right signal, antenna and place, reached from below."""
+    happened, highest_dbm, readings, levelled_in = {}, -999, 0, 0
+    for event in truth:
+        if event["event"] == "rf_on":
+            highest_dbm, readings = event["power_dbm"], 0
+        elif event["event"] == "power":
+            highest_dbm = max(highest_dbm, event["power_dbm"])
+        elif event["event"] == "reading":
+            readings += event["port"] == "forward"
+        elif event["event"] == "scan_start":
+            levelled_in = readings
+        elif event["event"] == "measurement":
+            happened[event["sar1g"], event["sar10g"]] = event, highest_dbm, levelled_in
+    found = Agreement()
+    for point in campaign.points:
+        asked = point.configuration
+        for reading in point.readings:
+            event, highest_dbm, levelled_in = happened.pop((reading.result.sar1g, reading.result.sar10g))
+            real = [event[key] for key in ("antenna", "distance_mm", "frequency_mhz", "par_db", "x", "y", "angle")]
+            assert real == [*asked.setup, asked.frequency_mhz, asked.par_db, *asked.pose.values()], (asked, event)
+            assert abs(event["power_dbm"] - asked.power_dbm) <= 0.1, (asked, event)
+            assert abs(event["power_dbm"] - reading.delivered_dbm) <= 0.05, (reading, event)
+            assert highest_dbm <= asked.power_dbm + 0.5, (asked, highest_dbm)
+            found.power_errors_db.append(event["power_dbm"] - asked.power_dbm)
+            found.overshoots_db.append(highest_dbm - asked.power_dbm)
+            found.levelling_readings.append(levelled_in)
+    return found
+
+
+def assert_each_point_once(campaign):
+    for point in campaign.points:
+        assert [reading.purpose for reading in point.readings].count("first") == 1, point
+
+
+def rf_off_delays_s(truth, moments):
+    """For each real moment, how long RF then stayed on."""
+    changes = [(event["wall"], event["rf_on"]) for event in truth if event["event"] in ("rf_on", "rf_off")]
+    delays = []
+    for moment in moments:
+        # An "on" that was already on its way counts too.
+        earlier = [on for wall, on in changes if wall <= moment + 0.02]
+        off_at = next((wall for wall, on in changes if wall > moment + 0.02 and not on), float("inf"))
+        delays.append(off_at - moment if earlier and earlier[-1] else 0.0)
+    return delays
