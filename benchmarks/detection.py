@@ -17,26 +17,17 @@ import numpy as np
 from sarval_lab import confirm_model, create_model, search_model, verify
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import coordinates
-from sequences.configuration import Configuration, Measurement, mpe_db
+from sequences.configuration import Configuration
 from sequences.sampling import sample
 from sequences.space import Space
 from simulators.sar_error import SCENARIOS, Flaw, SarError, Scenario
+from tests.synthetic import MPE_DB, measure
 
-MPE_DB = mpe_db(0.25)
 # Standard deviations of a local flaw along frequency, power, PAR, bandwidth, distance, angle, x and y.
 LOCAL_WIDTHS = {
     "local, wide": np.array([1500, 10, np.inf, np.inf, 8, 120, 50, 100]),
     "local, narrow": np.array([700, 6, np.inf, np.inf, 5, 80, 30, 60]),
 }
-
-
-def measure(error: SarError, configurations: list[Configuration]) -> list[Measurement]:
-    return [
-        Measurement(
-            row=row, configuration=each, mass="10g", deviation_db=error.draw_db(each.setup, at)[1], mpe_db=MPE_DB
-        )
-        for row, (each, at) in enumerate(zip(configurations, coordinates(configurations), strict=True))
-    ]
 
 
 def hidden_flaw(widths: np.ndarray, seed: int, training: list[Configuration]) -> Scenario:

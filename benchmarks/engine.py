@@ -11,10 +11,10 @@ import time
 import psutil
 
 from benchmarks.common import Targets, published
-from benchmarks.detection import measure
 from sarval_lab import FitSettings, SearchSettings, create_model, read_measurements, search_model
 from sequences.sampling import sample
 from simulators.sar_error import SCENARIOS, SarError
+from tests.synthetic import measure
 
 # Name, size, seconds and gigabytes allowed.
 CASES = [("fit", 400, 0.5, None), ("search", 500, 5, None), ("search", 10_000, 45, 1), ("fit", 4000, 30, 2)]

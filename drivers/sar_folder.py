@@ -70,17 +70,20 @@ class FolderSarSystem:
 
     def poll(self) -> SarResult | None:
         now, results = self._now(), {}
-        for path, stamp in self._stamps().items():
-            old_stamp, old_content = self._old.get(path, (None, None))
-            if stamp == old_stamp or stamp[0] < self._not_before_ns:
-                continue
-            if now - self._unchanged_since.setdefault((path, stamp), now) < self._settings.settle_s:
-                return None
+        fresh = {
+            path: self._unchanged_since.setdefault((path, stamp), now)
+            for path, stamp in self._stamps().items()
+            if stamp[0] >= self._not_before_ns and not (path in self._old and self._old[path][0] == stamp)
+        }
+        if any(now - since < self._settings.settle_s for since in fresh.values()):
+            return None
+        for path in fresh:
             try:
                 content = _content(path)
             except OSError:  # On Windows the writer may still hold it.
                 return None
-            if hash(content) != old_content and (result := self._result(path, self._decode(content))):
+            only_touched = path in self._old and self._old[path][1] == hash(content)
+            if not only_touched and (result := self._result(path, self._decode(content))):
                 results[path.name] = result
         if len(results) > 1:
             raise BadReading(f"The SAR system exported several results for one measurement: {', '.join(results)}.")

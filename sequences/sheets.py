@@ -152,7 +152,7 @@ def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
     return (
         "\n" in cell
         and delimiter != " "
-        and any(line.count(delimiter) >= max(width - 1, 3) for line in cell.splitlines()[1:])
+        and any(line.count(delimiter) >= max(width // 2, 3) for line in cell.splitlines()[1:])
     )
 
 

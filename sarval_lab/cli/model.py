@@ -221,6 +221,10 @@ def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, a
     common.refuse_overwriting(output, model)
     loaded = _load(model, common.catalogue_from(catalogue), None)
     save_site_model(loaded, output)
+    lags = loaded.fit.lags
+    nrmse = lags.model_copy(update={"used": (True,) * len(lags.used)}).nrmse(loaded.fit.variogram)
+    if nrmse > loaded.settings.max_nrmse >= loaded.fit.nrmse:
+        common.warn(f"The site also counts nearly empty bins. With them the NRMSE is {100 * nrmse:.0f} %, a failure.")
     common.finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
 
 

@@ -71,8 +71,8 @@ def fit_variogram(points: Array, values: Array, settings: FitSettings) -> Fit:
     unit = 1.0 if 0.05 < spread < 20 else spread
     kept_points, kept_values = points[~outlying][:, varying], values[~outlying] / unit
 
-    factors = 1 / points[:, varying].std(axis=0)
-    factors /= _axis_ranges(kept_points * factors, kept_values, settings)
+    deviations = points[:, varying].std(axis=0)
+    factors = 1 / (deviations * _axis_ranges(kept_points / deviations, kept_values, settings))
     variogram, lags = _isotropic(kept_points * factors, kept_values, unit**2, settings)
     scale = np.zeros(points.shape[1])
     scale[varying] = factors

@@ -74,14 +74,17 @@ def from_site(document: dict[str, Any], catalogue: Catalogue) -> Model:
     variogram = Variogram(
         shape=parameters.model, range=parameters.range, partial_sill=partial_sill, nugget=parameters.nugget
     )
-    lags = _lags(site)
+    # Only an export of a robust fit says that its sparse bins were left out.
+    robust = {"fit": "robust", "min_pairs": site.metadata["minPairs"]} if "minPairs" in site.metadata else {}
+    settings = FitSettings(**{"fit": "published", "shape": parameters.model, "bins": parameters.n_lags} | robust)
+    lags = _lags(site, settings.fewest_pairs)
     scale = _scale(site) * (np.ptp(coordinates(configurations), axis=0) > 0)
     return Model(
         software_version=software_version(),
         system=SystemInfo(**{field: str(site.metadata.get(key) or "") for field, key in _METADATA.items()}),
         mass=mass,
         simulated=bool(site.metadata.get("simulated")),
-        settings=FitSettings(fit="published", shape=parameters.model, bins=parameters.n_lags),
+        settings=settings,
         area=Area.around(configurations),
         fit=Fit(
             scale=scale.tolist(),
@@ -123,6 +126,7 @@ def to_site(model: Model, filename: str) -> dict[str, Any]:
             "normalizedRMSError": f"{100 * fit.nrmse:.1f} {relation} {100 * model.settings.max_nrmse:g}% ({fitted})",
             "modelAreaX": f"{x_max:g}",
             "modelAreaY": f"{y_max:g}",
+            **({"minPairs": model.settings.min_pairs} if model.settings.fit == "robust" else {}),
             **({"simulated": True} if model.simulated else {}),
         },
         "sample": {
@@ -175,14 +179,14 @@ def _scale(site: _SiteModel) -> Array:
     return np.array([abs(sigma[names.index(axis)][names.index(axis)]) if axis in names else 0.0 for axis in AXES])
 
 
-def _lags(site: _SiteModel) -> Lags:
+def _lags(site: _SiteModel, fewest_pairs: int) -> Lags:
     if len(site.vgx) != len(site.vgz) or len({len(row) for row in site.vgx}) != 1:
         raise InputError("vgx and vgz do not match.")
     distances, stated = pdist(site.vgx), site.vgparam.maxlag
     # As in scikit-gstat, a largest lag below one is a fraction.
     max_lag = stated * distances.max() if stated < 1 else min(stated, distances.max())
     squares = pdist(np.array(site.vgz)[:, None], "sqeuclidean")
-    lags = Lags.of(*bin_pairs(distances, squares, max_lag, site.vgparam.n_lags), fewest_pairs=1)
-    if not any(lags.semivariances):
+    lags = Lags.of(*bin_pairs(distances, squares, max_lag, site.vgparam.n_lags), fewest_pairs)
+    if not np.dot(lags.semivariances, lags.used):
         raise InputError("vgx and vgz give no variogram.")
     return lags

@@ -13,7 +13,7 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.run import states
 from sequences.configuration import Setup
 from simulators.faults import KINDS
-from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS, open_lab
+from tests.lab import KEYSIGHT, TWO_SLOTS, open_lab
 from tests.truth import assert_each_point_once
 
 DEVICES = ["generator", "forward_meter", "reflected_meter", "positioner", "sar"]

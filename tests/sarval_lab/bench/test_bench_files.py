@@ -1,0 +1,136 @@
+import codecs
+from datetime import date
+
+import pytest
+
+from sarval_lab import Controls, InputError, load_bench
+from sarval_lab.bench.check import check_bench
+from sarval_lab.bench.loading import TEMPLATE
+from sarval_lab.bench.losses import load_table
+from sarval_lab.run.calibration import calibrate
+from sarval_lab.run.faults import BenchFault
+from tests.lab import KEYSIGHT, TWO_SLOTS, edited
+from tests.support import sarval, sarval_json
+from tests.truth import assert_safe
+
+
+def test_init_writes_a_file_that_loads_and_check_says_what_is_left_to_do(tmp_path):
+    path = tmp_path / "bench.toml"
+    sarval("bench", "init", cwd=tmp_path)
+    path.write_bytes(codecs.BOM_UTF8 + path.read_bytes())
+    assert "not overwritten" in sarval("bench", "init", path, status=2).stderr
+    problems = sarval_json("bench", "check", path, status=1)["problems"]
+    assert sum("resource is empty" in each for each in problems) == 5 and "bench calibrate" in problems[-1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "causes"),
+    [
+        (
+            {"system.u10g": 25, "generator.driver": "hp", "amplifier": None},
+            ["system.u10g", "generator.driver", "amplifier: is missing"],
+        ),
+        ({"format_version": 2}, ["format version 2"]),
+        ({"limits.max_mean_dbm": float("nan")}, ["limits.max_mean_dbm"]),
+        (
+            {"antennas": ["D9"], "limits.antenna_max_dbm": {"D5200": 30}, "slots.0.forward_loss": "no.csv"},
+            ["D9", "D5200", "no.csv"],
+        ),
+        ({"slots": [{"channel": "1"}, {"channel": "2"}]}, ["needs a [switch]"]),
+        ({"operator.hours": "nine to five"}, ["must be like"]),
+        ({"generator.waveforms": {"M3": "a\nOUTP ON"}}, ["one line"]),
+        ({"forward_meter.resource": "X", "reflected_meter.resource": "X"}, ["same sensor"]),
+        ({"sar.commands": {"start": ["GO {colour}"]}}, ["colour"]),
+        ({"sar.commands": {"strat": ["GO"]}}, ["strat"]),
+        ({"system_check": {"source": "D5000", "distance_mm": 10, "power_dbm": 20}}, ["not one source"]),
+    ],
+)
+def test_a_wrong_bench_file_is_refused_with_every_cause(tmp_path, changes, causes):
+    (tmp_path / "bench.toml").write_text(edited(TEMPLATE.read_text(), changes))
+    with pytest.raises(InputError) as refusal:
+        load_bench(tmp_path / "bench.toml")
+    assert all(cause in str(refusal.value) for cause in ["bench.toml", *causes])
+
+
+def test_check_names_each_instrument_and_lists_every_problem_with_nothing_moved(make_lab):
+    lab = make_lab(KEYSIGHT | TWO_SLOTS)
+    found = check_bench(lab.bench)
+    assert not found.problems and not found.warnings
+    assert [each.model for each in found.instruments.values()][:3] == ["N5182B", "N1914A", "N1914A"] and len(
+        found.instruments
+    ) == 6
+    del lab.virtual.generator.library["M7"]
+    lab.faults.unreachable.add("switch")
+    lab.edit(
+        {
+            "switch.timeout_s": 0.05,
+            "slots.1.reflected_loss": None,
+            "notify.urls": ["nonsense"],
+            "sar.calibration_due": date(2020, 1, 1),
+        }
+    )
+    found = check_bench(lab.bench)
+    for problem, words in zip(
+        found.problems, ["'M7'", "RF switch at", "slot 2 has no reflected loss", "notify.urls"], strict=True
+    ):
+        assert words in problem
+    assert "2020-01-01" in found.warnings[0]
+    assert not lab.events("move") and not lab.events("rf_on")
+
+
+@pytest.mark.parametrize("family", [{}, KEYSIGHT | TWO_SLOTS], ids=["rs", "keysight"])
+def test_calibration_finds_the_true_losses_and_a_run_can_use_them(make_lab, family):
+    lab = make_lab(family)
+    slots = range(len(lab.bench.losses))
+    lab.edit({f"slots.{slot}.{port}_loss": None for slot in slots for port in ("forward", "reflected")})
+    assert len(sarval_json("bench", "calibrate", lab.bench.path)["tables"]) == 2 * len(slots)
+    assert_safe(lab.truth)
+    assert max(event["power_dbm"] for event in lab.events("power")) <= 5
+    lab.bench = load_bench(lab.bench.path)
+    for slot in slots:
+        for mhz in (300, 2450, 5800):
+            assert lab.bench.loss_db("forward", slot, mhz) == pytest.approx(
+                lab.physics.path_loss_db("forward", slot, mhz), abs=0.02
+            )
+            assert lab.bench.loss_db("reflected", slot, mhz) == pytest.approx(
+                lab.physics.path_loss_db("reflected", slot, mhz), abs=0.3
+            )
+    assert "# One SAR validation bench" in lab.bench.text
+    assert lab.run(["D835,835,30,M1,15,0,0,0"]).finished
+    lab.assert_sound()
+
+
+def test_calibration_with_the_amplifier_off_stores_nothing(lab):
+    lab.set(amplifier_on=False)
+    with pytest.raises(BenchFault):
+        calibrate(lab.bench, Controls(), "tester")
+    assert lab.bench.path.read_text() == lab.bench.text and not list(lab.folder.glob("*.csv"))
+    assert_safe(lab.truth)
+
+
+LOSS_FILES = {
+    "a.csv": "Frequency (GHz);Loss [dB]\n1;20\n1,4;40\n",
+    "db.s2p": "! A coupler\n# MHz S DB R 50\n1000 -30 0 -20 5 -1 0 -30 0\n1400 -30 0 -40 5 -1 0 -30 0 ! end\n",
+    "ma.s2p": "#\n1 0 0 0.1 5 1 0 0 0\n1.4 0 0 0.01 5 1 0 0 0\n1 2.5 0.5 45 10\n",
+    "ri.S2P": "# hz s ri r 50\n1e9 0 0 0.06 0.08 1 0 0 0\n1.4e9 0 0 0 -0.01 1 0 0 0\n",
+    "v2.ts": "[Version] 2.0\n# MHz S DB R 50\n[Number of Ports] 2\n[Two-Port Data Order] 12_21\n[Reference]\n50 50\n"
+    "[Network Data]\n1000 0 0 -1 0 -20 0 0 0\n1400 0 0 -1 0\n-40 0 0 0\n[End]\n",
+}
+
+
+@pytest.mark.parametrize("name", LOSS_FILES)
+def test_loss_tables_are_interpolated_and_never_extrapolated(tmp_path, name):
+    (tmp_path / name).write_text(LOSS_FILES[name])
+    table = load_table(name, tmp_path, 500)
+    assert [table.at(mhz) for mhz in (1000, 1100, 1400)] == pytest.approx([20, 25, 40])
+    assert table.at(999) is table.at(1401) is load_table(name, tmp_path, 300).at(1100) is None
+
+
+def test_losses_add_and_subtract_and_a_negative_one_is_refused(tmp_path):
+    (tmp_path / "coupler.csv").write_text("frequency,loss\n1000,30\n1400,31\n")
+    (tmp_path / "cable.csv").write_text("frequency,loss\n1200,1\n1600,2\n")
+    table = load_table({"add": ["coupler.csv"], "subtract": ["cable.csv"]}, tmp_path, 500)
+    assert (table.at(1100), table.at(1400)) == (None, 29.5)
+    (tmp_path / "cable.csv").write_text("frequency,loss\n1200,-1\n")
+    with pytest.raises(InputError, match="row 2: loss -1"):
+        load_table("cable.csv", tmp_path, 500)

@@ -1,0 +1,131 @@
+"""Signals, kills, hangs, locks and the terminal, with the run in a process of its own."""
+
+import os
+import random
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import psutil
+import pytest
+
+from tests.kills import kill_repeatedly
+from tests.lab import ROWS, write_list
+from tests.support import background, sarval, sarval_json, simulator, wait_until
+from tests.truth import assert_each_point_once
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")
+
+
+def command(lab, rows=ROWS, directory=None):
+    return (
+        "run",
+        write_list(lab.folder / "list.csv", rows),
+        "--bench",
+        lab.bench.path,
+        "--campaign",
+        directory or lab.directory,
+    )
+
+
+@pytest.fixture
+def slow_lab(make_lab):
+    """A measurement takes minutes of real time, so RF goes off only if something turns it off."""
+    return make_lab({"durations.point_s": 86_400, "limits.hang_s": 2, "limits.monitor_s": 600}, speed=500)
+
+
+@contextmanager
+def measuring(lab, **options):
+    with background(
+        *command(lab), **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **options}
+    ) as process:
+        wait_until(lambda: lab.events("scan_start"))
+        assert lab.physics.output.on
+        yield process
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_turns_rf_off_and_more_of_them_cannot_cut_that_short(slow_lab, name):
+    with measuring(slow_lab) as process:
+        [guard] = psutil.Process(process.pid).children()
+        guard.suspend()  # The run must manage by itself.
+        while process.poll() is None:
+            process.send_signal(getattr(signal, name))
+        assert process.returncode == 3 and not slow_lab.physics.output.on
+        assert not guard.is_running()
+
+
+def test_a_closed_terminal_turns_rf_off(slow_lab):
+    master, slave = os.openpty()
+    name = os.ttyname(slave)
+    options = {"stdin": slave, "stdout": slave, "stderr": slave, "start_new_session": True}
+    with measuring(slow_lab, preexec_fn=lambda: os.close(os.open(name, os.O_RDWR)), **options) as process:
+        os.close(slave)
+        os.close(master)
+        process.wait()
+    assert not slow_lab.physics.output.on and not slow_lab.events("measurement")
+
+
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
+def test_the_guard_turns_rf_off_after_a_kill_or_a_hang(slow_lab, name):
+    with measuring(slow_lab) as process:
+        process.send_signal(getattr(signal, name))
+        wait_until(lambda: not slow_lab.physics.output.on)
+    assert not slow_lab.events("measurement")
+
+
+def test_a_guard_that_dies_is_replaced(slow_lab):
+    with measuring(slow_lab) as process:
+        run = psutil.Process(process.pid)
+        [first] = run.children()
+        first.kill()
+        wait_until(lambda: [child for child in run.children() if child.pid != first.pid])
+        looks = len(slow_lab.events("reading"))
+        wait_until(lambda: len(slow_lab.events("reading")) > looks + 2)
+        process.kill()
+        wait_until(lambda: not slow_lab.physics.output.on)
+
+
+def test_a_bench_and_a_campaign_have_one_run_which_others_can_read_and_steer(slow_lab):
+    lab = slow_lab
+    with measuring(lab) as process:
+        assert "campaign" in sarval(*command(lab), status=2).stderr
+        assert "bench with the generator" in sarval(*command(lab, directory=lab.folder / "other"), status=2).stderr
+        assert sarval_json("status", lab.directory)["running"] and lab.physics.output.on
+        assert sarval_json("bench", "off", lab.bench.path)["rf"] == "off"
+        wait_until(lambda: '"Paused."' in (lab.directory / "log.jsonl").read_text())
+        assert not lab.physics.output.on
+        sarval("resume", lab.directory)
+        wait_until(lambda: len(lab.events("scan_start")) == 2)
+        sarval("stop", lab.directory)
+        assert process.wait() == 3
+    assert not lab.physics.output.on and not sarval_json("status", lab.directory)["running"]
+
+
+def test_kills_at_random_moments_lose_nothing(tmp_path):
+    with simulator(tmp_path) as (bench, log):
+        sarval("sample", "--size", 200, "--seed", 1, "-o", tmp_path / "list.csv")
+        run = ("run", tmp_path / "list.csv", "--bench", bench, "--campaign", tmp_path / "campaign")
+        assert len(kill_repeatedly(run, tmp_path / "campaign", log, 8, random.Random(1), 0.35)) >= 5
+
+
+def test_prompts_are_answered_in_the_terminal_and_no_answer_stops_the_run(make_lab):
+    lab = make_lab(person=True)
+    first = sarval(*command(lab), "--operator", "Zoë", input="what?\n\n", status=3)
+    assert all(
+        words in first.stderr
+        for words in ("Mount D300 at 25 mm", "RF is confirmed off", "Press Enter", "Nobody can answer")
+    )
+    assert "2 of 6" in first.stdout
+    sarval(*command(lab), "--operator", "Zoë", input="n\n\n\n")
+    lab.assert_sound()
+    assert_each_point_once(lab.campaign)
+    assert list(lab.campaign.operators) == ["Zoë"]
+
+
+def test_values_are_typed_in_the_terminal(make_lab):
+    lab = make_lab({"sar": {"driver": "typed"}}, person=True)
+    done = sarval(*command(lab, ["D2450,2450,20,M1,10,0,0,0"]), input="\n\n\n5\n51 24\n5,1 2,4 21,5\n")
+    assert "two numbers" in done.stderr and "factor of two" in done.stderr
+    result = lab.campaign.points[0].counted.result
+    assert (result.sar1g, result.sar10g, result.liquid_c) == (5.1, 2.4, 21.5)

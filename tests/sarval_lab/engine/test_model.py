@@ -1,0 +1,128 @@
+"""The three steps on SAR measurements, and model files."""
+
+import codecs
+import json
+
+import pytest
+
+from sarval_lab import (
+    InputError,
+    SearchSettings,
+    confirm_model,
+    create_model,
+    load_model,
+    save_model,
+    search_model,
+    verify,
+)
+from sarval_lab.engine.model_files import save_site_model
+from sequences.sampling import sample
+from sequences.space import Space
+from simulators.sar_error import SCENARIOS, SarError
+from tests.synthetic import MPE_DB, measure
+
+AREA = Space(x_mm=(-40, 40), y_mm=(-80, 80))
+
+
+@pytest.fixture(scope="module")
+def system():
+    error = SarError(SCENARIOS["array"], 3)
+    return create_model(measure(error, sample(400, 1, AREA))), measure(error, sample(50, 2, AREA))
+
+
+def changed(measurement, **changes):
+    return measurement.model_copy(update=changes)
+
+
+def test_the_mpe_is_held_unrounded_and_nothing_is_no_pass(system):
+    point = system[1][0]
+    assert verify([changed(point, deviation_db=-MPE_DB)]).passed
+    assert not verify([changed(point, deviation_db=MPE_DB + 1e-6)]).passed
+    assert not verify([]).passed
+
+
+def test_an_outlier_leaves_the_variogram_but_stays_in_the_kriging_and_the_mpe_test(system):
+    model, _ = system
+    spoilt = create_model([changed(model.training[0], deviation_db=9), *model.training[1:]])
+    assert spoilt.outliers[0].row == 2 and not spoilt.passed
+    assert max(spoilt.fit.lags.semivariances) < 1.2 * max(model.fit.lags.semivariances)
+    there = [model.training[0].configuration]
+    assert spoilt.predict(there)[0].predicted_db > model.predict(there)[0].predicted_db + 0.5
+
+
+def test_confirmation_names_the_points_that_it_doubts(system):
+    model, test = system
+    assert confirm_model(model, test).passed
+    near, far = (changed(test[0], row=x, configuration=changed(test[0].configuration, x_mm=x)) for x in (42, 43))
+    result = confirm_model(model, [changed(model.training[0], row=99), near, far, *test[1:]])
+    assert (result.in_training, result.outside_area, len(result.check.residuals)) == ((99,), (43,), 51)
+    assert "row 99" in result.warnings[0] and "row 43" in result.warnings[1]
+    assert not confirm_model(model, model.training[:50]).passed
+    assert not confirm_model(model, [changed(each, deviation_db=each.deviation_db + 0.4) for each in test]).passed
+
+
+def test_the_search_keeps_to_what_the_lab_owns_and_refinement_only_adds(system):
+    model, space = system[0], Space(antennas={"D5000", "V750", "D300"}, x_mm=(-10, 100))
+    plain, refined = (
+        search_model(model, SearchSettings(mpe_db=0.9, population=60, refine=refine), space=space, seed=1)
+        for refine in (False, True)
+    )
+    assert set(plain.cases) < set(refined.cases) and refined.worst_percent > plain.worst_percent
+    assert all(
+        case.configuration.antenna in space.antennas and -10 <= case.configuration.x_mm <= 40 for case in refined.cases
+    )
+    assert refined.worst_percent == pytest.approx(refined.cases[0].failure_percent)
+
+
+def test_each_source_has_its_own_smallest_mpe(system):
+    training = [changed(each, mpe_db=1.0 + each.row / 1000) for each in system[0].training]
+    model = create_model([each for each in training if each.configuration.source != "D900"])
+    assert model.mpe_db("D5800") == min(each.mpe_db for each in training if each.configuration.source == "D5800")
+    assert model.mpe_db("D900") == 1.002
+
+
+@pytest.mark.parametrize("save", [save_model, save_site_model])
+@pytest.mark.parametrize("space", [AREA, Space(x_mm=(0, 0), y_mm=(0, 0))], ids=["array", "scanning"])
+def test_a_saved_model_predicts_the_same(tmp_path, save, space):
+    model, path = create_model(measure(SarError(SCENARIOS["array"], 3), sample(200, 1, space))), tmp_path / "model.json"
+    save(model, path)
+    path.write_bytes(codecs.BOM_UTF8 + path.read_bytes())
+    loaded, points = load_model(path), sample(20, 5)
+    assert [each.predicted_db for each in loaded.predict(points)] == pytest.approx(
+        [each.predicted_db for each in model.predict(points)]
+    )
+    assert loaded.fit.variogram == model.fit.variogram and loaded.fit.nrmse == pytest.approx(model.fit.nrmse)
+    assert all(
+        case.configuration.x_mm == 0
+        for case in search_model(loaded, SearchSettings(mpe_db=0.8, population=20), seed=0).cases
+    ) == (space != AREA)
+
+
+def test_the_sites_calibration_shifts_the_mean_and_scales_the_error(system, tmp_path):
+    save_site_model(system[0], path := tmp_path / "model.json")
+    [before] = load_model(path).predict(points := sample(1, 5))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"calibration": [0.2, 1.5]}))
+    [after] = load_model(path).predict(points)
+    assert (after.predicted_db, after.model_error_db) == pytest.approx(
+        (before.predicted_db + 0.2, before.model_error_db * 1.5)
+    )
+
+
+@pytest.mark.parametrize(
+    ("save", "spoil", "cause"),
+    [
+        (save_model, lambda document: document.update(format_version=2), "format version 2"),
+        (save_model, lambda document: document["values_db"].pop(), "do not match"),
+        (save_model, lambda document: document["fit"]["variogram"].update(range=float("nan")), "fit.variogram.range"),
+        (save_model, lambda document: document.clear(), "not a model file"),
+        (save_site_model, lambda document: document.pop("iota"), "iota: is missing"),
+        (save_site_model, lambda document: document["sample"]["data"]["x"].pop(), "differ in length"),
+        (save_site_model, lambda document: document["vgz"].pop(), "do not match"),
+    ],
+)
+def test_a_damaged_model_file_is_refused(system, tmp_path, save, spoil, cause):
+    save(system[0], path := tmp_path / "model.json")
+    spoil(document := json.loads(path.read_text()))
+    path.write_text(json.dumps(document))
+    with pytest.raises(InputError, match=cause):
+        load_model(path)
