@@ -9,7 +9,8 @@ from sequences.sheets import Sheet, SheetRow
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _THOUSANDS = re.compile(r"([1-9]\d?)[,.\s'’](\d{3})(?:[.,]0+)?")
-_DASHES = str.maketrans("\u2212\u2013\u2010\u2011", "----")
+# Typographic dashes, and the full-width digits and signs of East Asian keyboards.
+_PLAIN = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")) | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 
 
 class RowReader:
@@ -29,7 +30,7 @@ class RowReader:
 
     def number(self, column: str) -> float | None:
         """The cell in the column's standard unit. None, with a problem noted, if it is not a number."""
-        text = self.text(column).translate(_DASHES)
+        text = self.text(column).translate(_PLAIN)
         if not text:
             return self._refuse(f"{column} is empty")
         header_unit = self.sheet.columns[column].unit

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,7 +50,7 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
+    return re.sub(r"\r\n?", "\n", decode(read_bytes(path)))
 
 
 @contextmanager

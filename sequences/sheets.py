@@ -19,6 +19,7 @@ from sequences.headers import UNITS, parse_header, unit_key
 MAX_ROWS = 100_000
 _MAX_COLUMNS = 500
 _HEADER_WITHIN_ROWS = 100
+_NUMERIC = re.compile(r"[-+]?[\d.,]+")
 _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+")
 
 
@@ -69,16 +70,22 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None) -> S
     header = head[at]
     body = list(islice(chain(head[at + 1 :], rows), MAX_ROWS + 1))
     if len(body) > MAX_ROWS:
-        raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows.")
+        raise _too_many_rows(name)
     for row in body:
         row.cells.extend([""] * (len(header.cells) - len(row.cells)))
     columns = _columns(header, name, known)
-    if body and (units := _units_row(body[0], columns)):
+    if above := [str(row.number) for row in head[:at] if _looks_like_data(row, columns)]:
+        raise InputError(f"{name}: row {', '.join(above)} holds data, but the header is below, in row {header.number}.")
+    if body and (units := _units_row(body[0], columns)) is not None:
         columns |= units
         del body[0]
     if not body:
         raise InputError(f"{name} has a header but no rows.")
     return Sheet(name, header.cells, columns, body)
+
+
+def _too_many_rows(name: str) -> InputError:
+    return InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows.")
 
 
 def _best_header(rows: Sequence[SheetRow], known: Collection[str]) -> tuple[int, int]:
@@ -106,13 +113,21 @@ def _columns(header: SheetRow, name: str, known: Collection[str]) -> dict[str, C
     return columns
 
 
-def _units_row(row: SheetRow, columns: dict[str, Column]) -> dict[str, Column]:
+def _looks_like_data(row: SheetRow, columns: dict[str, Column]) -> bool:
+    """A title may stand above the header. A row that a sort has put there must not be taken for one."""
+    positions = [column.position for name, column in columns.items() if name in UNITS]
+    numbers = sum(position < len(row.cells) and bool(_NUMERIC.fullmatch(row.cells[position])) for position in positions)
+    return numbers >= max(2, 0.75 * len(positions))
+
+
+def _units_row(row: SheetRow, columns: dict[str, Column]) -> dict[str, Column] | None:
     """The columns with their units, if this row under the header holds nothing but units."""
     stated = {name: unit_key(row.cells[column.position]) for name, column in columns.items()}
     stated = {name: unit for name, unit in stated.items() if unit not in ("", "-")}
-    if all(unit in UNITS.get(name, ()) for name, unit in stated.items()):
+    is_blank = not any(row.cells[column.position] for column in columns.values())
+    if not is_blank and all(unit in UNITS.get(name, ()) for name, unit in stated.items()):
         return {name: Column(columns[name].position, unit) for name, unit in stated.items()}
-    return {}
+    return None
 
 
 def _filled(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[SheetRow]:
@@ -156,6 +171,10 @@ def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
     )
 
 
+def _filled_rows(xml: bytes) -> int:
+    return sum(b"<v>" in row or b"<is>" in row for row in xml.split(b"</row>"))
+
+
 def _workbook_rows(data: bytes, name: str, known: Collection[str]) -> Iterator[SheetRow]:
     import openpyxl  # Slow to import, and most files are CSV.
 
@@ -163,6 +182,10 @@ def _workbook_rows(data: bytes, name: str, known: Collection[str]) -> Iterator[S
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(f"{name} unpacks to more than the limit of {MAX_BYTES // 1_000_000} MB.")
+            # Parsing takes a second for every ten thousand rows, so they are counted first.
+            sheets = (archive.read(member) for member in archive.namelist() if member.startswith("xl/worksheets/sheet"))
+            if any(_filled_rows(xml) > MAX_ROWS + _HEADER_WITHIN_ROWS for xml in sheets):
+                raise _too_many_rows(name)
         with warnings.catch_warnings(action="ignore"):
             workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             tables = {}

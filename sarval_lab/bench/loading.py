@@ -121,7 +121,7 @@ def parse_settings(text: str, path: Path) -> BenchSettings:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = " Write a Windows path in single quotes." if re.search(r'"[^"\n]*\\', text) else ""
+        hint = " Write a Windows path in single quotes, and save as UTF-8." if re.search(r'"[^"\n]*\\', text) else ""
         raise InputError(f"{path} is not a bench file: {error}.{hint}") from None
     if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade.")

@@ -238,7 +238,7 @@ class CatalogueFiles(Section):
 class Simulation(Section):
     control_port: int = Field(gt=0, lt=65536)
     start: datetime
-    speed: float | None = Field(None, ge=1)
+    speed: float | None = Field(None, gt=0)
     operator: Literal["simulated", "person"] = "simulated"
 
 

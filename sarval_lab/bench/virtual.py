@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -66,7 +67,7 @@ def virtual_bench(
             "control_port": virtual.control_port,
             "start": datetime.fromtimestamp(layout.start),
             "operator": "person" if simulation.person else "simulated",
-            **({"speed": simulation.speed} if simulation.speed else {}),
+            **({"speed": layout.speed} if layout.speed else {}),
         }
         write_text(path, _HEADING + tomlkit.dumps(document))
         yield virtual, load_bench(path)
@@ -120,7 +121,7 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         export_folder=exports if isinstance(settings.sar, FolderSar) else None,
         measure_s=max(_ARRAY_MEASURE_S, settings.durations.point_s - _OVERHEAD_S),
         workplace=like.workplace,
-        speed=simulation.speed,
+        speed=simulation.speed if math.isfinite(simulation.speed or 0) else None,
         fault_rate=simulation.fault_rate,
     )
 

@@ -50,7 +50,9 @@ class Campaign:
         self.mount_tests: list[entries.MountTested] = []
         self.operators: dict[str, None] = {}
         self.analyses: dict[Step, entries.Analysed] = {}
+        self.analyses_replaced = 0
         self.repeats_requested = 0
+        self.simulated = False
         self.last_id = 0
         self.last_time = 0.0
         self.opened: entries.Opened
@@ -82,12 +84,6 @@ class Campaign:
         """The files that hold the record."""
         return list(self.directory.glob(f"{self._store.path.name}*"))
 
-    @property
-    def simulated(self) -> bool:
-        """Also if the bench file does not say so, but an instrument does."""
-        identities = (info.identity for each in self.connections for info in each.instruments.values())
-        return self.opened.simulated or any(identity.firmware.endswith("simulated") for identity in identities)
-
     def of_step(self, *steps: Step) -> list[Point]:
         return [point for point in self.points if point.step in steps]
 
@@ -111,7 +107,7 @@ class Campaign:
             mpe_db=mpe_db(uncertainty),
             sar_w_kg=sar_w_kg * 10 ** ((configuration.power_dbm - reading.delivered_dbm) / 10),
             uncertainty=uncertainty,
-            simulated=self.opened.simulated,
+            simulated=self.simulated,
         )
 
     def deviation_db(self, point: Point) -> float:
@@ -137,7 +133,7 @@ class Campaign:
         self.last_time = entry.time
         match entry:
             case entries.Opened():
-                self.opened = entry
+                self.opened, self.simulated = entry, entry.simulated
             case entries.Listed():
                 numbered = enumerate(entry.configurations, start=len(self.points) + 1)
                 self.points += [Point(number, entry.step, configuration) for number, configuration in numbered]
@@ -145,11 +141,16 @@ class Campaign:
                     self.seeds[entry.step] = entry.seed
             case entries.Connected():
                 self.connections.append(entry)
+                # The virtual instruments say what they are, even if the bench file has been made not to.
+                self.simulated |= any(
+                    each.identity.firmware.endswith("simulated") for each in entry.instruments.values()
+                )
             case entries.Handwork():
                 self.slots[entry.slot] = entry.setup
             case entries.MountTested():
                 self.mount_tests.append(entry)
             case entries.Analysed():
+                self.analyses_replaced += entry.step in self.analyses
                 self.analyses[entry.step] = entry
             case _ if entry.point is not None:
                 self._apply_to(self.points[entry.point - 1], entry)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from enum import IntEnum, StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -101,7 +102,11 @@ def space_from(files: list[Path] | None, bench: Path | None) -> "Space":
     from sarval_lab.bench.limits import Limits
     from sarval_lab.bench.loading import load_bench
 
-    limits = Limits(load_bench(bench))
+    loaded = load_bench(bench)
+    limits = Limits(loaded)
+    if not any(loaded.losses):
+        warn(f"{bench} is not calibrated yet, so its antennas and area apply but not its power limits.")
+        return replace(limits.space(), reachable=Space().reachable)
     limits.require_calibration()
     return limits.space()
 

@@ -14,7 +14,7 @@ from sequences.errors import InputError
 
 commands = typer.Typer()
 
-Speed = Annotated[float | None, typer.Option(min=1, max=1e12, help="Times real time. By default, as fast as can be.")]
+Speed = Annotated[float | None, typer.Option(min=0.01, help="Times real time. By default, as fast as can be.")]
 
 
 @commands.command()
@@ -50,13 +50,15 @@ def serve(
     data: Annotated[Path | None, typer.Option(help="The folder for campaigns, the queue and the tokens.")] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8742,
-    speed: Annotated[float, typer.Option(min=1, max=1e12, help="Of the demo: times real time.")] = 20,
+    speed: Annotated[float, typer.Option(min=0.01, help="Of the demo: times real time.")] = 20,
     certificate: Annotated[Path | None, typer.Option(help="A PEM file with certificate and key, for HTTPS.")] = None,
 ) -> None:
     """Serve the operator's console and the HTTP API."""
     from sarval_lab.bench.loading import load_bench
     from sarval_lab.bench.virtual import Simulation, virtual_bench
+    from sarval_lab.cli.terminal import Terminal
     from sarval_lab.console.server import serve_console
+    from sarval_lab.run.live import Live
 
     if demo == bool(bench):
         raise InputError("Give either --bench FILE or --demo.")
@@ -67,5 +69,7 @@ def serve(
             data = data or Path("sarval-demo-console")
             simulation = Simulation(seed=common.DEMO_SEED, speed=speed, person=True)
             _, loaded = cleanup.enter_context(virtual_bench(data / "virtual-bench.toml", simulation))
-        if not serve_console(loaded, data, host, port, certificate):
+        live = Live()
+        terminal = Terminal(live, loaded, common.operator_from(None), has_page=True)
+        if not serve_console(loaded, data, host, port, certificate, live, terminal.refresh):
             raise typer.Exit(common.Status.STOPPED)

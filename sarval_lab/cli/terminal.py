@@ -22,7 +22,7 @@ from rich.text import Text
 
 from sarval_lab.bench.loading import Bench
 from sarval_lab.run.controls import Controls
-from sarval_lab.run.live import Notice, Snapshot
+from sarval_lab.run.live import Live, Notice, Snapshot
 from sarval_lab.run.prompts import Answer, Implausible, Prompt
 from sarval_lab.run.signals import handling_signals
 from sarval_lab.timetable import clock_time, duration
@@ -46,14 +46,13 @@ def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator
             result.set_exception(error)
 
     worker = threading.Thread(target=run)
-    simulation = bench.settings.simulation
-    terminal = _Terminal(controls, operator, not simulation or simulation.operator == "person", bench.simulated)
+    terminal = Terminal(controls.live, bench, operator, has_page=False)
     with handling_signals(stop=controls.stop, pause=controls.pause):
         worker.start()
         try:
             while worker.is_alive():
                 worker.join(_REFRESH_S)
-                terminal.refresh()
+                terminal.refresh(controls)
         except (OSError, SystemExit):  # The terminal is gone. Rich turns a broken pipe into an exit.
             controls.stop()
         finally:
@@ -75,11 +74,15 @@ def _read_lines(lines: "queue.Queue[str | None]") -> None:
     lines.put(None)
 
 
-class _Terminal:
-    def __init__(self, controls: Controls, operator: str, person: bool, simulated: bool) -> None:
-        self._controls = controls
+class Terminal:
+    """With `has_page` the prompts can be answered in a browser too, so a terminal without a keyboard stays quiet."""
+
+    def __init__(self, live: Live, bench: Bench, operator: str, *, has_page: bool) -> None:
+        simulation = bench.settings.simulation
+        self._live = live
         self._operator = operator
-        self._person = person
+        self._has_page = has_page
+        self._person = not simulation or simulation.operator == "person"
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
         columns = (
             TextColumn("{task.description}"),
@@ -91,7 +94,7 @@ class _Terminal:
             *columns, console=self._console, auto_refresh=False, transient=True, disable=not self._console.is_terminal
         )
         self._task = self._progress.add_task("", note="")
-        self._prefix = "SIMULATED " * simulated
+        self._prefix = "SIMULATED " * bench.simulated
         self._seen = 0
         self._drawn_at = 0.0
         self._shown: Prompt | None = None
@@ -99,31 +102,39 @@ class _Terminal:
         self._input_ended = False
         self._is_keyboard = bool(sys.stdin and sys.stdin.isatty())
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=100)
-        if person or self._is_keyboard:
+        if self._is_keyboard or (self._person and not has_page):
             threading.Thread(target=_read_lines, args=(self._lines,), daemon=True).start()
         if self._is_keyboard:
             self._console.print(
                 "Type p to pause, r to resume or s to stop, then Enter. Ctrl-C also stops.", style="dim"
             )
 
-    def refresh(self) -> None:
+    def refresh(self, controls: Controls | None) -> None:
+        """`controls` are those of the run that is going on, if any."""
         # Lines go first: one typed before a prompt was on the screen must not answer it.
         while (self._is_keyboard or self._shown) and not self._lines.empty():
-            self._take(self._lines.get())
-        for notice in self._controls.live.notices(self._seen):
+            if (line := self._lines.get()) is None:
+                self._input_ended = True
+            elif controls:
+                self._take(line, controls)
+        for notice in self._live.notices(self._seen):
             self._seen = notice.number
             self._print(notice)
-        prompt = self._controls.desk.prompt
+        if controls is None or (self._has_page and not self._is_keyboard):
+            self.close()
+            return
+        prompt = controls.desk.prompt
+        if self._shown and prompt is not self._shown:
+            self._console.print("\nThat prompt is no longer open.", style="dim")
         if prompt and prompt is not self._shown:
             self._show(prompt)
         self._shown = prompt
-        if prompt and self._input_ended and not self._controls.stopped:
-            self._console.print(
-                "Nobody can answer here: the input has ended. Use a terminal, or `sarval serve`.", style="yellow"
-            )
-            self._controls.stop()
-        if not prompt:
-            self._draw(self._controls.live.snapshot)
+        if prompt is None:
+            self._draw(self._live.snapshot)
+        elif self._input_ended and not self._has_page and not controls.stopped:
+            words = "Nobody can answer here: the input has ended. Use a terminal, or `sarval serve`."
+            self._console.print(words, style="yellow")
+            controls.stop()
 
     def close(self) -> None:
         if self._console.is_terminal:
@@ -163,27 +174,27 @@ class _Terminal:
 
     def _show(self, prompt: Prompt) -> None:
         self.close()
-        rf = self._controls.live.snapshot.rf
+        now = self._live.snapshot
         body = Text()
         if prompt.problem:
             body.append(f"{prompt.problem}\n", "bold yellow")
         body.append(f"{prompt.title}\n", "bold").append("".join(f"{line}\n" for line in prompt.details))
         states = {"off": ("RF is confirmed off.", "green"), "on": ("RF IS ON.", "bold red")}
-        body.append(*states.get(rf, ("RF IS NOT CONFIRMED OFF.", "bold red")))
+        body.append(*states.get(now.rf, ("RF IS NOT CONFIRMED OFF.", "bold red")))
+        if now.ends_at:
+            body.append(f"\n{now.measured} of {now.points} points, {duration(now.ends_at - now.time)} left.", "dim")
         self._console.bell()
         self._console.print(Panel(body, title=f"{self._prefix}Operator needed", title_align="left"), soft_wrap=False)
         how = "1 g and 10 g values, then the liquid's °C if you wish" if prompt.kind == "values" else "Enter when done"
         self._console.print(f"{how}, or n if you cannot do this now: ", end="" if self._is_keyboard else "\n")
         self._doubted = ""
 
-    def _take(self, line: str | None) -> None:
-        if line is None:
-            self._input_ended = True
-        elif line.lower() in _KEYS:
-            getattr(self._controls, _KEYS[line.lower()])()
+    def _take(self, line: str, controls: Controls) -> None:
+        if line.lower() in _KEYS:
+            getattr(controls, _KEYS[line.lower()])()
         elif prompt := self._shown:
             try:
-                self._controls.desk.submit(prompt.id, self._answer(prompt, line))
+                controls.desk.submit(prompt.id, self._answer(prompt, line))
                 self._shown = None
             except Implausible as doubt:
                 self._doubted = line

@@ -7,6 +7,7 @@ import ssl
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import uvicorn
@@ -25,7 +26,8 @@ from sarval_lab.console.service import Service
 from sarval_lab.console.shelf import NotFound, Shelf
 from sarval_lab.identity import software_version
 from sarval_lab.locks import bench_lock, folder_lock
-from sarval_lab.run.live import Notice
+from sarval_lab.run.controls import Controls
+from sarval_lab.run.live import Live, Notice
 from sarval_lab.run.prompts import Implausible
 from sarval_lab.run.signals import handling_signals
 from sequences.errors import InputError
@@ -35,9 +37,7 @@ _STATIC = Path(__file__).with_name("static")
 
 def build_app(service: Service, tokens: Tokens) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet, so only the schema is served.
-    app = FastAPI(
-        title="sarval-lab", version=software_version(), openapi_url="/api/openapi.json", docs_url=None, redoc_url=None
-    )
+    app = FastAPI(title="sarval-lab", version=software_version(), docs_url=None, redoc_url=None)
     declared = [Depends(HTTPBearer(auto_error=False))]  # For the schema. The gate does the checking.
     app.include_router(bench_routes(service), prefix="/api", dependencies=declared)
     app.include_router(campaign_routes(service), prefix="/api", dependencies=declared)
@@ -66,11 +66,22 @@ def build_app(service: Service, tokens: Tokens) -> FastAPI:
     return app
 
 
-def serve_console(bench: Bench, data: Path, host: str, port: int, certificate: Path | None) -> bool:
-    """Serves until a signal comes. Says whether a run, if one was going, was left with RF confirmed off."""
+def serve_console(
+    bench: Bench,
+    data: Path,
+    host: str,
+    port: int,
+    certificate: Path | None,
+    live: Live,
+    watch: Callable[[Controls | None], None],
+) -> bool:
+    """Serves until a signal comes. Says whether a run, if one was going, was left with RF confirmed off.
+
+    `watch` is called again and again with the controls of the run that is going on.
+    """
     require_connections(bench)
     with bench_lock(bench.settings.generator.resource), folder_lock(data), _listening(host, port) as listener:
-        service, tokens = Service(bench, Shelf(data)), Tokens.of(data)
+        service, tokens = Service(bench, Shelf(data), live), Tokens.of(data)
         config = uvicorn.Config(
             build_app(service, tokens),
             log_level="warning",
@@ -86,6 +97,11 @@ def serve_console(bench: Bench, data: Path, host: str, port: int, certificate: P
         alarms: list[Notice] = []
         service.live.subscribe(lambda notice: alarms.append(notice) if notice.kind == "alarm" else None)
 
+        def show() -> None:
+            active = service.active
+            with contextlib.suppress(OSError):  # The service outlives its terminal.
+                watch(active[1] if active else None)
+
         def stop() -> None:
             service.begin_closing()
             server.should_exit = True
@@ -97,14 +113,13 @@ def serve_console(bench: Bench, data: Path, host: str, port: int, certificate: P
             try:
                 thread.start()
                 _announce(listener, tokens, certificate is not None, bench.simulated)
-                shown = 0
                 while thread.is_alive():
                     time.sleep(0.1)
-                    shown = _shout(alarms, shown)
+                    show()
             finally:
                 server.should_exit = True
                 service.close()
-            _shout(alarms, shown)
+            show()
         return not alarms or service.live.snapshot.rf == "off"
 
 
@@ -126,11 +141,3 @@ def _announce(listener: socket.socket, tokens: Tokens, secure: bool, simulated: 
     print(f"  Operator:  {link}{tokens.operator}\n  Read-only: {link}{tokens.read_only}", flush=True)
     if not (address.is_loopback or secure):
         print("Warning: without --certificate, anyone on this network can read the tokens.", file=sys.stderr)
-
-
-def _shout(alarms: list[Notice], shown: int) -> int:
-    new = alarms[shown:]
-    for alarm in new:
-        with contextlib.suppress(OSError):
-            print(f"\a{alarm.text}", file=sys.stderr, flush=True)
-    return shown + len(new)

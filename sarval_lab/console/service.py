@@ -23,10 +23,10 @@ _RECONNECT_S = 15.0
 class Service:
     """The caller holds the bench's lock. A run never turns RF on before a person has answered a prompt."""
 
-    def __init__(self, bench: Bench, shelf: Shelf) -> None:
+    def __init__(self, bench: Bench, shelf: Shelf, live: Live | None = None) -> None:
         self.bench = bench
         self.shelf = shelf
-        self.live = Live()
+        self.live = live or Live()
         self.live.update(time=start_time(bench))
         self.active: tuple[str, Controls] | None = None
         self._lock = threading.Lock()

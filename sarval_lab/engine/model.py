@@ -50,7 +50,7 @@ class Model(Frozen):
     """All that a model file holds. `values_db` are the training deviations as the kriging uses them."""
 
     format: Literal["sarval-model"] = "sarval-model"
-    format_version: int = FORMAT_VERSION
+    format_version: Literal[1] = 1
     software_version: str
     system: SystemInfo
     mass: Mass

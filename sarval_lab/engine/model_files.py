@@ -32,7 +32,7 @@ def load_model(path: str | Path, catalogue: Catalogue | None = None, *, name: st
     try:
         if "vgparam" in document:
             return from_site(document, catalogue or load_catalogue())
-        if (version := document.get("format_version")) != FORMAT_VERSION:
+        if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
             raise InputError(f"it has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade.")
         return Model.model_validate(document)
     except ValidationError as error:

@@ -4,6 +4,7 @@ import hashlib
 import tomllib
 from collections.abc import Iterator
 from datetime import date, datetime
+from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.rig import TITLES
@@ -24,6 +25,13 @@ def remarks(campaign: Campaign) -> list[str]:
     replaced = [point for point in campaign.points if any(each.purpose == "requested" for each in point.readings)]
     counts = {
         "Points measured again at an operator's request, with the earlier reading replaced": len(replaced),
+        "Of those, points whose earlier reading was past the MPE": sum(
+            any(
+                not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted
+            )
+            for point in replaced
+        ),
+        "Analyses done again because their points had changed": campaign.analyses_replaced,
         "Points set aside, and not measured": sum(point.set_aside is not None for point in campaign.points),
     }
     return found + [
@@ -32,7 +40,7 @@ def remarks(campaign: Campaign) -> list[str]:
 
 
 def bench_part(campaign: Campaign) -> Iterator[Any]:
-    yield text("The bench", "heading")
+    yield from typeset.heading("The bench")
     if not campaign.connections:
         yield text("No instrument has been connected yet.")
         return
@@ -51,7 +59,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
                 "Starts",
                 f"{len(connections)}, with sarval-lab {versions}",
             ),
-            ("Bench file (SHA-256)", f"{', '.join(files)}: stored whole in the campaign, with its loss tables"),
+            ("Bench file (SHA-256)", f"{', '.join(files)}: stored in the campaign, with its loss tables"),
             ("Operators", ", ".join(campaign.operators)),
             ("Liquid", f"{min(liquid):.1f} to {max(liquid):.1f} °C" if liquid else "the system gave no temperature"),
             (
@@ -62,7 +70,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
             ),
         ]
     )
-    yield text("Instruments", "subheading")
+    yield from typeset.heading("Instruments", "subheading")
     rows = []
     for role, info in dict.fromkeys(pair for each in connections for pair in each.instruments.items()):
         due = str(info.calibration_due or "not given")
@@ -78,19 +86,19 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     yield table(rows, (2.2, 7, 1.9, 2.9), ("Role", "Identity", "Calibrated", "Due"))
     if readings:
         yield typeset.figure(power_plot(campaign))
-    yield text("System checks", "subheading")
+    yield from typeset.heading("System checks", "subheading")
     if checks := [(point, event) for point in campaign.of_step(*CHECK_STEPS) for event in point.readings]:
         rows = [
             (point.step.capitalize(), str(point.configuration), _when(event.time), _deviations(campaign, point, event))
             for point, event in checks
         ]
-        yield table(rows, (2, 5.5, 2.6, 4), ("Check", "Configuration", "Time", "Deviation"))
+        yield table(rows, (2.2, 5, 2.6, 4.8), ("Check", "Configuration", "Time", "Deviation"))
     else:
         yield text("None was made.")
 
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:
-    yield text("Repeated and set-aside points", "heading")
+    yield from typeset.heading("Repeated and set-aside points")
     eventful = [point for point in campaign.points if point.history and point.history != (point.counted,)]
     if not eventful:
         yield text("There are none: no point needed more than one attempt.")
@@ -99,11 +107,13 @@ def repeats_part(campaign: Campaign) -> Iterator[Any]:
         "A second look is taken at once for an outlier or a point past the MPE. It never clears a failing value. "
         "Only a repeat that an operator asks for, with a reason, replaces a reading."
     )
-    rows = [
-        (str(point.number), _when(event.time), outcome_of(point, event).capitalize(), _detail(campaign, point, event))
-        for point in eventful
-        for event in point.history
-    ]
+    rows = []
+    for point in eventful:
+        described = ((outcome_of(point, each), _detail(campaign, point, each), each.time) for each in point.history)
+        for (outcome, detail), alike in groupby(described, lambda row: row[:2]):
+            first, *others = alike
+            times = f", {len(others) + 1} times" if others else ""
+            rows.append((str(point.number), _when(first[2]), outcome.capitalize() + times, detail))
     yield table(rows, (1.1, 2.6, 4.4, 6), ("Point", "Time", "Event", "Result or reason"))
 
 

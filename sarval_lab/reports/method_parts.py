@@ -25,10 +25,10 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
         yield text(
             "SIMULATED: these results come from the virtual bench and validate no real system.", "subheading", RED
         )
-    yield text("System", "heading")
+    yield from typeset.heading("System")
     labels = ("Name", "Manufacturer", "Phantom", "Hardware version", "Software version")
     yield facts([(label, value) for label, (_, value) in zip(labels, system, strict=True)])
-    yield text(f"Criteria, at {spaced(verdict.mass)}", "heading")
+    yield from typeset.heading(f"Criteria, at {spaced(verdict.mass)}")
     absent = [StepResult(step, "not done") for step in VALIDATION_STEPS if step not in {s.step for s in verdict.steps}]
     rows: list[Sequence[Any]] = []
     for step in (*verdict.steps, *absent):
@@ -48,13 +48,13 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
         *(verdict.confirmation.warnings if verdict.confirmation else ()),
         *remarks,
     ]:
-        yield text("Remarks", "heading")
+        yield from typeset.heading("Remarks")
         yield from (text(remark) for remark in remarks)
 
 
 def step_part(content: Content, step: StepResult) -> Iterator[Any]:
     verdict = content.verdict
-    yield text(f"{TITLES[step.step]}: {step.state}", "heading")
+    yield from typeset.heading(f"{TITLES[step.step]}: {step.state}")
     if step.note:
         yield text(f"{step.note}.")
     if step.measurements:
@@ -70,7 +70,7 @@ def step_part(content: Content, step: StepResult) -> Iterator[Any]:
 
 
 def every_point(content: Content) -> Iterator[Any]:
-    yield text("Every point", "heading")
+    yield from typeset.heading("Every point")
     yield text(
         "SAR is in W/kg at the listed power; Δ is its deviation from the target. A * marks a value past its MPE."
     )
@@ -97,7 +97,7 @@ def every_point(content: Content) -> Iterator[Any]:
             if any(number in results and not results[number].within_mpe for results in masses):
                 failing.add(index)
             rows.append(row)
-        yield text(step.title, "subheading")
+        yield from typeset.heading(step.title, "subheading")
         yield from figures_table(header, rows, failing)
 
 
@@ -147,7 +147,9 @@ def _cases(search: Search, measurements: Sequence[Measurement]) -> Iterator[Any]
             f"{found}. There are no critical cases: the highest failure probability is {search.worst_percent:.2g} %."
         )
         return
-    yield text(f"{found}, and found {len(search.cases)} critical case{'s' * (len(search.cases) > 1)}", "subheading")
+    yield from typeset.heading(
+        f"{found}, and found {len(search.cases)} critical case{'s' * (len(search.cases) > 1)}", "subheading"
+    )
     measured = {each.configuration.key: each for each in measurements}
     results = [measured.get(case.configuration.key) for case in search.cases]
     header = [*_CONFIGURATION_HEADER, "Predicted\ndB", "Model error\ndB", "Failure\n%", "SAR\nW/kg", "Δ\ndB", "MPE\ndB"]

@@ -73,7 +73,7 @@ def _story(content: Content) -> Iterator[Any]:
         yield CondPageBreak(250)
         yield from bench_parts.bench_part(campaign)
         yield from bench_parts.repeats_part(campaign)
-    yield text("Seeds and settings", "heading")
+    yield from typeset.heading("Seeds and settings")
     used = {"Fit": verdict.model, "Confirmation": verdict.confirmation, "Search": verdict.search}
     settings = [
         (name, ", ".join(f"{key} = {'automatic' if value is None else value}" for key, value in result.settings))
@@ -85,5 +85,5 @@ def _story(content: Content) -> Iterator[Any]:
     )
     yield Spacer(0, 6)
     yield text(_METHOD)
-    yield PageBreak()
+    yield CondPageBreak(250)
     yield from method_parts.every_point(content)

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib import dates, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from sarval_lab.campaign.entries import CHECK_STEPS, Step
 from sarval_lab.campaign.record import Campaign
@@ -82,7 +82,7 @@ def power_plot(campaign: Campaign) -> Plot:
         drift.plot(requested, [reading.forward_drift_db for _, reading in pairs], ".", color=_BLUE, ms=3)
         drift.set(xlabel="Requested power (dBm)", ylabel="Forward drift (dB)")
 
-    return Plot("power", "Delivered power, and its drift during each measurement", 2.0, draw, campaign.simulated)
+    return Plot("power", "Delivered power, and its drift during each measurement", 2.2, draw, campaign.simulated)
 
 
 def timetable_plot(plan: Plan, workplace: Workplace, simulated: bool) -> Plot:
@@ -112,10 +112,12 @@ def timetable_plot(plan: Plan, workplace: Workplace, simulated: bool) -> Plot:
 
 def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[Axes, np.ndarray]]:
     panels = figure.subplots(2, 4, sharey=True).ravel()
-    for axes, label in zip(panels, _AXIS_LABELS, strict=True):
+    columns = coordinates([each.configuration for each in measurements]).T
+    for axes, label, values in zip(panels, _AXIS_LABELS, columns, strict=True):
         axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-    return list(zip(panels, coordinates([each.configuration for each in measurements]).T, strict=True))
+        axes.xaxis.set_major_locator(MaxNLocator(3) if np.ptp(values) else FixedLocator([values[0]]))
+        axes.ticklabel_format(axis="x", useOffset=False)
+    return list(zip(panels, columns, strict=True))
 
 
 def _spread(measurements: Sequence[Measurement], figure: Figure) -> None:

@@ -15,7 +15,7 @@ from reportlab.lib.units import inch
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import Image, KeepTogether, Paragraph, Spacer, Table
+from reportlab.platypus import CondPageBreak, Image, KeepTogether, Paragraph, Spacer, Table
 
 from sarval_lab.reports.plots import WIDTH_IN, Plot
 
@@ -30,13 +30,9 @@ _ROWS_PER_TABLE = 1000  # Splitting one long table over pages takes quadratic ti
 _EAST_ASIAN = {"STSong-Light": "[\u2e80-\u9fff\uff00-\uffef]+", "HYSMyeongJo-Medium": "[\uac00-\ud7af]+"}
 _STYLES = {
     "title": ParagraphStyle("title", fontName=BOLD, fontSize=17, leading=21, spaceAfter=4),
-    "heading": ParagraphStyle(
-        "heading", fontName=BOLD, fontSize=12.5, leading=16, spaceBefore=12, spaceAfter=5, keepWithNext=1
-    ),
-    "subheading": ParagraphStyle(
-        "subheading", fontName=BOLD, fontSize=9, leading=12, spaceBefore=9, spaceAfter=3, keepWithNext=1
-    ),
-    "body": ParagraphStyle("body", fontName=REGULAR, fontSize=8.5, leading=11.5, spaceAfter=4),
+    "heading": ParagraphStyle("heading", fontName=BOLD, fontSize=12.5, leading=16, spaceBefore=12, spaceAfter=5),
+    "subheading": ParagraphStyle("subheading", fontName=BOLD, fontSize=9, leading=12, spaceBefore=9, spaceAfter=3),
+    "body": ParagraphStyle("body", fontName=REGULAR, fontSize=8.5, leading=11.5, spaceBefore=3, spaceAfter=4),
     "cell": ParagraphStyle("cell", fontName=REGULAR, fontSize=8, leading=10),
     "head": ParagraphStyle("head", fontName=BOLD, fontSize=8, leading=10),
     "banner": ParagraphStyle("banner", fontName=BOLD, fontSize=15, leading=19, textColor=colors.white),
@@ -58,6 +54,11 @@ def text(words: str, style: str = "body", colour: Any = None) -> Any:
     for font, script in _EAST_ASIAN.items():
         markup = re.sub(script, rf'<font name="{font}">\g<0></font>', markup)
     return Paragraph(markup, ParagraphStyle("", _STYLES[style], textColor=colour) if colour else _STYLES[style])
+
+
+def heading(words: str, style: str = "heading", room: float = 70) -> list[Any]:
+    """Starts a new page unless there is `room` for what follows. Keeping it with a long table would waste a page."""
+    return [CondPageBreak(room), text(words, style)]
 
 
 def banner(words: str, colour: Any) -> Any:

@@ -41,6 +41,8 @@ class Interlock:
             try:
                 self._generator.rf_off()
             except InstrumentError:
+                if live.snapshot.rf == "off":
+                    live.say("warning", "The generator does not answer, so RF can no longer be confirmed off.")
                 live.update(rf="unknown")
                 if self._may_be_on:
                     self._guard.trip()

@@ -277,7 +277,7 @@ class Orchestrator:
 
     def _paused(self) -> str:
         station, controls, self._job = self._station, self._station.controls, None
-        self._live.say("info", "Paused.")
+        self._live.say("info", "Paused. Resume to go on.")
         while True:
             controls.acknowledge_pause()
             if controls.stopped:

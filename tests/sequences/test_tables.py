@@ -139,6 +139,7 @@ REFUSED = {
     "--uncertainty": lambda: with_header(HEADER.replace("u10g", "other")),
     "use --mass 1g": lambda: CLEAN.replace("10g", "1g"),
     "is empty": lambda: "",
+    "header is below": lambda: "\n".join([ROWS[0], HEADER, *ROWS[1:]]),
     "no rows": lambda: HEADER,
     "no header": lambda: "\n".join(ROWS),
     "quotation mark": lambda: "\n".join([f"{HEADER},note", f'{ROWS[0]},"open', *ROWS[1:]]),

@@ -93,7 +93,7 @@ def test_a_bench_and_a_campaign_have_one_run_which_others_can_read_and_steer(slo
         assert "bench with the generator" in sarval(*command(lab, directory=lab.folder / "other"), status=2).stderr
         assert sarval_json("status", lab.directory)["running"] and lab.physics.output.on
         assert sarval_json("bench", "off", lab.bench.path)["rf"] == "off"
-        wait_until(lambda: '"Paused."' in (lab.directory / "log.jsonl").read_text())
+        wait_until(lambda: "Paused." in (lab.directory / "log.jsonl").read_text())
         assert not lab.physics.output.on
         sarval("resume", lab.directory)
         wait_until(lambda: len(lab.events("scan_start")) == 2)

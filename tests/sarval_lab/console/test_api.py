@@ -65,10 +65,10 @@ def finished(client, path):
 def test_every_route_needs_a_token_and_every_change_the_operators(lab):
     with console(lab) as client:
         values = {"campaign_id": upload(client).json()["id"], "action": "stop", "prompt_id": "1", "name": "list-mpe"}
-        paths = client.get("/openapi.json").json()["paths"]
+        paths = client.get(schema := f"http://127.0.0.1:{client.port}/openapi.json").json()["paths"]
         routes = [(method, path.removeprefix("/api").format(**values)) for path in paths for method in paths[path]]
         assert len(routes) >= 18
-        for method, path in [*routes, ("get", "/openapi.json")]:
+        for method, path in [*routes, ("get", schema)]:
             for wrong in ("", "Bearer wrong", f"Basic {client.tokens.operator}"):
                 assert client.request(method, path, headers={"Authorization": wrong}).status_code == 401
             assert client.request(method, path, headers={"Origin": "http://elsewhere.invalid"}).status_code == 403
@@ -150,7 +150,7 @@ def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):
 
 def test_a_queue_runs_in_order_past_stalled_browsers_and_a_point_can_be_repeated(lab):
     with console(lab) as client, socket.socket() as unread, socket.socket() as unfinished:
-        request = f"GET /api/openapi.json HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {client.tokens.operator}\r\n\r\n"
+        request = f"GET /openapi.json HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {client.tokens.operator}\r\n\r\n"
         unread.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         for browser, text in ((unread, request * 400), (unfinished, request[:40])):
             browser.connect(("127.0.0.1", client.port))
