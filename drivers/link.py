@@ -170,13 +170,11 @@ class Link:
             raise OSError(" ".join(str(error).split())) from error
         time.sleep(self._boot_s)
         identity = self._identify(session)
-        if self._identity is None:
-            # A spoilt first answer would be held against every later one.
-            if self._identify(session) != identity:
+        if identity != self._identity:
+            if self._identify(session) != identity:  # It may only have been spoilt on its way.
                 raise ValueError("its identity reads differently each time")
-            self._identity = identity
-        elif identity != self._identity:
-            # Not raised as an I/O error, and the next connection goes through: turning RF off must never be barred.
-            known, self._identity = self._identity, None
-            raise SettingsLost(f"{self.name} was {known} and is now {identity}.")
+            # The next connection goes through, whoever answers: turning RF off must never be barred.
+            known, self._identity = self._identity, identity
+            if known:
+                raise SettingsLost(f"{self.name} was {known} and is now {identity}.")
         return session

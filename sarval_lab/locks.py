@@ -27,7 +27,9 @@ def bench_stem(generator_resource: str) -> Path:
     name = re.sub(r"^([a-z]+)0::", r"\1::", generator_resource.strip().lower()).replace("localhost", "127.0.0.1")
     if not name.startswith("tcpip::127."):  # One host is one generator, over any protocol. Virtual ones share a host.
         name = re.sub(r"^(tcpip::[^:\[]+)::.*", r"\1", name)
-    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir())
+    # The same folder for every user of the computer, which a user's own temporary folder is not.
+    shared = os.environ.get("PROGRAMDATA", "/tmp")
+    folder = Path(shared if os.access(shared, os.W_OK) else tempfile.gettempdir())
     return folder / f"sarval-bench-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
 
 

@@ -16,7 +16,10 @@ from sequences.workplace import Workplace
 # A run plans again once it is this far from its plan. Handwork is planned to end earlier than it must by more.
 SLIP_S = 120.0
 _MARGIN_S = 180.0
+# These keep planning to seconds even for a list that would take years.
 _MAX_TRIALS = 24
+_MAX_NIGHTS_TRIED = 5000
+_NIGHTS_AHEAD = 60
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ def schedule(
     if attended or best.idle_s == 0:
         return best.steps
     most = best.nights_passed + 1
-    for nights in sorted({math.ceil(most * share / _MAX_TRIALS) for share in range(1, _MAX_TRIALS + 1)}):
+    trials = max(min(_MAX_TRIALS, _MAX_NIGHTS_TRIED // most), 1)
+    for nights in sorted({math.ceil(most * share / trials) for share in range(1, trials + 1)}):
         candidate = trial(nights)
         if candidate.time < best.time - SLIP_S:
             best = candidate
@@ -166,7 +170,7 @@ class _Trial:
 
     def _reserve(self) -> tuple[list[Setup], dict[Setup, int]]:
         """Tonight's set-ups, and how many points of each set-up are held back for any night."""
-        nights = max(self._nights - self.nights_passed, 0)
+        nights = min(max(self._nights - self.nights_passed, 0), _NIGHTS_AHEAD)
         shifts = islice(self._workplace.hours.shifts(self.time), nights + 1)
         gaps_s = [opens - closes for (_, closes), (opens, _) in pairwise(shifts)]
         pool, tonight = dict(self._left), []

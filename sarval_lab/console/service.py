@@ -89,7 +89,8 @@ class Service:
                 with contextlib.suppress(InputError):  # A full disk: the queue in memory is still right.
                     self._run(*self.active)
                 self.active = None
-                self.live.update(state="idle", step="", point="", points=0, measured=0, fault="")
+                troubled = {name: text for name, text in self.live.snapshot.health.items() if text != "ok"}
+                self.live.update(health=troubled, state="idle", step="", point="", points=0, measured=0, fault="")
             else:
                 self._look_at_generator()
                 self._wake.wait(_IDLE_S)

@@ -94,7 +94,7 @@ def test_a_late_reply_that_outlives_the_connection_is_read_past():
 
 
 def test_another_instrument_at_the_same_address_is_noticed():
-    with expecting(*hello(IDN), ("A?", TIMEOUT), ("*IDN?", "Maker, Model, 7, 2.0")) as link:
+    with expecting(*hello(IDN), ("A?", TIMEOUT), *hello("Maker, Model, 7, 2.0")) as link:
         assert link.identify() == Identity("Maker", "Model", "1", "2.0")
         with pytest.raises(SettingsLost, match=r"serial 1.* is now .*serial 7"):
             ask(link, "A?")

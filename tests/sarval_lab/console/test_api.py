@@ -1,65 +1,13 @@
 import io
 import re
-import socket
 import threading
-from contextlib import contextmanager
 
-import httpx
 import pypdf
 import pytest
-import uvicorn
 
-from sarval_lab.console.access import Tokens
-from sarval_lab.console.server import build_app
-from sarval_lab.console.service import Service
-from sarval_lab.console.shelf import Shelf
-from tests.lab import HEADER, ROWS
+from tests.console import bearer, console, finished, stalled_browsers, start, state, upload
+from tests.lab import ROWS
 from tests.support import wait_until
-
-
-@contextmanager
-def console(lab):
-    data = lab.folder / "data"
-    service, tokens = Service(lab.bench, Shelf(data)), Tokens.of(data)
-    server = uvicorn.Server(uvicorn.Config(build_app(service, tokens), log_level="error", timeout_graceful_shutdown=1))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        thread = threading.Thread(target=server.run, args=([listener],))
-        service.start()
-        thread.start()
-        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        try:
-            with httpx.Client(
-                base_url=f"{address}/api", headers=bearer(tokens.operator), timeout=60, trust_env=False
-            ) as client:
-                client.tokens, client.port = tokens, listener.getsockname()[1]
-                yield client
-        finally:
-            service.close()
-            server.should_exit = True
-            thread.join()
-
-
-def bearer(token):
-    return {"Authorization": f"Bearer {token}"}
-
-
-def upload(client, rows=ROWS, name="list.csv"):
-    return client.post("/campaigns/list", files={"file": (name, "\n".join([HEADER, *rows]))})
-
-
-def start(client, rows=ROWS):
-    path = f"/campaigns/{upload(client, rows).json()['id']}"
-    client.post(f"{path}/queue").raise_for_status()
-    return path
-
-
-def state(client):
-    return client.get("/state").json()
-
-
-def finished(client, path):
-    wait_until(lambda: client.get(path).json()["place"] == "not queued")
-    return client.get(path).json()
 
 
 def test_every_route_needs_a_token_and_every_change_the_operators(lab):
@@ -149,12 +97,7 @@ def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):
 
 
 def test_a_queue_runs_in_order_past_stalled_browsers_and_a_point_can_be_repeated(lab):
-    with console(lab) as client, socket.socket() as unread, socket.socket() as unfinished:
-        request = f"GET /openapi.json HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {client.tokens.operator}\r\n\r\n"
-        unread.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
-        for browser, text in ((unread, request * 400), (unfinished, request[:40])):
-            browser.connect(("127.0.0.1", client.port))
-            browser.sendall(text.encode())
+    with console(lab) as client, stalled_browsers(client):
         first, second = start(client), start(client, ROWS[:1])
         assert finished(client, second)["passed"] and finished(client, first)["passed"]
         assert [event["antenna"] for event in lab.events("measurement")] == ["D300"] * 2 + ["D5000"] * 4 + ["D300"]
