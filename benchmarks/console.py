@@ -35,6 +35,7 @@ def run_s(stalled: bool) -> float:
     with scratch() as folder, open_lab(folder) as lab, console(lab) as client, contextlib.ExitStack() as stack:
         if stalled:
             stack.enter_context(stalled_browsers(client))
+            time.sleep(1)  # Until their buffers are full they are being served, and are not yet stalled.
         start(client, [f"D2450,2450,15,M1,10,0,0,{y}" for y in range(-100, 100)] * 2)
         while len(walls := [event["wall"] for event in lab.events("measurement")]) < 400:
             time.sleep(0.5)

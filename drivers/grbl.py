@@ -67,7 +67,7 @@ class GrblPositioner:
                 self._homed = True
             # Machine coordinates, which no work offset left by another program can shift.
             self._command(session, f"G21 G90 G53 G0 {words}")
-            self._command(session, "G4 P0", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
+            self._command(session, "G4 P0.01", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
             self._check_position(session)
 
         self._link.run(exchange)

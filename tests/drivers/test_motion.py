@@ -17,7 +17,7 @@ AXES = {"x": Axis("X", -60, 60, -70), "angle": Axis("Z", 0, 360, -365)}
 VERSION = ("[VER:1.1h.20190825:]\r", "[OPT:V,15,128]\r", "ok\r")
 GREETED = [("$I", "\r", "Grbl 1.1h ['$' for help]\r", "[MSG:'$H'|'$X' to unlock]\r", *VERSION), ("$I", *VERSION)]
 START = [*GREETED, ("$$", "$0=10", "$10=1", "$13=0", "$22=1", "ok")]
-MOVE = [("$H", "ok"), ("G21 G90 G53 G0 X-60.000 Z-275.000", "ok"), ("G4 P0", "ok")]
+MOVE = [("$H", "ok"), ("G21 G90 G53 G0 X-60.000 Z-275.000", "ok"), ("G4 P0.01", "ok")]
 
 
 def test_grbl_homes_moves_waits_and_reads_back():
