@@ -5,7 +5,7 @@ from pathlib import Path
 from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Step
 from sarval_lab.campaign.export import export
-from sarval_lab.campaign.opening import ValidationRequest, open_list, open_validation
+from sarval_lab.campaign.opening import RESULT_FILES, ValidationRequest, open_list, open_validation
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.verdict import VALIDATION_STEPS
 from sarval_lab.run.controls import Controls
@@ -60,14 +60,14 @@ def write_results(directory: Path, outcome: Outcome) -> list[Path]:
     """Leaves a validation's model, tables and report beside its record."""
     from sarval_lab.engine.model_files import save_model
 
-    written = []
+    paths, written = {kind: directory / name for kind, name in RESULT_FILES.items()}, []
     if outcome.verdict.model:
-        save_model(outcome.verdict.model, directory / "model.json")
-        written.append(directory / "model.json")
+        save_model(outcome.verdict.model, paths["model"])
+        written.append(paths["model"])
     with Campaign(directory) as record:
         for step in VALIDATION_STEPS:
             if any(point.counted for point in record.of_step(step)):
-                export(record, directory / f"{step}.csv", step=step)
-                written.append(directory / f"{step}.csv")
-    report_campaign(directory, directory / "report.pdf")
-    return [*written, directory / "report.pdf"]
+                export(record, paths[step], step=step)
+                written.append(paths[step])
+    report_campaign(directory, paths["report"])
+    return [*written, paths["report"]]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sequences.errors import InputError
 from sequences.files import MAX_BYTES, decode, read_bytes
@@ -171,6 +171,14 @@ def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
     )
 
 
+def _cell_text(cell: Any) -> str:
+    """A cell that shows 25 % holds 0.25, which under a header in per cent would be misread."""
+    value = cell.value
+    if isinstance(value, float) and abs(value) < 1 and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{100 * value:.12g}%"
+    return "" if value is None else str(value)
+
+
 def _filled_rows(xml: bytes) -> int:
     return sum(b"<v>" in row or b"<is>" in row for row in xml.split(b"</row>"))
 
@@ -191,8 +199,8 @@ def _workbook_rows(data: bytes, name: str, known: Collection[str]) -> Iterator[S
             tables = {}
             for sheet in workbook.worksheets:
                 sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-                values = enumerate(sheet.iter_rows(values_only=True), start=1)
-                rows = _filled((n, ("" if v is None else str(v) for v in row[:_MAX_COLUMNS])) for n, row in values)
+                numbered = enumerate(sheet.iter_rows(), start=1)
+                rows = _filled((number, map(_cell_text, row[:_MAX_COLUMNS])) for number, row in numbered)
                 tables[sheet.title] = list(islice(rows, MAX_ROWS + _HEADER_WITHIN_ROWS + 1))
     except InputError:
         raise

@@ -20,6 +20,7 @@ from sequences.sheets import Sheet, read_sheet
 
 _RESULT_COLUMNS = [f"{quantity}{mass}" for quantity in ("sar", "sard", "u", "mpe") for mass in MASSES]
 _KNOWN = [*SITE_COLUMNS, *_RESULT_COLUMNS, "simulated"]
+_MIN_UNCERTAINTY = 0.01  # Less is a fraction that was taken for a percentage.
 _MAX_MPE_DB = 3.0
 _MAX_SAR_W_KG = 1e5
 
@@ -77,10 +78,10 @@ def has_results(path: Path, mass: Mass) -> bool:
 
 
 def uncertainty_problem(value: float) -> str | None:
-    if 0 < value <= MAX_UNCERTAINTY:
+    if _MIN_UNCERTAINTY <= value <= MAX_UNCERTAINTY:
         return None
     hint = f": for {value:g} % write {value / 100:g}" if 1 <= value <= 100 * MAX_UNCERTAINTY else ""
-    return f"{value:g} is not a fraction above 0 and at most {MAX_UNCERTAINTY:.2f}{hint}"
+    return f"{value:g} is not a fraction of at least {_MIN_UNCERTAINTY} and at most {MAX_UNCERTAINTY:.2f}{hint}"
 
 
 def _require_columns(sheet: Sheet) -> None:

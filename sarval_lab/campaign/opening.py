@@ -21,6 +21,15 @@ from sequences.tables import Table
 if TYPE_CHECKING:
     from sarval_lab.engine.model import Model
 
+# What a validation leaves beside its record.
+RESULT_FILES = {
+    "model": "model.json",
+    "training": "training.csv",
+    "test": "test.csv",
+    "critical": "critical.csv",
+    "report": "report.pdf",
+}
+
 _MAX_DIFFERENCES = 20
 
 
@@ -57,6 +66,9 @@ def open_validation(directory: Path, bench: Bench, request: ValidationRequest) -
             f"A validation takes 50 to {MAX_POINTS:,} training and {MIN_RESIDUALS} to {MAX_POINTS:,} test points."
         )
     limits.require_calibration()
+    taken = [name for name in RESULT_FILES.values() if (directory / name).exists()]
+    if taken and not (directory / FILE_NAME).exists():
+        raise InputError(f"{directory} holds {', '.join(taken)}, which the results would overwrite. Use a new folder.")
     seed = request.seed
     if seed is None and (directory / FILE_NAME).exists():
         with Campaign(directory) as existing:

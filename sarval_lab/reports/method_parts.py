@@ -45,6 +45,7 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
     yield table(rows, (5.2, 5.6, 3.2, 2), ("Criterion", "Value", "Limit", "Result"))
     if remarks := [
         *_other_mass_remarks(content),
+        *_settings_remarks(content),
         *(verdict.confirmation.warnings if verdict.confirmation else ()),
         *remarks,
     ]:
@@ -107,6 +108,15 @@ def _other_mass_remarks(content: Content) -> Iterator[str]:
         result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
         warning = "" if result.passed else " Some points FAIL at this mass."
         yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"
+
+
+def _settings_remarks(content: Content) -> Iterator[str]:
+    """A changed setting can turn a failure into a pass, so it is not left for the last pages."""
+    verdict = content.verdict
+    used = (result.settings for result in (verdict.model, verdict.confirmation, verdict.search) if result)
+    changed = [f"{name} = {value}" for each in used for name, value in each.model_dump(exclude_defaults=True).items()]
+    if changed:
+        yield f"Settings of the method that are not the defaults: {', '.join(changed)}."
 
 
 def _coverage(configurations: Sequence[Configuration]) -> list[tuple[str, str]]:

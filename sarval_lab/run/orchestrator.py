@@ -329,12 +329,13 @@ class Orchestrator:
         holder.problem = str(error)
         setup = self._configuration.setup
         self._unsaved.append(MountTested(now, self._slot + 1, setup, round(error.return_loss_db, 2), False))
-        self._live.say("fault", holder.problem)
+        attended = self._station.bench.workplace.hours.next_start(now) == now
+        self._live.say("fault" if attended else "trouble", holder.problem)
         self._bad_mounts[setup] += 1
         if self._bad_mounts[setup] >= self._recovery.attempts:  # A broken antenna must not hold up all the others.
             while self._worklist and (job := self._worklist.head(setup)):
                 self._set_aside(job, holder.problem, now)
-        elif self._station.bench.workplace.hours.next_start(now) == now:  # At night the other slots go first.
+        elif attended:  # At night the other slots go first.
             self._holders.unanswered = (self._slot, self._configuration)
         return True
 

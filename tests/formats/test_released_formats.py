@@ -6,6 +6,7 @@ import sqlite3
 from pathlib import Path
 from typing import get_args
 
+import pypdf
 import pytest
 
 from sarval_lab import InputError, export_campaign, load_bench, load_model, report_campaign
@@ -42,6 +43,7 @@ def test_a_campaign_and_its_model(db, tmp_path):
     export_campaign(tmp_path, tmp_path / "results.csv")
     assert rows(tmp_path / "results.csv") == rows(V1 / "results.csv")
     report_campaign(tmp_path, tmp_path / "report.pdf")
+    assert "max_nrmse = 0.9" in " ".join(pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text().split())
 
 
 def test_the_record_cannot_be_rewritten_and_a_newer_one_is_refused(db, tmp_path):

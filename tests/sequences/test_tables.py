@@ -25,12 +25,14 @@ HEADER, *ROWS = CLEAN.splitlines()
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-def workbook(rows, **other_sheets):
+def workbook(rows, last_format="General", **other_sheets):
     book = openpyxl.Workbook()
     for title, cells in {"data": rows, **other_sheets}.items():
         sheet = book.create_sheet(title)
         for row in cells:
             sheet.append([float(cell) if cell.lstrip("-").replace(".", "").isdigit() else cell for cell in row])
+    for row in book["data"]:
+        row[-1].number_format = last_format
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
@@ -80,6 +82,7 @@ FORMS = {
     "typographic minus": CLEAN.replace("-", "−"),
     "a comment of two lines": "\n".join([f"{HEADER},note", *(f'{row},"one,\ntwo"' for row in ROWS)]),
     "xlsx": workbook(cells(CLEAN)),
+    "xlsx with per cent cells": workbook(cells(CLEAN.replace("u10g", "u10g (%)")), "0%"),
     "xlsx with a title and notes": workbook([["Results"], [], *cells(with_header(UNITS))], notes=[["Nothing to add"]]),
 }
 
@@ -140,6 +143,7 @@ REFUSED = {
     "use --mass 1g": lambda: CLEAN.replace("10g", "1g"),
     "is empty": lambda: "",
     "header is below": lambda: "\n".join([ROWS[0], HEADER, *ROWS[1:]]),
+    "at least 0.01": lambda: CLEAN.replace("u10g", "u10g (%)"),
     "no rows": lambda: HEADER,
     "no header": lambda: "\n".join(ROWS),
     "quotation mark": lambda: "\n".join([f"{HEADER},note", f'{ROWS[0]},"open', *ROWS[1:]]),

@@ -113,6 +113,7 @@ def test_bad_input_gets_one_message_and_status_2_before_any_instrument_is_touche
         ),
         "limits.max_men_dbm: is not a known setting": (*run, folder / "wrong.toml", good),
         "good.csv is not a bench file": (*run, good, good),
+        "results would overwrite": ("validate", "--bench", lab.bench.path, "--campaign", files),
         "is not a campaign": ("status", folder),
         "no column sar10g": ("verify", good),
         "also an input": ("plan", good, "-o", good),

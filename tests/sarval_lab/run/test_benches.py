@@ -103,3 +103,14 @@ def test_a_run_that_slips_plans_again(make_lab):
     lab.assert_sound()
     # Plain order would leave two set-ups, ten hours, for the next morning, and end after 34 hours.
     assert lab.physics.time - start_time(lab.bench) < 27 * 3600
+
+
+def test_at_night_a_loose_antenna_waits_while_the_other_slot_is_measured(make_lab):
+    lab = make_lab({"durations.point_s": 3600, "operator.hours": "08:00-09:00", "limits.monitor_s": 600, **TWO_SLOTS})
+    lab.at("measurement", lambda: vars(lab.physics.slots[lab.physics.selected]).update(connected=False), count=2)
+    assert lab.run(
+        [f"{antenna},0,{x},0" for antenna in ("D835,835,20,M1,15", "D900,900,20,M1,15") for x in range(4)]
+    ).finished
+    lab.assert_sound()
+    first_day = [point for point in lab.campaign.points if point.counted.time < start_time(lab.bench) + 86_400]
+    assert len(first_day) == 5 and "wrong or loose" in lab.notices("trouble")[0]
