@@ -11,7 +11,7 @@ import time
 import psutil
 
 from benchmarks.common import Targets, published
-from sarval_lab import FitSettings, SearchSettings, create_model, read_measurements, search_model
+from sarval_lab import FitSettings, Model, SearchSettings, create_model, read_measurements, search_model
 from sequences.sampling import sample
 from simulators.sar_error import SCENARIOS, SarError
 from tests.synthetic import measure
@@ -20,11 +20,15 @@ from tests.synthetic import measure
 CASES = [("fit", 400, 0.5, None), ("search", 500, 5, None), ("search", 10_000, 45, 1), ("fit", 4000, 30, 2)]
 
 
+def papers_model() -> Model:
+    return create_model(read_measurements(published("csar3d_training.csv"), "1g"), FitSettings(fit="published"))
+
+
 def timed(kind: str, size: int) -> tuple[float, float]:
     import skgstat  # noqa: F401
 
     if kind == "search":
-        model = create_model(read_measurements(published("csar3d_training.csv"), "1g"), FitSettings(fit="published"))
+        model = papers_model()
     elif size == 400:
         training = read_measurements(published("system1_training.csv"))
     else:
@@ -47,8 +51,9 @@ def timed(kind: str, size: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    targets = Targets()
-    published("csar3d_training.csv")
+    targets, model = Targets(), papers_model()
+    worst = [search_model(model, SearchSettings(mpe_db=1.5), seed=seed).worst_percent for seed in range(5)]
+    print(f"worst case of the paper's model, seeds 0 to 4: {', '.join(f'{each:.1f}' for each in worst)} %")
     for kind, size, seconds, gigabytes in CASES:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             took_s, peak_gb = pool.apply(timed, (kind, size))

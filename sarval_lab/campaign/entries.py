@@ -15,7 +15,7 @@ from sequences.configuration import Configuration, Mass, Setup
 Step = Literal["opening check", "list", "training", "test", "critical", "closing check"]
 CHECK_STEPS: tuple[Step, ...] = ("opening check", "closing check")
 
-# A point's first reading; one taken at once because that looked wrong; one that an operator asked for.
+# A point's first reading; one taken unasked because that looked wrong; one that an operator asked for.
 Purpose = Literal["first", "second look", "requested"]
 
 

@@ -104,8 +104,8 @@ def repeats_part(campaign: Campaign) -> Iterator[Any]:
         yield text("There are none: no point needed more than one attempt.")
         return
     yield text(
-        "A second look is taken at once for an outlier or a point past the MPE. It never clears a failing value. "
-        "Only a repeat that an operator asks for, with a reason, replaces a reading."
+        "An outlier or a point past the MPE gets a second look while its antenna is mounted. That never clears a "
+        "failing value. Only a repeat that an operator asks for, with a reason, replaces a reading."
     )
     rows = []
     for point in eventful:
