@@ -88,12 +88,20 @@ class Orchestrator:
                 self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
                 return self._fault(error)
         except Paused:
-            self._station.rf.try_off()
+            self._interrupted("paused")
             return "pause"
         except Stopped as stopped:
-            self._station.rf.try_off()
+            self._interrupted("stopped")
             self.stop_reason = str(stopped)
             return "stop"
+
+    def _interrupted(self, how: str) -> None:
+        """An abandoned measurement is an attempt too: someone may have seen its value on the system's screen."""
+        self._station.rf.try_off()
+        if self.state == "measuring" and self._job:
+            reason = f"The run was {how} during the measurement."
+            with contextlib.suppress(StoreError):
+                self._record(Failure(self._station.now(), self._job.point.number, reason))
 
     def _connecting(self) -> str:
         station, campaign = self._station, self._campaign

@@ -196,7 +196,7 @@ def test_pause_cuts_rf_in_mid_measurement_and_resume_goes_on(make_lab):
         wait_until(lambda: len(lab.events("scan_start")) == 2)
         lab.controls.stop()
         assert not run.result().finished
-    assert lab.failures == []
+    assert [each.reason.split()[3] for each in lab.failures] == ["paused", "stopped"]
     assert len(lab.campaign.mount_tests) == 2  # Anyone may have touched the bench during the pause.
     lab.assert_sound()
 
