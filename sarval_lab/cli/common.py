@@ -13,6 +13,7 @@ import typer
 from sequences.errors import InputError
 
 if TYPE_CHECKING:
+    from sarval_lab.bench.loading import Bench
     from sarval_lab.identity import SystemInfo
     from sequences.catalogue import Catalogue
     from sequences.configuration import Mass, Measurement
@@ -80,47 +81,46 @@ CatalogueFiles = Annotated[
 SIMULATED_NOTICE = "SIMULATED: these results come from the virtual bench, not from a real system."
 
 
-def catalogue_from(files: list[Path] | None, bench: Path | None = None) -> "Catalogue":
-    """The bench's catalogue, or the built-in one with these files on top."""
-    from sequences.catalogue import load_catalogue
-
-    if bench is None:
-        return load_catalogue(files or ())
-    if files:
+def bench_from(path: Path | None, catalogue_files: list[Path] | None) -> "Bench | None":
+    if path is None:
+        return None
+    if catalogue_files:
         raise InputError("Give --bench or --catalogue, not both: a bench file names its own catalogue.")
     from sarval_lab.bench.loading import load_bench
 
-    return load_bench(bench).catalogue
+    return load_bench(path)
 
 
-def space_from(files: list[Path] | None, bench: Path | None) -> "Space":
+def catalogue_from(files: list[Path] | None, bench: "Bench | None" = None) -> "Catalogue":
+    """The bench's catalogue, or the built-in one with these files on top."""
+    from sequences.catalogue import load_catalogue
+
+    return bench.catalogue if bench else load_catalogue(files or ())
+
+
+def space_from(files: list[Path] | None, bench: "Bench | None") -> "Space":
     from sequences.space import Space
 
-    catalogue = catalogue_from(files, bench)
     if bench is None:
-        return Space(catalogue)
+        return Space(catalogue_from(files))
     from sarval_lab.bench.limits import Limits
-    from sarval_lab.bench.loading import load_bench
 
-    loaded = load_bench(bench)
-    limits = Limits(loaded)
-    if not any(loaded.losses):
-        warn(f"{bench} is not calibrated yet, so its antennas and area apply but not its power limits.")
+    limits = Limits(bench)
+    if not any(bench.losses):
+        warn(f"{bench.path} is not calibrated yet, so its antennas and area apply but not its power limits.")
         return replace(limits.space(), reachable=Space().reachable)
     limits.require_calibration()
     return limits.space()
 
 
-def system_from(facts: list[str] | None, bench: Path | None) -> "SystemInfo":
+def system_from(facts: list[str] | None, bench: "Bench | None") -> "SystemInfo":
     from sarval_lab.identity import SystemInfo
 
     given = pairs(facts)
     if unknown := given.keys() - SystemInfo.model_fields.keys():
         raise InputError(f"--system takes {', '.join(SystemInfo.model_fields)}, not {', '.join(sorted(unknown))}.")
     if bench:
-        from sarval_lab.bench.loading import load_bench
-
-        given = dict(load_bench(bench).settings.system.info) | given
+        given = dict(bench.settings.system.info) | given
     return SystemInfo(**given)
 
 

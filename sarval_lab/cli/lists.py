@@ -36,7 +36,7 @@ def sample(
     from sequences.writing import write_configurations
 
     common.refuse_overwriting(output, bench, model, exclude, *(catalogue or ()))
-    space = common.space_from(catalogue, bench)
+    space = common.space_from(catalogue, common.bench_from(bench, catalogue))
     if area:
         if not all(0 <= side <= 2000 for side in area):
             raise InputError("--area takes a width and a length from 0 to 2000 mm.")
@@ -78,14 +78,13 @@ def plan(
     common.refuse_overwriting(output, file, bench)
     if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{chart}: a chart is written as .png, .svg or .pdf.")
-    table = read_table(file, common.catalogue_from(catalogue, bench))
+    loaded = common.bench_from(bench, catalogue)
+    table = read_table(file, common.catalogue_from(catalogue, loaded))
     workplace, begins, simulated = Workplace(), datetime.now().timestamp(), False
-    if bench:
+    if loaded:
         from sarval_lab.bench.limits import Limits
-        from sarval_lab.bench.loading import load_bench
         from sarval_lab.campaign.opening import start_time
 
-        loaded = load_bench(bench)
         workplace, begins, simulated = loaded.workplace, start_time(loaded), loaded.simulated
         limits = Limits(loaded)
         if any(loaded.losses):
@@ -120,7 +119,8 @@ def verify(
     from sequences.tables import read_measurements
 
     common.refuse_overwriting(report, file, bench)
-    known, info = common.catalogue_from(catalogue, bench), common.system_from(system, bench)
+    loaded = common.bench_from(bench, catalogue)
+    known, info = common.catalogue_from(catalogue, loaded), common.system_from(system, loaded)
     measurements = read_measurements(file, mass.mass, uncertainty=common.fraction(uncertainty), catalogue=known)
     result = criteria.verify(measurements)
     if report:

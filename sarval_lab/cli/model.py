@@ -8,6 +8,7 @@ import typer
 
 from sarval_lab.cli import common
 from sarval_lab.cli.common import AsJson, CatalogueFiles, MassChoice, OptionalBench, Output, Report, Seed, Status
+from sequences.errors import InputError
 
 if TYPE_CHECKING:
     from sarval_lab.engine.model import Model
@@ -50,11 +51,12 @@ def create(
 
     common.refuse_overwriting(output, file, bench)
     common.refuse_overwriting(report, file, bench)
-    known = common.catalogue_from(catalogue, bench)
+    loaded = common.bench_from(bench, catalogue)
+    known = common.catalogue_from(catalogue, loaded)
     chosen = FitSettings(**{"fit": fit.value, "shape": variogram.value} | common.pairs(settings))
     training = read_measurements(file, mass.mass, uncertainty=common.fraction(uncertainty), catalogue=known)
     with common.about(file):
-        model = create_model(training, chosen, system=common.system_from(system, bench))
+        model = create_model(training, chosen, system=common.system_from(system, loaded))
     save_model(model, output)
     if report:
         _report(report, model, f"File {file.name}", other=common.other_mass(file, mass.mass, uncertainty, known))
@@ -102,7 +104,7 @@ def confirm(
     from sequences.tables import read_measurements
 
     common.refuse_overwriting(report, model, file, bench)
-    known = common.catalogue_from(catalogue, bench)
+    known = common.catalogue_from(catalogue, common.bench_from(bench, catalogue))
     loaded = _load(model, known, mass)
     test = read_measurements(file, loaded.mass, uncertainty=common.fraction(uncertainty), catalogue=known)
     result = confirm_model(loaded, test, ConfirmSettings(**common.pairs(settings)))
@@ -155,7 +157,7 @@ def search(
 
     common.refuse_overwriting(output, model, bench)
     common.refuse_overwriting(report, model, bench)
-    space = common.space_from(catalogue, bench)
+    space = common.space_from(catalogue, common.bench_from(bench, catalogue))
     loaded = _load(model, space.catalogue, mass)
     chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | common.pairs(settings))
     found = search_model(loaded, chosen, space=space if bench else replace(space, **dict(loaded.area)), seed=seed)
@@ -200,7 +202,7 @@ def predict(
     from sequences.writing import write_extended
 
     common.refuse_overwriting(output, model, file, bench)
-    known = common.catalogue_from(catalogue, bench)
+    known = common.catalogue_from(catalogue, common.bench_from(bench, catalogue))
     loaded, table = _load(model, known, mass), read_table(file, known)
     predictions = loaded.predict(table.configurations, SearchSettings(mpe_db=mpe).mpe_db)
     names = ("predicted_db", "model_error_db", "failure_percent")
@@ -230,7 +232,6 @@ def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, a
 
 def _load(path: Path, catalogue: "Catalogue", mass: MassChoice | None) -> "Model":
     from sarval_lab.engine.model_files import load_model
-    from sequences.errors import InputError
 
     model = load_model(path, catalogue)
     if mass and mass.mass != model.mass:
