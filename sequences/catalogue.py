@@ -103,6 +103,15 @@ class Catalogue(Frozen):
     def antennas(self) -> list[str]:
         return list(dict.fromkeys(source.antenna for source in self.sources))
 
+    @property
+    def frequencies_mhz(self) -> list[float]:
+        return sorted({source.frequency_mhz for source in self.sources})
+
+    @property
+    def carrier(self) -> Modulation | None:
+        """The first modulation that is plain CW."""
+        return next((each for each in self.modulations if each.is_cw), None)
+
     def named(self, name: str) -> list[Source]:
         """The entries of a source (D5200) or of a whole antenna (D5000), whatever the letter case."""
         return self._sources_by_name.get(_key(name), [])

@@ -36,7 +36,8 @@ def check_bench(bench: Bench) -> BenchCheck:
     if rig.sar is None:
         found.instruments["sar"] = declared_identity(settings)
     limits = Limits(bench)
-    found.problems += [f"{gap}: run `sarval bench calibrate`" for gap in limits.uncalibrated()]
+    gaps = limits.uncalibrated()
+    found.problems += [f"{gap}: run `sarval bench calibrate`" for gap in gaps]
     if (check := bench.system_check()) and (problems := limits.problems(check)):
         found.problems.append(f"system_check: {'; '.join(problems)}")
     urls = enumerate(settings.notify.urls, start=1)
@@ -47,7 +48,7 @@ def check_bench(bench: Bench) -> BenchCheck:
     if not settings.system.name:
         found.warnings.append("system.name is empty, so reports will not name the system")
     reachable, whole = _signals(limits.space()), _signals(Space(bench.catalogue, bench.antennas))
-    if not limits.uncalibrated() and reachable < whole:
+    if not gaps and reachable < whole:
         found.warnings.append(f"a sample can use only {reachable:,} of the {whole:,} signals of the owned antennas")
     return found
 

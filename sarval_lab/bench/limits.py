@@ -10,6 +10,7 @@ from sequences.catalogue import Modulation, Source
 from sequences.configuration import Configuration
 from sequences.errors import InputError
 from sequences.space import Space
+from sequences.tables import Table
 
 # Levelling starts this far down: more than a pulse gains if its modulation fails.
 BACK_OFF_DB = 11.0
@@ -70,6 +71,10 @@ class Limits:
         if lines:
             raise InputError(f"{what}: {len(lines)} of the points cannot be measured on {self._bench.path}.", lines)
 
+    def require_table(self, table: Table) -> None:
+        labels = (f"row {number}" for number in table.row_numbers)
+        self.require(zip(labels, table.configurations, strict=True), table.sheet.name)
+
     def space(self) -> Space:
         """All that sampling and the search may choose on this bench."""
         system = self._bench.settings.system
@@ -101,7 +106,7 @@ class Limits:
     def uncalibrated(self) -> list[str]:
         """The frequencies of the owned antennas at which no level can be set."""
         bench = self._bench
-        frequencies = sorted({each.frequency_mhz for each in bench.catalogue.sources if each.antenna in bench.antennas})
+        frequencies = bench.owned_frequencies_mhz
         gaps = {
             f"slot {slot + 1} has no {port} loss": [
                 mhz for mhz in frequencies if bench.loss_db(port, slot, mhz) is None

@@ -42,6 +42,10 @@ class Bench:
         names = self.catalogue.antennas if self.settings.antennas is None else self.settings.antennas
         return frozenset(source.antenna for name in names for source in self.catalogue.named(name))
 
+    @property
+    def owned_frequencies_mhz(self) -> list[float]:
+        return sorted({each.frequency_mhz for each in self.catalogue.sources if each.antenna in self.antennas})
+
     @cached_property
     def waveforms(self) -> dict[str, str]:
         """The name on the generator of each modulation that it plays as a waveform."""
@@ -103,7 +107,7 @@ class Bench:
         if (check := self.settings.system_check) is None:
             return None
         sources = [each for each in self.catalogue.named(check.source) if each.distance_mm == check.distance_mm]
-        carrier = next((each for each in self.catalogue.modulations if each.is_cw), None)
+        carrier = self.catalogue.carrier
         if len(sources) != 1 or carrier is None:
             raise InputError(
                 f"system_check: {check.source} at {check.distance_mm:g} mm is not one source of the catalogue"

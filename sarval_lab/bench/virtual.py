@@ -158,7 +158,7 @@ def _connect(document: Any, like: Bench, virtual: VirtualBench, timeout_s: float
             document[role].pop("commands", None)
         if role.endswith("meter") and document[role]["driver"] == "epm":
             document[role]["channel"] = 1 if role == "forward_meter" else 2
-    frequencies = sorted({source.frequency_mhz for source in like.catalogue.sources})
+    frequencies = like.catalogue.frequencies_mhz
     for index, slot in enumerate(document.setdefault("slots", [{}])):
         for port in ("forward", "reflected"):
             points = [[mhz, round(virtual.physics.path_loss_db(port, index, mhz), 3)] for mhz in frequencies]

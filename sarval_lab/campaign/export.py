@@ -23,7 +23,7 @@ def export(campaign: Campaign, path: Path, *, step: Step | None = None, full: bo
 
     `full` writes every point instead, with a row for everything that happened to it.
     """
-    points = campaign.of_step(step) if step else campaign.points if full else campaign.main_points
+    points = chosen_points(campaign, step, full)
     if not points and step != "critical":
         raise InputError(f"{campaign.directory} has no {step} points.")
     header = [
@@ -46,6 +46,12 @@ def export(campaign: Campaign, path: Path, *, step: Step | None = None, full: bo
             rows.append([cells.get(column) for column in header])
     write_table(path, header, rows)
     return sum(point.counted is not None for point in points)
+
+
+def chosen_points(campaign: Campaign, step: Step | None, full: bool) -> list[Point]:
+    if step:
+        return campaign.of_step(step)
+    return campaign.points if full else campaign.main_points
 
 
 def outcome_of(point: Point, event: Event | None) -> str:

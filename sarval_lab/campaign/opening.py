@@ -48,8 +48,7 @@ class ValidationRequest:
 
 
 def open_list(directory: Path, bench: Bench, table: Table, mass: Mass = "10g") -> None:
-    labels = (f"row {number}" for number in table.row_numbers)
-    Limits(bench).require(zip(labels, table.configurations, strict=True), table.sheet.name)
+    Limits(bench).require_table(table)
     opened = _opened(bench, Path(table.sheet.name).name, mass, None)
     _open(directory, bench, opened, Listed(opened.time, "list", tuple(table.configurations)), table.row_numbers)
 
@@ -124,8 +123,7 @@ def bench_differences(opened: Opened, bench: Bench) -> Iterator[str]:
             yield f"the catalogue differs in {', '.join(sorted({each.name for each in changed}))}"
     if (opened.check_tolerance is None) != (bench.settings.system_check is None):
         yield "the system check was added or removed"
-    given = opened.validation.given_model if opened.validation else None
-    if opened.simulated != (bench.simulated or bool(given and given["simulated"])):
+    if opened.simulated != _is_simulated(bench, opened.validation):
         yield "one bench is virtual and the other real"
 
 
@@ -142,15 +140,20 @@ def start_time(bench: Bench) -> float:
     return bench.settings.simulation.start.timestamp() if bench.settings.simulation else time.time()
 
 
+def _is_simulated(bench: Bench, validation: Validation | None) -> bool:
+    given = validation.given_model if validation else None
+    return bench.simulated or bool(given and given["simulated"])
+
+
 def _opened(bench: Bench, title: str, mass: Mass, validation: Validation | None) -> Opened:
     if mass not in MASSES:
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
-    check, given = bench.settings.system_check, validation.given_model if validation else None
+    check = bench.settings.system_check
     return Opened(
         time=start_time(bench),
         title=title,
         mass=mass,
-        simulated=bench.simulated or bool(given and given["simulated"]),
+        simulated=_is_simulated(bench, validation),
         system=bench.settings.system.info,
         catalogue=bench.catalogue,
         check_tolerance=check.tolerance if check else None,

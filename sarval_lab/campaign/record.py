@@ -92,6 +92,11 @@ class Campaign:
         """All but the system checks."""
         return [point for point in self.points if point.step not in CHECK_STEPS]
 
+    @property
+    def measured(self) -> int:
+        """How many of the main points need no further reading."""
+        return sum(not point.pending for point in self.main_points)
+
     def measurement(self, point: Point, reading: Reading, mass: Mass | None = None) -> Measurement:
         """SAR is linear in power, so scaling it to the listed power leaves the deviation as it was."""
         mass, configuration = mass or self.opened.mass, point.configuration

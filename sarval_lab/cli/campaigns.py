@@ -50,7 +50,7 @@ def export(
     with Campaign(campaign) as record:
         common.refuse_overwriting(output, *record.files)
         measured = exporting.export(record, output, step=chosen, full=full)
-        points = len(record.of_step(chosen) if chosen else record.points if full else record.main_points)
+        points = len(exporting.chosen_points(record, chosen, full))
         data = {"points": points, "measured": measured, "simulated": record.simulated}
     if measured < points and not full:
         common.warn(f"{points - measured} of {points} points have no result yet, and are left out. --full lists them.")

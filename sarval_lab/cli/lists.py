@@ -86,9 +86,8 @@ def plan(
         from sarval_lab.campaign.opening import start_time
 
         workplace, begins, simulated = loaded.workplace, start_time(loaded), loaded.simulated
-        limits = Limits(loaded)
         if any(loaded.losses):
-            limits.require(zip((f"row {n}" for n in table.row_numbers), table.configurations, strict=True), str(file))
+            Limits(loaded).require_table(table)
         else:
             common.warn(f"{bench} is not calibrated yet, so the points were not held against its limits.")
     made = planning.plan(table.configurations, workplace, _parse_start(start) if start else begins)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sarval_lab.campaign.entries import CHECK_STEPS
-from sarval_lab.campaign.verdict import TITLES, VALIDATION_STEPS, StepResult
+from sarval_lab.campaign.verdict import VALIDATION_STEPS, StepResult
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.model import Area, Model
 from sarval_lab.engine.search import Search
@@ -55,7 +55,7 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
 
 def step_part(content: Content, step: StepResult) -> Iterator[Any]:
     verdict = content.verdict
-    yield from typeset.heading(f"{TITLES[step.step]}: {step.state}")
+    yield from typeset.heading(f"{step.title}: {step.state}")
     if step.note:
         yield text(f"{step.note}.")
     if step.measurements:

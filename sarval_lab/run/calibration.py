@@ -34,11 +34,10 @@ def calibrate(
     The tables get new names, so that no earlier calibration is lost, and the bench file is pointed at them.
     """
     settings = bench.settings
-    frequencies = sorted({each.frequency_mhz for each in bench.catalogue.sources if each.antenna in bench.antennas})
     if power_dbm > min(settings.reflected_meter.max_dbm + pad_db, settings.limits.max_mean_dbm):
         raise InputError(f"{power_dbm:g} dBm could overload the sensor at the connector. Lower --power, or use a pad.")
     levels = {}
-    for mhz in frequencies:
+    for mhz in bench.owned_frequencies_mhz:
         if (gain_db := bench.gain_db(mhz)) is None:
             raise InputError(f"amplifier.gain_db does not cover {mhz:g} MHz.")
         levels[mhz] = min(power_dbm - gain_db - settings.amplifier.gain_tolerance_db, settings.amplifier.max_input_dbm)

@@ -60,7 +60,7 @@ def require_playable(station: Station, campaign: Campaign) -> None:
 
 def connection_entry(station: Station, identities: dict[str, Identity], operator: str) -> Connected:
     bench = station.bench
-    frequencies = sorted({source.frequency_mhz for source in bench.catalogue.sources})
+    frequencies = bench.catalogue.frequencies_mhz
     sections = bench.settings.instruments
     return Connected(
         time=station.now(),

@@ -183,20 +183,13 @@ class Orchestrator:
         """The return loss, with CW at no more than any point of this set-up asks for."""
         assert self._worklist
         station, first = self._station, self._configuration
-        modulations = station.bench.catalogue.modulations
-        carrier = next(
-            (each for each in modulations if each.is_cw), station.bench.catalogue.modulation(first.modulation)
-        )
+        catalogue = station.bench.catalogue
+        carrier = catalogue.carrier or catalogue.modulation(first.modulation)
         assert carrier
         power_dbm = min(station.bench.settings.limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
         power_dbm = max(power_dbm, station.limits.window(first).low_dbm)
         self._prepare()
-        drive = Drive(
-            station,
-            self._slot,
-            station.bench.catalogue.source_of(first).configuration(carrier, power_dbm),
-            self._gains_db,
-        )
+        drive = Drive(station, self._slot, catalogue.source_of(first).configuration(carrier, power_dbm), self._gains_db)
         drive.tune()
         return_loss_db = drive.level().return_loss_db
         station.rf.off()
@@ -372,5 +365,4 @@ class Orchestrator:
             self._unsaved.clear()
 
     def _count(self) -> None:
-        points = self._campaign.main_points
-        self._live.update(points=len(points), measured=sum(not point.pending for point in points))
+        self._live.update(points=len(self._campaign.main_points), measured=self._campaign.measured)

@@ -77,7 +77,6 @@ def carry_out(
 
 
 def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator) -> Outcome:
-    points = campaign.main_points
     set_aside = [str(point.number) for point in campaign.points if point.set_aside is not None]
     reason = ""
     if not ended:
@@ -88,7 +87,7 @@ def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator) -> Out
         not reason,
         orchestrator.connected,
         reason,
-        len(points),
-        sum(not point.pending for point in points),
+        len(campaign.main_points),
+        campaign.measured,
         judge(campaign),
     )
