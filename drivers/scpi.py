@@ -101,8 +101,7 @@ class ScpiInstrument:
 
     def _apply(self, settings: Iterable[Setting], busy_s: float = 0) -> None:
         """Makes the settings that differ from the remembered ones, in order."""
-        wanted = list(settings)
-        changed = [each for each in wanted if str(self._settings.get(each.header)) != str(each)]
+        changed = [each for each in settings if str(self._settings.get(each.header)) != str(each)]
         if not changed:
             return
         for setting in changed:

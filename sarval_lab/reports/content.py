@@ -25,8 +25,8 @@ class Content:
     campaign: Campaign | None = None
 
 
-def of_campaign(campaign: Campaign, verdict: Verdict | None = None) -> Content:
-    verdict = verdict or judge(campaign)
+def of_campaign(campaign: Campaign) -> Content:
+    verdict = judge(campaign)
     other = {
         each.step: campaign.measurements(campaign.of_step(each.step), the_other(verdict.mass)) for each in verdict.steps
     }

@@ -56,9 +56,9 @@ def text(words: str, style: str = "body", colour: Any = None) -> Any:
     return Paragraph(markup, ParagraphStyle("", _STYLES[style], textColor=colour) if colour else _STYLES[style])
 
 
-def heading(words: str, style: str = "heading", room: float = 70) -> list[Any]:
-    """Starts a new page unless there is `room` for what follows. Keeping it with a long table would waste a page."""
-    return [CondPageBreak(room), text(words, style)]
+def heading(words: str, style: str = "heading") -> list[Any]:
+    """Starts a new page unless there is room for what follows. Keeping it with a long table would waste a page."""
+    return [CondPageBreak(70), text(words, style)]
 
 
 def banner(words: str, colour: Any) -> Any:

@@ -50,12 +50,13 @@ class Measurer:
         self._shortest_s = math.inf
         self._operator_present = False
 
-    def await_operator(self, now: float) -> None:
+    def await_operator(self) -> None:
         """Where a person must work the SAR system, RF does not go on until one is known to be there."""
         workplace = self._station.bench.workplace
-        if workplace.sar_prompts and not (
-            self._operator_present and workplace.hours.next_start(now, workplace.point_s) == now
-        ):
+        if not workplace.sar_prompts:
+            return
+        now = self._station.now()
+        if not (self._operator_present and workplace.hours.next_start(now, workplace.point_s) == now):
             details = ("RF goes on as soon as you answer. Stand clear of the antenna.",)
             if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system", details=details)).done:
                 raise Declined("The operator could not work the SAR system.")

@@ -203,7 +203,7 @@ class Orchestrator:
         station, configuration = self._station, self._configuration
         self._live.update(point=f"Point {self._job.point.number}: {configuration}")
         self._holders.place_by_hand(self._slot, configuration)
-        self._measurer.await_operator(station.now() if station.bench.workplace.sar_prompts else self._started_at)
+        self._measurer.await_operator()
         self._started_at = station.now()
         self._prepare()
         if station.rig.positioner:
