@@ -1,8 +1,14 @@
+from contextlib import closing
+
 import pytest
 
 from drivers.epm import EpmChannel
 from drivers.errors import BadReading, NoAnswer, NoSignal, SettingsLost
+from drivers.link import Address, Link
 from drivers.nrp import NrpSensor
+from simulators.bench import VirtualBench
+from simulators.layout import Layout
+from simulators.physics import Output
 from tests.drivers.transcript import TIMEOUT, expecting, hello, thrice
 
 NRP, NRP_Z = "ROHDE&SCHWARZ,NRP18SN,101234,02.40", "ROHDE&SCHWARZ,NRP-Z11,100001,04.16"
@@ -106,3 +112,18 @@ def test_an_error_queue_that_never_empties_is_read_only_so_far():
     steps = [("INIT1;*OPC?;:SYST:ERR?", f"+1;{missing}"), *[("SYST:ERR?", missing)] * 10]
     with expecting(*hello(EPM), *steps) as link, pytest.raises(BadReading, match="Hardware missing"):
         EpmChannel(link, 1).read_dbm()
+
+
+@pytest.mark.parametrize("family", ["nrp", "nrp-z"])
+def test_each_nrp_dialect_reads_the_power_at_its_port_of_the_virtual_bench(family):
+    with (
+        VirtualBench(Layout(start=0, meters=(family, family))) as bench,
+        closing(Link("Forward meter", Address(bench.resources["forward_meter"]))) as link,
+    ):
+        sensor = NrpSensor(link)
+        assert sensor.initialise().model.startswith("NRP-Z") == (family == "nrp-z")
+        sensor.zero()
+        sensor.tune(2450, None)
+        for level_dbm in (-30, -20):
+            bench.physics.output = Output(on=True, frequency_mhz=2450, level_dbm=level_dbm)
+            assert sensor.read_dbm() == pytest.approx(bench.physics.port_dbm("forward"), abs=0.02)
