@@ -118,7 +118,10 @@ def remeasure(
     for part in re.split(r"[,;\s]+", points.strip(" ,;")):
         if not (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
             raise InputError(f"--points takes numbers and ranges such as 3,17,40-42, not '{part}'.")
-        numbers += range(int(span[1]), int(span[2] or span[1]) + 1)
+        first, last = int(span[1]), int(span[2] or span[1])
+        if last < first:
+            raise InputError(f"--points: the range {part} runs backwards.")
+        numbers += range(first, last + 1)
     loaded = load_bench(bench) if bench else None
     with Campaign(campaign) as record:
         request_repeats(record, numbers, reason, common.operator_from(operator))

@@ -115,6 +115,7 @@ def test_bad_input_gets_one_message_and_status_2_before_any_instrument_is_touche
         "good.csv is not a bench file": (*run, good, good),
         "results would overwrite": ("validate", "--bench", lab.bench.path, "--campaign", files),
         "is not a campaign": ("status", folder),
+        "5-3 runs backwards": ("remeasure", lab.directory, "--points", "1,5-3", "--reason", "A draught"),
         "no column sar10g": ("verify", good),
         "also an input": ("plan", good, "-o", good),
         "not a virtual bench's file": ("simulate", "--write-bench", good),
