@@ -150,7 +150,10 @@ class Terminal:
             self._console.print(notice.text, style=_STYLES.get(notice.kind))
 
     def _draw(self, now: Snapshot) -> None:
-        if time.monotonic() - self._drawn_at < (0.1 if self._console.is_terminal else _PLAIN_EVERY_S) or not now.points:
+        is_live = self._console.is_terminal
+        # A plain line stays in the log, so it waits until there is a forecast to give.
+        is_worth_showing = now.points if is_live else now.ends_at
+        if not is_worth_showing or time.monotonic() - self._drawn_at < (0.1 if is_live else _PLAIN_EVERY_S):
             return
         self._drawn_at = time.monotonic()
         parts = [f"RF {now.rf}", *([now.state] if now.state in ("paused", "parked", "analysing") else [])]
@@ -158,7 +161,7 @@ class Terminal:
             parts.append(f"{duration(now.ends_at - now.time)} left")
         if now.person_needed_at and now.person_needed_at - now.time > 600:
             parts.append(f"needed {clock_time(now.person_needed_at)}")
-        if self._console.is_terminal:
+        if is_live:
             self._progress.start()
             step = self._prefix + now.step.partition(":")[0].replace("Measurements against the MPE", "Points")
             self._progress.update(
