@@ -18,8 +18,8 @@ from sarval_lab import confirm_model, create_model, search_model, verify
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import coordinates
 from sequences.configuration import Configuration
-from sequences.sampling import sample
-from sequences.space import Space
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, Flaw, SarError, Scenario
 from tests.synthetic import MPE_DB, measure
 

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.common import Targets, published
 from sarval_lab import FitSettings, Model, SearchSettings, create_model, read_measurements, search_model
-from sequences.sampling import sample
+from sequences.sampling.samples import sample
 from simulators.sar_error import SCENARIOS, SarError
 from tests.synthetic import measure
 
@@ -25,7 +25,7 @@ def papers_model() -> Model:
 
 
 def timed(kind: str, size: int) -> tuple[float, float]:
-    import skgstat  # noqa: F401
+    import skgstat  # noqa: F401, PLC0415 - kept out of the timing
 
     if kind == "search":
         model = papers_model()

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.errors import Refused, SettingsLost
-from drivers.link import Link, Session
+from drivers.link import Address, Link, Session
 from drivers.roles import Identity
 
 BAUD_RATE = 115_200
-SERIAL_BOOT_S = 2.0  # Opening the port restarts an Arduino.
-
+_SERIAL_BOOT_S = 2.0  # Opening the port restarts an Arduino.
 _LETTERS = "XYZABC"
 _MOTION_S = 120.0
 _TOLERANCE = 0.1
@@ -20,7 +19,7 @@ _STATUS = re.compile(r"<(\w+)[^|]*\|(?:.*\|)?MPos:([-\d.,]+)[|>]")
 
 @dataclass(frozen=True)
 class Axis:
-    """`origin` is the machine coordinate of zero. An angle's axis is set up to count degrees as millimetres."""
+    """One motor. `origin` is the machine coordinate of zero. An angle's motor counts degrees as millimetres."""
 
     letter: str
     low: float
@@ -100,6 +99,12 @@ class GrblPositioner:
             abs(position.get(axis, 1e9) - value) > _TOLERANCE for axis, value in self._target.items()
         ):
             raise SettingsLost(f"{self._link.name} is {state} at {position}, and should be idle at {self._target}.")
+
+
+def grbl_positioner(name: str, address: Address, axes: Mapping[str, Axis]) -> GrblPositioner:
+    boot_s = _SERIAL_BOOT_S if address.resource.upper().startswith(("ASRL", "COM")) else 0
+    address = replace(address, baud_rate=address.baud_rate or BAUD_RATE)
+    return GrblPositioner(Link(name, address, grbl_identity, boot_s=boot_s), axes)
 
 
 def _until_ok(session: Session, busy_s: float = 0) -> list[str]:

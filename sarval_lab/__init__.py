@@ -9,40 +9,44 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from drivers.errors import InstrumentError
     from drivers.roles import Identity, SarRequest, SarResult, SarSystem
-    from sarval_lab.api import export_campaign, report_campaign, run_list, validate
+    from sarval_lab.api import run_list, validate
     from sarval_lab.bench.loading import load_bench
-    from sarval_lab.campaign.opening import ValidationRequest
     from sarval_lab.engine.confirmation import confirm_model
     from sarval_lab.engine.criteria import verify
+    from sarval_lab.engine.gp.process import GaussianProcess
+    from sarval_lab.engine.gp.residuals import check_residuals
+    from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
     from sarval_lab.engine.model import Model, create_model
     from sarval_lab.engine.model_files import load_model, save_model
-    from sarval_lab.engine.process import GaussianProcess
-    from sarval_lab.engine.residuals import check_residuals
     from sarval_lab.engine.search import search_model
-    from sarval_lab.engine.settings import ConfirmSettings, FitSettings, SearchSettings
-    from sarval_lab.run.controls import Controls
-    from sarval_lab.run.prompts import Answer
+    from sarval_lab.operator.controls import Controls
+    from sarval_lab.operator.prompts import Answer
+    from sarval_lab.procedures.validation import ValidationRequest
+    from sarval_lab.reports.export import export_campaign
+    from sarval_lab.reports.results import report_campaign
     from sequences.errors import InputError
-    from sequences.tables import read_measurements
+    from sequences.tables.reading import read_measurements
 
 _HOMES = {
     "drivers.errors": ["InstrumentError"],
     "drivers.roles": ["Identity", "SarRequest", "SarResult", "SarSystem"],
-    "sarval_lab.api": ["export_campaign", "report_campaign", "run_list", "validate"],
+    "sarval_lab.api": ["run_list", "validate"],
+    "sarval_lab.reports.export": ["export_campaign"],
+    "sarval_lab.reports.results": ["report_campaign"],
     "sarval_lab.bench.loading": ["load_bench"],
-    "sarval_lab.campaign.opening": ["ValidationRequest"],
+    "sarval_lab.procedures.validation": ["ValidationRequest"],
     "sarval_lab.engine.confirmation": ["confirm_model"],
     "sarval_lab.engine.criteria": ["verify"],
     "sarval_lab.engine.model": ["Model", "create_model"],
     "sarval_lab.engine.model_files": ["load_model", "save_model"],
-    "sarval_lab.engine.process": ["GaussianProcess"],
-    "sarval_lab.engine.residuals": ["check_residuals"],
+    "sarval_lab.engine.gp.process": ["GaussianProcess"],
+    "sarval_lab.engine.gp.residuals": ["check_residuals"],
     "sarval_lab.engine.search": ["search_model"],
-    "sarval_lab.engine.settings": ["ConfirmSettings", "FitSettings", "SearchSettings"],
-    "sarval_lab.run.controls": ["Controls"],
-    "sarval_lab.run.prompts": ["Answer"],
+    "sarval_lab.engine.gp.settings": ["ConfirmSettings", "FitSettings", "SearchSettings"],
+    "sarval_lab.operator.controls": ["Controls"],
+    "sarval_lab.operator.prompts": ["Answer"],
     "sequences.errors": ["InputError"],
-    "sequences.tables": ["read_measurements"],
+    "sequences.tables.reading": ["read_measurements"],
 }
 
 __all__ = [

@@ -4,7 +4,7 @@ import getpass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
-from sequences.configuration import Frozen
+from sequences.frozen import Frozen
 
 
 class SystemInfo(Frozen):

@@ -7,10 +7,11 @@ from typing import TypeVar
 
 from pydantic import Field, ValidationError
 
-from sequences.cells import RowReader, problems_of
-from sequences.configuration import Configuration, Frozen, Mass, Setup, decibels
+from sequences.configuration import Configuration, Mass, Setup, decibels
 from sequences.errors import InputError
-from sequences.sheets import Sheet, read_sheet
+from sequences.frozen import Frozen
+from sequences.sheets.cells import RowReader, problems_of
+from sequences.sheets.reading import Sheet, read_sheet
 
 POWER_SPAN_DB = 20
 CW_OFFSET_DB = 10

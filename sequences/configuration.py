@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from sequences.frozen import Frozen
 
 Mass = Literal["1g", "10g"]
 MASSES: tuple[Mass, ...] = ("1g", "10g")
@@ -24,12 +24,6 @@ SITE_COLUMNS = {
     "x": "x_mm",
     "y": "y_mm",
 }
-
-
-class Frozen(BaseModel):
-    """Base of the immutable records that are stored or cross a package's edge."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
 class Setup(NamedTuple):

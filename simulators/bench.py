@@ -1,32 +1,37 @@
 """A whole virtual bench: the physical model with its instruments, each on a loopback port."""
 
+from collections.abc import Callable
 from typing import Self
 
 from simulators.control import serve_control
 from simulators.faults import Faults
-from simulators.generators import KeysightGenerator, RohdeSchwarzGenerator
+from simulators.instruments.generators import KeysightGenerator, RohdeSchwarzGenerator
+from simulators.instruments.meters import EpmMeter, NrpSensor
+from simulators.instruments.motion import GrblController, RfSwitch
+from simulators.instruments.sar_system import FolderExporter, SarSystem
+from simulators.instruments.scpi import Device
 from simulators.layout import Layout
-from simulators.meters import EpmMeter, NrpSensor
-from simulators.motion import GrblController, RfSwitch
 from simulators.operator import SimulatedOperator
 from simulators.physics import Physics, Truth
-from simulators.sar_system import FolderExporter, SarSystem
-from simulators.scpi import Device
 from simulators.server import InstrumentServer
+
+_GENERATORS = {"rs": RohdeSchwarzGenerator, "keysight": KeysightGenerator}
 
 
 class VirtualBench:
-    """`resources` maps each instrument's role to its VISA resource. A late reply comes after `late_s`."""
+    """The running servers. `resources` maps each role to its VISA resource. A late reply comes after `late_s`."""
 
     def __init__(self, layout: Layout, truth: Truth | None = None, late_s: float = 0.3) -> None:
         self.physics = physics = Physics(layout, truth)
         self.faults = Faults(layout.fault_rate, layout.seed, late_s)
-        self.generator = (RohdeSchwarzGenerator if layout.generator == "rs" else KeysightGenerator)(physics)
+        self.generator = _GENERATORS[layout.generator](physics)
         epm = EpmMeter(physics)
-        forward, reflected = (
-            epm if family == "epm" else NrpSensor(physics, port, z_series=family == "nrp-z")
-            for family, port in zip(layout.meters, ("forward", "reflected"), strict=True)
-        )
+        meters: dict[str, Callable[[str], EpmMeter | NrpSensor]] = {
+            "epm": lambda port: epm,
+            "nrp": lambda port: NrpSensor(physics, port),
+            "nrp-z": lambda port: NrpSensor(physics, port, z_series=True),
+        }
+        forward, reflected = meters[layout.meters[0]]("forward"), meters[layout.meters[1]]("reflected")
         self._spare_sensor = reflected.sensors[-1]
         self.devices: dict[str, Device] = {
             "generator": self.generator,

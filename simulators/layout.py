@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sequences.catalogue import Catalogue, load_catalogue
-from sequences.workplace import Workplace
+from sequences.planning.logistics import Logistics
 from simulators.sar_error import SCENARIOS, Scenario
 
 
@@ -38,6 +38,6 @@ class Layout:
     slots: Sequence[SlotLayout] = (SlotLayout(),)
     export_folder: Path | None = None
     measure_s: float = 0.3
-    workplace: Workplace = field(default_factory=Workplace)
+    logistics: Logistics = field(default_factory=Logistics)
     speed: float | None = None
     fault_rate: float = 0.0

@@ -25,9 +25,9 @@ class SimulatedOperator:
         physics = self._physics
         if task["kind"] in ("measure", "values"):  # Whoever said that they were ready stays for the point.
             return 0.0
-        workplace = physics.layout.workplace
-        needed_s = workplace.point_s if task["kind"] == "ready" else self._duration_s(task)
-        return workplace.hours.next_start(physics.time, needed_s) - physics.time
+        logistics = physics.layout.logistics
+        needed_s = logistics.point_s if task["kind"] == "ready" else self._duration_s(task)
+        return logistics.hours.next_start(physics.time, needed_s) - physics.time
 
     def begin(self, task: Task) -> float:
         """Starts the task, and says how long it will take."""
@@ -64,8 +64,8 @@ class SimulatedOperator:
         return {}
 
     def _duration_s(self, task: Task) -> float:
-        physics, workplace = self._physics, self._physics.layout.workplace
+        physics, logistics = self._physics, self._physics.layout.logistics
         if task["kind"] in ("mount", "spacer", "confirm"):
-            return workplace.handwork_s(physics.slots[task["slot"] - 1].setup, Setup(*task["put_on"])) or 10.0
-        durations = {"position": workplace.position_s, "measure": physics.layout.measure_s, "values": 1, "ready": 1}
-        return durations.get(task["kind"], workplace.mount_s)
+            return logistics.handwork_s(physics.slots[task["slot"] - 1].setup, Setup(*task["put_on"])) or 10.0
+        durations = {"position": logistics.position_s, "measure": physics.layout.measure_s, "values": 1, "ready": 1}
+        return durations.get(task["kind"], logistics.mount_s)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from simulators.faults import Faults
-from simulators.scpi import Device
+from simulators.instruments.scpi import Device
 
 HOST = "127.0.0.1"
 _MAX_LINE_BYTES = 65_536

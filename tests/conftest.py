@@ -2,6 +2,7 @@ import os
 from contextlib import ExitStack
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests already run side by side.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Hundreds of commands would each compile the project again.
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,7 +17,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def make_lab(tmp_path):
-    from tests.lab import open_lab
+    from tests.lab import open_lab  # noqa: PLC0415 - after the settings above
 
     with ExitStack() as stack:
         yield lambda changes=None, **simulation: stack.enter_context(open_lab(tmp_path, changes, **simulation))

@@ -8,9 +8,9 @@ import httpx
 import uvicorn
 
 from sarval_lab.console.access import Tokens
+from sarval_lab.console.campaign_queue import CampaignQueue
 from sarval_lab.console.server import build_app
 from sarval_lab.console.service import Service
-from sarval_lab.console.shelf import Shelf
 from tests.lab import HEADER, ROWS
 from tests.support import wait_until
 
@@ -18,7 +18,7 @@ from tests.support import wait_until
 @contextmanager
 def console(lab):
     data = lab.folder / "data"
-    service, tokens = Service(lab.bench, Shelf(data)), Tokens.of(data)
+    service, tokens = Service(lab.bench, CampaignQueue(data)), Tokens.of(data)
     server = uvicorn.Server(uvicorn.Config(build_app(service, tokens), log_level="error", timeout_graceful_shutdown=1))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))

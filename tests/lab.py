@@ -7,9 +7,9 @@ import tomlkit
 
 from sarval_lab import Controls, load_bench, run_list
 from sarval_lab.bench.loading import TEMPLATE
-from sarval_lab.bench.virtual import Simulation, virtual_bench
 from sarval_lab.campaign.entries import Failure
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.virtual.bench import Simulation, virtual_bench
 from tests.truth import assert_agrees, assert_safe
 
 HEADER = "antenna,frequency,power,modulation,distance,angle,x,y"

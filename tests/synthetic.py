@@ -3,7 +3,7 @@
 from sarval_lab.engine.model import coordinates
 from sequences.catalogue import load_catalogue
 from sequences.configuration import SITE_COLUMNS, Measurement, mpe_db
-from sequences.writing import write_table
+from sequences.tables.writing import write_table
 
 MPE_DB = mpe_db(0.25)
 

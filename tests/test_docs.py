@@ -12,9 +12,9 @@ import pytest
 
 import sarval_lab
 from sarval_lab.bench.loading import TEMPLATE, parse_settings
-from sarval_lab.bench.settings import Limits
+from sarval_lab.bench.settings import LimitsSection
 from sarval_lab.run import states
-from sequences.tables import read_measurements
+from sequences.tables.reading import read_measurements
 from tests.support import ROOT, background, sarval, wait_until
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -75,7 +75,7 @@ def test_every_setting_and_public_name_is_documented():
     method = [
         name for each in ("Fit", "Confirm", "Search") for name in getattr(sarval_lab, f"{each}Settings").model_fields
     ]
-    limits = [name for name in Limits.model_fields if name not in TEMPLATE.read_text()]
+    limits = [name for name in LimitsSection.model_fields if name not in TEMPLATE.read_text()]
     for page, names in {"method.md": method, "bench.md": limits, "architecture.md": sarval_lab.__all__}.items():
         assert [name for name in names if f"`{name}`" not in PAGES[page].read_text(encoding="utf-8")] == []
 
@@ -83,7 +83,5 @@ def test_every_setting_and_public_name_is_documented():
 def test_the_state_diagram_shows_every_state_and_only_real_changes():
     [(_, diagram)] = blocks("architecture.md", "mermaid")
     drawn = set(re.findall(r"(\w+) --> (\w+)", diagram))
-    real = {
-        (each, to) for _, source, to in states.TRANSITIONS for each in ([source] if isinstance(source, str) else source)
-    }
+    real = {(each, to) for _, sources, to, _ in states.TRANSITIONS for each in sources}
     assert drawn <= real and {state for edge in drawn for state in edge} == set(states.STATES)

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field
 
-from sequences.space import MAX_MEAN_DBM, MAX_PEAK_DBM
+from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 
 
 def read_truth(path):

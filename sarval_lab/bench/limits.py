@@ -9,8 +9,8 @@ from sarval_lab.bench.loading import Bench
 from sequences.catalogue import Modulation, Source
 from sequences.configuration import Configuration
 from sequences.errors import InputError
-from sequences.space import Space
-from sequences.tables import Table
+from sequences.sampling.space import Space
+from sequences.tables.reading import Table
 
 # Levelling starts this far down: more than a pulse gains if its modulation fails.
 BACK_OFF_DB = 11.0

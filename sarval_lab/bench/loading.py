@@ -17,14 +17,14 @@ from sequences.catalogue import Catalogue, Modulation, load_catalogue
 from sequences.configuration import Configuration, Setup
 from sequences.errors import InputError, invalid
 from sequences.files import read_text
-from sequences.workplace import Workplace
+from sequences.planning.logistics import Logistics
 
 TEMPLATE = Path(__file__).with_name("template.toml")
 
 
 @dataclass(frozen=True)
 class Bench:
-    """`losses` holds each slot's "forward" and "reflected" table, where it has them."""
+    """A bench as its file describes it. `losses` holds each slot's "forward" and "reflected" table, if it has them."""
 
     path: Path
     text: str
@@ -56,15 +56,20 @@ class Bench:
         return {known.name: text for name, text in given.items() if (known := self.catalogue.modulation(name))}
 
     @cached_property
-    def workplace(self) -> Workplace:
+    def logistics(self) -> Logistics:
         settings, sar = self.settings, self.settings.sar
-        return Workplace(
+        return Logistics(
             slots=len(settings.slots),
             motorised=frozenset(settings.positioner.axes if settings.positioner else ()),
             sar_prompts=2 if isinstance(sar, TypedSar) else int(isinstance(sar, FolderSar) and not sar.request_file),
             hours=settings.operator.parsed,
             **dict(settings.durations),
         )
+
+    @property
+    def workplace(self) -> Logistics:
+        """The name under which `logistics` was released."""
+        return self.logistics
 
     def gain_db(self, frequency_mhz: float) -> float | None:
         return self.gain.at(frequency_mhz) if isinstance(self.gain, LossTable) else self.gain
@@ -89,7 +94,7 @@ class Bench:
 
     def motor_pose(self, slot: int, configuration: Configuration) -> dict[str, float]:
         origin = dict(zip("xy", self.settings.slots[slot].origin_mm, strict=True))
-        motorised = self.workplace.motorised
+        motorised = self.logistics.motorised
         return {axis: value + origin.get(axis, 0) for axis, value in configuration.pose.items() if axis in motorised}
 
     def min_return_loss_db(self, setup: Setup) -> float:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sarval_lab.bench.settings import TableSource
-from sequences.cells import RowReader, problems_of
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
-from sequences.sheets import read_sheet
+from sequences.sheets.cells import RowReader, problems_of
+from sequences.sheets.reading import read_sheet
 
 FORMAT_VERSION = 1
 

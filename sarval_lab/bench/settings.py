@@ -1,19 +1,22 @@
 """What a bench file may say. `template.toml` and docs/bench.md explain each setting."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
 from drivers.roles import SarRequest
-from drivers.sar_scpi import SarCommands
-from drivers.sar_values import PROOF_FIELDS, RESULT_FIELDS
+from drivers.sar.scpi import SarCommands
+from drivers.sar.values import PROOF_FIELDS, RESULT_FIELDS
 from drivers.switch import SwitchCommands
 from sarval_lab.identity import SystemInfo
-from sequences.configuration import MAX_UNCERTAINTY, Frozen
-from sequences.hours import DAYS, OperatorHours
-from sequences.space import MAX_MEAN_DBM, MAX_PEAK_DBM
-from sequences.workplace import POSE_AXES
+from sequences.configuration import MAX_UNCERTAINTY
+from sequences.frozen import Frozen
+from sequences.planning.hours import DAYS, OperatorHours
+from sequences.planning.logistics import POSE_AXES
+from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 
 FORMAT_VERSION = 1
 
@@ -30,6 +33,15 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _one_of(drivers: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in drivers:
+            raise ValueError(f"'{name}' is not one of {', '.join(drivers)}")
+        return name
+
+    return AfterValidator(check)
+
+
 Bounds = Annotated[tuple[float, float], AfterValidator(_ascending)]
 Line = Annotated[str, AfterValidator(_one_line)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -43,7 +55,7 @@ class Section(Frozen):
     model_config = ConfigDict(extra="forbid")
 
 
-class System(Section, SystemInfo):
+class SystemSection(Section, SystemInfo):
     u1g: Uncertainty = MAX_UNCERTAINTY
     u10g: Uncertainty = MAX_UNCERTAINTY
     area_mm: tuple[NotNegative, NotNegative] = (120, 240)
@@ -54,53 +66,53 @@ class System(Section, SystemInfo):
         return SystemInfo(**self.model_dump(include=set(SystemInfo.model_fields)))
 
 
-class Calibrated(Section):
+class CalibratedSection(Section):
     calibrated: date | None = None
     calibration_due: date | None = None
 
 
-class Connected(Calibrated):
+class ConnectedSection(CalibratedSection):
     resource: str = ""
     timeout_s: Positive = 5
     baud_rate: int | None = Field(None, gt=0)
 
 
-class Generator(Connected):
-    driver: Literal["rs", "keysight"]
+class GeneratorSection(ConnectedSection):
+    driver: Annotated[str, _one_of(GENERATORS)]
     waveforms: Line | dict[str, Line] = Field(default_factory=dict)
     pulse: bool = True
     pulse_period_s: float = Field(0.01, ge=1e-5, le=1)
     pulse_level: Literal["peak", "mean"] = "peak"
 
 
-class Amplifier(Section):
+class AmplifierSection(Section):
     gain_db: float | TableSource
     gain_tolerance_db: float = Field(4.0, gt=0, le=10)
     max_input_dbm: float
 
 
-class Meter(Connected):
-    driver: Literal["nrp", "epm"]
+class MeterSection(ConnectedSection):
+    driver: Annotated[str, _one_of(METERS)]
     channel: Literal[1, 2] = 1
     min_dbm: float = -60
     max_dbm: float = 20
     zero: bool = True
 
 
-class Axis(Section):
+class AxisSection(Section):
     letter: Literal["X", "Y", "Z", "A", "B", "C"]
     travel: Bounds
     origin: float = 0
 
 
-class Positioner(Connected):
-    driver: Literal["grbl"] = "grbl"
-    x: Axis | None = None
-    y: Axis | None = None
-    angle: Axis | None = None
+class PositionerSection(ConnectedSection):
+    driver: Annotated[str, _one_of(POSITIONERS)] = "grbl"
+    x: AxisSection | None = None
+    y: AxisSection | None = None
+    angle: AxisSection | None = None
 
     @property
-    def axes(self) -> dict[str, Axis]:
+    def axes(self) -> dict[str, AxisSection]:
         return {name: axis for name in POSE_AXES if (axis := getattr(self, name))}
 
     @model_validator(mode="after")
@@ -110,7 +122,8 @@ class Positioner(Connected):
         return self
 
 
-class Switch(Connected):
+class SwitchSection(ConnectedSection):
+    driver: Annotated[str, _one_of(SWITCHES)] = "scpi"
     commands: SwitchCommands = Field(default_factory=SwitchCommands)
 
     @model_validator(mode="after")
@@ -123,11 +136,11 @@ class Switch(Connected):
         return self
 
 
-class _Sar(Calibrated):
+class _Sar(CalibratedSection):
     max_measure_s: Positive | None = None
 
 
-class ScpiSar(_Sar, Connected):
+class ScpiSar(_Sar, ConnectedSection):
     driver: Literal["scpi"]
     commands: SarCommands = Field(default_factory=SarCommands)
 
@@ -174,14 +187,14 @@ def _check_result_fields(names: list[str]) -> None:
         raise ValueError(f"a result needs sar1g and sar10g, and may have only {', '.join(known)}")
 
 
-class Slot(Section):
+class SlotSection(Section):
     channel: str = Field("1", pattern=r"^[\w!(),:]+$", coerce_numbers_to_str=True)
     origin_mm: tuple[float, float] = (0, 0)
     forward_loss: TableSource | None = None
     reflected_loss: TableSource | None = None
 
 
-class Limits(Section):
+class LimitsSection(Section):
     max_mean_dbm: float = MAX_MEAN_DBM
     max_peak_dbm: float = MAX_PEAK_DBM
     antenna_max_dbm: dict[str, float] = Field(default_factory=dict)
@@ -197,7 +210,7 @@ class Limits(Section):
     hang_s: float = Field(30, ge=2, le=600)
 
 
-class Operator(Section):
+class OperatorSection(Section):
     hours: str = "always"
     days: tuple[str, ...] = DAYS
 
@@ -211,31 +224,31 @@ class Operator(Section):
         return self
 
 
-class Durations(Section):
+class DurationsSection(Section):
     point_s: float = Field(5, ge=0.01, le=86_400)
     mount_s: float = Field(300, ge=0, le=86_400)
     spacer_s: float = Field(120, ge=0, le=86_400)
     position_s: float = Field(60, ge=0, le=86_400)
 
 
-class SystemCheck(Section):
+class SystemCheckSection(Section):
     source: str
     distance_mm: float
     power_dbm: float
     tolerance: float = Field(0.10, gt=0, lt=1)
 
 
-class Notify(Section):
+class NotifySection(Section):
     urls: tuple[str, ...] = ()
     lead_minutes: NotNegative = 10
 
 
-class CatalogueFiles(Section):
+class CatalogueSection(Section):
     files: tuple[str, ...] = ()
     replace: bool = False
 
 
-class Simulation(Section):
+class SimulationSection(Section):
     control_port: int = Field(gt=0, lt=65536)
     start: datetime
     speed: float | None = Field(None, gt=0)
@@ -247,25 +260,25 @@ class BenchSettings(Section):
     name: str = "Bench"
     visa_backend: str = "@py"
     antennas: tuple[str, ...] | None = None
-    system: System = System()
-    generator: Generator
-    amplifier: Amplifier
-    forward_meter: Meter
-    reflected_meter: Meter
-    positioner: Positioner | None = None
-    switch: Switch | None = None
+    system: SystemSection = SystemSection()
+    generator: GeneratorSection
+    amplifier: AmplifierSection
+    forward_meter: MeterSection
+    reflected_meter: MeterSection
+    positioner: PositionerSection | None = None
+    switch: SwitchSection | None = None
     sar: ScpiSar | FolderSar | TypedSar | PluginSar = Field(discriminator="driver")
-    slots: tuple[Slot, ...] = Field((Slot(),), min_length=1, max_length=32)
-    limits: Limits = Limits()
-    operator: Operator = Operator()
-    durations: Durations = Durations()
-    system_check: SystemCheck | None = None
-    notify: Notify = Notify()
-    catalogue: CatalogueFiles = CatalogueFiles()
-    simulation: Simulation | None = None
+    slots: tuple[SlotSection, ...] = Field((SlotSection(),), min_length=1, max_length=32)
+    limits: LimitsSection = LimitsSection()
+    operator: OperatorSection = OperatorSection()
+    durations: DurationsSection = DurationsSection()
+    system_check: SystemCheckSection | None = None
+    notify: NotifySection = NotifySection()
+    catalogue: CatalogueSection = CatalogueSection()
+    simulation: SimulationSection | None = None
 
     @property
-    def instruments(self) -> dict[str, Calibrated]:
+    def instruments(self) -> dict[str, CalibratedSection]:
         roles = ("generator", "forward_meter", "reflected_meter", "positioner", "switch", "sar")
         return {role: section for role in roles if (section := getattr(self, role))}
 

@@ -1,1 +1,1 @@
-"""A campaign: an append-only record on disk, and everything that is read from it."""
+"""A campaign's append-only record on disk, and what its entries add up to."""

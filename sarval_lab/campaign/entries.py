@@ -12,8 +12,8 @@ from sarval_lab.identity import SystemInfo
 from sequences.catalogue import Catalogue
 from sequences.configuration import Configuration, Mass, Setup
 
-Step = Literal["opening check", "list", "training", "test", "critical", "closing check"]
-CHECK_STEPS: tuple[Step, ...] = ("opening check", "closing check")
+# A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
+OPENING_CHECK, CLOSING_CHECK = "opening check", "closing check"
 
 # A point's first reading; one taken unasked because that looked wrong; one that an operator asked for.
 Purpose = Literal["first", "second look", "requested"]
@@ -32,7 +32,7 @@ class Validation:
 
 @dataclass(frozen=True, slots=True)
 class Opened:
-    """The first entry. Without `validation`, the campaign measures a list."""
+    """The first entry. `kind` names the campaign's procedure."""
 
     time: float
     title: str
@@ -42,14 +42,19 @@ class Opened:
     catalogue: Catalogue
     check_tolerance: float | None
     validation: Validation | None
+    kind: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.kind:  # The first release had two kinds, and did not store them.
+            object.__setattr__(self, "kind", "validation" if self.validation else "list")
 
 
 @dataclass(frozen=True, slots=True)
 class Listed:
-    """Adds points, which are numbered on from the last."""
+    """New points for a step. They are numbered on from the last."""
 
     time: float
-    step: Step
+    step: str
     configurations: tuple[Configuration, ...]
     seed: int | None = None
 
@@ -76,7 +81,7 @@ class Connected:
 
 @dataclass(frozen=True, slots=True)
 class Handwork:
-    """What a slot holds. None is recorded before a person touches it, so that a restart assumes nothing."""
+    """The set-up that a slot holds. None is recorded before a person touches it, so that a restart assumes nothing."""
 
     time: float
     slot: int
@@ -145,7 +150,7 @@ class Analysed:
     """The engine's result for a step: a model, a confirmation or a search. It holds while `basis` is current."""
 
     time: float
-    step: Step
+    step: str
     basis: str
     result: dict[str, Any]
 

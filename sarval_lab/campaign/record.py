@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from sarval_lab.campaign import entries
-from sarval_lab.campaign.entries import CHECK_STEPS, Entry, Reading, Step
+from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Entry, Reading
 from sarval_lab.campaign.store import Store
 from sequences.configuration import MASSES, Configuration, Mass, Measurement, Setup, mpe_db
 from sequences.errors import InputError
@@ -17,10 +17,13 @@ Event = Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
 
 @dataclass(slots=True)
 class Point:
-    """`counted` is the reading that the verdict rests on, and `counted_id` the number of its entry."""
+    """One listed configuration, and all that has happened to it.
+
+    `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
+    """
 
     number: int
-    step: Step
+    step: str
     configuration: Configuration
     history: tuple[Event, ...] = ()
     counted: Reading | None = None
@@ -28,6 +31,10 @@ class Point:
     repeat_requested: bool = False
     looked_again: bool = False
     set_aside: str | None = None
+
+    @property
+    def is_check(self) -> bool:
+        return self.step in (OPENING_CHECK, CLOSING_CHECK)
 
     @property
     def pending(self) -> bool:
@@ -39,17 +46,17 @@ class Point:
 
 
 class Campaign:
-    """Call `refresh` to take in what another process has added."""
+    """An open campaign. Call `refresh` to take in what another process has added."""
 
     def __init__(self, directory: str | Path) -> None:
         self.directory = Path(directory)
         self.points: list[Point] = []
-        self.seeds: dict[Step, int] = {}
+        self.seeds: dict[str, int] = {}
         self.connections: list[entries.Connected] = []
         self.slots: dict[int, Setup | None] = {}
         self.mount_tests: list[entries.MountTested] = []
         self.operators: dict[str, None] = {}
-        self.analyses: dict[Step, entries.Analysed] = {}
+        self.analyses: dict[str, entries.Analysed] = {}
         self.analyses_replaced = 0
         self.repeats_requested = 0
         self.simulated = False
@@ -84,13 +91,13 @@ class Campaign:
         """The files that hold the record."""
         return list(self.directory.glob(f"{self._store.path.name}*"))
 
-    def of_step(self, *steps: Step) -> list[Point]:
+    def of_step(self, *steps: str) -> list[Point]:
         return [point for point in self.points if point.step in steps]
 
     @property
     def main_points(self) -> list[Point]:
         """All but the system checks."""
-        return [point for point in self.points if point.step not in CHECK_STEPS]
+        return [point for point in self.points if not point.is_check]
 
     @property
     def measured(self) -> int:
@@ -124,15 +131,9 @@ class Campaign:
     def measurements(self, points: Iterable[Point], mass: Mass | None = None) -> list[Measurement]:
         return [self.measurement(point, point.counted, mass) for point in points if point.counted]
 
-    def basis(self, step: Step) -> str:
-        """Changes whenever a reading that this step's analysis rests on is replaced or added."""
-        steps: tuple[Step, ...] = ("training", "test") if step == "test" else ("training",)
+    def basis(self, steps: Iterable[str]) -> str:
+        """A fingerprint of these steps' counted readings. It changes whenever one is replaced or added."""
         return hashlib.sha256(repr([point.counted_id for point in self.of_step(*steps)]).encode()).hexdigest()[:16]
-
-    def analysis(self, step: Step) -> entries.Analysed | None:
-        """The step's analysis, unless it is out of date."""
-        found = self.analyses.get(step)
-        return found if found and found.basis == self.basis(step) else None
 
     def _apply(self, entry: Entry) -> None:
         self.last_time = entry.time

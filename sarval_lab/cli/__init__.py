@@ -1,4 +1,4 @@
-"""The `sarval` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The `sarval` command."""
 
 import json
 import signal
@@ -7,30 +7,9 @@ import traceback
 
 import typer
 
-from sarval_lab.cli import bench, campaigns, lists, model, running, serving
-from sarval_lab.cli.common import Status
+from sarval_lab.cli.app import build_app
+from sarval_lab.cli.output import Status
 from sequences.errors import InputError
-
-app = typer.Typer(
-    help="Validate a SAR measurement system: drive the bench, model the error, and report.",
-    epilog="Exit status: 0 done or passed, 1 a criterion failed, 2 bad input, 3 stopped before the end.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for module in (running, lists, campaigns, serving):
-    app.add_typer(module.commands)
-app.add_typer(model.commands, name="model")
-app.add_typer(bench.commands, name="bench")
-
-
-@app.command()
-def version() -> None:
-    """Print the software version."""
-    from sarval_lab.identity import software_version
-
-    typer.echo(software_version())
 
 
 def main() -> None:
@@ -40,7 +19,7 @@ def main() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
     try:
-        app(prog_name="sarval")
+        build_app(sys.argv[1:])(prog_name="sarval")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         if "--json" in sys.argv:

@@ -21,12 +21,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
 from sarval_lab.bench.loading import Bench
-from sarval_lab.run.controls import Controls
-from sarval_lab.run.live import Live, Notice, Snapshot
-from sarval_lab.run.prompts import Answer, Implausible, Prompt
-from sarval_lab.run.signals import handling_signals
-from sarval_lab.timetable import clock_time, duration
+from sarval_lab.operator.controls import Controls
+from sarval_lab.operator.prompts import Answer, Implausible, Prompt
+from sarval_lab.operator.status import Notice, RunStatus, Snapshot
+from sarval_lab.safety.signals import handling_signals
 from sequences.errors import InputError
+from sequences.planning.timetable import clock_time, duration
 
 _T = TypeVar("_T")
 _REFRESH_S = 0.05
@@ -77,9 +77,9 @@ def _read_lines(lines: "queue.Queue[str | None]") -> None:
 class Terminal:
     """With `has_page` the prompts can be answered in a browser too, so a terminal without a keyboard stays quiet."""
 
-    def __init__(self, live: Live, bench: Bench, operator: str, *, has_page: bool) -> None:
+    def __init__(self, status: RunStatus, bench: Bench, operator: str, *, has_page: bool) -> None:
         simulation = bench.settings.simulation
-        self._live = live
+        self._status = status
         self._operator = operator
         self._has_page = has_page
         self._person = not simulation or simulation.operator == "person"
@@ -117,7 +117,7 @@ class Terminal:
                 self._input_ended = True
             elif controls:
                 self._take(line, controls)
-        for notice in self._live.notices(self._seen):
+        for notice in self._status.notices(self._seen):
             self._seen = notice.number
             self._print(notice)
         if controls is None or (self._has_page and not self._is_keyboard):
@@ -130,7 +130,7 @@ class Terminal:
             self._show(prompt)
         self._shown = prompt
         if prompt is None:
-            self._draw(self._live.snapshot)
+            self._draw(self._status.snapshot)
         elif self._input_ended and not self._has_page and not controls.stopped:
             words = "Nobody can answer here: the input has ended. Use a terminal, or `sarval serve`."
             self._console.print(words, style="yellow")
@@ -163,7 +163,7 @@ class Terminal:
             parts.append(f"needed {clock_time(now.person_needed_at)}")
         if is_live:
             self._progress.start()
-            step = self._prefix + now.step.partition(":")[0].replace("Measurements against the MPE", "Points")
+            step = self._prefix + now.step_label
             self._progress.update(
                 self._task,
                 description=step,
@@ -177,7 +177,7 @@ class Terminal:
 
     def _show(self, prompt: Prompt) -> None:
         self.close()
-        now = self._live.snapshot
+        now = self._status.snapshot
         body = Text()
         if prompt.problem:
             body.append(f"{prompt.problem}\n", "bold yellow")

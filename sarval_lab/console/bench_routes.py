@@ -7,8 +7,8 @@ from fastapi import APIRouter, HTTPException, Request
 
 from sarval_lab.console import schemas
 from sarval_lab.console.service import Service
-from sarval_lab.run.prompts import Answer
-from sarval_lab.timetable import clock_time, duration
+from sarval_lab.operator.prompts import Answer
+from sequences.planning.timetable import clock_time, duration
 
 _EVENTS = 30
 
@@ -22,7 +22,7 @@ def bench_routes(service: Service) -> APIRouter:
         """What the bench is doing, and the open prompt."""
         active, settings = service.active, service.bench.settings
         prompt = active[1].desk.prompt if active else None
-        now = service.live.snapshot
+        now = service.status.snapshot
         needed_at = now.person_needed_at
         needed = (
             "now"
@@ -41,13 +41,13 @@ def bench_routes(service: Service) -> APIRouter:
             when=clock_time(now.time),
             paused=bool(active and active[1].paused),
             campaign=active[0] if active else None,
-            queue=service.shelf.waiting,
+            queue=service.queue.waiting,
             time_left=duration(now.ends_at - now.time) if now.ends_at else "",
             person_needed=needed,
             prompt=prompt,
             events=[
                 schemas.Event(number=each.number, when=clock_time(each.time), kind=each.kind, text=each.text)
-                for each in service.live.notices()[-_EVENTS:]
+                for each in service.status.notices()[-_EVENTS:]
             ],
         )
 
@@ -64,7 +64,7 @@ def bench_routes(service: Service) -> APIRouter:
         if (active := service.active) is None:
             raise HTTPException(409, "Nothing is running.")
         await asyncio.to_thread(getattr(active[1], action))
-        return schemas.RfState(rf=service.live.snapshot.rf)
+        return schemas.RfState(rf=service.status.snapshot.rf)
 
     @router.post("/prompts/{prompt_id}/answer", status_code=204, responses={409: {"description": "It is not open."}})
     async def answer(prompt_id: str, answer: Answer) -> None:

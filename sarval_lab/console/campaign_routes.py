@@ -11,22 +11,25 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Form, Query, Response, UploadFile
 
-from sarval_lab import timetable
-from sarval_lab.api import export_campaign, report_campaign
 from sarval_lab.bench.limits import Limits
-from sarval_lab.campaign.opening import ValidationRequest, open_list, open_validation, request_repeats
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.verdict import judge, steps_of
+from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.console import schemas, views
+from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.console.service import Service
-from sarval_lab.console.shelf import NotFound
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
+from sarval_lab.procedures.listing import open_list
+from sarval_lab.procedures.registry import judge, procedure_of
+from sarval_lab.procedures.validation import ValidationRequest, open_validation
+from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.plots import timetable_plot
-from sequences import planning, sampling
+from sarval_lab.reports.results import report_campaign
 from sequences.configuration import Mass
 from sequences.errors import InputError
-from sequences.tables import read_table
-from sequences.writing import write_configurations
+from sequences.planning import plans, timetable
+from sequences.sampling import samples
+from sequences.tables.reading import read_table
+from sequences.tables.writing import write_configurations
 
 _MEDIA_TYPES = {
     ".csv": "text/csv",
@@ -37,35 +40,34 @@ _MEDIA_TYPES = {
 
 
 def campaign_routes(service: Service) -> APIRouter:
-    router, shelf, bench = APIRouter(tags=["campaigns"]), service.shelf, service.bench
+    router, queue, bench = APIRouter(tags=["campaigns"]), service.queue, service.bench
 
     def described(campaign_id: str, view: Callable[[Path, int], dict[str, Any]]) -> dict[str, Any]:
-        directory, active = shelf.directory(campaign_id), service.active
+        directory, active = queue.directory(campaign_id), service.active
         is_active = active and active[0] == campaign_id
-        place = "running" if is_active else "queued" if campaign_id in shelf.waiting else "not queued"
-        note = "" if is_active else shelf.note(campaign_id)
+        place = "running" if is_active else "queued" if campaign_id in queue.waiting else "not queued"
+        note = "" if is_active else queue.note(campaign_id)
         return view(directory, views.revision(directory)) | {"id": campaign_id, "place": place, "note": note}
 
     def summary(campaign_id: str) -> schemas.Summary:
         return schemas.Summary(**described(campaign_id, views.summary))
 
-    def planned(campaign_id: str) -> planning.Plan:
-        with Campaign(shelf.directory(campaign_id)) as campaign:
+    def planned(campaign_id: str) -> plans.Plan:
+        with Campaign(queue.directory(campaign_id)) as campaign:
             waiting = (
-                [p.configuration for p in campaign.of_step(step) if p.pending]
-                for step in steps_of(campaign)
-                if "check" not in step
+                [p.configuration for p in campaign.of_step(step.name) if p.pending]
+                for step in procedure_of(campaign).main_steps
             )
             configurations = next((each for each in waiting if each), None)
         if configurations is None:
             raise NotFound("No point is waiting to be measured.")
-        return planning.plan(configurations, bench.workplace, service.live.snapshot.time)
+        return plans.plan(configurations, bench.logistics, service.status.snapshot.time)
 
     @router.get("/campaigns")
     def campaigns() -> list[schemas.Summary]:
         """Newest first."""
         found = []
-        for campaign_id in shelf.ids:
+        for campaign_id in queue.ids:
             with contextlib.suppress(InputError, NotFound):  # One damaged folder must not hide the others.
                 found.append(summary(campaign_id))
         return found
@@ -73,7 +75,7 @@ def campaign_routes(service: Service) -> APIRouter:
     @router.post("/campaigns/list", status_code=201)
     def new_list(file: UploadFile, mass: Annotated[Mass, Form()] = "10g") -> schemas.Summary:
         """Makes a campaign from a CSV, TSV or xlsx list. Nothing runs until it is queued."""
-        with _received(file) as (path, name), shelf.new_directory() as directory:
+        with _received(file) as (path, name), queue.new_directory() as directory:
             open_list(directory, bench, read_table(path, bench.catalogue, name=name), mass)
         return summary(directory.name)
 
@@ -91,7 +93,7 @@ def campaign_routes(service: Service) -> APIRouter:
             with _received(model) as (path, name):
                 given = load_model(path, bench.catalogue, name=name)
         request = ValidationRequest(model=given, mass=mass, seed=seed, training_size=training_size, test_size=test_size)
-        with shelf.new_directory() as directory:
+        with queue.new_directory() as directory:
             open_validation(directory, bench, request)
         return summary(directory.name)
 
@@ -104,56 +106,56 @@ def campaign_routes(service: Service) -> APIRouter:
     def plan(campaign_id: str) -> schemas.PlanSummary:
         """The next step's timetable, were it started now on an empty bench."""
         return schemas.PlanSummary(
-            **timetable.summary(planned(campaign_id), bench.workplace), simulated=bench.simulated
+            **timetable.summary(planned(campaign_id), bench.logistics), simulated=bench.simulated
         )
 
     @router.get("/campaigns/{campaign_id}/plan.png", response_class=Response)
     def plan_chart(campaign_id: str) -> Response:
         return Response(
-            timetable_plot(planned(campaign_id), bench.workplace, bench.simulated).render(), media_type="image/png"
+            timetable_plot(planned(campaign_id), bench.logistics, bench.simulated).render(), media_type="image/png"
         )
 
     @router.post("/campaigns/{campaign_id}/queue")
     def enqueue(campaign_id: str) -> schemas.Summary:
         """Starts or resumes it when the bench is free."""
-        shelf.directory(campaign_id)
+        queue.directory(campaign_id)
         service.enqueue(campaign_id)
         return summary(campaign_id)
 
     @router.delete("/campaigns/{campaign_id}/queue")
     def dequeue(campaign_id: str) -> schemas.Summary:
         """Takes it out of the queue, and stops it if it is running."""
-        shelf.directory(campaign_id)
+        queue.directory(campaign_id)
         service.dequeue(campaign_id)
         return summary(campaign_id)
 
     @router.post("/campaigns/{campaign_id}/repeats")
     def repeat(campaign_id: str, repeats: schemas.Repeats) -> schemas.Summary:
         """Asks for points to be measured again, and queues the campaign."""
-        with Campaign(shelf.directory(campaign_id)) as record:
+        with Campaign(queue.directory(campaign_id)) as record:
             request_repeats(record, repeats.points, repeats.reason, repeats.operator)
         return enqueue(campaign_id)
 
     @router.get("/campaigns/{campaign_id}/plots/{name}.png", response_class=Response)
     def plot(campaign_id: str, name: str) -> Response:
-        directory = shelf.directory(campaign_id)
+        directory = queue.directory(campaign_id)
         return Response(views.plot_png(directory, views.revision(directory), name), media_type="image/png")
 
     @router.get("/campaigns/{campaign_id}/export", response_class=Response)
     def export(
         campaign_id: str,
         format: Literal["csv", "xlsx"] = "csv",
-        step: Literal["training", "test", "critical"] | None = None,
+        step: Annotated[str | None, Query(description="Such as training, test or critical.")] = None,
         full: bool = False,
     ) -> Response:
-        directory, name = shelf.directory(campaign_id), f"{step or 'results'}{'-full' * full}.{format}"
+        directory, name = queue.directory(campaign_id), f"{step or 'results'}{'-full' * full}.{format}"
         return _download(f"{campaign_id}-{name}", lambda path: export_campaign(directory, path, step=step, full=full))
 
     @router.get("/campaigns/{campaign_id}/model", response_class=Response)
     def model(
         campaign_id: str, site: Annotated[bool, Query(description="In the format of sarvalidation.site.")] = False
     ) -> Response:
-        with Campaign(shelf.directory(campaign_id)) as record:
+        with Campaign(queue.directory(campaign_id)) as record:
             found = judge(record).model
         if found is None:
             raise NotFound("This campaign has no model.")
@@ -162,7 +164,7 @@ def campaign_routes(service: Service) -> APIRouter:
 
     @router.get("/campaigns/{campaign_id}/report", response_class=Response)
     def report(campaign_id: str) -> Response:
-        directory = shelf.directory(campaign_id)
+        directory = queue.directory(campaign_id)
         return _download(f"{campaign_id}-report.pdf", lambda path: report_campaign(directory, path))
 
     @router.get("/sample", response_class=Response)
@@ -170,8 +172,8 @@ def campaign_routes(service: Service) -> APIRouter:
         size: Annotated[int, Query(ge=1, le=5000)] = 400, seed: Annotated[int | None, Query(ge=0)] = None
     ) -> Response:
         """A list of configurations that this bench can measure. Its name records the seed."""
-        seed = sampling.fresh_seed() if seed is None else seed
-        drawn = sampling.sample(size, seed, Limits(bench).space())
+        seed = samples.fresh_seed() if seed is None else seed
+        drawn = samples.sample(size, seed, Limits(bench).space())
         return _download(f"sample-seed-{seed}.csv", lambda path: write_configurations(path, drawn))
 
     return router

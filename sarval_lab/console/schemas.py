@@ -4,10 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from sarval_lab.campaign.entries import Step
-from sarval_lab.engine.criteria import Criterion
-from sarval_lab.run.live import Rf
-from sarval_lab.run.prompts import Prompt
+from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.operator.prompts import Prompt
+from sarval_lab.operator.status import Rf
 from sequences.configuration import Mass
 
 
@@ -56,7 +55,7 @@ class Repeats(BaseModel):
 
 
 class StepSummary(BaseModel):
-    step: Step
+    step: str
     title: str
     state: Literal["passed", "failed", "unfinished", "not done"]
     note: str
@@ -72,7 +71,7 @@ class Summary(BaseModel):
     id: str
     revision: int = Field(description="Grows with every entry in the record.")
     title: str
-    kind: Literal["validation", "list"]
+    kind: str = Field(description='Such as "list" or "validation".')
     place: Literal["running", "queued", "not queued"]
     note: str = Field(description="Why its last run ended early.")
     simulated: bool
@@ -90,7 +89,7 @@ class Summary(BaseModel):
 
 class PointResult(BaseModel):
     point: int
-    step: Step
+    step: str
     configuration: str
     deviation_db: float | None
     mpe_db: float | None
@@ -98,7 +97,7 @@ class PointResult(BaseModel):
 
 class PlotName(BaseModel):
     name: str
-    step: Step
+    step: str
     caption: str
 
 

@@ -17,19 +17,19 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
+from sarval_lab.bench.instruments import require_connections
 from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.rig import require_connections
 from sarval_lab.console.access import Gate, Tokens
 from sarval_lab.console.bench_routes import bench_routes
+from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
 from sarval_lab.console.campaign_routes import campaign_routes
 from sarval_lab.console.service import Service
-from sarval_lab.console.shelf import NotFound, Shelf
 from sarval_lab.identity import software_version
 from sarval_lab.locks import bench_lock, folder_lock
-from sarval_lab.run.controls import Controls
-from sarval_lab.run.live import Live, Notice
-from sarval_lab.run.prompts import Implausible
-from sarval_lab.run.signals import handling_signals
+from sarval_lab.operator.controls import Controls
+from sarval_lab.operator.prompts import Implausible
+from sarval_lab.operator.status import Notice, RunStatus
+from sarval_lab.safety.signals import handling_signals
 from sequences.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
@@ -72,7 +72,7 @@ def serve_console(
     host: str,
     port: int,
     certificate: Path | None,
-    live: Live,
+    status: RunStatus,
     watch: Callable[[Controls | None], None],
 ) -> bool:
     """Serves until a signal comes. Says whether a run, if one was going, was left with RF confirmed off.
@@ -81,7 +81,7 @@ def serve_console(
     """
     require_connections(bench)
     with bench_lock(bench.settings.generator.resource), folder_lock(data), _listening(host, port) as listener:
-        service, tokens = Service(bench, Shelf(data), live), Tokens.of(data)
+        service, tokens = Service(bench, CampaignQueue(data), status), Tokens.of(data)
         config = uvicorn.Config(
             build_app(service, tokens),
             log_level="warning",
@@ -95,7 +95,7 @@ def serve_console(
             raise InputError(f"{certificate} cannot be used as a certificate with its key: {error}.") from None
         server = uvicorn.Server(config)
         alarms: list[Notice] = []
-        service.live.subscribe(lambda notice: alarms.append(notice) if notice.kind == "alarm" else None)
+        service.status.subscribe(lambda notice: alarms.append(notice) if notice.kind == "alarm" else None)
 
         def show() -> None:
             active = service.active
@@ -120,7 +120,7 @@ def serve_console(
                 server.should_exit = True
                 service.close()
             show()
-        return not alarms or service.live.snapshot.rf == "off"
+        return not alarms or service.status.snapshot.rf == "off"
 
 
 def _listening(host: str, port: int) -> socket.socket:

@@ -6,14 +6,14 @@ import time
 import traceback
 
 from drivers.errors import InstrumentError
+from sarval_lab.bench.instruments import TITLES, build_generator
 from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.rig import TITLES, build_generator
-from sarval_lab.campaign.opening import start_time
-from sarval_lab.console.shelf import NotFound, Shelf
+from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
+from sarval_lab.launch import run_campaign
 from sarval_lab.locks import Mailbox
-from sarval_lab.run.controls import Controls
-from sarval_lab.run.live import Live, Rf
-from sarval_lab.run.session import carry_out
+from sarval_lab.operator.controls import Controls
+from sarval_lab.operator.status import Rf, RunStatus
+from sarval_lab.procedures.opening import start_time
 from sequences.errors import InputError
 
 _IDLE_S = 1.0
@@ -21,13 +21,16 @@ _RECONNECT_S = 15.0
 
 
 class Service:
-    """The caller holds the bench's lock. A run never turns RF on before a person has answered a prompt."""
+    """The worker behind the console. The caller holds the bench's lock.
 
-    def __init__(self, bench: Bench, shelf: Shelf, live: Live | None = None) -> None:
+    A run never turns RF on before a person has answered a prompt.
+    """
+
+    def __init__(self, bench: Bench, queue: CampaignQueue, status: RunStatus | None = None) -> None:
         self.bench = bench
-        self.shelf = shelf
-        self.live = live or Live()
-        self.live.update(time=start_time(bench))
+        self.queue = queue
+        self.status = status or RunStatus()
+        self.status.update(time=start_time(bench))
         self.active: tuple[str, Controls] | None = None
         self._lock = threading.Lock()
         self._wake = threading.Event()
@@ -52,63 +55,65 @@ class Service:
         self._worker.join()
 
     def enqueue(self, campaign_id: str) -> None:
-        self.shelf.enqueue(campaign_id)
+        self.queue.enqueue(campaign_id)
         self._not_before = 0.0
         self._wake.set()
 
     def dequeue(self, campaign_id: str) -> None:
         with self._lock:
             active = self.active
-            self.shelf.dequeue(campaign_id)
+            self.queue.dequeue(campaign_id)
         if active and active[0] == campaign_id:
             active[1].stop()
 
     def rf_off(self) -> Rf:
         """Pauses the run, if there is one, and says what the generator read back."""
-        self.live.say("warning", "RF off was pressed.")
+        self.status.say("warning", "RF off was pressed.")
         if active := self.active:
             active[1].pause()
-            if active[1].cut_rf and self.live.snapshot.rf == "off":
+            if active[1].cut_rf and self.status.snapshot.rf == "off":
                 return "off"
         with contextlib.closing(build_generator(self.bench.settings)) as generator:
             try:
                 generator.rf_off()
-                self.live.update(rf="off")
+                self.status.update(rf="off")
             except InstrumentError:
-                self.live.update(rf="unknown")
-        return self.live.snapshot.rf
+                self.status.update(rf="unknown")
+        return self.status.snapshot.rf
 
     def _work(self) -> None:
         while not self._closing:
             self._wake.clear()
             with self._lock:
-                waiting = self.shelf.waiting
+                waiting = self.queue.waiting
                 if waiting and not self._closing and time.monotonic() >= self._not_before:
-                    self.active = (waiting[0], Controls(self.live))
+                    self.active = (waiting[0], Controls(self.status))
             if self.active:
                 with contextlib.suppress(InputError):  # A full disk: the queue in memory is still right.
                     self._run(*self.active)
                 self.active = None
-                troubled = {name: text for name, text in self.live.snapshot.health.items() if text != "ok"}
-                self.live.update(health=troubled, state="idle", step="", point="", points=0, measured=0, fault="")
+                troubled = {name: text for name, text in self.status.snapshot.health.items() if text != "ok"}
+                self.status.update(
+                    health=troubled, state="idle", step="", step_label="", point="", points=0, measured=0, fault=""
+                )
             else:
                 self._look_at_generator()
                 self._wake.wait(_IDLE_S)
 
     def _run(self, campaign_id: str, controls: Controls) -> None:
         try:
-            outcome = carry_out(self.shelf.directory(campaign_id), self.bench, controls, operator="", locked=True)
+            outcome = run_campaign(self.queue.directory(campaign_id), self.bench, controls, operator="", locked=True)
         except (InputError, NotFound) as error:
-            self.shelf.dequeue(campaign_id, str(error))
+            self.queue.dequeue(campaign_id, str(error))
         except Exception as error:  # RF is off by now. The next campaign may still be sound.
             traceback.print_exc()
-            self.shelf.dequeue(campaign_id, f"The run ended on an error in the software: {error!r}")
+            self.queue.dequeue(campaign_id, f"The run ended on an error in the software: {error!r}")
         else:
             if not outcome.connected and not controls.stopped:  # After a power cut the instruments may be slower.
                 self._not_before = time.monotonic() + _RECONNECT_S
-                self.shelf.annotate(campaign_id, f"Waiting for the bench. {outcome.reason}")
+                self.queue.annotate(campaign_id, f"Waiting for the bench. {outcome.reason}")
             elif not self._closing or outcome.finished:
-                self.shelf.dequeue(campaign_id, outcome.reason)
+                self.queue.dequeue(campaign_id, outcome.reason)
 
     def _look_at_generator(self) -> None:
         Mailbox.of_bench(self.bench.settings.generator.resource).take()  # There is no run to pause.
@@ -119,8 +124,8 @@ class Service:
                 rf, health = "on" if generator.rf_is_on() else "off", "ok"
             except InstrumentError as error:
                 rf, health = "unknown", str(error)
-        now = self.live.snapshot
-        self.live.update(
+        now = self.status.snapshot
+        self.status.update(
             rf=rf,
             health=now.health | {TITLES["generator"]: health},
             time=now.time if self.bench.simulated else time.time(),

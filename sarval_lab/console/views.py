@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.status import status_of
 from sarval_lab.campaign.store import Store
-from sarval_lab.console.shelf import NotFound
+from sarval_lab.console.campaign_queue import NotFound
+from sarval_lab.procedures.summary import status_of
 from sarval_lab.reports.content import of_campaign
 from sarval_lab.reports.plots import plots_of
 
@@ -43,7 +43,7 @@ def detail(directory: Path, revision: int) -> dict[str, Any]:
             {"name": plot.name, "step": step.step, "caption": plot.caption}
             for step in verdict.steps
             if not any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step))
-            for plot in plots_of(content, step.step)
+            for plot in plots_of(content, step)
         ]
         extra = {"revision": revision, "has_model": verdict.model is not None, "results": results, "plots": plots}
         return status_of(campaign, verdict, running=False) | extra
@@ -53,7 +53,7 @@ def detail(directory: Path, revision: int) -> dict[str, Any]:
 def plot_png(directory: Path, revision: int, name: str) -> bytes:
     with Campaign(directory) as campaign:
         content = of_campaign(campaign)
-    for plot in (plot for step in content.verdict.steps for plot in plots_of(content, step.step)):
+    for plot in (plot for step in content.verdict.steps for plot in plots_of(content, step)):
         if plot.name == name:
             return plot.render()
     raise NotFound("There is no such plot.")

@@ -1,5 +1,1 @@
-"""The three-step procedure.
-
-`variogram`, `fitting`, `kriging`, `process`, `residuals` and `trajectories` are mathematics on arrays of any
-dimension. `model`, `confirmation`, `search` and `site_model` apply it to SAR measurements.
-"""
+"""The three-step method, applied to SAR measurements."""

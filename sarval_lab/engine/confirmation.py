@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from sarval_lab.engine.criteria import Criterion, verify
+from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.engine.gp.residuals import ResidualCheck, check_residuals
+from sarval_lab.engine.gp.settings import ConfirmSettings
 from sarval_lab.engine.model import Area, Model, modelled_db
-from sarval_lab.engine.residuals import ResidualCheck, check_residuals
-from sarval_lab.engine.settings import ConfirmSettings
-from sequences.configuration import Configuration, Frozen, Measurement
+from sequences.configuration import Configuration, Measurement
 from sequences.errors import InputError
+from sequences.frozen import Frozen
 
 _AREA_TOLERANCE = 0.05
 

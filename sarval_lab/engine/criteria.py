@@ -1,20 +1,10 @@
-"""A pass-or-fail criterion, and the one that every step shares: all points within the MPE."""
+"""The criterion that every step shares: all points are within the MPE."""
 
 from collections.abc import Sequence
 
-from sequences.configuration import Frozen, Measurement
-
-
-class Criterion(Frozen):
-    """`value` and `limit` are for people to read. `passed` was decided on unrounded numbers."""
-
-    name: str
-    value: str
-    limit: str
-    passed: bool
-
-    def __str__(self) -> str:
-        return f"{'pass' if self.passed else 'FAIL'}  {self.name}: {self.value} ({self.limit})"
+from sarval_lab.engine.gp.criterion import Criterion
+from sequences.configuration import Measurement
+from sequences.frozen import Frozen
 
 
 class Verification(Frozen):

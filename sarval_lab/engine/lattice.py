@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.model import Model, coordinates
-from sarval_lab.engine.variogram import Array
 from sequences.configuration import Configuration
 from sequences.errors import InputError
-from sequences.space import ANGLE_STEP_DEG, Space
+from sequences.sampling.space import ANGLE_STEP_DEG, Space
 
 # One row a configuration: its signal (source, modulation and power), angle in steps, x and y in millimetres.
 Cells: TypeAlias = NDArray[np.int64]

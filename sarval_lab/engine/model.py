@@ -7,15 +7,17 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sarval_lab.engine.criteria import Criterion, verify
-from sarval_lab.engine.fitting import MAX_POINTS, Fit, fit_variogram
-from sarval_lab.engine.process import GaussianProcess
-from sarval_lab.engine.settings import FitSettings
-from sarval_lab.engine.trajectories import log_failure_probability
-from sarval_lab.engine.variogram import Array
+from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.engine.gp.fitting import MAX_POINTS, Fit, fit_variogram
+from sarval_lab.engine.gp.process import GaussianProcess
+from sarval_lab.engine.gp.settings import FitSettings
+from sarval_lab.engine.gp.trajectories import log_failure_probability
+from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.identity import SystemInfo, software_version
-from sequences.configuration import SITE_COLUMNS, Configuration, Frozen, Mass, Measurement
+from sequences.configuration import SITE_COLUMNS, Configuration, Mass, Measurement
 from sequences.errors import InputError
+from sequences.frozen import Frozen
 
 AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
 FORMAT_VERSION = 1

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sarval_lab.engine.gp.settings import SearchSettings
+from sarval_lab.engine.gp.trajectories import log_failure_probability
+from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.lattice import Cells, Lattice
 from sarval_lab.engine.model import Model, Prediction, coordinates
-from sarval_lab.engine.settings import SearchSettings
-from sarval_lab.engine.trajectories import log_failure_probability
-from sarval_lab.engine.variogram import Array
-from sequences.configuration import Frozen
-from sequences.sampling import fresh_seed
-from sequences.space import Space
+from sequences.frozen import Frozen
+from sequences.sampling.samples import fresh_seed
+from sequences.sampling.space import Space
 
 _STARTS_PER_SOURCE = 3
 _LEADS_PER_SOURCE = 40

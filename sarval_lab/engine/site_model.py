@@ -6,17 +6,18 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import pdist
 
-from sarval_lab.engine.fitting import MAX_POINTS, Fit, Lags, bin_pairs
+from sarval_lab.engine.gp.fitting import MAX_POINTS, Fit, Lags, bin_pairs
+from sarval_lab.engine.gp.outliers import find_outliers
+from sarval_lab.engine.gp.settings import FitSettings, Shape
+from sarval_lab.engine.gp.variogram import Array, Variogram
 from sarval_lab.engine.model import AXES, Area, Model, coordinates
-from sarval_lab.engine.outliers import find_outliers
-from sarval_lab.engine.settings import FitSettings, Shape
-from sarval_lab.engine.variogram import Array, Variogram
 from sarval_lab.identity import SystemInfo, software_version
 from sequences.catalogue import Catalogue
-from sequences.configuration import MASSES, SITE_COLUMNS, Frozen, Mass, Measurement
+from sequences.configuration import MASSES, SITE_COLUMNS, Mass, Measurement
 from sequences.errors import InputError
-from sequences.sheets import Column, Sheet, SheetRow
-from sequences.tables import measurements_in
+from sequences.frozen import Frozen
+from sequences.sheets.reading import Column, Sheet, SheetRow
+from sequences.tables.reading import measurements_in
 
 _METADATA = {
     "name": "systemName",

@@ -1,1 +1,1 @@
-"""Plots, and the PDF report."""
+"""What is written from a campaign: tables, plots and the PDF report."""

@@ -7,11 +7,11 @@ from datetime import date, datetime
 from itertools import groupby
 from typing import Any
 
-from sarval_lab.bench.rig import TITLES
-from sarval_lab.campaign.entries import CHECK_STEPS, Failure, Reading
-from sarval_lab.campaign.export import outcome_of
+from sarval_lab.bench.instruments import TITLES
+from sarval_lab.campaign.entries import Failure, Reading
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.reports import typeset
+from sarval_lab.reports.export import outcome_of
 from sarval_lab.reports.plots import power_plot
 from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
@@ -87,7 +87,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     if readings:
         yield typeset.figure(power_plot(campaign))
     yield from typeset.heading("System checks", "subheading")
-    if checks := [(point, event) for point in campaign.of_step(*CHECK_STEPS) for event in point.readings]:
+    if checks := [(point, event) for point in campaign.points if point.is_check for event in point.readings]:
         rows = [
             (point.step.capitalize(), str(point.configuration), _when(event.time), _deviations(campaign, point, event))
             for point, event in checks

@@ -3,25 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from sarval_lab.campaign.entries import Step
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.verdict import StepResult, Verdict, judge, no_critical_cases, state_of
 from sarval_lab.engine.confirmation import Confirmation
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.model import Model
 from sarval_lab.engine.search import Search
 from sarval_lab.identity import SystemInfo
+from sarval_lab.procedures.listing import LIST
+from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.validation import CRITICAL, TEST, TRAINING
+from sarval_lab.procedures.verdict import Verdict, state_of
 from sequences.configuration import Measurement, the_other
 
 
 @dataclass(frozen=True)
 class Content:
-    """`other_mass` holds each step's results at the mass that the verdict is not for, where there are any."""
+    """All that a report shows. `other_mass` holds each step's results at the mass that the verdict is not for."""
 
     verdict: Verdict
     system: SystemInfo
     origin: str
-    other_mass: dict[Step, list[Measurement]] = field(default_factory=dict)
+    other_mass: dict[str, list[Measurement]] = field(default_factory=dict)
     campaign: Campaign | None = None
 
 
@@ -35,9 +37,9 @@ def of_campaign(campaign: Campaign) -> Content:
 
 def of_list(measurements: list[Measurement], other: list[Measurement], system: SystemInfo, origin: str) -> Content:
     criteria = (verify(measurements).criterion,)
-    step = StepResult("list", state_of(criteria), criteria, measurements)
+    step = LIST.result(state_of(criteria), criteria=criteria, measurements=measurements)
     simulated = any(each.simulated for each in measurements)
-    return Content(Verdict(measurements[0].mass, simulated, [step]), system, origin, {"list": other})
+    return Content(Verdict(measurements[0].mass, simulated, [step]), system, origin, {LIST.name: other})
 
 
 def of_model(
@@ -49,18 +51,12 @@ def of_model(
     search: Search | None = None,
     other: Sequence[Measurement] = (),
 ) -> Content:
-    """`other` is of the test points if there are any, and else of the training points."""
+    """The report of steps done on files. `other` holds the other mass of the test points, or of the training points."""
     steps = [
-        StepResult("training", state_of(model.criteria), model.criteria, list(model.training)),
-        StepResult("test", "not done"),
-        StepResult("critical", "not done"),
+        TRAINING.of_model(model),
+        TEST.of_confirmation(confirmation, list(test)) if confirmation else TEST.result("not done"),
+        CRITICAL.of_search(search) if search else CRITICAL.result("not done"),
     ]
-    if confirmation:
-        steps[1] = StepResult("test", state_of(confirmation.criteria), confirmation.criteria, list(test))
-    if search and search.cases:
-        steps[2] = StepResult("critical", "unfinished", note=f"{len(search.cases)} cases are still to be measured")
-    elif search:
-        steps[2] = StepResult("critical", "passed", (no_critical_cases(search),))
     simulated = model.simulated or any(each.simulated for each in test)
-    verdict = Verdict(model.mass, simulated, steps, model, confirmation, search)
-    return Content(verdict, model.system, origin, {"test" if test else "training": list(other)})
+    verdict = Verdict(model.mass, simulated, steps, is_validation=True)
+    return Content(verdict, model.system, origin, {(TEST if test else TRAINING).name: list(other)})

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sarval_lab.campaign.entries import CHECK_STEPS
-from sarval_lab.campaign.verdict import VALIDATION_STEPS, StepResult
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.model import Area, Model
 from sarval_lab.engine.search import Search
+from sarval_lab.procedures import validation
+from sarval_lab.procedures.verdict import StepResult
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
 from sarval_lab.reports.plots import plots_of
@@ -29,7 +29,7 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
     labels = ("Name", "Manufacturer", "Phantom", "Hardware version", "Software version")
     yield facts([(label, value) for label, (_, value) in zip(labels, system, strict=True)])
     yield from typeset.heading(f"Criteria, at {spaced(verdict.mass)}")
-    absent = [StepResult(step, "not done") for step in VALIDATION_STEPS if step not in {s.step for s in verdict.steps}]
+    absent = [] if verdict.is_validation else [step.result("not done") for step in validation.PROCEDURE.main_steps]
     rows: list[Sequence[Any]] = []
     for step in (*verdict.steps, *absent):
         rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))
@@ -54,20 +54,19 @@ def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
 
 
 def step_part(content: Content, step: StepResult) -> Iterator[Any]:
-    verdict = content.verdict
     yield from typeset.heading(f"{step.title}: {step.state}")
     if step.note:
         yield text(f"{step.note}.")
     if step.measurements:
         yield facts(_coverage([each.configuration for each in step.measurements]))
-    if step.step == "training" and verdict.model:
-        yield facts(_model_facts(verdict.model))
-    if step.step == "test" and verdict.confirmation:
-        yield from (text(warning) for warning in verdict.confirmation.warnings)
+    if step.model:
+        yield facts(_model_facts(step.model))
+    if step.confirmation:
+        yield from (text(warning) for warning in step.confirmation.warnings)
         yield text("Even a perfect model fails the normality test one time in twenty.")
-    if step.step == "critical" and verdict.search:
-        yield from _cases(verdict.search, step.measurements)
-    yield from (typeset.figure(plot) for plot in plots_of(content, step.step))
+    if step.search:
+        yield from _cases(step.search, step.measurements)
+    yield from (typeset.figure(plot) for plot in plots_of(content, step))
 
 
 def every_point(content: Content) -> Iterator[Any]:
@@ -103,7 +102,9 @@ def every_point(content: Content) -> Iterator[Any]:
 
 
 def _other_mass_remarks(content: Content) -> Iterator[str]:
-    measurements = [each for step, found in content.other_mass.items() if step not in CHECK_STEPS for each in found]
+    measurements = [
+        each for step in content.verdict.steps if not step.is_check for each in content.other_mass.get(step.step, ())
+    ]
     if measurements:
         result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
         warning = "" if result.passed else " Some points FAIL at this mass."

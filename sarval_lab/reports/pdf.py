@@ -9,7 +9,6 @@ from typing import Any
 from reportlab.lib.pagesizes import A4
 from reportlab.platypus import CondPageBreak, PageBreak, SimpleDocTemplate, Spacer
 
-from sarval_lab.campaign.entries import CHECK_STEPS
 from sarval_lab.identity import software_version
 from sarval_lab.reports import bench_parts, method_parts, typeset
 from sarval_lab.reports.content import Content
@@ -66,7 +65,7 @@ def _story(content: Content) -> Iterator[Any]:
     yield typeset.table([("Name", "Date", "Signature")], (3, 2, 3))
     yield PageBreak()
     for step in verdict.steps:
-        if step.step not in CHECK_STEPS:
+        if not step.is_check:
             yield CondPageBreak(300 if step.measurements else 60)
             yield from method_parts.step_part(content, step)
     if campaign:

@@ -14,16 +14,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from sarval_lab.campaign.entries import CHECK_STEPS, Step
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation
+from sarval_lab.engine.gp.residuals import qq_points
 from sarval_lab.engine.model import Model, coordinates
-from sarval_lab.engine.residuals import qq_points
+from sarval_lab.procedures.verdict import StepResult
 from sarval_lab.reports.content import Content
 from sequences.configuration import Measurement, spaced
-from sequences.planning import Plan
-from sequences.schedule import Load
-from sequences.workplace import Workplace
+from sequences.planning.logistics import Logistics
+from sequences.planning.plans import Plan
+from sequences.planning.schedule import Load
 
 WIDTH_IN = 7.0
 _BLUE, _RED, _ORANGE, _GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
@@ -54,22 +54,21 @@ class Plot:
         return buffer.getvalue()
 
 
-def plots_of(content: Content, step: Step) -> list[Plot]:
-    verdict = content.verdict
-    measurements = next(each.measurements for each in verdict.steps if each.step == step)
+def plots_of(content: Content, step: StepResult) -> list[Plot]:
+    measurements, simulated = step.measurements, content.verdict.simulated
     found: list[tuple[str, str, float, Callable[[Figure], None]]] = []
-    if measurements and step not in CHECK_STEPS:
-        masses = [each for each in (measurements, content.other_mass.get(step)) if each]
-        if step != "critical":
+    if measurements and not step.is_check:
+        masses = [each for each in (measurements, content.other_mass.get(step.step)) if each]
+        if step.is_sample:
             found.append(("spread", "The sample's spread along each axis", 2.7, partial(_spread, measurements)))
         found.append(("mpe", "Deviations against the MPE", 0.4 + 1.5 * len(masses), partial(_against_mpe, masses)))
-        if step != "critical":
+        if step.is_sample:
             found.append(("axes", "Deviations along each axis", 2.9, partial(_along_axes, measurements)))
-    if step == "training" and verdict.model:
-        found.append(("variogram", "The variogram, with its lag counts", 3.2, partial(_variogram, verdict.model)))
-    if step == "test" and verdict.confirmation and verdict.confirmation.check.qq_scale is not None:
-        found.append(("qq", "QQ plot of the residuals", 2.8, partial(_qq, verdict.confirmation)))
-    return [Plot(f"{step}-{name}", caption, height, draw, verdict.simulated) for name, caption, height, draw in found]
+    if step.model:
+        found.append(("variogram", "The variogram, with its lag counts", 3.2, partial(_variogram, step.model)))
+    if step.confirmation and step.confirmation.check.qq_scale is not None:
+        found.append(("qq", "QQ plot of the residuals", 2.8, partial(_qq, step.confirmation)))
+    return [Plot(f"{step.step}-{name}", caption, height, draw, simulated) for name, caption, height, draw in found]
 
 
 def power_plot(campaign: Campaign) -> Plot:
@@ -85,13 +84,13 @@ def power_plot(campaign: Campaign) -> Plot:
     return Plot("power", "Delivered power, and its drift during each measurement", 2.2, draw, campaign.simulated)
 
 
-def timetable_plot(plan: Plan, workplace: Workplace, simulated: bool) -> Plot:
+def timetable_plot(plan: Plan, logistics: Logistics, simulated: bool) -> Plot:
     def day(time: float) -> float:
         return float(dates.date2num(datetime.fromtimestamp(time)))  # type: ignore[no-untyped-call]
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        shifts = takewhile(lambda shift: shift[0] < plan.end, workplace.hours.shifts(plan.start))
+        shifts = takewhile(lambda shift: shift[0] < plan.end, logistics.hours.shifts(plan.start))
         for index, (opens, closes) in enumerate(shifts):
             label = None if index else "Operator hours"
             axes.axvspan(day(max(opens, plan.start)), day(min(closes, plan.end)), color="#e3ead9", lw=0, label=label)
@@ -100,14 +99,14 @@ def timetable_plot(plan: Plan, workplace: Workplace, simulated: bool) -> Plot:
             starts, ends = (np.array([day(getattr(step, edge)) for step in steps]) for edge in ("start", "end"))
             rows = [0 if is_load else step.slot + 1 for step in steps]
             axes.barh(rows, ends - starts, 0.6, starts, color=colour, edgecolor=colour, lw=0.4, label=label)
-        axes.set_yticks(range(workplace.slots + 1), ["Operator", *(f"Slot {n + 1}" for n in range(workplace.slots))])
+        axes.set_yticks(range(logistics.slots + 1), ["Operator", *(f"Slot {n + 1}" for n in range(logistics.slots))])
         axes.invert_yaxis()
         locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         axes.set(xlabel="Time", xlim=(day(plan.start), day(plan.end)))
         figure.legend(loc="outside upper center", ncols=3)
 
-    return Plot("timetable", "Timetable", 1.4 + 0.35 * workplace.slots, draw, simulated)
+    return Plot("timetable", "Timetable", 1.4 + 0.35 * logistics.slots, draw, simulated)
 
 
 def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[Axes, np.ndarray]]:

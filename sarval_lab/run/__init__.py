@@ -1,1 +1,1 @@
-"""Running a campaign: the state machine, and all that keeps the bench safe while it does."""
+"""The state machine that measures a campaign."""

@@ -3,12 +3,13 @@
 import tomlkit
 
 from drivers.roles import Identity
+from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.rig import TITLES
 from sarval_lab.campaign.entries import Connected, InstrumentInfo
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.identity import software_version
-from sarval_lab.run.station import Station
+from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.station.station import Station
 from sequences.configuration import Configuration
 from sequences.errors import InputError
 
@@ -31,14 +32,14 @@ def identity_changes(campaign: Campaign, identities: dict[str, Identity]) -> lis
 
 def require_playable(station: Station, campaign: Campaign) -> None:
     """Refuses, all at once, the points that the generator as it stands cannot play."""
-    bench, generator = station.bench, station.rig.generator
+    bench, generator = station.bench, station.instruments.generator
     labelled = [
         (f"point {point.number} ({point.configuration})", point.configuration)
         for point in campaign.points
         if point.pending
     ]
     needed = {each.modulation for _, each in labelled}
-    if campaign.opened.validation:  # Its later steps may choose any of these.
+    if procedure_of(campaign).chooses_points:
         space = station.limits.space()
         needed |= {modulation.name for source in space.sources() for modulation in space.modulations(source)}
     absent = generator.missing_waveforms(sorted({bench.waveforms[name] for name in needed if name in bench.waveforms}))

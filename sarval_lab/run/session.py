@@ -7,24 +7,25 @@ from pathlib import Path
 
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
-from sarval_lab.campaign.opening import bench_differences, refuse_differences
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.verdict import Verdict, judge
-from sarval_lab.identity import login_name
 from sarval_lab.locks import Mailbox, campaign_lock
-from sarval_lab.run.announcer import Announcer
-from sarval_lab.run.controls import Controls
+from sarval_lab.operator.announcer import Announcer
+from sarval_lab.operator.controls import Controls
+from sarval_lab.procedures.opening import bench_differences, refuse_differences
+from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.run.log import json_log
 from sarval_lab.run.orchestrator import Orchestrator
-from sarval_lab.run.station import open_station
+from sarval_lab.station.station import Surroundings, open_station
 
 LOG_NAME = "log.jsonl"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`finished` is false if the run was stopped, or left points set aside. `reason` then says why.
+    """How a run ended.
 
+    `finished` is false if the run was stopped, or left points set aside. `reason` then says why.
     `connected` is false if it never reached the instruments.
     """
 
@@ -39,14 +40,14 @@ class Outcome:
 def carry_out(
     directory: Path,
     bench: Bench,
-    controls: Controls | None = None,
-    operator: str | None = None,
+    controls: Controls,
+    surroundings: Surroundings,
+    operator: str,
     *,
     locked: bool = False,
 ) -> Outcome:
     """Blocks until the campaign ends or is stopped. `locked` says that the caller holds the bench's lock."""
-    controls = controls or Controls()
-    live = controls.live
+    status = controls.live
     with ExitStack() as cleanup:
         campaign = cleanup.enter_context(Campaign(directory))
         cleanup.enter_context(campaign_lock(directory))
@@ -55,24 +56,30 @@ def carry_out(
         pending = ((f"point {point.number}", point.configuration) for point in campaign.points if point.pending)
         Limits(bench).require(pending, str(directory))
         log = cleanup.enter_context(json_log(directory / LOG_NAME, campaign.opened.simulated))
-        cleanup.callback(live.subscribe(lambda notice: log.info(notice.text, kind=notice.kind, bench_time=notice.time)))
+        cleanup.callback(
+            status.subscribe(lambda notice: log.info(notice.text, kind=notice.kind, bench_time=notice.time))
+        )
         announcer = cleanup.enter_context(contextlib.closing(Announcer(bench, controls)))
         try:
-            with open_station(bench, controls, locked=locked) as station:
-                station.on_tick = announcer.tick
-                station.mailboxes.append(Mailbox.of_campaign(directory))
-                station.mailboxes[-1].take()  # Meant for an earlier run.
-                orchestrator = Orchestrator(station, campaign, login_name() if operator is None else operator, log)
+            with open_station(
+                bench,
+                controls,
+                surroundings,
+                locked=locked,
+                mailbox=Mailbox.of_campaign(directory),
+                on_tick=announcer.tick,
+            ) as station:
+                orchestrator = Orchestrator(station, campaign, operator, log)
                 ended = orchestrator.run()
         except Exception as error:
             log.exception("aborted")
-            live.update(state="stopped")
-            live.say(
+            status.update(state="stopped")
+            status.say(
                 "finished", f"The run ended on an error: {str(error).splitlines()[0] if str(error) else repr(error)}"
             )
             raise
         outcome = _outcome(campaign, ended, orchestrator)
-        live.say("finished", f"{outcome.reason or 'Finished.'} {outcome.verdict.headline}.")
+        status.say("finished", f"{outcome.reason or 'Finished.'} {outcome.verdict.headline}.")
         return outcome
 
 

@@ -1,20 +1,19 @@
 """The points still to be measured, and the next thing to do about them by the real clock."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sarval_lab.campaign.entries import Purpose, Step
+from sarval_lab.campaign.entries import Purpose
 from sarval_lab.campaign.record import Campaign, Point
-from sarval_lab.engine.outliers import find_outliers
-from sequences import schedule
+from sarval_lab.engine.gp.outliers import find_outliers
 from sequences.configuration import MASSES, Setup
-from sequences.ordering import order
-from sequences.planning import Attendance
-from sequences.schedule import SLIP_S, Load, Stretch
-from sequences.workplace import Workplace
+from sequences.planning.logistics import Logistics
+from sequences.planning.ordering import order
+from sequences.planning.plans import Attendance
+from sequences.planning.schedule import SLIP_S, Activity, Load, Stretch
 
 _MIN_FOR_OUTLIERS = 20
 _MIN_FOR_PACE = 3
@@ -22,7 +21,7 @@ _MIN_FOR_PACE = 3
 
 @dataclass(slots=True)
 class Job:
-    """`last_chance` marks the try of a set-aside point before its set-up comes off."""
+    """A reading to be taken. `last_chance` marks the one more try of a set-aside point before its set-up comes off."""
 
     point: Point
     purpose: Purpose
@@ -35,32 +34,42 @@ class Job:
 
 
 class Worklist:
-    """`slots` arguments hold what each slot could measure now, or None."""
+    """The work of one step at a time. Each `slots` argument holds what each slot could measure now, or None.
 
-    def __init__(self, campaign: Campaign, step: Step, points: Sequence[Point], workplace: Workplace) -> None:
+    `given_up` holds the numbers of the points that this run has set aside.
+    """
+
+    def __init__(self, campaign: Campaign, logistics: Logistics) -> None:
         self._campaign = campaign
+        self._logistics = logistics
+        self.given_up: set[int] = set()
+        self.begin("", ())
+
+    def begin(self, step: str, points: Sequence[Point]) -> None:
+        """Drops the work of the last step, and takes these points."""
         self._step = step
-        self._workplace = workplace
         ordered = order([point.configuration for point in points])
         self._queues = {setup: deque(Job.of(points[i]) for i in indices) for setup, indices in ordered.items()}
         groups = {setup: [job.point.configuration for job in jobs] for setup, jobs in self._queues.items()}
-        self._attendance = Attendance.of(groups, workplace)
+        self._attendance = Attendance.of(groups, self._logistics)
+        self._repeats_seen = self._campaign.repeats_requested
         self._set_aside: dict[Setup, list[Job]] = {}
         self._reviewed: set[Setup] = set()
         self._looked_at: set[int] = set()
         self._declined: set[str] = set()
         self._hands_off = False
-        self._steps: deque[schedule.Step] = deque()
+        self._activities: deque[Activity] = deque()
         self._paces_s: deque[float] = deque(maxlen=50)
 
-    def next(self, now: float, slots: Sequence[Setup | None]) -> schedule.Step | None:
+    def next(self, now: float, slots: Sequence[Setup | None]) -> Activity | None:
         """A load, or a stretch whose first point is due. None when all is done."""
         for setup in slots:
             if setup and not self._queues.get(setup) and setup not in self._reviewed:
                 self._review(setup)
-        if not self._steps or abs(now - self._steps[0].start) > SLIP_S or not self._still_fits(self._steps[0], slots):
+        first = self._activities[0] if self._activities else None
+        if not first or abs(now - first.start) > SLIP_S or not self._still_fits(first, slots):
             self._plan(now, slots)
-        return self._steps[0] if self._steps else None
+        return self._activities[0] if self._activities else None
 
     def head(self, setup: Setup) -> Job | None:
         return next(iter(self._queues.get(setup, ())), None)
@@ -68,33 +77,43 @@ class Worklist:
     def lowest_power_dbm(self, setup: Setup) -> float:
         return min(job.point.configuration.power_dbm for job in self._queues[setup])
 
-    def add(self, points: Iterable[Point]) -> None:
-        for point in points:
+    def take_up_repeats(self) -> bool:
+        """Adds the repeats that were asked for since the last call, and says whether there were any."""
+        if not self._step or self._campaign.repeats_requested == self._repeats_seen:
+            return False
+        self._repeats_seen = self._campaign.repeats_requested
+        for point in (each for each in self._campaign.points if each.repeat_requested):
             queue = self._queues.setdefault(point.configuration.setup, deque())
             for job in [job for job in queue if job.point is point]:
                 queue.remove(job)
             queue.append(Job.of(point))
             self._looked_at.discard(point.number)
             self._reviewed.discard(point.configuration.setup)
-        self._steps.clear()
+        self._activities.clear()
+        return True
 
     def loaded(self) -> None:
-        if self._steps and isinstance(self._steps[0], Load):
-            self._steps.popleft()
+        if self._activities and isinstance(self._activities[0], Load):
+            self._activities.popleft()
 
     def done(self, job: Job, took_s: float | None = None) -> None:
+        """Takes a job off the list. `took_s` is given if it was measured."""
         self._queues[job.point.configuration.setup].remove(job)
         if took_s is not None:
             self._paces_s.append(took_s)
-        if self._steps and isinstance(stretch := self._steps[0], Stretch):
-            self._steps.popleft()
+            self.given_up.discard(job.point.number)
+        if self._activities and isinstance(stretch := self._activities[0], Stretch):
+            self._activities.popleft()
             if stretch.points > 1:
                 start = stretch.start + (stretch.end - stretch.start) / stretch.points
-                self._steps.appendleft(replace(stretch, start=start, points=stretch.points - 1))
+                self._activities.appendleft(replace(stretch, start=start, points=stretch.points - 1))
 
     def set_aside(self, job: Job) -> None:
         self.done(job)
-        if not job.last_chance and job.purpose != "second look":
+        if job.purpose == "second look":
+            return
+        self.given_up.add(job.point.number)
+        if not job.last_chance:
             self._set_aside.setdefault(job.point.configuration.setup, []).append(Job(job.point, job.purpose, 0, True))
             self._reviewed.discard(job.point.configuration.setup)
 
@@ -107,23 +126,23 @@ class Worklist:
         """What is already mounted goes first, then the other antennas, and this one last."""
         self._declined.add(setup.antenna)
         self._hands_off = True
-        self._steps.clear()
+        self._activities.clear()
 
     def forecast(self, now: float) -> tuple[float | None, float | None, str]:
         """When the work ends, when a person is next needed, and for what."""
-        if not self._steps:
+        if not self._activities:
             return None, None, ""
-        first, hours = self._steps[0], self._workplace.hours
+        first, hours = self._activities[0], self._logistics.hours
         slip_s = now - first.start if abs(now - first.start) <= SLIP_S else 0
-        end = self._steps[-1].end + slip_s
+        end = self._activities[-1].end + slip_s
         if self._attendance.reasons:
             return end, hours.next_start(now), "every point"
-        load = next((step for step in self._steps if isinstance(step, Load)), None)
+        load = next((each for each in self._activities if isinstance(each, Load)), None)
         return (end, hours.next_start(load.start + slip_s), str(load.setup)) if load else (end, None, "")
 
-    def _still_fits(self, step: schedule.Step, slots: Sequence[Setup | None]) -> bool:
-        in_place = step.replaces if isinstance(step, Load) else step.setup
-        return slots[step.slot] == in_place and bool(self._queues.get(step.setup))
+    def _still_fits(self, activity: Activity, slots: Sequence[Setup | None]) -> bool:
+        in_place = activity.replaces if isinstance(activity, Load) else activity.setup
+        return slots[activity.slot] == in_place and bool(self._queues.get(activity.setup))
 
     def _plan(self, now: float, slots: Sequence[Setup | None]) -> None:
         counts = {setup: len(jobs) for setup, jobs in self._queues.items() if jobs}
@@ -132,18 +151,18 @@ class Worklist:
         self._hands_off = self._hands_off and bool(mounted)
         if not willing:
             self._declined.clear()
-        workplace = self._workplace
+        logistics = self._logistics
         if len(self._paces_s) >= _MIN_FOR_PACE:
-            workplace = replace(workplace, point_s=max(float(np.median(self._paces_s)), 0.01))
+            logistics = replace(logistics, point_s=max(float(np.median(self._paces_s)), 0.01))
         chosen = mounted if self._hands_off else willing or counts
-        self._steps = deque(self._attendance.schedule(chosen, workplace, now, slots))
+        self._activities = deque(self._attendance.schedule(chosen, logistics, now, slots))
 
     def _review(self, setup: Setup) -> None:
         """Before a set-up comes off: its set-aside points are tried again, and its doubtful ones get a second look."""
         jobs = self._set_aside.pop(setup, []) or self._second_looks(setup)
         if jobs:
             self._queues.setdefault(setup, deque()).extend(jobs)
-            self._steps.clear()
+            self._activities.clear()
         else:
             self._reviewed.add(setup)
 

@@ -1,9 +1,9 @@
 import pytest
 
 from drivers.errors import Refused, SettingsLost
-from drivers.keysight_generator import KeysightGenerator
+from drivers.generators.keysight import KeysightGenerator
+from drivers.generators.rohde_schwarz import RohdeSchwarzGenerator
 from drivers.roles import Identity, Pulse, Signal
-from drivers.rs_generator import RohdeSchwarzGenerator
 from tests.drivers.transcript import expecting, hello, thrice
 
 RS = "Rohde&Schwarz,SMW200A,100001,5.50.42.0103"

@@ -2,10 +2,10 @@ from contextlib import closing
 
 import pytest
 
-from drivers.epm import EpmChannel
 from drivers.errors import BadReading, NoAnswer, NoSignal, SettingsLost
 from drivers.link import Address, Link
-from drivers.nrp import NrpSensor
+from drivers.meters.epm import EpmChannel
+from drivers.meters.nrp import NrpSensor
 from simulators.bench import VirtualBench
 from simulators.layout import Layout
 from simulators.physics import Output

@@ -8,8 +8,8 @@ from drivers.errors import Refused, SettingsLost
 from drivers.grbl import BAUD_RATE, Axis, GrblPositioner, grbl_identity
 from drivers.link import Address, Link
 from drivers.switch import ScpiSwitch, SwitchCommands
+from simulators.instruments.motion import GrblController
 from simulators.layout import Layout
-from simulators.motion import GrblController
 from simulators.physics import Physics
 from tests.drivers.transcript import expecting, hello
 

@@ -6,8 +6,8 @@ import pytest
 
 from drivers.errors import BadReading, NoAnswer, Refused
 from drivers.roles import Identity, SarRequest, SarResult
-from drivers.sar_folder import FolderSarSystem, FolderSettings
-from drivers.sar_scpi import SarCommands, ScpiSarSystem
+from drivers.sar.folder import FolderSarSystem, FolderSettings
+from drivers.sar.scpi import SarCommands, ScpiSarSystem
 from sequences.files import decode
 from tests.drivers.transcript import expecting, hello, thrice
 

@@ -12,8 +12,8 @@ import pytest
 from sarval_lab import InputError, export_campaign, load_bench, load_model, report_campaign
 from sarval_lab.campaign.entries import Entry
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.verdict import judge
-from sarval_lab.console.shelf import Shelf
+from sarval_lab.console.campaign_queue import CampaignQueue
+from sarval_lab.procedures.registry import judge
 
 V1 = Path(__file__).with_name("v1")
 
@@ -58,5 +58,5 @@ def test_the_record_cannot_be_rewritten_and_a_newer_one_is_refused(db, tmp_path)
 def test_a_bench_file_its_calibration_and_a_queue():
     bench = load_bench(V1 / "bench.toml")
     assert (bench.loss_db("forward", 0, 450), bench.loss_db("reflected", 0, 300)) == (30.75, 28)
-    assert bench.system_check().source == "D2450" and bench.workplace.mount_s == 300
-    assert Shelf(V1).waiting == ["20261220-080000-abcdef"]
+    assert bench.system_check().source == "D2450" and bench.logistics.mount_s == 300
+    assert CampaignQueue(V1).waiting == ["20261220-080000-abcdef"]

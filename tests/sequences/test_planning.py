@@ -8,23 +8,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sequences.catalogue import load_catalogue
-from sequences.hours import DAYS, OperatorHours
-from sequences.planning import plan
-from sequences.sampling import sample
-from sequences.schedule import Load, schedule
-from sequences.space import Space
-from sequences.tables import read_table
-from sequences.workplace import Workplace
+from sequences.planning.hours import DAYS, OperatorHours
+from sequences.planning.logistics import Logistics
+from sequences.planning.plans import plan
+from sequences.planning.schedule import Load, schedule
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
+from sequences.tables.reading import read_table
 from tests.support import measured
 
 MONDAY_8 = datetime(2027, 1, 11, 8).timestamp()
-BY_DAY = Workplace(point_s=1200, hours=OperatorHours.parse("08:00-17:00"))
+BY_DAY = Logistics(point_s=1200, hours=OperatorHours.parse("08:00-17:00"))
 SETUPS = list(dict.fromkeys(source.setup for source in load_catalogue().sources))
 
 
 def test_each_antenna_spacer_and_waveform_once_with_little_movement():
     drawn = sample(1500, 1)
-    made = plan(drawn, Workplace(), MONDAY_8)
+    made = plan(drawn, Logistics(), MONDAY_8)
     ordered = [drawn[index] for index in made.order]
     assert sorted(made.order) == list(range(1500))
     assert (made.antenna_mounts, len(made.loads), made.prompts) == (21, 48, 48)
@@ -66,13 +66,13 @@ def test_axes_that_never_change_need_no_motor():
     delay_s=st.integers(0, 7 * 86_400),
 )
 def test_any_schedule_can_be_carried_out(counts, slots, hours, days, point_s, delay_s):
-    workplace = Workplace(slots=slots, hours=OperatorHours.parse(hours, days), point_s=point_s)
-    steps = schedule(counts, workplace, MONDAY_8 + delay_s)
+    logistics = Logistics(slots=slots, hours=OperatorHours.parse(hours, days), point_s=point_s)
+    steps = schedule(counts, logistics, MONDAY_8 + delay_s)
     assert all(earlier.end <= later.start + 1e-3 for earlier, later in pairwise(steps))
     mounted, left = [None] * slots, dict(counts)
     for step in steps:
         if isinstance(step, Load):
-            opens, closes = next(workplace.hours.shifts(step.start))
+            opens, closes = next(logistics.hours.shifts(step.start))
             assert opens <= step.start and step.end <= closes
             assert mounted[step.slot] == step.replaces
             mounted[step.slot] = step.setup

@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from sequences.errors import InputError
-from sequences.hypercube import latin_hypercube
-from sequences.sampling import sample
-from sequences.space import Space
+from sequences.sampling.hypercube import latin_hypercube
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
 
 
 def test_a_hypercube_has_one_point_a_slice_and_is_more_spread_than_chance():

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from sequences.catalogue import load_catalogue
 from sequences.errors import InputError
-from sequences.tables import read_measurements, read_table
-from sequences.writing import write_table
+from sequences.tables.reading import read_measurements, read_table
+from sequences.tables.writing import write_table
 from tests.support import measured
 
 CLEAN = """antenna,frequency,power,modulation,par,bandwidth,distance,angle,x,y,sar10g,u10g

@@ -5,10 +5,10 @@ import pytest
 
 from sarval_lab.engine.model import coordinates
 from sequences.configuration import Setup
-from sequences.sampling import sample
-from simulators.generators import KeysightGenerator, RohdeSchwarzGenerator
+from sequences.sampling.samples import sample
+from simulators.instruments.generators import KeysightGenerator, RohdeSchwarzGenerator
+from simulators.instruments.meters import EpmMeter, NrpSensor
 from simulators.layout import Layout
-from simulators.meters import EpmMeter, NrpSensor
 from simulators.physics import Physics
 from simulators.sar_error import SCENARIOS, SarError
 

@@ -15,9 +15,13 @@ const madeOn = (id) => id.replace(/^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d).*/, "$1-$2-
 function standing(campaign) {
   const failed = campaign.steps.some((step) => step.state === "failed");
   const count = `${campaign.measured} of ${campaign.points} points`;
-  if (campaign.place !== "not queued") return [`${campaign.place === "running" ? "Running" : "Queued"}: ${count}`, failed ? "failed" : ""];
+  if (campaign.place !== "not queued")
+    return [`${campaign.place === "running" ? "Running" : "Queued"}: ${count}`, failed ? "failed" : ""];
   if (isFresh(campaign) && !failed) return [`Not started: ${campaign.points} points`, ""];
-  return [`${campaign.simulated ? "SIMULATED, " : ""}${campaign.verdict} (${count})`, failed ? "failed" : campaign.passed ? "passed" : "unfinished"];
+  return [
+    `${campaign.simulated ? "SIMULATED, " : ""}${campaign.verdict} (${count})`,
+    failed ? "failed" : campaign.passed ? "passed" : "unfinished",
+  ];
 }
 
 async function choose(id) {
@@ -28,10 +32,14 @@ async function choose(id) {
 
 export async function refreshCampaigns() {
   const campaigns = await call("GET", "/campaigns");
-  draw("campaigns", campaigns.map((each) => [each.id, each.title, ...standing(each)]), (rows) =>
-    rows.length ? rows.map(campaignRow) : [html("li", { class: "hint" }, "None yet.")]);
+  draw(
+    "campaigns",
+    campaigns.map((each) => [each.id, each.title, ...standing(each)]),
+    (rows) => (rows.length ? rows.map(campaignRow) : [html("li", { class: "hint" }, "None yet.")]),
+  );
   const wanted = decodeURIComponent(location.hash.slice(1));
-  const summary = campaigns.find((each) => each.id === wanted) ?? campaigns.find((each) => each.place === "running") ?? campaigns[0];
+  const summary =
+    campaigns.find((each) => each.id === wanted) ?? campaigns.find((each) => each.place === "running") ?? campaigns[0];
   const busy = campaigns.some((each) => each.place !== "not queued");
   const key = JSON.stringify([summary, busy]);
   if (summary && key !== loaded) {
@@ -42,7 +50,12 @@ export async function refreshCampaigns() {
 }
 
 const campaignRow = ([id, title, words, look]) =>
-  html("li", {}, html("button", { class: "link", click: () => choose(id) }, `${title}, ${madeOn(id)}`), html("div", { class: look }, words));
+  html(
+    "li",
+    {},
+    html("button", { class: "link", click: () => choose(id) }, `${title}, ${madeOn(id)}`),
+    html("div", { class: look }, words),
+  );
 
 async function showCampaign(campaign, busy) {
   const path = pathOf(campaign.id);
@@ -60,7 +73,10 @@ async function showCampaign(campaign, busy) {
   $("repeat-operator").value ||= localStorage.getItem("operator") ?? "";
   drawChart();
   draw("attention", attention(campaign), (lines) => lines.map((line) => html("li", { class: "failed" }, line)));
-  const steps = campaign.steps.map((step) => ({ ...step, plots: campaign.plots.filter((plot) => plot.step === step.step) }));
+  const steps = campaign.steps.map((step) => ({
+    ...step,
+    plots: campaign.plots.filter((plot) => plot.step === step.step),
+  }));
   showSteps(steps, path);
   draw("downloads", [path, campaign.has_model], () => downloads(path, campaign.has_model));
   $("plan").hidden = campaign.place === "running" || campaign.measured === campaign.points;
@@ -74,7 +90,9 @@ function drawChart() {
 function attention(campaign) {
   const named = (point) => `Point ${point} (${campaign.results[point - 1].configuration})`;
   const lines = [
-    ...campaign.past_mpe.map((point) => `${named(point)} is past the MPE: ${campaign.results[point - 1].deviation_db.toFixed(2)} dB.`),
+    ...campaign.past_mpe.map(
+      (point) => `${named(point)} is past the MPE: ${campaign.results[point - 1].deviation_db.toFixed(2)} dB.`,
+    ),
     ...campaign.set_aside.map((each) => `${named(each.point)} is set aside: ${each.reason}`),
   ];
   return lines.length > 12 ? [...lines.slice(0, 12), `${lines.length - 12} more are in the report.`] : lines;
@@ -82,7 +100,11 @@ function attention(campaign) {
 
 // Each step is drawn on its own, so that one that is still running does not close the plots of the others.
 function showSteps(steps, path) {
-  draw("steps", steps.map((step) => step.step), (names) => names.map((_, index) => html("div", { id: `step-${index}` })));
+  draw(
+    "steps",
+    steps.map((step) => step.step),
+    (names) => names.map((_, index) => html("div", { id: `step-${index}` })),
+  );
   steps.forEach((step, index) => {
     const part = $(`step-${index}`);
     const key = JSON.stringify([path, step]);
@@ -93,16 +115,26 @@ function showSteps(steps, path) {
 
 function stepPart(step, path) {
   const row = (each) =>
-    html("tr", {}, html("td", {}, each.name), html("td", {}, `${each.value} (${each.limit})`),
-      html("td", { class: each.passed ? "passed" : "failed" }, each.passed ? "pass" : "FAIL"));
+    html(
+      "tr",
+      {},
+      html("td", {}, each.name),
+      html("td", {}, `${each.value} (${each.limit})`),
+      html("td", { class: each.passed ? "passed" : "failed" }, each.passed ? "pass" : "FAIL"),
+    );
   const plots = html("details", {}, html("summary", {}, "Plots"));
-  plots.addEventListener("toggle", async () => {
-    for (const plot of step.plots) {  // One at a time, which leaves the browser a connection for RF off.
-      const image = html("img", { alt: plot.caption });
-      plots.append(html("figure", {}, html("figcaption", {}, plot.caption), image));
-      await loadImage(image, `${path}/plots/${plot.name}.png`);
-    }
-  }, { once: true });
+  plots.addEventListener(
+    "toggle",
+    async () => {
+      for (const plot of step.plots) {
+        // One at a time, which leaves the browser a connection for RF off.
+        const image = html("img", { alt: plot.caption });
+        plots.append(html("figure", {}, html("figcaption", {}, plot.caption), image));
+        await loadImage(image, `${path}/plots/${plot.name}.png`);
+      }
+    },
+    { once: true },
+  );
   return [
     html("h3", {}, `${step.title}: `, html("span", { class: step.state }, step.state)),
     html("table", {}, ...step.criteria.map(row)),
@@ -111,9 +143,16 @@ function stepPart(step, path) {
 }
 
 function downloads(path, hasModel) {
-  const files = { "Report (PDF)": "report", "Results (CSV)": "export", "Results (xlsx)": "export?format=xlsx", "Full record (xlsx)": "export?format=xlsx&full=true" };
+  const files = {
+    "Report (PDF)": "report",
+    "Results (CSV)": "export",
+    "Results (xlsx)": "export?format=xlsx",
+    "Full record (xlsx)": "export?format=xlsx&full=true",
+  };
   if (hasModel) Object.assign(files, { Model: "model", "Model for sarvalidation.site": "model?site=true" });
-  return Object.entries(files).map(([label, tail]) => html("button", { click: action(() => download(`${path}/${tail}`)) }, label));
+  return Object.entries(files).map(([label, tail]) =>
+    html("button", { click: action(() => download(`${path}/${tail}`)) }, label),
+  );
 }
 
 async function showPlan(campaign, path) {
@@ -122,7 +161,9 @@ async function showPlan(campaign, path) {
   $("plan-words").textContent =
     `${plan.points} points, ${plan.antenna_mounts} antenna mounts and ${plan.prompts} prompts. Started now, this takes ` +
     `${plan.hours.toFixed(1)} hours and ends on ${plan.ends}. ${plan.unattended_note}${later}`;
-  $("timetable").replaceChildren(...plan.timetable.map((row) => html("tr", {}, html("td", {}, row.when), html("td", {}, row.task))));
+  $("timetable").replaceChildren(
+    ...plan.timetable.map((row) => html("tr", {}, html("td", {}, row.when), html("td", {}, row.task))),
+  );
   planned = `${path} ${campaign.revision}`;
   await loadImage($("plan-chart"), `${path}/plan.png`);
 }
@@ -143,12 +184,24 @@ const changeQueue = (method) => action(() => call(method, `${pathOf(chosen.id)}/
 addEventListener("resize", drawChart);
 $("new-list").addEventListener("submit", creator("list", "file", "list-file"));
 $("new-validation").addEventListener("submit", creator("validation", "model", "model-file"));
-$("example").addEventListener("click", action(() => download("/sample?size=5"), "new-error"));
+$("example").addEventListener(
+  "click",
+  action(() => download("/sample?size=5"), "new-error"),
+);
 $("start").addEventListener("click", changeQueue("POST"));
 $("unqueue").addEventListener("click", changeQueue("DELETE"));
-$("repeat").addEventListener("submit", action(async () => {
-  const points = $("repeat-points").value.split(/[\s,;]+/).filter(Boolean);
-  await call("POST", `${pathOf(chosen.id)}/repeats`, { points, reason: $("repeat-reason").value, operator: $("repeat-operator").value });
-  $("repeat-points").value = $("repeat-reason").value = "";
-  await refreshCampaigns();
-}, "repeat-error"));
+$("repeat").addEventListener(
+  "submit",
+  action(async () => {
+    const points = $("repeat-points")
+      .value.split(/[\s,;]+/)
+      .filter(Boolean);
+    await call("POST", `${pathOf(chosen.id)}/repeats`, {
+      points,
+      reason: $("repeat-reason").value,
+      operator: $("repeat-operator").value,
+    });
+    $("repeat-points").value = $("repeat-reason").value = "";
+    await refreshCampaigns();
+  }, "repeat-error"),
+);

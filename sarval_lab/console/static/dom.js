@@ -30,7 +30,9 @@ export function draw(id, data, build) {
 }
 
 export const definitions = (pairs) =>
-  pairs.filter(([, value]) => value).flatMap(([name, value, look = ""]) => [html("dt", {}, name), html("dd", { class: look }, value)]);
+  pairs
+    .filter(([, value]) => value)
+    .flatMap(([name, value, look = ""]) => [html("dt", {}, name), html("dd", { class: look }, value)]);
 
 // An event handler that keeps its button down while it works, and shows a failure in the element `errorId`.
 export function action(work, errorId = "message") {

@@ -29,7 +29,9 @@ export function deviations(results, width) {
   const measured = results.filter((each) => each.deviation_db !== null);
   if (!measured.length) return [html("p", { class: "hint" }, "Nothing is measured yet.")];
   const [left, top, height] = [44, 8, 170];
-  const reach = Math.ceil(measured.reduce((most, each) => Math.max(most, Math.abs(each.deviation_db), each.mpe_db), 0) + 0.1);
+  const reach = Math.ceil(
+    measured.reduce((most, each) => Math.max(most, Math.abs(each.deviation_db), each.mpe_db), 0) + 0.1,
+  );
   const step = (width - left - 8) / results.length;
   const x = (point) => left + (point - 0.5) * step;
   const y = (db) => top + (height / 2) * (1 - db / reach);
@@ -41,12 +43,22 @@ export function deviations(results, width) {
     svg("path", { class: "axis", d: `M${left} ${y(0)}H${width - 8}` }),
     svg("path", { class: "limit", d: limit(1) + limit(-1) }),
     ...[reach, 0, -reach].map((db) => svg("text", { x: left - 5, y: y(db) + 4, "text-anchor": "end" }, `${db} dB`)),
-    svg("text", { x: (left + width) / 2, y: height + 28, "text-anchor": "middle" }, `Point, 1 to ${results.length}. The lines are the MPE.`),
+    svg(
+      "text",
+      { x: (left + width) / 2, y: height + 28, "text-anchor": "middle" },
+      `Point, 1 to ${results.length}. The lines are the MPE.`,
+    ),
   );
   for (const each of measured) {
     const past = Math.abs(each.deviation_db) > each.mpe_db;
     const title = svg("title", {}, `Point ${each.point}: ${each.configuration}, ${each.deviation_db.toFixed(2)} dB`);
-    chart.append(svg("circle", { class: past ? "past" : "within", cx: x(each.point), cy: y(each.deviation_db), r: past ? 4.5 : 2.5 }, title));
+    chart.append(
+      svg(
+        "circle",
+        { class: past ? "past" : "within", cx: x(each.point), cy: y(each.deviation_db), r: past ? 4.5 : 2.5 },
+        title,
+      ),
+    );
   }
   return [chart];
 }

@@ -8,7 +8,14 @@ import { showPrompt } from "./prompt.js";
 const POLL_MS = 300;
 const STALE_MS = 2000;
 const LOST = "No connection to the bench. RF may be on: do not touch it.";
-const DOING = { prompting: "Waiting for you", paused: "Paused", parked: "Parked until a fault clears", recovering: "Recovering from a fault", analysing: "Analysing", connecting: "Connecting" };
+const DOING = {
+  prompting: "Waiting for you",
+  paused: "Paused",
+  parked: "Parked until a fault clears",
+  recovering: "Recovering from a fault",
+  analysing: "Analysing",
+  connecting: "Connecting",
+};
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let heardAt = Date.now();
@@ -50,20 +57,30 @@ function show(state) {
   draw("run-facts", facts, definitions);
   $("pause").hidden = state.paused;
   $("resume").hidden = !state.paused;
-  draw("health", Object.entries(state.health).map(([name, text]) => [name, text, text === "ok" ? "passed" : "failed"]), definitions);
+  draw(
+    "health",
+    Object.entries(state.health).map(([name, text]) => [name, text, text === "ok" ? "passed" : "failed"]),
+    definitions,
+  );
   draw("events", state.events, (events) =>
-    events.length ? events.slice().reverse().map(eventRow) : [html("li", { class: "hint" }, "None yet.")]);
+    events.length ? events.slice().reverse().map(eventRow) : [html("li", { class: "hint" }, "None yet.")],
+  );
 }
 
 const eventRow = (event) =>
-  html("li", { class: ["alarm", "trouble", "fault"].includes(event.kind) ? "failed" : "" }, html("time", {}, event.when), event.text);
+  html(
+    "li",
+    { class: ["alarm", "trouble", "fault"].includes(event.kind) ? "failed" : "" },
+    html("time", {}, event.when),
+    event.text,
+  );
 
 async function followBench() {
   for (;;) {
     const askedAt = Date.now();
     try {
       const state = await call("GET", "/state", null, STALE_MS);
-      heardAt = askedAt;  // A reply is as old as its question.
+      heardAt = askedAt; // A reply is as old as its question.
       if (Date.now() - askedAt < STALE_MS) show(state);
     } catch (error) {
       heardAt = Date.now();
@@ -76,7 +93,7 @@ async function followBench() {
 async function followCampaigns() {
   for (;;) {
     const began = Date.now();
-    await refreshCampaigns().catch(() => {});  // The banner already tells of a lost connection.
+    await refreshCampaigns().catch(() => {}); // The banner already tells of a lost connection.
     await pause(Math.max(1000, 4 * (Date.now() - began)));
   }
 }
@@ -88,9 +105,15 @@ function doubtIfStale() {
 // Never disabled, so that it can be pressed again while a first press still waits.
 $("rf-off").addEventListener("click", () => {
   say("message", "");
-  call("POST", "/rf-off", null, 5000).catch(() => say("message", "RF could NOT be confirmed off. Switch the amplifier off by hand."));
+  call("POST", "/rf-off", null, 5000).catch(() =>
+    say("message", "RF could NOT be confirmed off. Switch the amplifier off by hand."),
+  );
 });
-for (const word of ["pause", "resume", "stop"]) $(word).addEventListener("click", action(() => call("POST", `/run/${word}`)));
+for (const word of ["pause", "resume", "stop"])
+  $(word).addEventListener(
+    "click",
+    action(() => call("POST", `/run/${word}`)),
+  );
 $("message").addEventListener("click", () => say("message", ""));
 // A sleeping tablet runs no timers, and would wake showing its last picture.
 document.addEventListener("visibilitychange", () => (document.hidden ? showRf("unknown") : doubtIfStale()));

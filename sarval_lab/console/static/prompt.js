@@ -27,7 +27,9 @@ export function showPrompt(state) {
   $("done").disabled = $("cannot").disabled = performance.now() - shownAt < ARMING_MS;
   if (state.simulated && $("autopilot").checked && prompt.kind !== "values" && answeredForMe !== prompt.id) {
     answeredForMe = prompt.id;
-    call("POST", `/prompts/${prompt.id}/answer`, { operator: "simulated operator" }).catch(() => (answeredForMe = null));
+    call("POST", `/prompts/${prompt.id}/answer`, { operator: "simulated operator" }).catch(
+      () => (answeredForMe = null),
+    );
   }
 }
 
@@ -65,9 +67,17 @@ async function answer(done) {
     throw new Error("Type your name first: the record says who answered.");
   }
   localStorage.setItem("operator", operator);
-  const values = done && shown.kind === "values" ? { sar1g: typed("sar1g"), sar10g: typed("sar10g"), liquid_c: typed("liquid") } : {};
+  const values =
+    done && shown.kind === "values"
+      ? { sar1g: typed("sar1g"), sar10g: typed("sar10g"), liquid_c: typed("liquid") }
+      : {};
   try {
-    await call("POST", `/prompts/${shown.id}/answer`, { operator, done, ...values, insist: JSON.stringify(values) === doubted });
+    await call("POST", `/prompts/${shown.id}/answer`, {
+      operator,
+      done,
+      ...values,
+      insist: JSON.stringify(values) === doubted,
+    });
     $("prompt").hidden = true;
   } catch (error) {
     if (error.canInsist) {
@@ -78,5 +88,11 @@ async function answer(done) {
   }
 }
 
-$("prompt").addEventListener("submit", action(() => answer(true), "prompt-error"));
-$("cannot").addEventListener("click", action(() => answer(false), "prompt-error"));
+$("prompt").addEventListener(
+  "submit",
+  action(() => answer(true), "prompt-error"),
+);
+$("cannot").addEventListener(
+  "click",
+  action(() => answer(false), "prompt-error"),
+);

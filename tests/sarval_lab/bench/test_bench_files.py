@@ -4,11 +4,11 @@ from datetime import date
 import pytest
 
 from sarval_lab import Controls, InputError, load_bench
-from sarval_lab.bench.check import check_bench
 from sarval_lab.bench.loading import TEMPLATE
 from sarval_lab.bench.losses import load_table
-from sarval_lab.run.calibration import calibrate
-from sarval_lab.run.faults import BenchFault
+from sarval_lab.faults import BenchFault
+from sarval_lab.launch import calibrate_bench
+from sarval_lab.station.checking import check_bench
 from tests.lab import KEYSIGHT, TWO_SLOTS, edited
 from tests.support import sarval, sarval_json
 from tests.truth import assert_safe
@@ -103,7 +103,7 @@ def test_calibration_finds_the_true_losses_and_a_run_can_use_them(make_lab, fami
 def test_calibration_with_the_amplifier_off_stores_nothing(lab):
     lab.set(amplifier_on=False)
     with pytest.raises(BenchFault):
-        calibrate(lab.bench, Controls(), "tester")
+        calibrate_bench(lab.bench, Controls(), "tester")
     assert lab.bench.path.read_text() == lab.bench.text and not list(lab.folder.glob("*.csv"))
     assert_safe(lab.truth)
 

@@ -8,8 +8,8 @@ import pypdf
 import pytest
 
 from sarval_lab import create_model, save_model
-from sequences.sampling import sample
-from sequences.tables import read_table
+from sequences.sampling.samples import sample
+from sequences.tables.reading import read_table
 from simulators.sar_error import SCENARIOS, SarError
 from tests.lab import ROWS, write_list
 from tests.support import sarval, sarval_json

@@ -10,7 +10,7 @@ import pytest
 from sarval_lab import load_model, read_measurements
 from sarval_lab.campaign.record import Campaign
 from sequences.configuration import SITE_COLUMNS
-from sequences.tables import read_table
+from sequences.tables.reading import read_table
 from tests.support import measured, sarval, sarval_json, simulator
 from tests.truth import assert_agrees, assert_safe, read_truth
 

@@ -8,10 +8,10 @@ import pytest
 from scipy.stats import norm
 
 from sarval_lab import FitSettings, GaussianProcess, InputError, SearchSettings, check_residuals
-from sarval_lab.engine.kriging import Kriging
-from sarval_lab.engine.trajectories import follow_trajectories, population_size
-from sarval_lab.engine.variogram import Variogram
-from sequences.hypercube import latin_hypercube
+from sarval_lab.engine.gp.kriging import Kriging
+from sarval_lab.engine.gp.trajectories import follow_trajectories, population_size
+from sarval_lab.engine.gp.variogram import Variogram
+from sequences.sampling.hypercube import latin_hypercube
 
 SHAPES = ["gaussian", "exponential", "spherical"]
 
@@ -39,7 +39,7 @@ def test_the_papers_sine_wave():
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_fit_and_kriging_agree_with_scikit_gstat(shape):
-    import skgstat
+    import skgstat  # noqa: PLC0415 - slow
 
     rng = np.random.default_rng(1)
     points, targets = rng.random((150, 3)), rng.random((40, 3))

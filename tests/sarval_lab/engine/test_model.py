@@ -16,8 +16,8 @@ from sarval_lab import (
     verify,
 )
 from sarval_lab.engine.model_files import save_site_model
-from sequences.sampling import sample
-from sequences.space import Space
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, SarError
 from tests.synthetic import MPE_DB, measure
 

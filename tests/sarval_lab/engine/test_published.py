@@ -15,8 +15,9 @@ from sarval_lab import (
     read_measurements,
     search_model,
 )
-from sequences.space import Space
-from sequences.tables import read_table
+from sarval_lab.engine.site_model import to_site
+from sequences.sampling.space import Space
+from sequences.tables.reading import read_table
 from tests.support import measured
 
 # Range, partial sill, nugget, outliers, NRMSE, Shapiro-Wilk p, QQ location, QQ scale.
@@ -90,7 +91,6 @@ def test_the_sites_model_is_confirmed_with_its_nugget_in_both_kinds_of_file(tmp_
 
 
 def test_an_export_has_the_shape_of_the_sites_own_file(tmp_path):
-    from sarval_lab.engine.site_model import to_site
 
     def shape(value):
         return {key: shape(each) for key, each in value.items()} if isinstance(value, dict) else np.shape(value)

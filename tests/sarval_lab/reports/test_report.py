@@ -3,8 +3,9 @@ from datetime import date
 import pypdf
 
 from sarval_lab import report_campaign
-from sarval_lab.campaign.opening import ValidationRequest, open_validation, request_repeats
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.repeats import request_repeats
+from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.reports.content import of_campaign
 from tests.lab import ROWS
 

@@ -5,11 +5,11 @@ import tomllib
 import pytest
 
 from sarval_lab.bench.loading import load_bench
-from sarval_lab.campaign.opening import start_time
-from sequences.planning import plan
-from sequences.sampling import sample
-from sequences.space import Space
-from sequences.tables import read_table
+from sarval_lab.procedures.opening import start_time
+from sequences.planning.plans import plan
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
+from sequences.tables.reading import read_table
 from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS
 from tests.support import ROOT
 
@@ -80,7 +80,7 @@ def test_nights_are_used_and_handwork_keeps_to_the_hours(make_lab, example):
     ]
     assert lab.run(rows).finished
     lab.assert_sound()
-    hours = lab.bench.workplace.hours
+    hours = lab.bench.logistics.hours
     assert all(
         hours.next_start(event["time"]) == event["time"]
         for event in lab.events("operator_start") + lab.events("operator_end")
@@ -88,7 +88,7 @@ def test_nights_are_used_and_handwork_keeps_to_the_hours(make_lab, example):
     at_night = [event for event in lab.events("measurement") if hours.next_start(event["time"]) > event["time"]]
     assert len(at_night) >= 14
     planned = plan(
-        read_table(lab.folder / "list.csv").configurations, load_bench(lab.bench.path).workplace, start_time(lab.bench)
+        read_table(lab.folder / "list.csv").configurations, load_bench(lab.bench.path).logistics, start_time(lab.bench)
     )
     assert lab.physics.time - planned.start == pytest.approx(planned.end - planned.start, rel=0.05)
     assert any("Operator needed in" in text for text in lab.notices("soon"))

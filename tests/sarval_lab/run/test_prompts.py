@@ -3,7 +3,7 @@
 import pytest
 
 from sarval_lab import Answer, InputError
-from sarval_lab.run.prompts import Implausible
+from sarval_lab.operator.prompts import Implausible
 from sequences.configuration import Setup
 from tests.lab import ROWS, TWO_SLOTS
 from tests.support import wait_until

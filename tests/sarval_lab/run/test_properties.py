@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from sarval_lab import InputError
 from sarval_lab.campaign.entries import Reading, RepeatRequested
-from sarval_lab.campaign.opening import request_repeats
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.run import states
+from sarval_lab.campaign.repeats import request_repeats
 from sequences.configuration import Setup
 from simulators.faults import KINDS
 from tests.lab import KEYSIGHT, TWO_SLOTS, open_lab
@@ -109,10 +108,3 @@ def test_the_rules_always_hold(tmp_path_factory, bench, mishaps):
                 assert event.purpose != "requested" or any(isinstance(each, RepeatRequested) for each in point.history)
         assert failed == (not campaign.measurement(point, point.counted).within_mpe)
     assert outcome.verdict.simulated  # Rule 6.
-
-
-def test_every_state_that_is_not_an_end_can_be_stopped_and_can_be_reached():
-    sources = lambda source: [source] if isinstance(source, str) else source  # noqa: E731
-    stoppable = {each for trigger, source, _ in states.TRANSITIONS if trigger == "stop" for each in sources(source)}
-    assert stoppable == set(states.STATES) - set(states.ENDS)
-    assert {destination for *_, destination in states.TRANSITIONS} == set(states.STATES)

@@ -8,10 +8,10 @@ import pytest
 
 from sarval_lab import InputError
 from sarval_lab.campaign.entries import Reading
-from sarval_lab.campaign.opening import request_repeats
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.campaign.store import Store, StoreError
-from sarval_lab.run.notifications import ALARM
+from sarval_lab.safety.alarm import ALARM
 from sequences.configuration import Setup
 from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS
 from tests.support import wait_until
@@ -114,7 +114,7 @@ def test_set_aside_points_bar_a_pass_until_the_same_command_measures_them(lab):
 
 
 def test_any_exception_turns_rf_off(lab, monkeypatch):
-    monkeypatch.setattr("drivers.sar_scpi.ScpiSarSystem.poll", lambda self: 1 / 0)
+    monkeypatch.setattr("drivers.sar.scpi.ScpiSarSystem.poll", lambda self: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         lab.run()
     assert lab.events("rf_on")

@@ -1,0 +1,1 @@
+"""Signal generators, one module for each family."""

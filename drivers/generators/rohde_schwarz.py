@@ -1,0 +1,66 @@
+"""Rohde & Schwarz SMBV and SMW generators. Untried on hardware."""
+
+from collections.abc import Collection
+from functools import partial
+from pathlib import PurePosixPath
+
+from drivers.errors import Refused
+from drivers.generators.base import ScpiGenerator
+from drivers.link import Session
+from drivers.roles import Identity, Pulse, Signal
+from drivers.scpi import Setting, flag, keyword, number, quoted, unquoted
+
+_DEFAULT_FOLDER = "/var/user"
+
+
+class RohdeSchwarzGenerator(ScpiGenerator):
+    _ARB_STATE = "BB:ARB:STAT"
+
+    def initialise(self) -> Identity:
+        identity = super().initialise()
+        # The limit caps the output while POW? still gives the level asked for. It is the lab's: read, never set.
+        self._limit_dbm = self._link.run(lambda session: float(session.query("POW:LIM?")))
+        self._settings["POW:LIM"] = number("POW:LIM", self._limit_dbm)
+        return identity
+
+    def missing_waveforms(self, names: Collection[str]) -> list[str]:
+        folders = {_path(name).parent for name in names}
+        listed = {folder: self._listing(folder) for folder in sorted(folders)}
+        return [name for name in names if _stem(name) not in listed[_path(name).parent]]
+
+    def _listing(self, folder: PurePosixPath) -> set[str]:
+        def exchange(command: str, session: Session) -> str:
+            self._send(session, [command], (), 0)
+            return session.query("BB:ARB:WAV:CAT?")
+
+        try:
+            reply = self._link.run(partial(exchange, f"MMEM:CDIR {quoted(str(folder))}"))
+        except Refused:  # There is no such folder.
+            return set()
+        # Whether names are quoted, and whether they keep ".wv", is not documented.
+        return {_stem(name.strip(" \"'")) for name in reply.replace('""', '"').split(",")}
+
+    def _base_settings(self) -> list[Setting]:
+        # From the factory, RF comes back on by itself after a mains cut.
+        return [keyword("OUTP:PON", "OFF"), number("POW:OFFS", 0)]
+
+    def _pulse_settings(self, pulse: Pulse) -> list[Setting]:
+        return [
+            keyword("PULM:SOUR", "INT"),
+            number("PULM:PER", pulse.period_s, within=2e-8),
+            number("PULM:WIDT", pulse.period_s * pulse.duty, within=2e-8),
+        ]
+
+    def _waveform_setting(self, name: str) -> Setting:
+        return Setting("BB:ARB:WAV:SEL", quoted(str(_path(name))), lambda reply: _stem(unquoted(reply)) == _stem(name))
+
+    def _gate_settings(self, signal: Signal) -> list[Setting]:
+        return [flag("IQ:STAT", bool(signal.waveform))] if self._waveforms else []
+
+
+def _path(name: str) -> PurePosixPath:
+    return PurePosixPath(_DEFAULT_FOLDER, name if name.endswith(".wv") else f"{name}.wv")
+
+
+def _stem(name: str) -> str:
+    return PurePosixPath(name).name.removesuffix(".wv")

@@ -1,0 +1,1 @@
+"""Power meters, one module for each family."""

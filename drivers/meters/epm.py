@@ -1,0 +1,61 @@
+"""One channel of a Keysight EPM power meter (N1914A). Untried on hardware."""
+
+from drivers.link import Link, Session
+from drivers.meters.base import ZERO_S, ScpiMeter
+from drivers.roles import Identity
+from drivers.scpi import flag, keyword, number
+
+_SAMPLE_S = 0.05  # At the normal rate of 20 readings a second.
+_COUNTS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
+_WEAK_SIGNAL_S = 20.0
+
+
+class EpmChannel(ScpiMeter):
+    """Two channels may share one link, so neither resets the meter."""
+
+    def __init__(self, link: Link, channel: int) -> None:
+        super().__init__(link)
+        self._n = channel
+        self._count = _COUNTS[0]
+
+    def initialise(self) -> Identity:
+        identity = self._identify()
+        n = self._n
+        # On CONF, FETC and UNIT the number is a display window, which this binds to the channel of that number.
+        # CONF turns automatic averaging back on, so it goes before the count.
+        self._command("*CLS", f"ABOR{n}", f"CONF{n} DEF,3,(@{n})")
+        self._apply(
+            [
+                flag(f"INIT{n}:CONT", False),
+                keyword(f"UNIT{n}:POW", "W"),
+                keyword(f"SENS{n}:MRAT", "NORM"),
+                flag(f"SENS{n}:CORR:GAIN2:STAT", False),
+            ]
+        )
+        return identity
+
+    def zero(self) -> None:
+        self._command(f"CAL{self._n}:ZERO:AUTO ONCE", busy_s=ZERO_S)
+
+    def tune(self, frequency_mhz: float, period_s: float | None) -> None:
+        n = self._n
+        self._count = _count_for(period_s) if period_s else _COUNTS[0]
+        self._apply(
+            [number(f"SENS{n}:FREQ", frequency_mhz * 1e6, within=1e3), number(f"SENS{n}:AVER:COUN", self._count)]
+        )
+
+    def read_dbm(self) -> float:
+        def exchange(session: Session) -> float:
+            self._trigger(session, f"INIT{self._n}", self._count * _SAMPLE_S + _WEAK_SIGNAL_S)
+            return self._fetch_dbm(session, f"FETC{self._n}?")
+
+        return self._link.run(exchange)
+
+
+def _count_for(period_s: float) -> int:
+    """The meter has no aperture, so the count must span whole periods, or so many that a part of one is lost."""
+    for count in _COUNTS:
+        periods = count * _SAMPLE_S / period_s
+        if periods >= 400 or (periods > 0.5 and abs(periods - round(periods)) < 1e-6):
+            return count
+    return _COUNTS[-1]

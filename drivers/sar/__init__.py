@@ -1,0 +1,1 @@
+"""The routes to a SAR system, one module for each."""

@@ -1,0 +1,102 @@
+"""A SAR system that speaks this project's own SCPI command set, or one mapped onto it. It is no maker's interface."""
+
+from dataclasses import asdict, dataclass
+
+from drivers.errors import BadReading, Refused, SettingsLost
+from drivers.link import Link, Session
+from drivers.roles import Identity, SarRequest, SarResult
+from drivers.sar.values import is_for, result_from
+from drivers.scpi import ERROR_QUERY, queued_errors, quoted, unquoted
+
+
+@dataclass(frozen=True)
+class SarCommands:
+    """`start` may name any field of `SarRequest` in braces, and {frequency_hz}. Text goes in quoted.
+
+    `fields` names the comma-separated values of the reply to `fetch`; '-' skips one. An empty `errors` is not sent.
+    """
+
+    identify: str = "*IDN?"
+    abort: str = "ABOR"
+    start: tuple[str, ...] = ("CONF:FREQ {frequency_hz}", "CONF:MOD {modulation}", "INIT {id}")
+    state: str = "MEAS:STAT?"
+    busy: str = "BUSY"
+    done: str = "DONE"
+    fetch: str = "FETC?"
+    fields: tuple[str, ...] = ("id", "frequency_mhz", "sar1g", "sar10g", "u1g", "u10g", "drift_db", "liquid_c")
+    errors: str = ERROR_QUERY
+
+    def starting(self, request: SarRequest) -> list[str]:
+        values = asdict(request) | {"frequency_hz": request.frequency_mhz * 1e6}
+        texts = {name: quoted(value) if isinstance(value, str) else f"{value:.12g}" for name, value in values.items()}
+        return [command.format(**texts) for command in self.start]
+
+
+class ScpiSarSystem:
+    def __init__(self, link: Link, commands: SarCommands | None = None) -> None:
+        self._link = link
+        self._commands = commands or SarCommands()
+        self._request: SarRequest | None = None
+
+    def initialise(self) -> Identity:
+        identity = self._link.identify()
+        self.abort()
+        self._link.run(self._errors)
+        return identity
+
+    def start(self, request: SarRequest) -> None:
+        lines = self._commands.starting(request)
+
+        def exchange(session: Session) -> None:
+            self._abort(session)  # So that "done" can only mean this measurement.
+            for line in lines:
+                session.write(line)
+            state = self._state(session)
+            if (errors := self._errors(session)) or state not in (self._commands.busy, self._commands.done):
+                raise Refused(f"{self._link.name} did not start: {'; '.join(errors) or f'it is {state}'}.")
+
+        self._link.run(exchange)
+        self._request = request
+
+    def poll(self) -> SarResult | None:
+        return self._link.run(self._poll)
+
+    def abort(self) -> None:
+        self._request = None
+        self._link.run(self._abort)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _poll(self, session: Session) -> SarResult | None:
+        state = self._state(session)
+        if state == self._commands.busy:
+            return None
+        if state != self._commands.done or self._request is None:
+            raise SettingsLost(
+                f"{self._link.name} is {state} and has no result. {' '.join(self._errors(session))}".strip()
+            )
+        reply = session.query(self._commands.fetch)
+        values = [unquoted(value.strip()) for value in reply.split(",")]
+        # A reply that lost a digit on its way is still a believable number. Two alike are not.
+        if len(values) != len(self._commands.fields) or session.query(self._commands.fetch) != reply:
+            raise ValueError(f"unexpected reply '{reply[:80]}'")
+        texts = dict(zip(self._commands.fields, values, strict=True))
+        if not is_for(self._request, texts):
+            raise BadReading(f"{self._link.name} gave the result of another measurement: {reply}.")
+        return result_from(texts)
+
+    def _abort(self, session: Session) -> None:
+        session.write(self._commands.abort)
+        if (state := self._state(session)) in (self._commands.busy, self._commands.done):
+            raise Refused(f"{self._link.name} is still {state} after '{self._commands.abort}'.")
+
+    def _state(self, session: Session) -> str:
+        state = unquoted(session.query(self._commands.state)).removeprefix("+")
+        if not state.replace("_", "").replace(" ", "").removeprefix("-").isalnum():
+            raise ValueError(f"unexpected reply '{state[:80]}'")
+        return state
+
+    def _errors(self, session: Session) -> list[str]:
+        query = self._commands.errors
+        return queued_errors(session, session.query(query), query) if query else []

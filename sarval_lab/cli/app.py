@@ -1,0 +1,64 @@
+"""The table of commands. Only the module of the command that is given is imported, so `--help` is quick."""
+
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+# Each command, its module in `commands`, and its summary. Its function there is named after its last word.
+COMMANDS = {
+    "demo": ("demo", "Run a whole validation on the virtual bench."),
+    "validate": ("validate", "Train, confirm, search, measure the critical cases, and report."),
+    "run": ("run", "Measure a list of configurations."),
+    "remeasure": ("run", "Repeat chosen points, with a reason."),
+    "sample": ("lists", "Draw configurations to measure."),
+    "plan": ("lists", "Order a list, and say when a person is needed."),
+    "verify": ("lists", "Hold measurements against the maximum permissible error (MPE)."),
+    "status": ("campaigns", "Say where a campaign stands."),
+    "export": ("campaigns", "Write a campaign's results as CSV or xlsx."),
+    "report": ("campaigns", "Write a campaign's PDF report."),
+    "pause": ("steering", "Pause a run from another terminal, with RF off."),
+    "resume": ("steering", "Let a paused run go on."),
+    "stop": ("steering", "Stop a run from another terminal, with RF off."),
+    "simulate": ("simulate", "Serve the virtual bench on loopback until stopped."),
+    "serve": ("serve", "Serve the operator's console and the HTTP API."),
+    "version": ("version", "Print the software version."),
+    "model create": ("model", "Step 1: fit a model to training measurements."),
+    "model confirm": ("model", "Step 2: confirm a model with independent test measurements."),
+    "model search": ("model", "Step 3: list the critical cases, to be measured and verified."),
+    "model predict": ("model", "Add the model's prediction to each row of a list."),
+    "model export": ("model", "Write a model in the format of sarvalidation.site."),
+    "bench init": ("bench", "Write a commented bench file."),
+    "bench check": ("bench", "Name each instrument, and list every problem. RF stays off."),
+    "bench calibrate": ("bench", "Measure the losses from the antenna's connector to the two sensors."),
+    "bench off": ("off", "Turn RF off and read it back. A run on this bench is paused."),
+}
+GROUPS = {
+    "model": "Create, confirm and search a model from files.",
+    "bench": "Set up, test, calibrate and make safe.",
+}
+
+
+def build_app(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        help="Validate a SAR measurement system: drive the bench, model the error, and report.",
+        epilog="Exit status: 0 done or passed, 1 a criterion failed, 2 bad input, 3 stopped before the end.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    groups = {name: typer.Typer(help=summary, no_args_is_help=True) for name, summary in GROUPS.items()}
+    for name, group in groups.items():
+        app.add_typer(group, name=name)
+    given = [each for each in arguments if each != "--"]
+    for command, (module, summary) in COMMANDS.items():
+        words = command.split()
+        is_given = given[: len(words)] == words
+        function = getattr(import_module(f"{__package__}.commands.{module}"), words[-1]) if is_given else _not_given
+        groups.get(words[0], app).command(words[-1], help=summary)(function)
+    return app
+
+
+def _not_given() -> None:
+    """Holds a command's place in the list that `--help` prints."""

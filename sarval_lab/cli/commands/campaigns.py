@@ -1,0 +1,54 @@
+"""Commands that read a campaign, also while it runs."""
+
+from typing import Annotated
+
+import typer
+
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.cli.inputs import refuse_overwriting
+from sarval_lab.cli.options import AsJson, CampaignArgument, Output
+from sarval_lab.cli.output import finish, warn
+from sarval_lab.locks import is_running
+from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.summary import as_text, status_of
+from sarval_lab.reports import export as exporting
+from sarval_lab.reports.content import of_campaign
+
+
+def status(campaign: CampaignArgument, as_json: AsJson = False) -> None:
+
+    with Campaign(campaign) as record:
+        verdict = judge(record)
+        data = status_of(record, verdict, is_running(campaign))
+    finish(as_json, data, as_text(data, verdict))
+
+
+def export(
+    campaign: CampaignArgument,
+    output: Output,
+    step: Annotated[str | None, typer.Option(metavar="[training|test|critical]", help="Only this step.")] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Every point and every attempt, with all that was recorded.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+
+    with Campaign(campaign) as record:
+        refuse_overwriting(output, *record.files)
+        measured = exporting.export(record, output, step=step, full=full)
+        points = len(exporting.chosen_points(record, step, full))
+        data = {"points": points, "measured": measured, "simulated": record.simulated}
+    if measured < points and not full:
+        warn(f"{points - measured} of {points} points have no result yet, and are left out. --full lists them.")
+    finish(as_json, data, f"Wrote {points if full else measured} points to {output}.")
+
+
+def report(campaign: CampaignArgument, output: Output, as_json: AsJson = False) -> None:
+    from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
+
+    with Campaign(campaign) as record:
+        refuse_overwriting(output, *record.files)
+        content = of_campaign(record)
+        write_report(content, output)
+        data = status_of(record, content.verdict, is_running(campaign))
+    finish(as_json, data, f"Wrote {output}: {content.verdict.headline}.")

@@ -1,0 +1,29 @@
+"""A whole validation on the virtual bench."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarval_lab.cli.options import DEMO_SEED, AsJson, MassChoice, ScenarioChoice
+from sarval_lab.cli.running import run_and_finish
+from sarval_lab.procedures.validation import ValidationRequest, open_validation
+from sarval_lab.virtual.bench import Simulation, virtual_bench
+
+
+def demo(
+    scenario: ScenarioChoice = ScenarioChoice.ARRAY,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the virtual system and the samples.")] = DEMO_SEED,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results. By default a new ./sarval-demo.")
+    ] = None,
+    mass: MassChoice = MassChoice.TEN,
+    as_json: AsJson = False,
+) -> None:
+
+    names = (Path("sarval-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
+    out = out or next(name for name in names if not name.exists())
+    with virtual_bench(out / "virtual-bench.toml", Simulation(scenario.value, seed)) as (_, bench):
+        open_validation(out, bench, ValidationRequest(seed=seed, mass=mass.mass))
+        run_and_finish(out, bench, "simulated operator", as_json)

@@ -1,0 +1,155 @@
+"""Commands on lists of configurations and measurements."""
+
+from dataclasses import replace
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sarval_lab.bench.limits import Limits
+from sarval_lab.cli.inputs import (
+    bench_from,
+    catalogue_from,
+    fraction,
+    other_mass,
+    refuse_overwriting,
+    space_from,
+    system_from,
+)
+from sarval_lab.cli.options import (
+    AsJson,
+    CatalogueFiles,
+    MassChoice,
+    OptionalBench,
+    Output,
+    Report,
+    Seed,
+    SystemFacts,
+    Uncertainty,
+)
+from sarval_lab.cli.output import Status, failure_lines, finish, warn
+from sarval_lab.engine import criteria
+from sarval_lab.engine.lattice import within_model
+from sarval_lab.engine.model_files import load_model
+from sarval_lab.procedures.opening import start_time
+from sarval_lab.reports.content import of_list
+from sequences.errors import InputError
+from sequences.files import write_bytes
+from sequences.planning import plans, timetable
+from sequences.planning.logistics import Logistics
+from sequences.sampling import samples
+from sequences.tables.reading import read_measurements, read_table
+from sequences.tables.writing import write_configurations
+
+
+def sample(
+    output: Output,
+    size: Annotated[int, typer.Option(help="How many configurations.")] = 400,
+    seed: Seed = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    model: Annotated[Path | None, typer.Option(help="Draw test points: in this model's area, and new to it.")] = None,
+    exclude: Annotated[Path | None, typer.Option(help="A list whose points must not be drawn.")] = None,
+    area: Annotated[
+        tuple[float, float] | None, typer.Option(help="Width and length in mm; 0 0 for a scanning system.")
+    ] = None,
+    angles: Annotated[tuple[float, float] | None, typer.Option(help="Lowest and highest angle.")] = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(output, bench, model, exclude, *(catalogue or ()))
+    space = space_from(catalogue, bench_from(bench, catalogue))
+    if area:
+        if not all(0 <= side <= 2000 for side in area):
+            raise InputError("--area takes a width and a length from 0 to 2000 mm.")
+        space = replace(space, x_mm=(-area[0] / 2, area[0] / 2), y_mm=(-area[1] / 2, area[1] / 2))
+    if angles:
+        space = replace(space, angle_deg=angles)
+    excluded = read_table(exclude, space.catalogue).configurations if exclude else []
+    if model:
+        loaded = load_model(model, space.catalogue)
+        space = within_model(space, loaded)
+        excluded += [each.configuration for each in loaded.training]
+    seed = samples.fresh_seed() if seed is None else seed
+    write_configurations(output, samples.sample(size, seed, space, exclude=excluded))
+    finish(as_json, {"points": size, "seed": seed}, f"Wrote {size} configurations to {output}, with seed {seed}.")
+
+
+def plan(
+    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV or xlsx.")],
+    bench: OptionalBench = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the list in the planned order.")] = None,
+    start: Annotated[str | None, typer.Option(help="Such as 08:00 or '2027-01-11 08:00'. By default, now.")] = None,
+    chart: Annotated[Path | None, typer.Option(help="Draw the timetable: .png, .svg or .pdf.")] = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(output, file, bench)
+    if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{chart}: a chart is written as .png, .svg or .pdf.")
+    loaded = bench_from(bench, catalogue)
+    table = read_table(file, catalogue_from(catalogue, loaded))
+    logistics, begins, simulated = Logistics(), datetime.now().timestamp(), False
+    if loaded:
+        logistics, begins, simulated = loaded.logistics, start_time(loaded), loaded.simulated
+        if any(loaded.losses):
+            Limits(loaded).require_table(table)
+        else:
+            warn(f"{bench} is not calibrated yet, so the points were not held against its limits.")
+    made = plans.plan(table.configurations, logistics, _parse_start(start) if start else begins)
+    if output:
+        write_configurations(output, (table.configurations[index] for index in made.order))
+    if chart:
+        from sarval_lab.reports.plots import timetable_plot  # noqa: PLC0415 - slow
+
+        write_bytes(chart, timetable_plot(made, logistics, simulated).render(chart.suffix.lower()[1:]))
+    facts = timetable.summary(made, logistics) | {"simulated": simulated}
+    finish(as_json, facts, timetable.as_text(facts))
+
+
+def verify(
+    file: Annotated[Path, typer.Argument(help="The measurements: CSV, TSV or xlsx.")],
+    mass: MassChoice = MassChoice.TEN,
+    uncertainty: Uncertainty = None,
+    report: Report = None,
+    system: SystemFacts = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(report, file, bench)
+    loaded = bench_from(bench, catalogue)
+    known, info = catalogue_from(catalogue, loaded), system_from(system, loaded)
+    measurements = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    result = criteria.verify(measurements)
+    if report:
+        from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
+
+        other = other_mass(file, mass.mass, uncertainty, known)
+        write_report(of_list(measurements, other, info, f"File {file.name}"), report)
+    data = {
+        "passed": result.passed,
+        "points": result.points,
+        "worst_deviation_db": result.worst_deviation_db,
+        "past_mpe": [each.row for each in result.failures],
+        "mass": mass.mass,
+        "simulated": any(each.simulated for each in measurements),
+    }
+    text = "\n".join([*failure_lines(measurements), str(result.criterion)])
+    finish(as_json, data, text, Status.DONE if result.passed else Status.FAILED)
+
+
+def _parse_start(text: str) -> float:
+    try:
+        is_time = ":" in text[:3]
+        moment = (
+            datetime.combine(date.today(), time.fromisoformat(text.zfill(5)))
+            if is_time
+            else datetime.fromisoformat(text)
+        )
+        return moment.timestamp()
+    except (ValueError, OverflowError, OSError):
+        raise InputError(f"--start '{text}' is not a time such as 08:00 or '2027-01-11 08:00'.") from None

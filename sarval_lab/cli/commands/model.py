@@ -1,0 +1,251 @@
+"""The three steps on files, for labs that measure by hand."""
+
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sarval_lab.cli.inputs import (
+    about,
+    bench_from,
+    catalogue_from,
+    fraction,
+    other_mass,
+    pairs,
+    refuse_overwriting,
+    space_from,
+    system_from,
+)
+from sarval_lab.cli.options import (
+    AsJson,
+    CatalogueFiles,
+    FitChoice,
+    FitOption,
+    MassChoice,
+    Mpe,
+    OptionalBench,
+    Output,
+    Population,
+    Report,
+    Seed,
+    Settings,
+    SystemFacts,
+    Uncertainty,
+)
+from sarval_lab.cli.output import Status, failure_lines, finish, warn
+from sarval_lab.engine.confirmation import confirm_model
+from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
+from sarval_lab.engine.model import Model, create_model
+from sarval_lab.engine.model_files import load_model, save_model, save_site_model
+from sarval_lab.engine.search import search_model
+from sarval_lab.reports.content import of_model
+from sequences.catalogue import Catalogue
+from sequences.configuration import SITE_COLUMNS
+from sequences.errors import InputError
+from sequences.tables.reading import read_measurements, read_table
+from sequences.tables.writing import write_extended, write_table
+
+
+class ShapeChoice(StrEnum):
+    GAUSSIAN = "gaussian"
+    EXPONENTIAL = "exponential"
+    SPHERICAL = "spherical"
+
+
+ModelFile = Annotated[Path, typer.Argument(help="A model file, of sarval or of sarvalidation.site.")]
+MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, TSV or xlsx.")]
+ModelMass = Annotated[MassChoice | None, typer.Option(help="Must be the model's, which is the default.")]
+
+
+def create(
+    file: MeasurementsFile,
+    output: Output,
+    mass: MassChoice = MassChoice.TEN,
+    uncertainty: Uncertainty = None,
+    fit: FitOption = FitChoice.ROBUST,
+    variogram: ShapeChoice = ShapeChoice.GAUSSIAN,
+    settings: Settings = None,
+    report: Report = None,
+    system: SystemFacts = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(output, file, bench)
+    refuse_overwriting(report, file, bench)
+    loaded = bench_from(bench, catalogue)
+    known = catalogue_from(catalogue, loaded)
+    chosen = FitSettings(**{"fit": fit.value, "shape": variogram.value} | pairs(settings))
+    training = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    with about(file):
+        model = create_model(training, chosen, system=system_from(system, loaded))
+    save_model(model, output)
+    if report:
+        _report(report, model, f"File {file.name}", other=other_mass(file, mass.mass, uncertainty, known))
+    fitted = model.fit.variogram
+    data = {
+        "passed": model.passed,
+        "nrmse": model.fit.nrmse,
+        "range": fitted.range,
+        "partial_sill": fitted.partial_sill,
+        "nugget": fitted.nugget,
+        "outliers": len(model.outliers),
+        "outlier_rows": [each.row for each in model.outliers],
+        "points": len(training),
+        "mass": model.mass,
+        "simulated": model.simulated,
+    }
+    lines = [
+        f"Wrote {output}.",
+        f"Range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
+        *(
+            f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
+            for each in model.outliers
+        ),
+        *failure_lines(training),
+        *map(str, model.criteria),
+    ]
+    finish(as_json, data, "\n".join(lines), Status.DONE if model.passed else Status.FAILED)
+
+
+def confirm(
+    model: ModelFile,
+    file: MeasurementsFile,
+    mass: ModelMass = None,
+    uncertainty: Uncertainty = None,
+    settings: Settings = None,
+    report: Report = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(report, model, file, bench)
+    known = catalogue_from(catalogue, bench_from(bench, catalogue))
+    loaded = _load(model, known, mass)
+    test = read_measurements(file, loaded.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    result = confirm_model(loaded, test, ConfirmSettings(**pairs(settings)))
+    for warning in result.warnings:
+        warn(warning)
+    if report:
+        other = other_mass(file, loaded.mass, uncertainty, known)
+        _report(report, loaded, f"Files {model.name} and {file.name}", test=test, confirmation=result, other=other)
+    data = {
+        "passed": result.passed,
+        **result.check.model_dump(include={"shapiro_p", "qq_location", "qq_scale"}),
+        "points": len(test),
+        "residuals": len(result.check.residuals),
+        "in_training": result.in_training,
+        "outside_area": result.outside_area,
+        "simulated": loaded.simulated or any(each.simulated for each in test),
+    }
+    lines = [
+        *failure_lines(test),
+        *map(str, result.criteria),
+        f"The model is {'' if result.passed else 'not '}confirmed.",
+    ]
+    finish(as_json, data, "\n".join(lines), Status.DONE if result.passed else Status.FAILED)
+
+
+def search(
+    model: ModelFile,
+    output: Output,
+    mass: ModelMass = None,
+    mpe: Mpe = None,
+    population: Population = None,
+    seed: Seed = None,
+    refine: Annotated[
+        bool, typer.Option(help="Climb on from the snapped cases. Without it, the paper's algorithm alone.")
+    ] = True,
+    settings: Settings = None,
+    report: Report = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(output, model, bench)
+    refuse_overwriting(report, model, bench)
+    space = space_from(catalogue, bench_from(bench, catalogue))
+    loaded = _load(model, space.catalogue, mass)
+    chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | pairs(settings))
+    found = search_model(loaded, chosen, space=space if bench else replace(space, **dict(loaded.area)), seed=seed)
+    mark = ["simulated"] * loaded.simulated
+    rows = (
+        [*case.configuration.site_row().values(), round(case.failure_percent, 2), *["yes"] * len(mark)]
+        for case in found.cases
+    )
+    write_table(output, [*SITE_COLUMNS, "pass", *mark], rows)
+    if report:
+        _report(report, loaded, f"File {model.name}", search=found)
+    data = {
+        "cases": len(found.cases),
+        "worst_percent": found.worst_percent,
+        "population": found.population,
+        "seed": found.seed,
+        "simulated": loaded.simulated,
+    }
+    worst = f": {found.cases[0].configuration}" if found.cases else ""
+    text = (
+        f"Wrote {len(found.cases)} critical cases to {output}, "
+        f"from {found.population} trajectories with seed {found.seed}.\n"
+        f"The highest failure probability is {found.worst_percent:.1f} %{worst}."
+    )
+    finish(as_json, data, text)
+
+
+def predict(
+    model: ModelFile,
+    file: Annotated[Path, typer.Argument(help="The configurations: CSV, TSV or xlsx.")],
+    output: Output,
+    mass: ModelMass = None,
+    mpe: Mpe = None,
+    bench: OptionalBench = None,
+    catalogue: CatalogueFiles = None,
+    as_json: AsJson = False,
+) -> None:
+
+    refuse_overwriting(output, model, file, bench)
+    known = catalogue_from(catalogue, bench_from(bench, catalogue))
+    loaded, table = _load(model, known, mass), read_table(file, known)
+    predictions = loaded.predict(table.configurations, SearchSettings(mpe_db=mpe).mpe_db)
+    names = ("predicted_db", "model_error_db", "failure_percent")
+    added: dict[str, list[Any]] = {name: [round(getattr(each, name), 4) for each in predictions] for name in names}
+    write_extended(output, table.sheet, added | ({"simulated": ["yes"] * len(predictions)} if loaded.simulated else {}))
+    worst = max(each.failure_percent for each in predictions)
+    data = {"points": len(predictions), "worst_percent": worst, "simulated": loaded.simulated}
+    finish(
+        as_json, data, f"Wrote {len(predictions)} rows to {output}. The highest failure probability is {worst:.1f} %."
+    )
+
+
+def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, as_json: AsJson = False) -> None:
+
+    refuse_overwriting(output, model)
+    loaded = _load(model, catalogue_from(catalogue), None)
+    save_site_model(loaded, output)
+    lags = loaded.fit.lags
+    nrmse = lags.model_copy(update={"used": (True,) * len(lags.used)}).nrmse(loaded.fit.variogram)
+    if nrmse > loaded.settings.max_nrmse >= loaded.fit.nrmse:
+        warn(f"The site also counts nearly empty bins. With them the NRMSE is {100 * nrmse:.0f} %, a failure.")
+    finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
+
+
+def _load(path: Path, catalogue: Catalogue, mass: MassChoice | None) -> Model:
+
+    model = load_model(path, catalogue)
+    if mass and mass.mass != model.mass:
+        raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
+    if not model.passed:
+        failed = "; ".join(f"{each.name}: {each.value}" for each in model.criteria if not each.passed)
+        warn(f"{path} did not pass step 1. {failed}.")
+    return model
+
+
+def _report(path: Path, model: Model, origin: str, **parts: Any) -> None:
+    from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
+
+    write_report(of_model(model, origin, **parts), path)

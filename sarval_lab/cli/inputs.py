@@ -1,0 +1,107 @@
+"""Turns a command's options into the things that they name."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sarval_lab.bench.limits import Limits
+from sarval_lab.bench.loading import Bench, load_bench
+from sarval_lab.cli.output import warn
+from sarval_lab.identity import SystemInfo, login_name
+from sequences.catalogue import Catalogue, load_catalogue
+from sequences.configuration import Mass, Measurement, the_other
+from sequences.errors import InputError
+from sequences.sampling.space import Space
+from sequences.tables.reading import has_results, read_measurements
+
+
+def bench_from(path: Path | None, catalogue_files: list[Path] | None) -> Bench | None:
+    if path is None:
+        return None
+    if catalogue_files:
+        raise InputError("Give --bench or --catalogue, not both: a bench file names its own catalogue.")
+
+    return load_bench(path)
+
+
+def catalogue_from(files: list[Path] | None, bench: Bench | None = None) -> Catalogue:
+    """The bench's catalogue, or the built-in one with these files on top."""
+
+    return bench.catalogue if bench else load_catalogue(files or ())
+
+
+def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
+
+    if bench is None:
+        return Space(catalogue_from(files))
+
+    limits = Limits(bench)
+    if not any(bench.losses):
+        warn(f"{bench.path} is not calibrated yet, so its antennas and area apply but not its power limits.")
+        return replace(limits.space(), reachable=Space().reachable)
+    limits.require_calibration()
+    return limits.space()
+
+
+def system_from(facts: list[str] | None, bench: Bench | None) -> SystemInfo:
+
+    given = pairs(facts)
+    if unknown := given.keys() - SystemInfo.model_fields.keys():
+        raise InputError(f"--system takes {', '.join(SystemInfo.model_fields)}, not {', '.join(sorted(unknown))}.")
+    if bench:
+        given = dict(bench.settings.system.info) | given
+    return SystemInfo(**given)
+
+
+def operator_from(name: str | None) -> str:
+
+    if name is not None and not 0 < len(name.strip()) <= 100:
+        raise InputError("--operator takes a name of 1 to 100 characters.")
+    return name.strip() if name else login_name()
+
+
+def pairs(options: list[str] | None) -> dict[str, Any]:
+    found = {}
+    for option in options or ():
+        name, equals, value = option.partition("=")
+        if not equals:
+            raise InputError(f"'{option}' must be NAME=VALUE.")
+        found[name.strip().replace("-", "_")] = value.strip()
+    return found
+
+
+def fraction(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return float(text.strip().removesuffix("%").replace(",", ".")) / (100 if text.strip().endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.") from None
+
+
+def other_mass(file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue) -> list[Measurement]:
+    """A file's results at the other mass, for a report. They are optional, so trouble with them is only a warning."""
+
+    if not has_results(file, the_other(mass)):
+        return []
+    try:
+        return read_measurements(file, the_other(mass), uncertainty=fraction(uncertainty), catalogue=catalogue)
+    except InputError as error:
+        warn(f"The report leaves out {the_other(mass)}. {error}")
+        return []
+
+
+@contextmanager
+def about(file: Path) -> Iterator[None]:
+    """Names the file in a complaint about its data."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error.summary}", error.problems) from None
+
+
+def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
+    if output and output.exists() and any(each and each.exists() and output.samefile(each) for each in inputs):
+        raise InputError(f"{output} is also an input of this command. Write to another file.")

@@ -1,0 +1,61 @@
+"""The options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+# With this seed the array system is good, but near enough to its MPE to have critical cases.
+DEMO_SEED = 2
+
+
+class MassChoice(StrEnum):
+    ONE = "1g"
+    TEN = "10g"
+
+    @property
+    def mass(self) -> Literal["1g", "10g"]:
+        return "1g" if self is MassChoice.ONE else "10g"
+
+
+class FitChoice(StrEnum):
+    ROBUST = "robust"
+    PUBLISHED = "published"
+
+
+class ScenarioChoice(StrEnum):
+    ARRAY = "array"
+    SCANNING = "scanning"
+    FLAWED = "flawed"
+
+
+CampaignArgument = Annotated[Path, typer.Argument(help="The campaign's folder.")]
+CampaignOption = Annotated[Path, typer.Option(help="The campaign's folder. The same command again resumes it.")]
+BenchArgument = Annotated[Path, typer.Argument(help="The bench file.")]
+OperatorName = Annotated[str | None, typer.Option(help="Who is at the bench. By default, the login name.")]
+Report = Annotated[Path | None, typer.Option(help="Also write this part of the PDF report.")]
+Uncertainty = Annotated[
+    str | None, typer.Option(help="The system's expanded uncertainty, such as 0.25 or 25%, for rows that give none.")
+]
+FitOption = Annotated[FitChoice, typer.Option(help="'published' gives the figures of the paper and the site.")]
+Mpe = Annotated[float | None, typer.Option(help="In dB. By default each source's smallest in the training data.")]
+Population = Annotated[int | None, typer.Option(help="The number of trajectories. By default the paper's estimate.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting of the method: see docs/method.md.")
+]
+SystemFacts = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="name, manufacturer, phantom, hardware_version or software_version."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random draws. A fresh one by default.")]
+BenchFile = Annotated[Path, typer.Option("--bench", help="The bench file.")]
+OptionalBench = Annotated[
+    Path | None, typer.Option("--bench", help="A bench file: its catalogue, antennas and limits apply.")
+]
+CatalogueFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--catalogue", help="A table of sources or modulations that extends the built-in catalogue."),
+]

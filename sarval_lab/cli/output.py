@@ -1,0 +1,41 @@
+"""A command's result and its exit status. Importing this must stay quick, for `--help`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from sequences.configuration import Measurement
+
+SIMULATED_NOTICE = "SIMULATED: these results come from the virtual bench, not from a real system."
+
+
+class Status(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    STOPPED = 3
+
+
+def failure_lines(measurements: Sequence["Measurement"]) -> list[str]:
+    return [
+        f"Past the MPE of {each.mpe_db:.2f} dB: row {each.row} ({each.configuration}), {each.deviation_db:+.3f} dB"
+        for each in measurements
+        if not each.within_mpe
+    ]
+
+
+def warn(message: str) -> None:
+    typer.echo(f"Warning: {message}", err=True)
+
+
+def finish(as_json: bool, data: Mapping[str, object], text: str, status: Status = Status.DONE) -> NoReturn:
+    """Prints a command's result and ends it. A result whose `simulated` is true says so in either form."""
+    if as_json:
+        typer.echo(json.dumps(data, allow_nan=False))
+    else:
+        typer.echo(f"{SIMULATED_NOTICE}\n{text}" if data.get("simulated") else text)
+    raise typer.Exit(status)

@@ -1,0 +1,168 @@
+"""From scattered values to an isotropic space and its variogram."""
+
+import warnings
+from collections.abc import Callable
+from functools import wraps
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import curve_fit
+from scipy.spatial.distance import pdist
+
+from sarval_lab.engine.gp.outliers import find_outliers
+from sarval_lab.engine.gp.settings import FitSettings
+from sarval_lab.engine.gp.variogram import CORRELATION, Array, Variogram
+from sequences.errors import InputError
+from sequences.frozen import Frozen
+
+MAX_POINTS = 5000
+_MIN_POINTS = 10
+_MIN_BINS = 4
+_MIN_AXIS_RANGE = 0.1
+
+
+class Lags(Frozen):
+    """An empirical variogram: the bins that hold pairs, each at its upper edge. `used` marks those in the fit."""
+
+    edges: tuple[float, ...]
+    semivariances: tuple[float, ...]
+    pairs: tuple[int, ...]
+    used: tuple[bool, ...]
+
+    @classmethod
+    def of(cls, edges: Array, semivariances: Array, pairs: NDArray[np.int64], fewest_pairs: int) -> "Lags":
+        filled = pairs > 0
+        return cls(
+            edges=edges[filled].tolist(),
+            semivariances=semivariances[filled].tolist(),
+            pairs=pairs[filled].tolist(),
+            used=(pairs[filled] >= fewest_pairs).tolist(),
+        )
+
+    def nrmse(self, variogram: Variogram) -> float:
+        used = np.array(self.used)
+        values = np.array(self.semivariances)[used]
+        return float(np.sqrt(np.mean((variogram(self.edges)[used] - values) ** 2)) / values.mean())
+
+
+class Fit(Frozen):
+    """`scale` times a point gives its place in the isotropic space. It is zero for an axis that was dropped."""
+
+    scale: tuple[float, ...]
+    variogram: Variogram
+    lags: Lags
+    nrmse: float
+    outliers: tuple[int, ...]
+
+
+def fit_variogram(points: Array, values: Array, settings: FitSettings) -> Fit:
+    if not _MIN_POINTS <= len(values) <= MAX_POINTS:
+        raise InputError(f"A fit takes {_MIN_POINTS} to {MAX_POINTS:,} points, and there are {len(values):,}.")
+    if not (np.isfinite(points).all() and np.isfinite(values).all()):
+        raise InputError("A fit takes finite numbers only.")
+    outlying = find_outliers(values, settings.outlier_iqr)
+    varying = np.ptp(points[~outlying], axis=0) > 0
+    if not varying.any():
+        raise InputError("All points have the same configuration, so there is nothing to model.")
+    if np.ptp(values[~outlying]) < 1e-9:
+        raise InputError("All deviations are the same, so there is no error to model. Are they measured values?")
+    # The optimiser's tolerances are absolute, and would stop it at its start on very small or large values.
+    spread = float(values[~outlying].std())
+    unit = 1.0 if 0.05 < spread < 20 else spread
+    kept_points, kept_values = points[~outlying][:, varying], values[~outlying] / unit
+
+    deviations = points[:, varying].std(axis=0)
+    factors = 1 / (deviations * _axis_ranges(kept_points / deviations, kept_values, settings))
+    variogram, lags = _isotropic(kept_points * factors, kept_values, unit**2, settings)
+    scale = np.zeros(points.shape[1])
+    scale[varying] = factors
+    outliers = np.flatnonzero(outlying).tolist()
+    return Fit(scale=scale.tolist(), variogram=variogram, lags=lags, nrmse=lags.nrmse(variogram), outliers=outliers)
+
+
+def bin_pairs(lags: Array, squares: Array, max_lag: float, bins: int) -> tuple[Array, Array, NDArray[np.int64]]:
+    """Matheron's estimator: upper edges, semivariances and pair counts, from pairs' lags and squared differences."""
+    edges = np.linspace(0, max_lag, bins + 1)[1:]
+    index = np.digitize(lags, edges)
+    pairs = np.bincount(index, minlength=bins)[:bins]
+    return edges, np.bincount(index, squares, minlength=bins)[:bins] / (2 * np.maximum(pairs, 1)), pairs
+
+
+def _axis_ranges(points: Array, values: Array, settings: FitSettings) -> Array:
+    lags = pdist(points)
+    squares = pdist(values[:, None], "sqeuclidean")
+    along_at_least = lags * np.cos(np.radians(settings.cone_deg))
+    ranges = np.ones(points.shape[1])
+    for axis in range(points.shape[1]):
+        in_cone = (pdist(points[:, [axis]]) >= along_at_least) & (lags > 0)
+        if not in_cone.any():
+            continue
+        max_lag = settings.max_lag_fraction * lags[in_cone].max()
+        edges, semivariances, pairs = bin_pairs(lags[in_cone], squares[in_cone], max_lag, settings.axis_bins)
+        used = pairs >= settings.fewest_pairs
+        if used.sum() < _MIN_BINS or not semivariances[used].any():
+            continue
+        upper = _upper_bounds(edges, semivariances[used], settings)
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                found = curve_fit(_curve(settings), edges[used], semivariances[used], p0=upper, bounds=(0, upper))[0]
+            except RuntimeError:  # No convergence: the axis keeps its standardised length.
+                continue
+        if found[0] >= _MIN_AXIS_RANGE:
+            ranges[axis] = found[0]
+    return ranges
+
+
+def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitSettings) -> tuple[Variogram, Lags]:
+    import skgstat  # noqa: PLC0415 - slow
+
+    class SparseBinsIgnored(skgstat.Variogram):  # type: ignore[misc]
+        @property
+        def experimental(self) -> Array:
+            return np.where(self.bin_count >= settings.fewest_pairs, super().experimental, np.nan)
+
+    # Given plain functions, scikit-gstat need not compile its own, which takes longer than a whole fit.
+    matheron = getattr(skgstat.estimators.matheron, "py_func", skgstat.estimators.matheron)
+    with warnings.catch_warnings(action="ignore"):
+        estimate = SparseBinsIgnored(
+            points,
+            values,
+            estimator=matheron,
+            model=_curve(settings),
+            n_lags=settings.bins,
+            maxlag=settings.max_lag_fraction,
+            fit_method=None,
+            fit_bounds=(0, [1, 1, 1]),
+        )
+        semivariances = skgstat.Variogram.experimental.fget(estimate)
+        lags = Lags.of(estimate.bins, semivariances * unit_squared, estimate.bin_count, settings.fewest_pairs)
+        used = semivariances[estimate.bin_count >= settings.fewest_pairs]
+        if len(used) < _MIN_BINS or not used.any():
+            raise InputError(
+                f"{len(values)} points at so few distinct distances give no variogram: "
+                f"it needs {_MIN_BINS} bins of {settings.fewest_pairs} or more pairs. Measure more points."
+            )
+        upper = _upper_bounds(estimate.bins, used, settings)
+        try:
+            estimate.fit(method="trf", bounds=(0, upper), p0=upper)
+        except RuntimeError as error:
+            raise InputError(f"The {settings.shape} variogram does not fit these data: {error}") from None
+    reach, partial_sill, nugget = [*estimate.cof, 0.0][:3]
+    variogram = Variogram(
+        shape=settings.shape, range=reach, partial_sill=partial_sill * unit_squared, nugget=nugget * unit_squared
+    )
+    return variogram, lags
+
+
+def _upper_bounds(edges: Array, semivariances: Array, settings: FitSettings) -> list[float]:
+    """scikit-gstat's default bounds, which are also where its fit starts."""
+    top = semivariances.max()
+    return [edges[-1], top, 0.99 * top][: 3 if settings.use_nugget else 2]
+
+
+def _curve(settings: FitSettings) -> Callable[..., Array]:
+    def curve(lag: Array, reach: float, partial_sill: float, nugget: float = 0.0) -> Array:
+        return nugget + partial_sill * (1 - CORRELATION[settings.shape](lag / reach))
+
+    # scikit-gstat reads a custom model's parameters from `__wrapped__`.
+    return wraps(curve)(lambda *arguments: curve(*arguments))

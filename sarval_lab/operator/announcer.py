@@ -1,0 +1,54 @@
+"""Decides what is worth a message to someone who is not at the bench."""
+
+import math
+
+from sarval_lab.bench.loading import Bench
+from sarval_lab.operator.controls import Controls
+from sarval_lab.operator.notifications import Notifier
+from sarval_lab.operator.status import Notice
+
+# An operator who had a prompt this recently is taken to be still at the bench.
+_PRESENT_S = 120
+# A job that is already almost due needs no word ahead of its own prompt.
+_FAR_OFF_S = 30
+
+
+class Announcer:
+    def __init__(self, bench: Bench, controls: Controls) -> None:
+        settings, self._status, self._prompts = bench.settings, controls.live, controls.desk
+        title = f"sarval: {settings.name}" + " (SIMULATED)" * bench.simulated
+        self._notifier = Notifier(settings.notify.urls, title, lambda text: self._status.say("warning", text))
+        self._lead_s = 60 * settings.notify.lead_minutes
+        self._prompted_at = -math.inf
+        self._held_back = ""
+        self._is_far_off = False
+        self._unsubscribe = self._status.subscribe(self._forward)
+
+    def tick(self) -> None:
+        """Call now and then."""
+        now = self._status.snapshot
+        if self._held_back and self._prompts.prompt and now.time - self._prompted_at > _PRESENT_S:
+            self._notifier.notify(self._held_back)
+            self._held_back = ""
+        if now.person_needed_at is None or not self._lead_s:
+            return
+        ahead_s = now.person_needed_at - now.time
+        if self._is_far_off and 0 < ahead_s <= self._lead_s:
+            self._status.say(
+                "soon", f"Operator needed in {max(round(ahead_s / 60), 1)} min, for {now.person_needed_for}."
+            )
+        self._is_far_off = ahead_s > self._lead_s + (0 if self._is_far_off else _FAR_OFF_S)
+
+    def close(self) -> None:
+        self._unsubscribe()
+        self._notifier.close()
+
+    def _forward(self, notice: Notice) -> None:
+        if notice.kind == "prompt":
+            self._held_back = f"Operator needed: {notice.text}"
+            if notice.time - self._prompted_at > _PRESENT_S:
+                self._notifier.notify(self._held_back)
+                self._held_back = ""
+            self._prompted_at = notice.time
+        elif notice.kind in ("soon", "trouble", "alarm", "finished"):
+            self._notifier.notify(notice.text)

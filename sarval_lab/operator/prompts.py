@@ -1,0 +1,147 @@
+"""The one prompt object that the terminal, the page and the simulated operator all answer."""
+
+import secrets
+import threading
+from collections.abc import Callable
+from typing import Literal, Protocol
+
+from pydantic import Field
+
+from sequences.configuration import Configuration, Setup
+from sequences.errors import InputError
+from sequences.frozen import Frozen
+
+Kind = Literal["mount", "spacer", "confirm", "position", "ready", "measure", "values", "sensor", "open"]
+
+_UNITS = {"x": " mm", "y": " mm", "angle": "°"}
+
+
+class Prompt(Frozen):
+    """A request to the operator. RF is confirmed off for every kind but "measure", which needs no hand on the bench.
+
+    `pose` is the position of the next point, and `axes` those of it that are to be set by hand.
+    """
+
+    id: str = Field(default_factory=lambda: secrets.token_hex(6))
+    kind: Kind
+    title: str
+    details: tuple[str, ...] = ()
+    problem: str = ""
+    slot: int = 1
+    take_off: Setup | None = None
+    put_on: Setup | None = None
+    pose: dict[str, float] | None = None
+    axes: tuple[str, ...] = ()
+
+
+class Answer(Frozen):
+    """The reply to a prompt. `done` false means "I cannot do this now", with nothing touched.
+
+    `insist` confirms values that look wrong.
+    """
+
+    operator: str = Field(min_length=1, max_length=100, pattern=r"\S")
+    done: bool = True
+    sar1g: float | None = None
+    sar10g: float | None = None
+    liquid_c: float | None = None
+    insist: bool = False
+
+
+class Implausible(InputError):
+    """Typed values that are possible but unlikely. The operator may insist on them."""
+
+
+Check = Callable[[Answer], None]
+
+
+Wait = Callable[[float], None]
+
+
+class Operator(Protocol):
+    """Whoever answers prompts: a person at the prompt box, or the virtual bench's operator."""
+
+    def post(self, prompt: Prompt, check: Check | None = None) -> None: ...
+
+    def collect(self, up_to_s: float, wait: Wait) -> Answer | None:
+        """Waits a while for the answer, at most `up_to_s` by the bench's clock. `wait` lets that clock run."""
+
+    def withdraw(self) -> None: ...
+
+
+class PromptBox:
+    """Where a person finds the open prompt, and answers it, from any thread."""
+
+    def __init__(self) -> None:
+        self.prompt: Prompt | None = None
+        self._check: Check | None = None
+        self._answer: Answer | None = None
+        self._changed = threading.Condition()
+
+    def submit(self, prompt_id: str, answer: Answer) -> bool:
+        """False, with nothing done, unless that prompt is still open. Raises `InputError` for bad values."""
+        with self._changed:
+            if self.prompt is None or self.prompt.id != prompt_id:
+                return False
+            if self._check and answer.done:
+                self._check(answer)
+            self.prompt, self._answer = None, answer
+            self._changed.notify_all()
+        return True
+
+    def post(self, prompt: Prompt, check: Check | None = None) -> None:
+        with self._changed:
+            self.prompt, self._check, self._answer = prompt, check, None
+
+    def collect(self, up_to_s: float, wait: Wait | None = None) -> Answer | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._answer, min(up_to_s, 0.1))
+            return self._answer
+
+    def withdraw(self) -> None:
+        with self._changed:
+            self.prompt = self._answer = None
+
+
+def handwork_prompt(
+    slot: int, slots: int, old: Setup | None, first: Configuration, *, elsewhere: int | None = None, problem: str = ""
+) -> Prompt:
+    """Asks for the set-up of `first`, the point that will be measured next. Slots are counted from 1."""
+    new, where = first.setup, f" in slot {slot}" if slots > 1 else ""
+    spacer = f"the {new.distance_mm:g} mm spacer"
+    kind: Kind
+    if old == new:
+        kind, title = "confirm", f"Check that {new} is mounted{where}"
+        details = [f"It must be {new.antenna} on {spacer}, with the connector tight. Put it right if it is not."]
+    elif old and old.antenna == new.antenna:
+        kind, title = "spacer", f"Change the spacer of {new.antenna}{where} to {new.distance_mm:g} mm"
+        details = [f"Take off the {old.distance_mm:g} mm spacer.", f"Put on {spacer}."]
+    else:
+        kind, title = "mount", f"Mount {new}{where}"
+        origin = f" It is now in slot {elsewhere}." if elsewhere else ""
+        details = [
+            f"Take off {old or 'whatever is mounted'}.",
+            f"Put on {new.antenna} with {spacer}, and tighten the connector.{origin}",
+        ]
+    return Prompt(
+        kind=kind,
+        title=title,
+        details=tuple(details),
+        problem=problem,
+        slot=slot,
+        take_off=old,
+        put_on=new,
+        pose=first.pose,
+    )
+
+
+def position_prompt(slot: int, configuration: Configuration, axes: list[str]) -> Prompt:
+    pose = configuration.pose
+    return Prompt(
+        kind="position",
+        title=f"Set {', '.join(f'{axis} {pose[axis]:g}{_UNITS[axis]}' for axis in axes)}",
+        details=(f"Move {configuration.setup}, and leave its spacer against the phantom.",),
+        slot=slot,
+        pose=pose,
+        axes=tuple(axes),
+    )

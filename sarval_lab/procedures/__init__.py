@@ -1,0 +1,1 @@
+"""The kinds of campaign: which steps each has, what it measures next, and how it is judged."""

@@ -1,0 +1,71 @@
+"""One step of a procedure: where its points come from, and how they are judged."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sarval_lab.bench.loading import Bench
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.procedures.verdict import State, StepResult, state_of
+
+Now = Callable[[], float]
+
+
+class Step:
+    """A step whose points are listed when its campaign opens, and must all be within the MPE.
+
+    Other steps override what differs. A step keeps no state: all that it knows comes from the record, so a restart
+    at any moment carries on in the same way.
+    """
+
+    name: str
+    title: str
+    # If this step fails, the procedure ends, and so does its command, with status 1.
+    is_decisive = True
+    is_check = False
+    is_sample = False
+    may_be_empty = False
+
+    @property
+    def label(self) -> str:
+        """The title, short enough for a progress bar."""
+        return self.title.partition(":")[0]
+
+    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+        """Lists the points that have become due."""
+
+    def analyse(self, campaign: Campaign, now: Now) -> None:
+        """Records what the engine makes of the points, once none is left to measure."""
+
+    def judge(self, campaign: Campaign) -> StepResult:
+        return self.measured(campaign)
+
+    def export_columns(self, campaign: Campaign) -> dict[str, dict[int, float]]:
+        """Extra columns of this step's table. Each maps point numbers to values."""
+        return {}
+
+    def result(self, state: State, **parts: Any) -> StepResult:
+        return StepResult(
+            step=self.name, title=self.title, state=state, is_check=self.is_check, is_sample=self.is_sample, **parts
+        )
+
+    def measured(
+        self, campaign: Campaign, criteria: Sequence[Criterion] | None = None, *, complete: bool = True, **parts: Any
+    ) -> StepResult:
+        """The result from this step's points. Without `criteria`, they are held against the MPE.
+
+        The step cannot pass while a point is still to be measured, or while it is not `complete`.
+        """
+        points = campaign.of_step(self.name)
+        measurements = campaign.measurements(points)
+        if criteria is None:
+            criteria = [verify(measurements).criterion] if measurements else []
+        pending = sum(point.pending for point in points)
+        set_aside = sum(point.set_aside is not None for point in points)
+        note = f"{pending} of {len(points)} points are still to be measured" if pending else ""
+        note += f", {set_aside} of them set aside" if set_aside else ""
+        state = state_of(criteria)
+        if state == "passed" and (pending or not complete):
+            state = "unfinished" if measurements or set_aside else "not done"
+        return self.result(state, criteria=tuple(criteria), measurements=measurements, note=note, **parts)

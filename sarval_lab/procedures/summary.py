@@ -1,0 +1,33 @@
+"""Where a campaign stands, from its record alone."""
+
+from typing import Any
+
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.procedures.verdict import Verdict
+
+
+def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, Any]:
+    points = campaign.main_points
+    return {
+        "title": campaign.opened.title,
+        "kind": campaign.opened.kind,
+        "points": len(points),
+        "measured": campaign.measured,
+        "running": running,
+        "last_entry": campaign.last_time,
+        "set_aside": [{"point": each.number, "reason": each.set_aside} for each in campaign.points if each.set_aside],
+        "past_mpe": [each.row for each in campaign.measurements(points) if not each.within_mpe],
+        "repeats_waiting": [point.number for point in campaign.points if point.repeat_requested],
+        **verdict.as_json(),
+    }
+
+
+def as_text(status: dict[str, Any], verdict: Verdict) -> str:
+    running = ", running" if status["running"] else ""
+    lines = [f"{status['title']}: {status['measured']} of {status['points']} points measured{running}."]
+    lines += [f"Point {each['point']} is set aside: {each['reason']}" for each in status["set_aside"][:20]]
+    for key, label in (("past_mpe", "Past the MPE"), ("repeats_waiting", "Waiting to be repeated")):
+        if numbers := status[key]:
+            more = f" and {len(numbers) - 30} more" if len(numbers) > 30 else ""
+            lines.append(f"{label}: point {', '.join(map(str, numbers[:30]))}{more}.")
+    return "\n".join([*lines, str(verdict)])

@@ -1,0 +1,255 @@
+"""A validation by the three steps: create a model, confirm it, and measure the critical cases."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sarval_lab.bench.limits import Limits
+from sarval_lab.bench.loading import Bench
+from sarval_lab.campaign.entries import Analysed, Listed, Validation
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.store import FILE_NAME
+from sarval_lab.engine.confirmation import Confirmation, confirm_model
+from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.engine.gp.fitting import MAX_POINTS
+from sarval_lab.engine.gp.residuals import MIN_RESIDUALS
+from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
+from sarval_lab.engine.lattice import within_model
+from sarval_lab.engine.model import Model, create_model
+from sarval_lab.engine.search import Search, search_model
+from sarval_lab.faults import Stopped
+from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
+from sarval_lab.procedures.procedure import Procedure
+from sarval_lab.procedures.step import Now, Step
+from sarval_lab.procedures.verdict import StepResult, state_of
+from sequences.configuration import Mass, Measurement
+from sequences.errors import InputError
+from sequences.sampling.samples import fresh_seed, sample
+
+_MIN_TRAINING_POINTS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationRequest:
+    """What to validate, and how. With a `model`, only the test lab's part is done.
+
+    Without a `mass`, the model's is taken, or 10 g.
+    """
+
+    model: Model | None = None
+    mass: Mass | None = None
+    seed: int | None = None
+    training_size: int = 400
+    test_size: int = 50
+    fit: FitSettings = field(default_factory=FitSettings)
+    confirm: ConfirmSettings = field(default_factory=ConfirmSettings)
+    search: SearchSettings = field(default_factory=SearchSettings)
+
+
+class _AnalysedStep(Step):
+    """A step for which the engine leaves a result in the record. That rests on the readings of `rests_on`."""
+
+    rests_on: tuple[str, ...]
+
+    def _current(self, campaign: Campaign) -> dict[str, Any] | None:
+        """The stored result, unless a reading under it has been replaced or added."""
+        found = campaign.analyses.get(self.name)
+        return found.result if found and found.basis == campaign.basis(self.rests_on) else None
+
+    def _entry(self, campaign: Campaign, time: float, result: Model | Confirmation | Search) -> Analysed:
+        return Analysed(time, self.name, campaign.basis(self.rests_on), result.model_dump(mode="json"))
+
+
+class _SampleStep(_AnalysedStep, ABC):
+    """A step that measures a sample, and then has the engine judge it."""
+
+    is_sample = True
+
+    def analyse(self, campaign: Campaign, now: Now) -> None:
+        points = campaign.of_step(self.name)
+        if not points or self._current(campaign):
+            return
+        measurements = campaign.measurements(points)
+        try:
+            result = self._analysis(campaign, measurements)
+        except InputError as error:
+            raise Stopped(f"The {self.name} points cannot be analysed. {error}") from None
+        if len(measurements) < len(points) and not result.passed:  # The missing points may be all that it lacks.
+            raise Stopped(
+                f"The {self.name} points do not pass so far, and some are set aside. Run the command again for them."
+            )
+        campaign.append(self._entry(campaign, now(), result))
+
+    @abstractmethod
+    def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Model | Confirmation: ...
+
+
+class _Training(_SampleStep):
+    name = "training"
+    title = "Step 1: model creation"
+    rests_on = ("training",)
+
+    def model(self, campaign: Campaign) -> Model | None:
+        stored = self._current(campaign) or _asked(campaign).given_model
+        return Model.model_validate(stored) if stored else None
+
+    def judge(self, campaign: Campaign) -> StepResult:
+        if (model := self.model(campaign)) is None:
+            return self.measured(campaign, complete=False)
+        if campaign.of_step(self.name):
+            return self.measured(campaign, model.criteria, model=model)
+        return self.of_model(model, "The model was given, and its training points were not measured here")
+
+    def of_model(self, model: Model, note: str = "") -> StepResult:
+        criteria, training = model.criteria, list(model.training)
+        return self.result(state_of(criteria), criteria=criteria, measurements=training, note=note, model=model)
+
+    def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Model:
+        settings = FitSettings(**_asked(campaign).settings["fit"])
+        return create_model(measurements, settings, system=campaign.opened.system)
+
+
+class _Test(_SampleStep):
+    name = "test"
+    title = "Step 2: model confirmation"
+    rests_on = ("training", "test")
+
+    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+        if not campaign.of_step(self.name):
+            campaign.append(self.draw(_model(campaign), _asked(campaign), bench, now()))
+
+    def draw(self, model: Model, asked: Validation, bench: Bench, time: float) -> Listed:
+        seed, trained = asked.seed + 1, (each.configuration for each in model.training)
+        drawn = sample(asked.test_size, seed, within_model(Limits(bench).space(), model), exclude=trained)
+        return Listed(time, self.name, tuple(drawn), seed)
+
+    def judge(self, campaign: Campaign) -> StepResult:
+        if (stored := self._current(campaign)) is None:
+            return self.measured(campaign, complete=False)
+        confirmation = Confirmation.model_validate(stored)
+        return self.measured(campaign, confirmation.criteria, confirmation=confirmation)
+
+    def of_confirmation(self, confirmation: Confirmation, test: list[Measurement]) -> StepResult:
+        criteria = confirmation.criteria
+        return self.result(state_of(criteria), criteria=criteria, measurements=test, confirmation=confirmation)
+
+    def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Confirmation:
+        return confirm_model(_model(campaign), measurements, ConfirmSettings(**_asked(campaign).settings["confirm"]))
+
+
+class _Critical(_AnalysedStep):
+    name = "critical"
+    title = "Step 3: critical cases"
+    rests_on = ("training",)
+    may_be_empty = True
+
+    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+        if self._current(campaign):
+            return
+        asked = _asked(campaign)
+        settings = SearchSettings(**asked.settings["search"])
+        search = search_model(_model(campaign), settings, space=Limits(bench).space(), seed=asked.seed + 2)
+        # After a repeat has changed the model, the cases of the earlier search stay: their results count too.
+        listed = {point.configuration.key for point in campaign.of_step(self.name)}
+        cases = tuple(case.configuration for case in search.cases if case.configuration.key not in listed)
+        campaign.append(self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed))
+
+    def judge(self, campaign: Campaign) -> StepResult:
+        if (stored := self._current(campaign)) is None:
+            return self.measured(campaign, complete=False)
+        search = Search.model_validate(stored)
+        return self.measured(campaign, search=search) if campaign.of_step(self.name) else self.of_search(search)
+
+    def of_search(self, search: Search) -> StepResult:
+        """The result while no case has been measured."""
+        if search.cases:
+            return self.result("unfinished", note=f"{len(search.cases)} cases are still to be measured", search=search)
+        none_found = Criterion(
+            name="Critical cases",
+            value=f"none, highest failure probability {search.worst_percent:.2g} %",
+            limit=f"measure those of {search.settings.min_failure_percent:g} % or more",
+            passed=True,
+        )
+        return self.result("passed", criteria=(none_found,), search=search)
+
+    def export_columns(self, campaign: Campaign) -> dict[str, dict[int, float]]:
+        """The site's column `pass`, which holds the failure probability in per cent."""
+        asked, points, modelled = _asked(campaign), campaign.of_step(self.name), campaign.analyses.get(TRAINING.name)
+        if not points:
+            return {"pass": {}}
+        model = Model.model_validate(modelled.result if modelled else asked.given_model)
+        predictions = model.predict([point.configuration for point in points], asked.settings["search"]["mpe_db"])
+        pairs = zip(points, predictions, strict=True)
+        return {"pass": {point.number: round(each.failure_percent, 2) for point, each in pairs}}
+
+
+TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
+PROCEDURE = Procedure(
+    kind="validation",
+    command="validate",
+    main_steps=(TRAINING, TEST, CRITICAL),
+    is_validation=True,
+    chooses_points=True,
+    leaves_results=True,
+)
+
+
+def open_validation(directory: Path, bench: Bench, request: ValidationRequest) -> None:
+    model, limits = request.model, Limits(bench)
+    if model and request.mass not in (None, model.mass):
+        raise InputError(f"The model is for {model.mass}, not {request.mass}.")
+    sizes = ((_MIN_TRAINING_POINTS, request.training_size), (MIN_RESIDUALS, request.test_size))
+    if not all(fewest <= size <= MAX_POINTS for fewest, size in sizes):
+        raise InputError(
+            f"A validation takes {_MIN_TRAINING_POINTS} to {MAX_POINTS:,} training "
+            f"and {MIN_RESIDUALS} to {MAX_POINTS:,} test points."
+        )
+    limits.require_calibration()
+    refuse_taken_names(directory, PROCEDURE)
+    asked = Validation(
+        seed=_seed(directory) if request.seed is None else request.seed,
+        training_size=request.training_size,
+        test_size=request.test_size,
+        settings={name: getattr(request, name).model_dump() for name in ("fit", "confirm", "search")},
+        given_model=model.model_dump(mode="json") if model else None,
+    )
+    opened = first_entry(PROCEDURE, bench, "Validation", model.mass if model else request.mass or "10g", asked)
+    if model:
+        first = TEST.draw(model, asked, bench, opened.time)
+    else:
+        first = Listed(
+            opened.time, TRAINING.name, tuple(sample(asked.training_size, asked.seed, limits.space())), asked.seed
+        )
+    open_campaign(directory, bench, opened, first, lambda existing: _differences(_asked(existing), asked))
+
+
+def _asked(campaign: Campaign) -> Validation:
+    assert campaign.opened.validation
+    return campaign.opened.validation
+
+
+def _model(campaign: Campaign) -> Model:
+    """For the steps after the first."""
+    model = TRAINING.model(campaign)
+    assert model
+    return model
+
+
+def _seed(directory: Path) -> int:
+    """The seed of the validation that is being resumed, or a fresh one."""
+    if (directory / FILE_NAME).exists():
+        with Campaign(directory) as existing:
+            if existing.opened.validation:
+                return existing.opened.validation.seed
+    return fresh_seed()
+
+
+def _differences(old: Validation, new: Validation) -> Iterator[str]:
+    if old.given_model != new.given_model:
+        yield "the given model is another"
+    names = ("seed", "training_size", "test_size")
+    yield from changes("", *({name: getattr(each, name) for name in names} for each in (old, new)))
+    for part, settings in old.settings.items():
+        yield from changes(f"{part} setting ", settings, new.settings[part])

@@ -1,0 +1,89 @@
+"""A campaign's results as a table, in the order of the user's list."""
+
+from datetime import datetime
+from pathlib import Path
+
+from sarval_lab.campaign.entries import Failure, Reading, RepeatRequested, SetAside
+from sarval_lab.campaign.record import Campaign, Event, Point
+from sarval_lab.procedures.registry import procedure_of
+from sequences.configuration import MASSES, SITE_COLUMNS
+from sequences.errors import InputError
+from sequences.tables.writing import Cell, write_table
+
+_RESULT_COLUMNS = ["sar1g", "u1g", "sar10g", "u10g"]
+_FULL_COLUMNS = [
+    *("point", "step", "outcome", "reason", "time", "operator", "slot"),
+    *("deviation1g_db", "limit1g_db", "deviation10g_db", "limit10g_db", "raw_sar1g", "raw_sar10g"),
+    *("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings"),
+    *("system_u1g", "system_u10g", "system_drift_db", "liquid_c"),
+]
+
+
+def export_campaign(campaign: str | Path, path: str | Path, *, step: str | None = None, full: bool = False) -> int:
+    """Writes a CSV, TSV or xlsx table, and says how many of its points have a result."""
+    with Campaign(campaign) as record:
+        return export(record, Path(path), step=step, full=full)
+
+
+def export(campaign: Campaign, path: Path, *, step: str | None = None, full: bool = False) -> int:
+    """Writes the points that have a result, and says how many. The site refuses empty cells.
+
+    `full` writes every point instead, with a row for everything that happened to it.
+    """
+    points = chosen_points(campaign, step, full)
+    chosen = procedure_of(campaign).step(campaign, step) if step else None
+    if chosen and not (points or chosen.may_be_empty):
+        raise InputError(f"{campaign.directory} has no {step} points.")
+    extra = chosen.export_columns(campaign) if chosen else {}
+    header = [*SITE_COLUMNS, *extra, *_RESULT_COLUMNS, *(_FULL_COLUMNS if full else [])]
+    if campaign.simulated:
+        header.append("simulated")
+    rows = []
+    for point in points:
+        common: dict[str, Cell] = {**point.configuration.site_row(), "simulated": "yes"}
+        common |= {column: values.get(point.number) for column, values in extra.items()}
+        events: tuple[Event | None, ...] = (
+            (point.history or (None,)) if full else (point.counted,) if point.counted else ()
+        )
+        for event in events:
+            cells = common | _cells(campaign, point, event)
+            rows.append([cells.get(column) for column in header])
+    write_table(path, header, rows)
+    return sum(point.counted is not None for point in points)
+
+
+def chosen_points(campaign: Campaign, step: str | None, full: bool) -> list[Point]:
+    if step:
+        return campaign.of_step(step)
+    return campaign.points if full else campaign.main_points
+
+
+def outcome_of(point: Point, event: Event | None) -> str:
+    if isinstance(event, Reading):
+        return f"{event.purpose} reading, {'counted' if event is point.counted else 'not counted'}"
+    names = {Failure: "failed attempt", SetAside: "set aside", RepeatRequested: "repeat requested"}
+    return names[type(event)] if event else "not measured"
+
+
+def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {"point": point.number, "step": point.step, "outcome": outcome_of(point, event)}
+    if event is None:
+        return cells
+    cells["time"] = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="seconds")
+    cells |= {name: getattr(event, name, None) for name in ("reason", "operator", "slot", "levelling_readings")}
+    if result := event.result if isinstance(event, Reading) else getattr(event, "doubtful", None):
+        cells |= {"raw_sar1g": result.sar1g, "raw_sar10g": result.sar10g, "liquid_c": result.liquid_c}
+        cells |= {"system_u1g": result.u1g, "system_u10g": result.u10g, "system_drift_db": result.drift_db}
+    if isinstance(event, Reading):
+        cells |= {
+            name: getattr(event, name)
+            for name in ("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm")
+        }
+        for mass in MASSES:
+            measured = campaign.measurement(point, event, mass)
+            cells |= {f"sar{mass}": float(f"{measured.sar_w_kg:.8g}"), f"u{mass}": measured.uncertainty}
+            cells |= {
+                f"deviation{mass}_db": round(measured.deviation_db, 4),
+                f"limit{mass}_db": round(measured.mpe_db, 4),
+            }
+    return cells

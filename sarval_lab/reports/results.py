@@ -1,0 +1,32 @@
+"""The files that a finished campaign gives: its report, its model and its tables."""
+
+from pathlib import Path
+
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.engine.model_files import save_model
+from sarval_lab.procedures.procedure import MODEL_FILE, REPORT_FILE
+from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.reports.content import of_campaign
+from sarval_lab.reports.export import export
+from sarval_lab.reports.pdf import write_report
+
+
+def report_campaign(campaign: str | Path, path: str | Path) -> None:
+    """Writes the PDF report."""
+    with Campaign(campaign) as record:
+        write_report(of_campaign(record), Path(path))
+
+
+def write_results(campaign: Campaign) -> list[Path]:
+    """Leaves the model, a table for each step and the report beside the record."""
+    content, written = of_campaign(campaign), []
+    if model := content.verdict.model:
+        written.append(campaign.directory / MODEL_FILE)
+        save_model(model, written[-1])
+    for step in procedure_of(campaign).main_steps:
+        if any(point.counted for point in campaign.of_step(step.name)):
+            written.append(campaign.directory / f"{step.name}.csv")
+            export(campaign, written[-1], step=step.name)
+    written.append(campaign.directory / REPORT_FILE)
+    write_report(content, written[-1])
+    return written

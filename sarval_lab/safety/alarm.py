@@ -1,0 +1,16 @@
+"""The alarm, and the way to people who are not at the bench. The guard uses these when the run no longer can."""
+
+ALARM = "DANGER: RF MAY STILL BE ON. It could not be confirmed off. Switch the amplifier off before touching the bench."
+
+
+def is_valid(url: str) -> bool:
+    import apprise  # noqa: PLC0415 - slow
+
+    return bool(apprise.Apprise().add(url))
+
+
+def send(url: str, title: str, body: str) -> bool:
+    import apprise  # noqa: PLC0415 - slow
+
+    service = apprise.Apprise()
+    return bool(service.add(url) and service.notify(body=body, title=title, body_format=apprise.NotifyFormat.TEXT))

@@ -1,0 +1,1 @@
+"""A bench in use: checking, calibrating, levelling and measuring."""

@@ -1,0 +1,1 @@
+"""Connects the service to the virtual bench. No other part of the service imports the simulators."""

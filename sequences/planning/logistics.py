@@ -1,0 +1,31 @@
+"""What planning knows of a bench: which changes need a person, when there is one, and how long things take."""
+
+from dataclasses import dataclass, field
+
+from sequences.configuration import Setup
+from sequences.planning.hours import OperatorHours
+
+POSE_AXES = ("x", "y", "angle")
+
+
+@dataclass(frozen=True)
+class Logistics:
+    """`point_s` is one point all told. `sar_prompts` is how often a person is asked for each measurement."""
+
+    slots: int = 1
+    motorised: frozenset[str] = frozenset(POSE_AXES)
+    sar_prompts: int = 0
+    hours: OperatorHours = field(default_factory=OperatorHours)
+    point_s: float = 5.0
+    mount_s: float = 300.0
+    spacer_s: float = 120.0
+    position_s: float = 60.0
+
+    @property
+    def manual_axes(self) -> list[str]:
+        return [axis for axis in POSE_AXES if axis not in self.motorised]
+
+    def handwork_s(self, old: Setup | None, new: Setup) -> float:
+        if old == new:
+            return 0.0
+        return self.spacer_s + (0 if old and old.antenna == new.antenna else self.mount_s)

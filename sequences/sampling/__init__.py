@@ -1,0 +1,1 @@
+"""The configurations that a lab can measure, and samples drawn from them."""

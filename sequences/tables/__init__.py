@@ -1,0 +1,1 @@
+"""Users' lists of configurations and measurements, read and written."""

@@ -1,0 +1,163 @@
+"""Virtual power meters: R&S NRP sensors and the two-channel Keysight EPM."""
+
+import math
+from typing import Any
+
+from simulators.instruments.scpi import HERTZ, SECONDS, Call, ScpiDevice, ScpiError, boolean, choice, real, string
+from simulators.physics import Physics
+
+_NOISE_W = 2e-11
+_UNZEROED_W = 3e-9
+_RELATIVE_NOISE = 8e-4
+_OVERLOAD_W = 0.25
+_NOT_A_NUMBER = 9.91e37
+
+
+class Sensor:
+    """A sensor head on the coupler's forward or reflected port, or on the antenna's "connector"."""
+
+    def __init__(self, physics: Physics, port: str) -> None:
+        self._physics = physics
+        self.home = self.port = port
+        self.zeroed = False
+        self.result_w: float | None = None
+
+    def incident_w(self) -> float:
+        physics = self._physics
+        if not physics.sensor_connected[self.home]:
+            return 0.0
+        return float(
+            10 ** ((physics.antenna_dbm() if self.port == "connector" else physics.port_dbm(self.port)) / 10 - 3)
+        )
+
+    def zero(self) -> None:
+        if self.incident_w() > 1e-8:
+            raise ScpiError(-231, "zero failed")
+        self.zeroed = True
+
+    def measure(self, frequency_hz: float, window_s: float) -> None:
+        physics, output = self._physics, self._physics.output
+        watts = self.incident_w()
+        if output.period_s:  # A window that holds part of a period sees too much or too little of the pulse.
+            start = physics.rng.random()
+            end = start + window_s / output.period_s
+            lit = math.floor(end) * output.duty + min(end % 1, output.duty) - min(start, output.duty)
+            watts *= lit / (end - start) / output.duty
+        # The frequency setting only picks a calibration factor, so a stale one gives a wrong reading and no error.
+        watts *= 10 ** (0.012 * (frequency_hz / 1e9 - output.frequency_mhz / 1e3))
+        watts *= 1 + physics.rng.gauss(0, _RELATIVE_NOISE)
+        watts += physics.rng.gauss(0, _NOISE_W) + (0 if self.zeroed else _UNZEROED_W)
+        self.result_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
+        physics.log("reading", port=self.port)
+
+    def reading(self, unit: str, offset_db: float) -> float:
+        if self.result_w is None:
+            raise ScpiError(-230)
+        if self.result_w == _NOT_A_NUMBER:
+            return _NOT_A_NUMBER
+        watts = float(self.result_w * 10 ** (offset_db / 10))
+        if unit == "W":
+            return watts
+        return 10 * math.log10(watts) + 30 if watts > 0 else _NOT_A_NUMBER
+
+
+class _Meter(ScpiDevice):
+    def __init__(self, physics: Physics, sensors: list[Sensor]) -> None:
+        super().__init__(physics)
+        self.sensors = sensors
+        self.setting("[SENSe#]:FREQuency", "frequency", real(1e3, 18e9, HERTZ), 5e7)
+        self.setting("[SENSe#]:AVERage[:STATe]", "averaging", boolean, True)
+        self.setting("[SENSe#]:AVERage:COUNt:AUTO", "auto", boolean, True)
+        self.setting("[SENSe#]:AVERage:COUNt", "count", lambda text: 2 ** round(math.log2(real(1, 65536)(text))), 4)
+        self.setting("INITiate#:CONTinuous", "continuous", boolean, False)
+        self.on("CALibration#:ZERO:AUTO", self._zero)
+
+    def restart(self) -> None:
+        super().restart()
+        for sensor in self.sensors:
+            sensor.zeroed, sensor.result_w = False, None
+
+    def _zero(self, call: Call) -> None:
+        choice("ONCE")(call.only())
+        self.work(5)
+        self.sensors[call.suffix - 1].zero()
+
+
+class NrpSensor(_Meter):
+    """An NRP18S, or with `z_series` an NRP-Z: no UNIT, booleans 1 and 2, and a list for a reply."""
+
+    def __init__(self, physics: Physics, port: str, z_series: bool = False) -> None:
+        super().__init__(physics, [Sensor(physics, port)])
+        self._z_series = z_series
+        model = "NRP-Z11" if z_series else "NRP18SN"
+        self.identity = f"ROHDE&SCHWARZ,{model},{100001 + (port == 'reflected')},02.40 simulated"
+        if not z_series:
+            self.setting("UNIT:POWer", "unit", choice("W", "DBM"), "W")
+        self.setting("[SENSe]:FUNCtion", "function", string, "POW:AVG", text=True)
+        self.setting("[SENSe]:AVERage:TCONtrol", "filter", choice("MOVing", "REPeat"), "REP")
+        self.setting("[SENSe][:POWer][:AVG]:APERture", "aperture", real(8e-6, 2, SECONDS), 0.02)
+        self.setting("[SENSe]:CORRection:OFFSet", "offset", real(-200, 200), 0.0)
+        self.setting("[SENSe]:CORRection:OFFSet:STATe", "offset_on", boolean, False)
+        self.setting("TRIGger:SOURce", "trigger", choice("IMMediate", "BUS", "HOLD"), "IMM")
+        self.setting("FORMat[:DATA]", "format", choice("ASCii"), "ASC")
+        self.on("STATus:OPERation:CONDition?", lambda call: "0")
+        self.on("INITiate[:IMMediate]", self._initiate)
+        self.on("FETCh?", self._fetch)
+
+    def format(self, value: Any) -> str:
+        return str(1 + value) if self._z_series and isinstance(value, bool) else super().format(value)
+
+    def _initiate(self, call: Call) -> None:
+        self.work(2 * self.get("count") * self.get("aperture"))
+        self.sensors[0].measure(self.get("frequency"), self.get("aperture"))
+
+    def _fetch(self, call: Call) -> str:
+        """The last result, however old."""
+        unit = "W" if self._z_series else self.get("unit")
+        value = self.sensors[0].reading(unit, self.get("offset") * self.get("offset_on"))
+        return f"{value:.6E},0.0,0.0" if self._z_series else f"{value:.6E}"
+
+
+class EpmMeter(_Meter):
+    """On CONF, FETC and UNIT the suffix is a display window. The last user left the two windows crossed."""
+
+    identity = "Keysight Technologies,N1914A,MY00000000,A2.01.15 simulated"
+    channels = 2
+    plus = "+"
+
+    def __init__(self, physics: Physics) -> None:
+        super().__init__(physics, [Sensor(physics, "forward"), Sensor(physics, "reflected")])
+        self._windows = {1: 2, 2: 1}
+        self.setting("UNIT#:POWer", "unit", choice("W", "DBM"), "DBM")
+        self.setting("[SENSe#]:MRATe", "rate", choice("NORMal", "DOUBle", "FAST"), "NORM")
+        self.setting("[SENSe#]:CORRection:GAIN2:STATe", "offset_on", boolean, False)
+        self.on("CONFigure#", self._configure)
+        self.on("ABORt#", lambda call: None)
+        self.on("INITiate#[:IMMediate]", self._initiate)
+        self.on("FETCh#?", self._fetch)
+
+    def put(self, name: str, value: Any, suffix: int = 1) -> None:
+        super().put(name, value, suffix)
+        if name == "count":
+            super().put("auto", False, suffix)
+        if name != "unit":
+            self.sensors[suffix - 1].result_w = None
+
+    def _configure(self, call: Call) -> None:
+        if len(call.arguments) != 3 or call.arguments[2] not in ("(@1)", "(@2)"):
+            raise ScpiError(-224)
+        self._windows[call.suffix] = channel = int(call.arguments[2][2])
+        self.put("auto", True, channel)
+
+    def _initiate(self, call: Call) -> None:
+        if self.get("continuous", call.suffix):
+            raise ScpiError(-213)
+        window_s = 0.05 * (1 if self.get("auto", call.suffix) else self.get("count", call.suffix))
+        self.work(window_s)
+        self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s)
+
+    def _fetch(self, call: Call) -> str:
+        value = self.sensors[self._windows[call.suffix] - 1].reading(self.get("unit", call.suffix), 0)
+        if value == _NOT_A_NUMBER:
+            self.queue(ScpiError(-231, "Input overload or log error"))
+        return self.format(value)

@@ -1,0 +1,104 @@
+"""The virtual GRBL positioner and SCPI RF switch."""
+
+import re
+
+from simulators.instruments.scpi import Call, Device, ScpiDevice, ScpiError
+from simulators.physics import Physics
+
+_SPEED_PER_S = 80.0
+_HOMING_S = 15.0
+_WORD = re.compile(r"([A-Z])([-+]?\d*\.?\d+)")
+
+
+class GrblController(Device):
+    """It starts locked until it is homed. "ok" to a move means only that the move is queued."""
+
+    line_end = "\r\n"
+    immediate = b"?"
+
+    def __init__(self, physics: Physics) -> None:
+        super().__init__(physics)
+        self.settings = {"$10": "1", "$13": "0", "$22": "1"}
+        self._alarm = True
+        self._move: tuple[dict[str, float], float] | None = None
+        physics.on_advance.append(self._arrive)
+
+    def restart(self) -> None:
+        self._alarm, self._move = True, None
+
+    def handle(self, line: str) -> str:
+        line = line.replace(" ", "").strip().upper()
+        if line == "?":
+            state = "Alarm" if self._alarm else "Run" if self._move else "Idle"
+            letters = "XYZABC" if any(letter in "ABC" for letter, _ in self.physics.layout.axes.values()) else "XYZ"
+            return f"<{state}|MPos:{','.join(f'{self.physics.machine[each]:.3f}' for each in letters)}|FS:0,0>"
+        if line == "$I":
+            return "[VER:1.1h.20190825:simulated]\r\n[OPT:V,15,128]\r\nok"
+        if line == "$$":
+            return "".join(f"{name}={value}\r\n" for name, value in self.settings.items()) + "ok"
+        if line == "$H":
+            self._start(dict.fromkeys(self.physics.machine, 0.0), _HOMING_S)
+            self._finish()
+            self._alarm = False
+            return "ok"
+        return "error:3" if line.startswith("$") else self._gcode(line)
+
+    def _gcode(self, line: str) -> str:
+        words = _WORD.findall(line)
+        if _WORD.sub("", line):
+            return "error:1"
+        if words and self._alarm:
+            return "error:9"
+        codes = {float(value) for letter, value in words if letter == "G"}
+        target = {letter: float(value) for letter, value in words if letter in self.physics.machine}
+        if not codes <= {0, 4, 21, 53, 90} or any(letter not in "GPXYZABC" for letter, _ in words):
+            return "error:20"
+        if 4 in codes:
+            if "P" not in line:
+                return "error:28"
+            self._finish()
+        elif target:
+            self._finish()
+            distance = max(abs(value - self.physics.machine[letter]) for letter, value in target.items())
+            self._start(target, 0.2 + distance / _SPEED_PER_S)
+        return "ok"
+
+    def _start(self, target: dict[str, float], duration_s: float) -> None:
+        self.physics.log("move")
+        self._move = (target, self.physics.time + duration_s)
+
+    def _finish(self) -> None:
+        if self._move:
+            self.work(self._move[1] - self.physics.time + 1e-3)
+
+    def _arrive(self) -> None:
+        if self._move and self.physics.time >= self._move[1]:
+            self.physics.machine |= self._move[0]
+            self._move = None
+
+
+class RfSwitch(ScpiDevice):
+    """Closing one channel opens the others. It starts with all open."""
+
+    identity = "sarval-lab,Virtual RF switch,0,1.0 simulated"
+
+    def __init__(self, physics: Physics) -> None:
+        super().__init__(physics)
+        self.on("ROUTe:CLOSe", lambda call: self._select(self._slot(call)))
+        self.on("ROUTe:CLOSe?", lambda call: str(int(physics.selected == self._slot(call))))
+
+    def reset(self) -> None:
+        self.physics.selected = None
+        self.physics.changed()
+
+    def _slot(self, call: Call) -> int:
+        lists = [f"(@{slot.channel})" for slot in self.physics.layout.slots]
+        if call.only() not in lists:
+            raise ScpiError(-224)
+        return lists.index(call.only())
+
+    def _select(self, slot: int) -> None:
+        self.physics.log("switch", slot=slot + 1)
+        self.physics.selected = slot
+        self.physics.changed()
+        self.work(0.02)

@@ -1,0 +1,92 @@
+"""The virtual SAR system: its SCPI interface, and a macro that exports results into a folder."""
+
+import json
+from pathlib import Path
+
+from simulators.instruments.scpi import HERTZ, Call, ScpiDevice, ScpiError, in_quotes, real, string
+from simulators.physics import Physics, Scan
+
+REQUEST_FILE = "request.json"
+EXPORT_COLUMNS = {
+    "id": "Measurement",
+    "sar1g": "psSAR 1g [W/kg]",
+    "sar10g": "psSAR 10g [W/kg]",
+    "u1g": "U 1g",
+    "u10g": "U 10g",
+    "drift_db": "Drift [dB]",
+    "liquid_c": "Liquid [°C]",
+}
+_WRITE_S = 0.5
+_KEPT_EXPORTS = 20
+
+
+class SarSystem(ScpiDevice):
+    def __init__(self, physics: Physics) -> None:
+        super().__init__(physics)
+        self.identity = f"sarval-lab,Virtual SAR system,{physics.layout.serial},1.0 simulated"
+        self._label = ""
+        self.setting("CONFigure:FREQuency", "frequency", real(4e6, 1e10, HERTZ), 1e9)
+        self.setting("CONFigure:MODulation", "modulation", string, "M1", text=True)
+        self.on("INITiate", self._initiate)
+        self.on("ABORt", lambda call: self._abort())
+        self.on("MEASure:STATe?", self._state)
+        self.on("FETCh?", self._fetch)
+
+    def reset(self) -> None:
+        super().reset()
+        self._abort()
+
+    def _abort(self) -> None:
+        self.physics.scan = None
+
+    def _initiate(self, call: Call) -> None:
+        if self._state(call) == "BUSY":
+            raise ScpiError(-213)
+        self._label = f"{in_quotes(string(call.only()) if call.arguments else '')},{self.get('frequency') / 1e6:g}"
+        self.physics.start_scan()
+
+    def _state(self, call: Call) -> str:
+        scan = self.physics.scan
+        return "IDLE" if scan is None else "DONE" if scan.result else "BUSY"
+
+    def _fetch(self, call: Call) -> str:
+        if not (self.physics.scan and self.physics.scan.result):
+            raise ScpiError(-230)
+        return ",".join([self._label, *(f"{value:g}" for value in self.physics.scan.result.values())])
+
+
+class FolderExporter:
+    """Measures when a request file appears. Like a real export, its file is half written for a moment."""
+
+    def __init__(self, physics: Physics, folder: Path) -> None:
+        self._physics = physics
+        self._folder = folder
+        self._id = ""
+        self._scan: Scan | None = None
+        self._rest: tuple[float, Path, bytes] | None = None
+        self._count = 0
+        folder.mkdir(parents=True, exist_ok=True)
+        physics.on_advance.append(self._act)
+
+    def _act(self) -> None:
+        if self._rest and self._physics.time >= self._rest[0]:
+            with self._rest[1].open("ab") as file:
+                file.write(self._rest[2])
+            self._rest = None
+        if self._scan and self._scan.result:
+            self._export(self._scan.result)
+            self._scan = None
+        try:
+            requested = json.loads((self._folder / REQUEST_FILE).read_text(encoding="utf-8"))["id"]
+        except (OSError, ValueError):
+            return
+        if requested != self._id:
+            self._id, self._scan = requested, self._physics.start_scan()
+
+    def _export(self, result: dict[str, float]) -> None:
+        cells = [self._id, *(f"{value:g}".replace(".", ",") for value in result.values())]
+        data = f"Virtual SAR system\r\n{';'.join(EXPORT_COLUMNS.values())}\r\n{';'.join(cells)}\r\n".encode("cp1252")
+        self._count += 1
+        path = self._folder / f"result-{self._count % _KEPT_EXPORTS}.csv"
+        path.write_bytes(data[:-4])
+        self._rest = (self._physics.time + _WRITE_S, path, data[-4:])
