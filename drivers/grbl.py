@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from drivers.errors import Refused, SettingsLost
 from drivers.link import Address, Link, Session
+from drivers.resources import canonical
 from drivers.roles import Identity
 
 BAUD_RATE = 115_200
@@ -78,9 +79,9 @@ class GrblPositioner:
         self._link.close()
 
     def _command(self, session: Session, line: str, busy_s: float = 0) -> list[str]:
-        session.write(line)
+        session.write(line, busy_s)
         try:
-            return _until_ok(session, busy_s)
+            return _until_ok(session)
         except Refused as error:
             if str(error) == "error:9" or str(error).startswith("ALARM"):
                 raise SettingsLost(f"{self._link.name} is in alarm ({error}) and must be homed.") from None
@@ -102,15 +103,15 @@ class GrblPositioner:
 
 
 def grbl_positioner(name: str, address: Address, axes: Mapping[str, Axis]) -> GrblPositioner:
-    boot_s = _SERIAL_BOOT_S if address.resource.upper().startswith(("ASRL", "COM")) else 0
+    boot_s = _SERIAL_BOOT_S if canonical(address.resource).startswith("asrl") else 0
     address = replace(address, baud_rate=address.baud_rate or BAUD_RATE)
     return GrblPositioner(Link(name, address, grbl_identity, boot_s=boot_s), axes)
 
 
-def _until_ok(session: Session, busy_s: float = 0) -> list[str]:
+def _until_ok(session: Session) -> list[str]:
     lines: list[str] = []
     while len(lines) < _MAX_LINES:
-        line = session.read(busy_s)
+        line = session.read()
         if line == "ok":
             return lines
         if line.startswith(("error:", "ALARM:")):

@@ -7,27 +7,30 @@ and counts as open again only when the instrument has said who it is.
 import contextlib
 import math
 import socket
+import struct
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import pyvisa
 
 from drivers.errors import NoAnswer, Refused, SettingsLost
+from drivers.resources import visa_name
 from drivers.roles import Identity
 
 _T = TypeVar("_T")
 _TRIES = 3
 _STALE_LINES = 8
 _MAX_REPLY_BYTES = 1_000_000
-_IO_ERRORS = (pyvisa.errors.Error, OSError)
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 @dataclass(frozen=True)
 class Address:
-    """`speed` is how much faster than real time the instrument works: above 1 only on the virtual bench."""
+    """Where an instrument is. `speed` is how much faster than real time it works: above 1 only on the virtual bench."""
 
     resource: str
     backend: str = "@py"
@@ -37,37 +40,62 @@ class Address:
 
 
 class Session:
-    """An open connection, lent to one exchange at a time."""
+    """An open connection, lent to one exchange at a time. Whatever goes wrong in VISA is raised as `OSError`."""
 
     def __init__(self, resource: Any, address: Address) -> None:
         self._resource = resource
         self._address = address
+        self._busy_s = 0.0
         self.last_command = ""
 
-    def write(self, command: str, end: str = "\n") -> None:
-        self.last_command = command
-        self._resource.write_raw((command + end).encode("ascii"))
+    def write(self, command: str, busy_s: float = 0, end: str = "\n") -> None:
+        """`busy_s` is how long the instrument may work before it answers, on top of the timeout.
 
-    def read(self, busy_s: float = 0) -> str:
-        """One line. `busy_s` is how long the instrument may work before it answers, on top of the timeout."""
-        extra_s = busy_s / self._address.speed
-        if extra_s:
-            self._resource.timeout = math.ceil(1000 * (self._address.timeout_s + extra_s))
-        reply: bytes = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
-        if extra_s:
-            self._resource.timeout = math.ceil(1000 * self._address.timeout_s)
+        Give the same value to every write before a read. A serial port can lose bytes if its timeout changes just
+        after a write.
+        """
+        self.last_command, data = command, (command + end).encode("ascii")
+        with _as_os_error():
+            if busy_s != self._busy_s:
+                self._resource.timeout = math.ceil(1000 * (self._address.timeout_s + busy_s / self._address.speed))
+                self._busy_s = busy_s
+            self._resource.write_raw(data)
+
+    def read(self) -> str:
+        """One line."""
+        with _as_os_error():
+            reply: bytes = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
         text = reply.decode("latin-1").strip()
         if len(reply) == _MAX_REPLY_BYTES or not text.replace("\t", " ").isprintable():
             raise ValueError(f"unreadable reply {reply[:40]!r}")
         return text
 
     def query(self, command: str, busy_s: float = 0) -> str:
-        self.write(command)
-        return self.read(busy_s)
+        self.write(command, busy_s)
+        return self.read()
 
-    def close(self) -> None:
-        with contextlib.suppress(*_IO_ERRORS):
+    def close(self, *, drop_unsent: bool = False) -> None:
+        """Without `drop_unsent`, the operating system goes on trying to deliver what was written, for minutes."""
+        with contextlib.suppress(Exception):
+            if drop_unsent and (stream := _socket_of(self._resource)):
+                stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        with contextlib.suppress(Exception):
             self._resource.close()
+
+
+@contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    """pyvisa-py raises `RuntimeError` for HiSLIP, `RPCError` for VXI-11, and a bare `Exception` for a bad host."""
+    try:
+        yield
+    except Exception as error:
+        raise OSError(" ".join(str(error).split()) or type(error).__name__) from error
+
+
+def _socket_of(resource: Any) -> socket.socket | None:
+    """The raw socket under a pyvisa-py resource, if that is what it is."""
+    stream = getattr(getattr(resource.visalib, "sessions", {}).get(resource.session), "interface", None)
+    return stream if isinstance(stream, socket.socket) else None
 
 
 def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
@@ -84,17 +112,23 @@ def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
 def open_visa(address: Address) -> Any:
     timeout_ms = math.ceil(1000 * address.timeout_s)
     # The resource manager is shared by the whole process, so it is never closed.
-    resource: Any = pyvisa.ResourceManager(address.backend).open_resource(address.resource, open_timeout=timeout_ms)
+    resource: Any = pyvisa.ResourceManager(address.backend).open_resource(
+        visa_name(address.resource), open_timeout=timeout_ms
+    )
     try:
         resource.timeout = timeout_ms
         resource.read_termination = "\n"
         if isinstance(resource, pyvisa.resources.SerialInstrument) and address.baud_rate:
             resource.baud_rate = address.baud_rate
         # pyvisa-py leaves Nagle's algorithm on, which stalls a query after a write by 44 ms, and its setter is broken.
-        stream = getattr(getattr(resource.visalib, "sessions", {}).get(resource.session), "interface", None)
-        if isinstance(stream, socket.socket):
+        if stream := _socket_of(resource):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        # An instrument that still waits in *OPC? obeys nothing else until it gets a device clear. A raw socket and
+        # a serial port have none, and there pyvisa-py's stand-in for it can spin without end.
+        if not isinstance(resource, pyvisa.resources.SerialInstrument | pyvisa.resources.TCPIPSocket):
+            with contextlib.suppress(pyvisa.errors.VisaIOError, NotImplementedError):  # Not every one takes it.
+                resource.clear()
     except BaseException:
         resource.close()
         raise
@@ -130,19 +164,20 @@ class Link:
             assert self._identity is not None
             return self._identity
 
-    def run(self, exchange: Callable[[Session], _T]) -> _T:
+    def run(self, exchange: Callable[[Session], _T], *, first: Sequence[str] = (), tries: int = _TRIES) -> _T:
         """Runs an exchange alone on the link. It must be safe to repeat.
 
         It is repeated on a new connection after an I/O error, or if it raises `ValueError` (a reply that makes no
-        sense) or `Refused` (a command may have been spoilt on its way).
+        sense) or `Refused` (a command may have been spoilt on its way). The commands in `first` are sent before
+        it, and before any reply is waited for, even that to *IDN?. They must do no harm if they arrive late.
         """
         with self._lock:
-            for tries_left in reversed(range(_TRIES)):
+            for tries_left in reversed(range(tries)):
                 try:
-                    return exchange(self._session or self._open())
-                except (*_IO_ERRORS, ValueError, Refused) as error:
+                    return exchange(self._ready(first))
+                except (OSError, ValueError, Refused) as error:
                     command = self._session.last_command if self._session else ""
-                    self.close()
+                    self.close(drop_unsent=not first)
                     if tries_left:
                         continue
                     if isinstance(error, Refused):
@@ -157,18 +192,25 @@ class Link:
                     raise
         raise AssertionError("the last try returns or raises")
 
-    def close(self) -> None:
+    def close(self, *, drop_unsent: bool = False) -> None:
         with self._lock:
             if self._session:
-                self._session.close()
+                self._session.close(drop_unsent=drop_unsent)
             self._session = None
 
-    def _open(self) -> Session:
-        try:
-            self._session = session = Session(self._opener(self._address), self._address)
-        except Exception as error:  # pyvisa-py raises a bare Exception for a failed look-up or connection.
-            raise OSError(" ".join(str(error).split())) from error
-        time.sleep(self._boot_s)
+    def _ready(self, first: Sequence[str]) -> Session:
+        is_new = self._session is None
+        if self._session is None:
+            with _as_os_error():
+                self._session = Session(self._opener(self._address), self._address)
+            time.sleep(self._boot_s)
+        for command in first:
+            self._session.write(command)
+        if is_new:
+            self._recognise(self._session)
+        return self._session
+
+    def _recognise(self, session: Session) -> None:
         identity = self._identify(session)
         if identity != self._identity:
             if self._identify(session) != identity:  # It may only have been spoilt on its way.
@@ -177,4 +219,3 @@ class Link:
             known, self._identity = self._identity, identity
             if known:
                 raise SettingsLost(f"{self.name} was {known} and is now {identity}.")
-        return session

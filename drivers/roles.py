@@ -78,10 +78,20 @@ class Instrument(Protocol):
     def close(self) -> None: ...
 
 
+@dataclass(frozen=True)
+class Output:
+    """A generator's output, as it reads back."""
+
+    is_on: bool
+    is_at_lowest_level: bool
+
+
 class Generator(Instrument, Protocol):
-    @property
-    def level_limit_dbm(self) -> float:
-        """The highest level that the generator's own limit lets out."""
+    def read_own_limit(self) -> float:
+        """The highest level that the generator itself lets out, in dBm. Infinite if it has no such limit."""
+
+    def set_own_limit(self, level_dbm: float) -> None:
+        """Only for a generator that has one."""
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]: ...
 
@@ -94,16 +104,23 @@ class Generator(Instrument, Protocol):
         """Only if every setting reads back as it was made."""
 
     def rf_off(self) -> None:
-        """Returns only once the output reads back as off. Needs no `initialise`."""
+        """Turns the output off and to its lowest level before it waits for any reply, and then reads both back.
 
-    def rf_is_on(self) -> bool:
-        """Changes nothing. Needs no `initialise`."""
+        It needs no `initialise`.
+        """
+
+    def read_output(self) -> Output:
+        """Asks once, and changes nothing. It needs no `initialise`."""
 
     def verify(self) -> None:
         """Raises unless every setting reads back as it was made, and no error is queued."""
 
 
 class PowerMeter(Instrument, Protocol):
+    @property
+    def reading_s(self) -> float:
+        """How long one reading takes, as the meter is now tuned."""
+
     def zero(self) -> None:
         """With RF off."""
 

@@ -112,7 +112,7 @@ class ScpiInstrument:
     def _send(self, session: Session, commands: Sequence[str], settings: Sequence[Setting], busy_s: float) -> None:
         # Settings that share a line may run out of order, and a query in that line may see the old value.
         for command in commands:
-            session.write(command)
+            session.write(command, busy_s)
         queries = [*self._wait_queries(), *(f"{each.header}?" for each in settings), ERROR_QUERY]
         replies = self._ask(session, queries, busy_s)
         problems = queued_errors(session, replies[-1]) + _differences(settings, replies[-1 - len(settings) : -1])

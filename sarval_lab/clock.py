@@ -1,7 +1,25 @@
 """The bench's time: the computer's own, or the virtual bench's."""
 
+import sys
 import time
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+
+def steady_s() -> float:
+    """Real seconds on a clock that cannot be set, that runs on through sleep, and that all processes share."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)  # `time.monotonic` stands still in suspend.
+    elif sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    else:
+        return time.monotonic()
+
+
+class Moment(NamedTuple):
+    """`time` is POSIX seconds, for records and working hours. It can be set back, so durations use `elapsed_s`."""
+
+    time: float
+    elapsed_s: float
 
 
 class Clock(Protocol):
@@ -9,17 +27,17 @@ class Clock(Protocol):
     def speed(self) -> float:
         """Seconds of the bench in one real second."""
 
-    def now(self) -> float: ...
+    def read(self) -> Moment: ...
 
-    def passed(self, seconds: float) -> None:
-        """Says that the run has waited this long."""
+    def passed(self, seconds: float) -> Moment:
+        """Says that the run has waited this long, and reads the clock."""
 
 
 class RealClock:
     speed = 1.0
 
-    def now(self) -> float:
-        return time.time()
+    def read(self) -> Moment:
+        return Moment(time.time(), steady_s())
 
-    def passed(self, seconds: float) -> None:
-        """Real time needs no telling."""
+    def passed(self, seconds: float) -> Moment:
+        return self.read()  # Real time passes by itself.

@@ -4,7 +4,7 @@ from drivers.roles import SarResult
 
 
 class Fault(Exception):
-    """`doubtful` is a result that came with the fault, and goes into the record as not taken."""
+    """Ends an attempt. `doubtful` is a result that came with the fault, and goes into the record as not taken."""
 
     doubtful: SarResult | None = None
 
@@ -19,6 +19,10 @@ class Mismatch(PointFault):
     def __init__(self, message: str, return_loss_db: float) -> None:
         super().__init__(message)
         self.return_loss_db = return_loss_db
+
+
+class Lapsed(PointFault):
+    """The lease on RF has run out, so the power went unwatched for a time."""
 
 
 class Declined(PointFault):

@@ -11,11 +11,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import filelock
 
+from drivers.resources import canonical
 from sequences.errors import InputError
-from sequences.files import write_text
 
 # Long enough to outlast `is_running` in another process, and the last moments of a killed one.
 _PATIENCE_S = 1.0
@@ -24,13 +25,24 @@ _LOCK_NAME = "campaign.lock"
 
 def bench_stem(generator_resource: str) -> Path:
     """Where a bench's lock and mailbox lie. A bench is its generator, whichever file describes it."""
-    name = re.sub(r"^([a-z]+)0::", r"\1::", generator_resource.strip().lower()).replace("localhost", "127.0.0.1")
+    name = canonical(generator_resource)
     if not name.startswith("tcpip::127."):  # One host is one generator, over any protocol. Virtual ones share a host.
-        name = re.sub(r"^(tcpip::[^:\[]+)::.*", r"\1", name)
-    # The same folder for every user of the computer, which a user's own temporary folder is not.
-    shared = os.environ.get("PROGRAMDATA", "/tmp")
-    folder = Path(shared if os.access(shared, os.W_OK) else tempfile.gettempdir())
-    return folder / f"sarval-bench-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+        name = re.sub(r"^tcpip\d*(::[^:\[]+).*", r"tcpip\1", name)
+    # A folder that all accounts share, and that outlasts a restart of the computer.
+    shared = (os.environ.get("PROGRAMDATA", "/var/tmp"), "/tmp")
+    folder = next((each for each in shared if os.access(each, os.W_OK)), None) or tempfile.gettempdir()
+    return Path(folder) / f"sarval-bench-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+
+
+def open_shared(path: Path) -> BinaryIO:
+    """Opens a file that every account may add to. In a shared folder, one account cannot replace another's file."""
+    flags = os.O_RDWR | os.O_APPEND | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+    try:
+        descriptor = os.open(path, flags | os.O_CREAT | os.O_EXCL)
+        path.chmod(0o666)
+    except FileExistsError:
+        descriptor = os.open(path, flags)
+    return os.fdopen(descriptor, "r+b", buffering=0)
 
 
 def _shared_lock(path: Path) -> filelock.BaseFileLock:
@@ -70,10 +82,6 @@ def is_running(directory: Path) -> bool:
     return _is_held(directory / _LOCK_NAME)
 
 
-def bench_is_in_use(generator_resource: str) -> bool:
-    return _is_held(bench_stem(generator_resource).with_suffix(".lock"))
-
-
 def _is_held(path: Path) -> bool:
     try:
         with _shared_lock(path).acquire(timeout=0):
@@ -85,30 +93,46 @@ def _is_held(path: Path) -> bool:
 
 
 class Mailbox:
-    """Holds one word (pause, resume or stop) for the process that runs a campaign or a bench."""
+    """Words for the process that runs a campaign or a bench.
 
-    def __init__(self, path: Path) -> None:
+    Senders add lines to a file, and the reader remembers how far it has read. So the reader needs no right to change
+    what another account wrote. It gets only the words that were sent after it was made.
+    """
+
+    def __init__(self, path: Path, words: tuple[str, ...]) -> None:
         self._path = path
+        self._words = words
+        self._read_to = self._size()
 
     @classmethod
     def of_campaign(cls, directory: Path) -> "Mailbox":
-        return cls(directory / "campaign.request")
+        return cls(directory / "campaign.request", ("pause", "resume", "stop"))
 
     @classmethod
     def of_bench(cls, generator_resource: str) -> "Mailbox":
-        return cls(bench_stem(generator_resource).with_suffix(".request"))
-
-    @property
-    def is_full(self) -> bool:
-        return self._path.exists()
+        """Every account can write to it, so it takes no word that could bring RF on."""
+        return cls(bench_stem(generator_resource).with_suffix(".mail"), ("pause",))
 
     def send(self, word: str) -> None:
-        write_text(self._path, word)
-
-    def take(self) -> str | None:
         try:
-            word = self._path.read_text(encoding="utf-8")
-            self._path.unlink()
+            with open_shared(self._path) as file:
+                file.write(f"{word}\n".encode())
+        except OSError as error:
+            raise InputError(f"{self._path} cannot be written: {error.strerror}.") from None
+
+    def take(self) -> list[str]:
+        if (size := self._size()) == self._read_to:
+            return []
+        start = self._read_to if size > self._read_to else 0  # A smaller file is a new one.
+        try:
+            text = self._path.read_bytes()[start:]
         except OSError:
-            return None
-        return word
+            text = b""
+        self._read_to = start + len(text)
+        return [word for word in text.decode(errors="replace").split() if word in self._words]
+
+    def _size(self) -> int:
+        try:
+            return self._path.stat().st_size
+        except OSError:
+            return 0

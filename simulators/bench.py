@@ -10,7 +10,9 @@ from simulators.instruments.meters import EpmMeter, NrpSensor
 from simulators.instruments.motion import GrblController, RfSwitch
 from simulators.instruments.sar_system import FolderExporter, SarSystem
 from simulators.instruments.scpi import Device
+from simulators.instruments.watchdog import Watchdog
 from simulators.layout import Layout
+from simulators.mishaps import Mishaps
 from simulators.operator import SimulatedOperator
 from simulators.physics import Physics, Truth
 from simulators.server import InstrumentServer
@@ -32,7 +34,9 @@ class VirtualBench:
             "nrp-z": lambda port: NrpSensor(physics, port, z_series=True),
         }
         forward, reflected = meters[layout.meters[0]]("forward"), meters[layout.meters[1]]("reflected")
-        self._spare_sensor = reflected.sensors[-1]
+        self.sensors = {"forward": forward.sensors[0], "reflected": reflected.sensors[-1]}
+        self.mishaps = Mishaps(physics, self.faults, self.generator, self.sensors)
+        self._watchdog = Watchdog(physics) if layout.watchdog else None
         self.devices: dict[str, Device] = {
             "generator": self.generator,
             "forward_meter": forward,
@@ -41,9 +45,11 @@ class VirtualBench:
             "switch": RfSwitch(physics),
             "sar": SarSystem(physics),
         }
+        if self._watchdog:
+            self.devices["watchdog"] = self._watchdog
         if layout.export_folder:
             FolderExporter(physics, layout.export_folder)
-        self.operator = SimulatedOperator(physics, self._sensor_on_connector)
+        self.operator = SimulatedOperator(physics)
         self._servers: dict[Device, InstrumentServer] = {}
         for role, device in self.devices.items():
             if device not in self._servers:
@@ -56,12 +62,11 @@ class VirtualBench:
         for server in self._servers.values():
             server.close()
         self._control.close()
+        if self._watchdog:
+            self._watchdog.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def _sensor_on_connector(self, moved: bool) -> None:
-        self._spare_sensor.port = "connector" if moved else self._spare_sensor.home

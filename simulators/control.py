@@ -17,8 +17,13 @@ def serve_control(physics: Physics, operator: SimulatedOperator) -> LineServer:
         physics.advance(max(seconds, 0.0))
         return physics.time
 
+    def clock(seconds: float) -> tuple[float, float]:
+        """Advances too. Gives the time as the computer's clock shows it, and the time since the bench started."""
+        return advance(seconds) + physics.clock_offset_s, physics.time - physics.layout.start
+
     actions: dict[str, Any] = {
         "advance": advance,
+        "clock": clock,
         "absence": operator.absence_s,
         "begin": operator.begin,
         "finish": operator.finish,

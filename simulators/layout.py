@@ -41,3 +41,5 @@ class Layout:
     logistics: Logistics = field(default_factory=Logistics)
     speed: float | None = None
     fault_rate: float = 0.0
+    mishap_rate: float = 0.0
+    watchdog: bool = False

@@ -15,9 +15,8 @@ class SimulatedOperator:
     Each function in `mistakes` spoils one mount, in turn.
     """
 
-    def __init__(self, physics: Physics, sensor_on_connector: Callable[[bool], None]) -> None:
+    def __init__(self, physics: Physics) -> None:
         self._physics = physics
-        self._sensor_on_connector = sensor_on_connector
         self.mistakes: list[Callable[[Physics], None]] = []
 
     def absence_s(self, task: Task) -> float:
@@ -49,7 +48,7 @@ class SimulatedOperator:
             slot.pose |= {axis: value for axis, value in task["pose"].items() if axis in task["axes"]}
         elif kind in ("sensor", "open"):
             slot.setup = None
-            self._sensor_on_connector(kind == "sensor")
+            physics.sensor_on_connector = kind == "sensor"
         else:
             setup = Setup(*task["put_on"])
             for other in physics.slots:

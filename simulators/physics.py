@@ -59,7 +59,9 @@ class Scan:
 
 
 class Physics:
-    """Hold `lock` while using it. Time stands still but for `advance`.
+    """The state of the bench. Hold `lock` while using it. Time stands still but for `advance`.
+
+    `clock_offset_s` is how far the computer's clock is set from the true time. `lost_s` is added to the next advance.
 
     Tests may change the public attributes, and then call `changed`.
     """
@@ -70,38 +72,48 @@ class Physics:
         self.time = layout.start
         self.output = Output()
         self.amplifier_on = True
+        self.drive_connected = True
+        self.clock_offset_s = 0.0
+        self.lost_s = 0.0
         self.extra_gain_db = 0.0
         self.sensor_connected = {"forward": True, "reflected": True}
+        self.sensor_on_connector = False
         self.liquid_c = 22.0
         self.slots = [Slot() for _ in layout.slots]
         self.selected: int | None = 0 if len(layout.slots) == 1 else None
         self.machine = dict.fromkeys("XYZABC", 0.0)
         self.scan: Scan | None = None
         self.on_advance: list[Callable[[], None]] = []
+        self.on_event: list[Callable[[str], None]] = []
         self.rng = random.Random(layout.seed)
         self._truth = truth
         self._error = SarError(layout.scenario, layout.seed)
         self._logged: tuple[bool, float | None] = (False, None)
 
+    @property
+    def rf_on(self) -> bool:
+        """Whether RF reaches the amplifier. A watchdog's relay stands between it and the generator."""
+        return self.output.on and self.drive_connected
+
     def log(self, event: str, **facts: Any) -> None:
         if self._truth:
-            self._truth(
-                {"event": event, "time": round(self.time, 3), "wall": time.time(), "rf_on": self.output.on, **facts}
-            )
+            times = {"time": round(self.time, 3), "wall": time.time()}
+            self._truth({"event": event, **times, "rf_on": self.rf_on, "level_dbm": self.output.level_dbm, **facts})
+        for listener in self.on_event:
+            listener(event)
 
     def changed(self) -> None:
         """Logs the power at the antenna if it has changed."""
-        if self._truth is None:
+        mean_dbm = round(self.antenna_dbm(), 3) if self.rf_on else None
+        if (self.rf_on, mean_dbm) == self._logged:
             return
-        mean_dbm = round(self.antenna_dbm(), 3) if self.output.on else None
-        if (self.output.on, mean_dbm) == self._logged:
-            return
-        event = "power" if self.output.on == self._logged[0] else "rf_on" if self.output.on else "rf_off"
-        self._logged = (self.output.on, mean_dbm)
-        self.log(event, **({} if mean_dbm is None else self._on_air(mean_dbm)))
+        event = "power" if self.rf_on == self._logged[0] else "rf_on" if self.rf_on else "rf_off"
+        self._logged = (self.rf_on, mean_dbm)
+        self.log(event, **({} if mean_dbm is None else self._on_air(mean_dbm) | self._peaks()))
 
     def advance(self, seconds: float) -> None:
         self._notify()
+        seconds, self.lost_s = seconds + self.lost_s, 0.0
         scan = self.scan
         if scan and scan.result is None:
             span_s = min(seconds, scan.left_s)
@@ -126,7 +138,7 @@ class Physics:
     def antenna_dbm(self) -> float:
         """Mean forward power at the antenna's connector."""
         output = self.output
-        if not output.on:
+        if not self.rf_on:
             return -math.inf
         ripple_db = 0.9 * math.sin(output.frequency_mhz / 310) + 0.3 * math.sin(output.frequency_mhz / 71)
         drift_db = _DRIFT_DB * math.sin(2 * math.pi * (self.time - self.layout.start) / _DRIFT_PERIOD_S)
@@ -146,6 +158,12 @@ class Physics:
         """Mean power at the coupler's forward or reflected port."""
         power_dbm = self.antenna_dbm() - self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz)
         return power_dbm if port == "forward" else power_dbm + 10 * math.log10(self._reflection()[0])
+
+    def sensor_dbm(self, name: str) -> float:
+        """Mean power at the forward or reflected sensor, wherever that is."""
+        if not self.sensor_connected[name]:
+            return -math.inf
+        return self.antenna_dbm() if name == "reflected" and self.sensor_on_connector else self.port_dbm(name)
 
     def mounted(self) -> Setup | None:
         slot = None if self.selected is None else self.slots[self.selected]
@@ -197,6 +215,13 @@ class Physics:
             "antenna": setup and setup.antenna,
             "distance_mm": setup and setup.distance_mm,
         }
+
+    def _peaks(self) -> dict[str, float]:
+        """The peak powers at the amplifier's input and at the two sensors."""
+        output = self.output
+        sensors = {f"{name}_sensor_dbm": self.sensor_dbm(name) + output.par_db for name in ("forward", "reflected")}
+        drive_dbm = output.level_dbm + 10 * math.log10(output.duty) + output.par_db
+        return {name: round(max(dbm, -200), 3) for name, dbm in {"drive_dbm": drive_dbm, **sensors}.items()}
 
     def _finish(self, scan: Scan) -> None:
         mean_dbm = 10 * math.log10(max(scan.energy_mw_s / self.layout.measure_s, 1e-20))

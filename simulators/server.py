@@ -5,8 +5,10 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from weakref import WeakSet
 
-from simulators.faults import Faults
+from simulators.faults import Faults, Kind
 from simulators.instruments.scpi import Device
 
 HOST = "127.0.0.1"
@@ -66,6 +68,8 @@ class InstrumentServer:
         self._name = name
         self._device = device
         self._faults = faults
+        self._holding: WeakSet[socket.socket] = WeakSet()
+        self._last_replies: dict[str, str] = {}
         self._server = LineServer(self._respond, device.immediate)
         self.resource = f"TCPIP0::{HOST}::{self._server.port}::SOCKET"
 
@@ -75,9 +79,13 @@ class InstrumentServer:
     def _respond(self, connection: socket.socket, line: str) -> None:
         device, faults, physics = self._device, self._faults, self._device.physics
         with physics.lock:
-            fault = faults.draw(self._name, line)
+            fault = None if connection in self._holding else faults.draw(self._name, line)
             if fault:
                 physics.log("fault", device=self._name, kind=fault)
+            if fault == "hold" or connection in self._holding:  # All that follows on this connection waits behind it.
+                self._holding.add(connection)
+                faults.held.append(partial(self._deliver_late, line))
+                return
             if fault == "restart":
                 device.restart()
                 self._server.hang_up()
@@ -89,13 +97,13 @@ class InstrumentServer:
                 raise ConnectionResetError
             reply = None if early and fault == "drop" else device.handle(faults.garbled(line) if early else line)
             owed_s, device.owed_s = device.owed_s, 0.0
-            if reply is not None and fault == "garbage" and not early:
-                reply = faults.garbled(reply)
+            if reply is not None:
+                reply = self._spoilt(line, reply, None if early else fault)
         if physics.layout.speed and owed_s:
             time.sleep(owed_s / physics.layout.speed)
         if fault == "disconnect":
             raise ConnectionResetError
-        if reply is None or fault == "drop":
+        if reply is None or fault == "drop" or self._name in faults.mute:
             return
         data = (reply + device.line_end).encode("latin-1", errors="replace")
         if fault in ("delay", "split"):
@@ -104,3 +112,16 @@ class InstrumentServer:
             time.sleep(faults.late_s)
             data = data[head:]
         connection.sendall(data)
+
+    def _spoilt(self, line: str, reply: str, fault: Kind | None) -> str:
+        if fault == "repeat":
+            return self._last_replies.get(line, reply)
+        self._last_replies[line] = reply
+        if fault == "digit":
+            return self._faults.with_wrong_digit(reply)
+        return self._faults.garbled(reply) if fault == "garbage" else reply
+
+    def _deliver_late(self, line: str) -> None:
+        if "?" not in line:  # Nobody waits for a reply any more.
+            self._device.physics.log("fault", device=self._name, kind="late command", line=line)
+            self._device.handle(line)

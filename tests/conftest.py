@@ -7,7 +7,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Hundreds of commands would ea
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest.register_assert_rewrite("tests.truth", "tests.support")
+pytest.register_assert_rewrite("tests.truth", "tests.oracle", "tests.support")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -26,3 +26,15 @@ def make_lab(tmp_path):
 @pytest.fixture
 def lab(make_lab):
     return make_lab()
+
+
+@pytest.fixture
+def make_fake(tmp_path):
+    from tests.fakes import Fake  # noqa: PLC0415 - after the settings above
+
+    return lambda **changes: Fake(tmp_path, **changes)
+
+
+@pytest.fixture
+def fake(make_fake):
+    return make_fake()

@@ -10,6 +10,7 @@ from sarval_lab.bench.loading import TEMPLATE
 from sarval_lab.campaign.entries import Failure
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.virtual.bench import Simulation, virtual_bench
+from tests.oracle import assert_rules
 from tests.truth import assert_agrees, assert_safe
 
 HEADER = "antenna,frequency,power,modulation,distance,angle,x,y"
@@ -122,6 +123,7 @@ class Lab:
 
     def assert_sound(self):
         assert_safe(self.truth)
+        assert_rules(self.truth, self.campaign)
         return assert_agrees(self.campaign, self.truth)
 
 

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -32,6 +32,11 @@ def sarval(*arguments, status=0, **options):
 
 def sarval_json(*arguments, status=0, **options):
     return json.loads(sarval(*arguments, "--json", status=status, **options).stdout)
+
+
+def raises_if(condition, kind, match=None):
+    """For a test that runs on both sides of a threshold."""
+    return pytest.raises(kind, match=match) if condition else nullcontext()
 
 
 def wait_until(condition, timeout_s=60):

@@ -60,6 +60,8 @@ def test_the_sample_files_load(tmp_path):
     routes = [parse_settings(f"{without_sar}\n{code}", TEMPLATE).sar for _, code in blocks("bench.md", "toml")]
     assert [each.driver for each in routes] == ["scpi", "folder", "plugin"]
     assert routes[0].commands == parse_settings(template, TEMPLATE).sar.commands
+    [(_, watchdog)] = blocks("safety.md", "toml")
+    assert parse_settings(f"{template}\n{watchdog}", TEMPLATE).watchdog.command == "FEED"
     [(_, table)] = blocks("files.md", "csv")
     (tmp_path / "table.csv").write_text(table)
     assert read_measurements(tmp_path / "table.csv")[0].within_mpe

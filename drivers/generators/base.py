@@ -4,14 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 
-from drivers.errors import InstrumentError, Refused
+from drivers.errors import InstrumentError, Refused, SettingsLost
 from drivers.link import Link, Session
-from drivers.roles import Identity, Pulse, Signal
-from drivers.scpi import ScpiInstrument, Setting, flag, keyword, number
+from drivers.roles import Identity, Output, Pulse, Signal
+from drivers.scpi import ScpiInstrument, Setting, ask, flag, keyword, number
 
-_IDLE_LEVEL_DBM = -100.0
+# The lowest level differs from model to model, and is at most this.
+_LOWEST_DBM = -100.0
+_OFF = (flag("OUTP", False), Setting("POW", "MIN", lambda reply: float(reply) <= _LOWEST_DBM))
 _RESET_S = 10.0
 _WAVEFORM_LOAD_S = 30.0
+
+
+def _output(session: Session) -> Output:
+    state, level_dbm = ask(session, ["OUTP?", "POW?"])
+    return Output(is_on=int(state) != 0, is_at_lowest_level=float(level_dbm) <= _LOWEST_DBM)
 
 
 class ScpiGenerator(ScpiInstrument, ABC):
@@ -25,18 +32,24 @@ class ScpiGenerator(ScpiInstrument, ABC):
         self._pulses = pulses
         self._waveforms = waveforms
         self._limit_dbm = math.inf
+        self._is_set_up = False
+        self._exchanged: SettingsLost | None = None
 
-    @property
-    def level_limit_dbm(self) -> float:
-        return self._limit_dbm
+    def read_own_limit(self) -> float:
+        return math.inf
+
+    def set_own_limit(self, level_dbm: float) -> None:
+        raise Refused(f"{self._link.name} has no limit of its own that can be set.")
 
     def initialise(self) -> Identity:
+        self._exchanged, self._is_set_up, self._limit_dbm = None, False, math.inf
         identity = self._identify()
         self.rf_off()
         self._command("*CLS", "*RST", busy_s=_RESET_S)
         # An offset or a multiplier would make the read-back differ from the real output.
         plain = [keyword("FREQ:MODE", "CW", "FIX"), number("FREQ:OFFS", 0), number("FREQ:MULT", 1)]
-        self._apply([flag("OUTP", False), *plain, *self._base_settings(), self._level(_IDLE_LEVEL_DBM)])
+        self._apply([flag("OUTP", False), *plain, *self._base_settings(), self._level(_LOWEST_DBM)])
+        self._is_set_up = True
         return identity
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
@@ -67,20 +80,33 @@ class ScpiGenerator(ScpiInstrument, ABC):
 
     def rf_off(self) -> None:
         def exchange(session: Session) -> None:
-            session.write("OUTP OFF")
-            if int(session.query("OUTP?")) != 0:
+            output = _output(session)
+            if output.is_on:
                 raise Refused(f"{self._link.name} still has its output on.")
+            if self._is_set_up and not output.is_at_lowest_level:  # Before that, an offset or a unit may hide it.
+                raise Refused(f"{self._link.name} did not go to its lowest level.")
 
-        self._link.run(exchange)
-        self._settings["OUTP"] = flag("OUTP", False)
+        commands = [str(each) for each in _OFF]
+        try:
+            self._link.run(exchange, first=commands)
+        except SettingsLost as error:  # Another generator answers. That bars RF on, but never RF off.
+            self._exchanged, self._is_set_up = error, False
+            self._link.run(exchange, first=commands)
+        self._settings |= {each.header: each for each in _OFF}
 
-    def rf_is_on(self) -> bool:
-        return self._link.run(lambda session: int(session.query("OUTP?")) != 0)
+    def read_output(self) -> Output:
+        try:
+            return self._link.run(_output, tries=1)
+        except SettingsLost as error:
+            self._exchanged, self._is_set_up = error, False
+            raise
 
     def verify(self) -> None:
         self._link.run(self._prove)
 
     def _prove(self, session: Session) -> None:
+        if self._exchanged:
+            raise self._exchanged
         if errors := self._verify(session)[1]:
             raise InstrumentError(f"{self._link.name} reports: {'; '.join(errors)}.")
 

@@ -7,8 +7,8 @@ from pathlib import PurePosixPath
 from drivers.errors import Refused
 from drivers.generators.base import ScpiGenerator
 from drivers.link import Session
-from drivers.roles import Identity, Pulse, Signal
-from drivers.scpi import Setting, flag, keyword, number, quoted, unquoted
+from drivers.roles import Pulse, Signal
+from drivers.scpi import Setting, ask, flag, keyword, number, quoted, unquoted
 
 _DEFAULT_FOLDER = "/var/user"
 
@@ -16,12 +16,23 @@ _DEFAULT_FOLDER = "/var/user"
 class RohdeSchwarzGenerator(ScpiGenerator):
     _ARB_STATE = "BB:ARB:STAT"
 
-    def initialise(self) -> Identity:
-        identity = super().initialise()
-        # The limit caps the output while POW? still gives the level asked for. It is the lab's: read, never set.
-        self._limit_dbm = self._link.run(lambda session: float(session.query("POW:LIM?")))
+    def read_own_limit(self) -> float:
+        """The limit caps the output, while POW? still gives the level that was asked for."""
+
+        def exchange(session: Session) -> float:
+            first, second = map(float, ask(session, ["POW:LIM?", "POW:LIM?"]))
+            if first != second:  # A wrong digit here would be kept as the lab's own value.
+                raise ValueError(f"its limit reads {first:g} and {second:g}")
+            return first
+
+        self._limit_dbm = self._link.run(exchange)
         self._settings["POW:LIM"] = number("POW:LIM", self._limit_dbm)
-        return identity
+        return self._limit_dbm
+
+    def set_own_limit(self, level_dbm: float) -> None:
+        # In an exchange of its own: were it held up together with a level, it could not stop that level.
+        self._apply([number("POW:LIM", level_dbm)])
+        self._limit_dbm = level_dbm
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]:
         folders = {_path(name).parent for name in names}

@@ -10,6 +10,8 @@ ZERO_S = 40.0
 
 
 class ScpiMeter(ScpiInstrument):
+    reading_s = 1.0
+
     def _trigger(self, session: Session, command: str, busy_s: float) -> None:
         # In one line with a query: were the trigger lost on its own, the fetch would give the previous result.
         replies = self._ask(session, [command, *self._wait_queries(), ERROR_QUERY], busy_s)

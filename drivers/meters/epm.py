@@ -16,7 +16,6 @@ class EpmChannel(ScpiMeter):
     def __init__(self, link: Link, channel: int) -> None:
         super().__init__(link)
         self._n = channel
-        self._count = _COUNTS[0]
 
     def initialise(self) -> Identity:
         identity = self._identify()
@@ -39,14 +38,13 @@ class EpmChannel(ScpiMeter):
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
         n = self._n
-        self._count = _count_for(period_s) if period_s else _COUNTS[0]
-        self._apply(
-            [number(f"SENS{n}:FREQ", frequency_mhz * 1e6, within=1e3), number(f"SENS{n}:AVER:COUN", self._count)]
-        )
+        count = _count_for(period_s) if period_s else _COUNTS[0]
+        self.reading_s = count * _SAMPLE_S
+        self._apply([number(f"SENS{n}:FREQ", frequency_mhz * 1e6, within=1e3), number(f"SENS{n}:AVER:COUN", count)])
 
     def read_dbm(self) -> float:
         def exchange(session: Session) -> float:
-            self._trigger(session, f"INIT{self._n}", self._count * _SAMPLE_S + _WEAK_SIGNAL_S)
+            self._trigger(session, f"INIT{self._n}", self.reading_s + _WEAK_SIGNAL_S)
             return self._fetch_dbm(session, f"FETC{self._n}?")
 
         return self._link.run(exchange)

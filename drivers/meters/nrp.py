@@ -17,7 +17,6 @@ _POLL_S = 0.02
 
 class NrpSensor(ScpiMeter):
     _is_z = False
-    _reading_s = 1.0
 
     def initialise(self) -> Identity:
         identity = self._identify()
@@ -36,15 +35,15 @@ class NrpSensor(ScpiMeter):
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
         aperture_s = period_s * math.ceil(_MIN_APERTURE_S / period_s - 1e-9) if period_s else _MIN_APERTURE_S
-        self._reading_s = 2 * _AVERAGES * aperture_s
+        self.reading_s = 2 * _AVERAGES * aperture_s
         self._apply(
             [number("SENS:FREQ", frequency_mhz * 1e6, within=1e3), number("SENS:POW:AVG:APER", aperture_s, within=1e-6)]
         )
 
     def read_dbm(self) -> float:
         def exchange(session: Session) -> float:
-            self._trigger(session, "INIT:IMM", self._reading_s)
-            deadline = time.monotonic() + 2 * self._reading_s + 2
+            self._trigger(session, "INIT:IMM", self.reading_s)
+            deadline = time.monotonic() + 2 * self.reading_s + 2
             while self._is_z and int(session.query("STAT:OPER:COND?")) & _MEASURING_BIT:
                 if time.monotonic() > deadline:
                     raise ValueError("the measurement does not end")
@@ -61,7 +60,7 @@ class NrpSensor(ScpiMeter):
             return super()._ask(session, queries, busy_s)
         replies = []  # Nothing shows that an NRP-Z takes several commands in a line.
         for query in queries:
-            session.write(query)
+            session.write(query, busy_s)
             if "?" in query:
-                replies.append(session.read(busy_s))
+                replies.append(session.read())
         return replies

@@ -10,6 +10,7 @@ from drivers.errors import InstrumentError
 from drivers.grbl import Axis
 from drivers.link import Address, Link, scpi_identity
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
+from drivers.resources import canonical
 from drivers.roles import Generator, Identity, Instrument, Positioner, PowerMeter, SarSystem, Switch
 from drivers.sar.folder import FolderSarSystem, FolderSettings
 from drivers.sar.plugin import PluginSarSystem, installed_plugins
@@ -85,9 +86,9 @@ def build_instruments(bench: Bench, now: Callable[[], float]) -> Instruments:
     meter_links: dict[str, Link] = {}
 
     def meter(role: str, section: MeterSection) -> PowerMeter:
-        shared = settings.forward_meter.resource == settings.reflected_meter.resource
+        shared = canonical(settings.forward_meter.resource) == canonical(settings.reflected_meter.resource)
         link = Link("Power meter" if shared else TITLES[role], address_of(settings, section))
-        link = meter_links.setdefault(section.resource, link)
+        link = meter_links.setdefault(canonical(section.resource), link)
         return METERS[section.driver](link, section.channel)
 
     switch = None

@@ -62,6 +62,7 @@ class Bench:
             slots=len(settings.slots),
             motorised=frozenset(settings.positioner.axes if settings.positioner else ()),
             sar_prompts=2 if isinstance(sar, TypedSar) else int(isinstance(sar, FolderSar) and not sar.request_file),
+            lacks_watchdog=settings.watchdog is None,
             hours=settings.operator.parsed,
             **dict(settings.durations),
         )

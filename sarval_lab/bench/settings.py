@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
+from drivers.resources import canonical
 from drivers.roles import SarRequest
 from drivers.sar.scpi import SarCommands
 from drivers.sar.values import PROOF_FIELDS, RESULT_FIELDS
@@ -136,6 +137,14 @@ class SwitchSection(ConnectedSection):
         return self
 
 
+class WatchdogSection(Section):
+    resource: str = Field(pattern=r"\S")
+    command: Line = Field(min_length=1)
+    answers: bool = False
+    settle_s: float = Field(0.1, ge=0, le=1)
+    baud_rate: int | None = Field(None, gt=0)
+
+
 class _Sar(CalibratedSection):
     max_measure_s: Positive | None = None
 
@@ -202,12 +211,14 @@ class LimitsSection(Section):
     max_return_loss_db: Positive = 45
     return_loss_db: dict[str, Positive] = Field(default_factory=dict)
     max_drift_db: Positive = 0.2
+    max_reflected_drift_db: Positive = 0.5
     liquid_c: Bounds = (18, 25)
     monitor_s: float = Field(10, ge=0.1, le=600)
     max_calibration_gap_mhz: Positive = 500
     test_power_dbm: float = 10
     attempts: int = Field(4, ge=1, le=100)
     hang_s: float = Field(30, ge=2, le=600)
+    stand_clear_s: float = Field(3, ge=0, le=600)
 
 
 class OperatorSection(Section):
@@ -267,6 +278,7 @@ class BenchSettings(Section):
     reflected_meter: MeterSection
     positioner: PositionerSection | None = None
     switch: SwitchSection | None = None
+    watchdog: WatchdogSection | None = None
     sar: ScpiSar | FolderSar | TypedSar | PluginSar = Field(discriminator="driver")
     slots: tuple[SlotSection, ...] = Field((SlotSection(),), min_length=1, max_length=32)
     limits: LimitsSection = LimitsSection()
@@ -276,6 +288,10 @@ class BenchSettings(Section):
     notify: NotifySection = NotifySection()
     catalogue: CatalogueSection = CatalogueSection()
     simulation: SimulationSection | None = None
+
+    @property
+    def notification_title(self) -> str:
+        return f"sarval: {self.name}" + " (SIMULATED)" * bool(self.simulation)
 
     @property
     def instruments(self) -> dict[str, CalibratedSection]:
@@ -289,7 +305,7 @@ class BenchSettings(Section):
         if len({slot.channel for slot in self.slots}) < len(self.slots):
             raise ValueError("each slot needs a channel of its own")
         forward, reflected = self.forward_meter, self.reflected_meter
-        shared = forward.resource and forward.resource == reflected.resource
+        shared = forward.resource and canonical(forward.resource) == canonical(reflected.resource)
         if shared and not (forward.driver == reflected.driver == "epm" and forward.channel != reflected.channel):
             raise ValueError("the two meters are the same sensor: give each its own resource or EPM channel")
         return self

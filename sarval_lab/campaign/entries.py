@@ -155,4 +155,25 @@ class Analysed:
     result: dict[str, Any]
 
 
-Entry = Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
+@dataclass(frozen=True, slots=True)
+class Incident:
+    """Something that happened to the bench and to no point: an alarm about RF, or a pause."""
+
+    time: float
+    kind: Literal["alarm", "pause"]
+    text: str
+
+
+Entry = (
+    Incident
+    | Opened
+    | Listed
+    | Connected
+    | Handwork
+    | MountTested
+    | Reading
+    | Failure
+    | SetAside
+    | RepeatRequested
+    | Analysed
+)

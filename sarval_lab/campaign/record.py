@@ -55,6 +55,7 @@ class Campaign:
         self.connections: list[entries.Connected] = []
         self.slots: dict[int, Setup | None] = {}
         self.mount_tests: list[entries.MountTested] = []
+        self.incidents: list[entries.Incident] = []
         self.operators: dict[str, None] = {}
         self.analyses: dict[str, entries.Analysed] = {}
         self.analyses_replaced = 0
@@ -155,6 +156,8 @@ class Campaign:
                 self.slots[entry.slot] = entry.setup
             case entries.MountTested():
                 self.mount_tests.append(entry)
+            case entries.Incident():
+                self.incidents.append(entry)
             case entries.Analysed():
                 self.analyses_replaced += entry.step in self.analyses
                 self.analyses[entry.step] = entry

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
@@ -13,7 +13,8 @@ from sequences.errors import InputError
 from sequences.files import replacing
 
 FILE_NAME = "campaign.sqlite"
-FORMAT_VERSION = 1
+# Version 2 has more kinds of entry. A file of version 1 is read as it is, and is upgraded when it is added to.
+FORMAT_VERSION = 2
 
 _APPLICATION_ID = 0x53415256  # "SARV"
 _KINDS: dict[str, type] = {kind.__name__: kind for kind in get_args(Entry)}
@@ -87,14 +88,14 @@ class Store:
         self._db.close()
 
     def _connect(self, option: str) -> sqlite3.Connection:
-        db = sqlite3.connect(f"{self.path.resolve().as_uri()}?{option}", uri=True, timeout=10, check_same_thread=False)
+        db = sqlite3.connect(f"{file_uri(self.path.resolve())}?{option}", uri=True, timeout=10, check_same_thread=False)
         try:
             (application,), (version,) = (
                 db.execute(f"PRAGMA {n}").fetchone() for n in ("application_id", "user_version")
             )
             if application != _APPLICATION_ID:
                 raise InputError(f"{self.path} is not a campaign of sarval-lab.")
-            if version != FORMAT_VERSION:
+            if not 1 <= version <= FORMAT_VERSION:
                 raise InputError(
                     f"{self.path} has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade."
                 )
@@ -105,9 +106,18 @@ class Store:
         return db
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite refuses a URI that names a host, so the server of a UNC path goes into the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def _insert(db: sqlite3.Connection, entries: tuple[Entry, ...]) -> None:
     rows = [(type(entry).__name__, _adapter(type(entry).__name__).dump_json(entry).decode()) for entry in entries]
     with db:
+        db.execute("BEGIN IMMEDIATE")
+        if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         db.executemany("INSERT INTO entries (kind, data) VALUES (?, ?)", rows)
 
 

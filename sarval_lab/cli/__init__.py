@@ -9,15 +9,16 @@ import typer
 
 from sarval_lab.cli.app import build_app
 from sarval_lab.cli.output import Status
+from sarval_lab.cli.streams import forgive_write_errors, report_lost_output
 from sequences.errors import InputError
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(Status.STOPPED))
-    for stream in (sys.stdout, sys.stderr):  # A Windows pipe's code page may lack a character of a name.
-        if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="replace")
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # As it is under nohup.
+            signal.signal(number, lambda *_: sys.exit(Status.STOPPED))
+    forgive_write_errors()
     try:
         build_app(sys.argv[1:])(prog_name="sarval")
     except InputError as error:
@@ -28,3 +29,5 @@ def main() -> None:
     except Exception:
         traceback.print_exc()
         sys.exit(Status.STOPPED)  # Python's own status, 1, would read as a verdict.
+    finally:
+        report_lost_output()

@@ -53,14 +53,11 @@ def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator
             while worker.is_alive():
                 worker.join(_REFRESH_S)
                 terminal.refresh(controls)
-        except (OSError, SystemExit):  # The terminal is gone. Rich turns a broken pipe into an exit.
-            controls.stop()
         finally:
             if worker.is_alive():
                 controls.stop()
             worker.join()
-            with contextlib.suppress(OSError):
-                terminal.close()
+            terminal.close()
     return result.result()
 
 
@@ -156,7 +153,7 @@ class Terminal:
         if not is_worth_showing or time.monotonic() - self._drawn_at < (0.1 if is_live else _PLAIN_EVERY_S):
             return
         self._drawn_at = time.monotonic()
-        parts = [f"RF {now.rf}", *([now.state] if now.state in ("paused", "parked", "analysing") else [])]
+        parts = [f"RF {now.rf}", *([now.state] if now.state in ("paused", "parked", "resting", "analysing") else [])]
         if now.ends_at:
             parts.append(f"{duration(now.ends_at - now.time)} left")
         if now.person_needed_at and now.person_needed_at - now.time > 600:

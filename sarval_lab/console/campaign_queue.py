@@ -36,6 +36,7 @@ class CampaignQueue:
     """A campaign's id is its folder's name. The service chooses it, so nothing a user sends becomes a path."""
 
     def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self._campaigns = folder / "campaigns"
         self._file = folder / "queue.json"
         self._lock = threading.Lock()

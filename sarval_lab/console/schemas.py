@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.operator.prompts import Prompt
-from sarval_lab.operator.status import Rf
+from sarval_lab.safety.lease import Rf
 from sequences.configuration import Mass
 
 
@@ -125,5 +125,6 @@ class PlanSummary(BaseModel):
     ends: str
     unattended: bool
     unattended_note: str
+    needs_watchdog: bool
     timetable: list[Visit]
     simulated: bool

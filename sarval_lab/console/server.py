@@ -1,6 +1,5 @@
 """Puts the service behind HTTP."""
 
-import contextlib
 import ipaddress
 import socket
 import ssl
@@ -99,8 +98,7 @@ def serve_console(
 
         def show() -> None:
             active = service.active
-            with contextlib.suppress(OSError):  # The service outlives its terminal.
-                watch(active[1] if active else None)
+            watch(active[1] if active else None)
 
         def stop() -> None:
             service.begin_closing()

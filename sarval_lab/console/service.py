@@ -3,20 +3,24 @@
 import contextlib
 import threading
 import time
-import traceback
+from functools import partial
 
 from drivers.errors import InstrumentError
 from sarval_lab.bench.instruments import TITLES, build_generator
 from sarval_lab.bench.loading import Bench
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
 from sarval_lab.launch import run_campaign
-from sarval_lab.locks import Mailbox
 from sarval_lab.operator.controls import Controls
-from sarval_lab.operator.status import Rf, RunStatus
+from sarval_lab.operator.notifications import Notifier
+from sarval_lab.operator.status import RunStatus
 from sarval_lab.procedures.opening import start_time
+from sarval_lab.run.log import LOG_NAME, json_log
+from sarval_lab.safety.alarm import FOUND_ON
+from sarval_lab.safety.lease import Rf
+from sarval_lab.safety.off import keep_off
 from sequences.errors import InputError
 
-_IDLE_S = 1.0
+_IDLE_S = 0.5
 _RECONNECT_S = 15.0
 
 
@@ -32,6 +36,9 @@ class Service:
         self.status = status or RunStatus()
         self.status.update(time=start_time(bench))
         self.active: tuple[str, Controls] | None = None
+        self._notifier = Notifier(
+            bench.settings.notify.urls, bench.settings.notification_title, partial(self.status.say, "warning")
+        )
         self._lock = threading.Lock()
         self._wake = threading.Event()
         self._closing = False
@@ -53,6 +60,7 @@ class Service:
     def close(self) -> None:
         self.begin_closing()
         self._worker.join()
+        self._notifier.close()
 
     def enqueue(self, campaign_id: str) -> None:
         self.queue.enqueue(campaign_id)
@@ -68,17 +76,16 @@ class Service:
 
     def rf_off(self) -> Rf:
         """Pauses the run, if there is one, and says what the generator read back."""
-        self.status.say("warning", "RF off was pressed.")
         if active := self.active:
             active[1].pause()
-            if active[1].cut_rf and self.status.snapshot.rf == "off":
-                return "off"
-        with contextlib.closing(build_generator(self.bench.settings)) as generator:
-            try:
-                generator.rf_off()
-                self.status.update(rf="off")
-            except InstrumentError:
-                self.status.update(rf="unknown")
+        if not (active and active[1].cut_rf and self.status.snapshot.rf == "off"):
+            with contextlib.closing(build_generator(self.bench.settings)) as generator:
+                try:
+                    generator.rf_off()
+                    self.status.update(rf="off")
+                except InstrumentError:
+                    self.status.update(rf="unknown")
+        self.status.say("warning", "RF off was pressed.")
         return self.status.snapshot.rf
 
     def _work(self) -> None:
@@ -97,7 +104,7 @@ class Service:
                     health=troubled, state="idle", step="", step_label="", point="", points=0, measured=0, fault=""
                 )
             else:
-                self._look_at_generator()
+                self._keep_generator_off()
                 self._wake.wait(_IDLE_S)
 
     def _run(self, campaign_id: str, controls: Controls) -> None:
@@ -105,8 +112,7 @@ class Service:
             outcome = run_campaign(self.queue.directory(campaign_id), self.bench, controls, operator="", locked=True)
         except (InputError, NotFound) as error:
             self.queue.dequeue(campaign_id, str(error))
-        except Exception as error:  # RF is off by now. The next campaign may still be sound.
-            traceback.print_exc()
+        except Exception as error:  # RF is off by now. The campaign's log has the traceback.
             self.queue.dequeue(campaign_id, f"The run ended on an error in the software: {error!r}")
         else:
             if not outcome.connected and not controls.stopped:  # After a power cut the instruments may be slower.
@@ -115,13 +121,14 @@ class Service:
             elif not self._closing or outcome.finished:
                 self.queue.dequeue(campaign_id, outcome.reason)
 
-    def _look_at_generator(self) -> None:
-        Mailbox.of_bench(self.bench.settings.generator.resource).take()  # There is no run to pause.
-        rf: Rf
+    def _keep_generator_off(self) -> None:
+        """With no run there is no lease, so RF has no business being on."""
+        rf: Rf = "off"
+        was_on, health = False, "ok"
         # Connected only for the moment, since some generators take one connection at a time.
         with contextlib.closing(build_generator(self.bench.settings)) as generator:
             try:
-                rf, health = "on" if generator.rf_is_on() else "off", "ok"
+                was_on = keep_off(generator)
             except InstrumentError as error:
                 rf, health = "unknown", str(error)
         now = self.status.snapshot
@@ -130,3 +137,8 @@ class Service:
             health=now.health | {TITLES["generator"]: health},
             time=now.time if self.bench.simulated else time.time(),
         )
+        if was_on:
+            self.status.say("alarm", FOUND_ON)
+            self._notifier.notify(FOUND_ON)
+            with json_log(self.queue.folder / LOG_NAME, self.bench.simulated) as log:
+                log.warning(FOUND_ON, kind="alarm")

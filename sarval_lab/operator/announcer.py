@@ -16,10 +16,11 @@ _FAR_OFF_S = 30
 class Announcer:
     def __init__(self, bench: Bench, controls: Controls) -> None:
         settings, self._status, self._prompts = bench.settings, controls.live, controls.desk
-        title = f"sarval: {settings.name}" + " (SIMULATED)" * bench.simulated
-        self._notifier = Notifier(settings.notify.urls, title, lambda text: self._status.say("warning", text))
+        self._notifier = Notifier(
+            settings.notify.urls, settings.notification_title, lambda text: self._status.say("warning", text)
+        )
         self._lead_s = 60 * settings.notify.lead_minutes
-        self._prompted_at = -math.inf
+        self._prompted_s = -math.inf
         self._held_back = ""
         self._is_far_off = False
         self._unsubscribe = self._status.subscribe(self._forward)
@@ -27,7 +28,7 @@ class Announcer:
     def tick(self) -> None:
         """Call now and then."""
         now = self._status.snapshot
-        if self._held_back and self._prompts.prompt and now.time - self._prompted_at > _PRESENT_S:
+        if self._held_back and self._prompts.prompt and now.elapsed_s - self._prompted_s > _PRESENT_S:
             self._notifier.notify(self._held_back)
             self._held_back = ""
         if now.person_needed_at is None or not self._lead_s:
@@ -45,10 +46,10 @@ class Announcer:
 
     def _forward(self, notice: Notice) -> None:
         if notice.kind == "prompt":
-            self._held_back = f"Operator needed: {notice.text}"
-            if notice.time - self._prompted_at > _PRESENT_S:
+            self._held_back, now_s = f"Operator needed: {notice.text}", self._status.snapshot.elapsed_s
+            if now_s - self._prompted_s > _PRESENT_S:
                 self._notifier.notify(self._held_back)
                 self._held_back = ""
-            self._prompted_at = notice.time
+            self._prompted_s = now_s
         elif notice.kind in ("soon", "trouble", "alarm", "finished"):
             self._notifier.notify(notice.text)

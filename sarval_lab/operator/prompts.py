@@ -55,7 +55,7 @@ class Implausible(InputError):
 Check = Callable[[Answer], None]
 
 
-Wait = Callable[[float], None]
+Wait = Callable[[float], object]
 
 
 class Operator(Protocol):

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-Rf = Literal["on", "off", "unknown"]
+from sarval_lab.safety.lease import Rf
+
 # A "fault" is being retried. "trouble" is one that parks the run or sets a point aside, or the end of that.
 Kind = Literal["info", "warning", "prompt", "soon", "fault", "trouble", "alarm", "finished"]
 
@@ -28,6 +29,7 @@ class Snapshot:
     """
 
     time: float = 0.0
+    elapsed_s: float = 0.0
     state: str = "idle"
     rf: Rf = "unknown"
     step: str = ""
@@ -68,6 +70,6 @@ class RunStatus:
             return [notice for notice in self._notices if notice.number > after]
 
     def subscribe(self, subscriber: Callable[[Notice], None]) -> Callable[[], None]:
-        """`subscriber` is called in the run's thread, so it must be quick. Gives the function that ends this."""
+        """`subscriber` is called in the run's threads, so it must be quick. Gives the function that ends this."""
         self._subscribers.append(subscriber)
         return lambda: self._subscribers.remove(subscriber)

@@ -16,6 +16,8 @@ from sarval_lab.reports.plots import power_plot
 from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
 
+_ALARMS_ON_PAGE_ONE = 2
+
 
 def remarks(campaign: Campaign) -> list[str]:
     """What an auditor must not miss, for page one."""
@@ -34,6 +36,10 @@ def remarks(campaign: Campaign) -> list[str]:
         "Analyses done again because their points had changed": campaign.analyses_replaced,
         "Points set aside, and not measured": sum(point.set_aside is not None for point in campaign.points),
     }
+    alarms = [each for each in campaign.incidents if each.kind == "alarm"]
+    found += [f"{_when(each.time)}: {each.text}" for each in alarms[:_ALARMS_ON_PAGE_ONE]]
+    if len(alarms) > _ALARMS_ON_PAGE_ONE:
+        found.append(f"There were {len(alarms)} alarms in all. The part on the bench lists them.")
     return found + [
         f"{what}: {count}. See the part on repeated and set-aside points." for what, count in counts.items() if count
     ]
@@ -95,6 +101,9 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
         yield table(rows, (2.2, 5, 2.6, 4.8), ("Check", "Configuration", "Time", "Deviation"))
     else:
         yield text("None was made.")
+    if campaign.incidents:
+        yield from typeset.heading("Alarms and pauses", "subheading")
+        yield table([(_when(each.time), each.text) for each in campaign.incidents], (1, 4), ("Time", "Event"))
 
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:

@@ -12,12 +12,15 @@ from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration
 
 @dataclass(frozen=True)
 class Attempt:
-    """One try at one point. Each state that works on a point is handed this, whole. Slots are counted from 0."""
+    """One try at one point. Each state that works on a point is handed this, whole.
+
+    Slots are counted from 0. `started_s` is by the bench's elapsed time.
+    """
 
     job: Job
     slot: int
     leveller: PowerLeveller
-    started_at: float
+    started_s: float
 
     @property
     def configuration(self) -> Configuration:
@@ -50,3 +53,4 @@ class Proved:
 
     attempt: Attempt
     reading: Reading
+    took_s: float

@@ -50,8 +50,8 @@ def require_playable(station: Station, campaign: Campaign) -> None:
             return f"the waveform of {configuration.modulation} is missing"
         above_db = bench.level_above_mean_db(station.limits.window(configuration).signal)
         level_dbm = configuration.power_dbm + above_db - (bench.gain_db(configuration.frequency_mhz) or 0)
-        if level_dbm > generator.level_limit_dbm:
-            return f"it needs {level_dbm:.0f} dBm, above the generator's own limit of {generator.level_limit_dbm:g}"
+        if level_dbm > station.rf.own_limit.lab_dbm:
+            return f"it needs {level_dbm:.0f} dBm, above the generator's own limit of {station.rf.own_limit.lab_dbm:g}"
         return None
 
     lines = [f"waveform '{name}' is not on the generator" for name in absent]

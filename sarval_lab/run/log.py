@@ -1,4 +1,4 @@
-"""The JSON log beside a campaign."""
+"""The JSON log beside a campaign, or in the service's data folder."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import structlog
+
+LOG_NAME = "log.jsonl"
 
 
 class _LogFile:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from drivers.errors import InstrumentError
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Failure, MountTested
+from sarval_lab.campaign.entries import Failure, Incident, MountTested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Fault, Paused, Stopped
@@ -19,7 +19,6 @@ from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.recovery import Recovery
 from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
-from sarval_lab.safety.interlock import Interlock
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measurer
 from sarval_lab.station.station import Station
@@ -41,34 +40,37 @@ class Move(NamedTuple):
 class _Rules:
     """What the conditions and entry actions of `states` mean on a bench."""
 
-    rf: Interlock
+    station: Station
     slots: Slots
 
     def permit_rf(self, work: object) -> None:
-        self.rf.permit()
+        self.station.rf.permit()
 
     def forbid_rf(self, work: object) -> None:
-        self.rf.forbid()
+        self.station.rf.forbid()
 
     def rf_may_be_on(self, work: object) -> bool:
-        return self.rf.may_be_on
+        return self.station.rf.may_be_on
+
+    def rf_must_rest(self, work: object) -> bool:
+        return self.station.rf.duty.rest_s(self.station.moment.elapsed_s) > 0
 
     def mount_is_untested(self, work: Attempt) -> bool:
         return not self.slots[work.slot].tested
 
 
 class Orchestrator:
-    def __init__(self, station: Station, campaign: Campaign, operator: str, log: Any) -> None:
+    def __init__(self, station: Station, campaign: Campaign, recorder: Recorder, operator: str, log: Any) -> None:
         self._station = station
         self._status = station.status
         self._campaign = campaign
         self._log = log
-        self._recorder = Recorder(campaign)
+        self._recorder = recorder
         self._slots = Slots(station, campaign.slots, operator, self._recorder.write)
         self._worklist = Worklist(campaign, station.bench.logistics)
         self._measurer = Measurer(station)
         self._recovery = Recovery(station, self._recorder, self._slots, self._worklist)
-        self._machine = states.build_machine(_Rules(station.rf, self._slots))
+        self._machine = states.build_machine(_Rules(station, self._slots))
         self.connected = False
         self.stop_reason = ""
 
@@ -82,7 +84,8 @@ class Orchestrator:
         while self.state not in states.ENDS:
             self._status.update(state=self.state)
             trigger, work = self._step(work)
-            self._log.debug("transition", state=self.state, trigger=trigger)
+            if trigger not in ("next", "measure"):  # The record shows the ordinary course of things.
+                self._log.debug("transition", state=self.state, trigger=trigger)
             self._machine.dispatch(trigger, work)
         self._status.update(state=self.state, point="", ends_at=None, person_needed_at=None)
         return self.state == "finished"
@@ -91,12 +94,13 @@ class Orchestrator:
         attempt = work if isinstance(work, Attempt) and self.state not in states.TROUBLED else None
         try:
             try:
-                if self.state not in ("paused", "storing"):  # A result that has been proved is never dropped.
+                # A proved result is never dropped, and a start turns RF off even if it is stopped at once.
+                if self.state not in ("paused", "storing", "connecting"):
                     self._station.tick()
                 move: Move = getattr(self, f"_{self.state}")(work)
                 return move
             except (InstrumentError, Fault, StoreError) as error:
-                self._station.rf.try_off()
+                self._station.rf.try_end()
                 self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
                 if not self.connected:
                     raise Stopped(str(error)) from None
@@ -112,7 +116,7 @@ class Orchestrator:
 
     def _abandon(self, attempt: Attempt | None, how: str) -> None:
         """An abandoned measurement is recorded too: someone may have seen its value on the system's screen."""
-        self._station.rf.try_off()
+        self._station.rf.try_end()
         if attempt and self.state == "measuring":
             reason = f"The run was {how} during the measurement."
             self._recorder.write_if_possible(Failure(self._station.now(), attempt.job.point.number, reason))
@@ -155,11 +159,11 @@ class Orchestrator:
             self._count()
         if slots.unanswered:
             return Move("prompt")
-        now = self._station.now()
+        now, now_s = self._station.read_clock()
         # A slot is tested as soon as it is loaded, while the operator is still there to put it right.
         for slot, job in self._loaded():
             if slots[slot].confirmed and not slots[slot].tested:
-                return self._measure(job, slot, now)
+                return self._measure(job, slot, now_s)
         activity = worklist.next(now, slots.usable)
         ends_at, needed_at, needed_for = worklist.forecast(now)
         self._status.update(ends_at=ends_at, person_needed_at=needed_at, person_needed_for=needed_for)
@@ -173,7 +177,7 @@ class Orchestrator:
         if isinstance(activity, Load):
             worklist.loaded()
             return self._prompt(first, activity.slot)
-        return self._measure(first, activity.slot, now)
+        return self._measure(first, activity.slot, now_s)
 
     def _prompting(self, _: None) -> Move:
         self._status.update(point="")
@@ -190,11 +194,12 @@ class Orchestrator:
         power_dbm = min(station.bench.settings.limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
         power_dbm = max(power_dbm, station.limits.window(first).low_dbm)
         station.select(attempt.slot)
-        station.zero_meters_if_due(attempt.started_at)
+        station.zero_meters_if_due(attempt.started_s)
         leveller = PowerLeveller(station, attempt.slot, catalogue.source_of(first).configuration(carrier, power_dbm))
         leveller.tune()
         return_loss_db = round(leveller.level().return_loss_db, 2)
-        station.rf.off()
+        station.rf.end()
+        station.rf.duty.excuse()
         self._slots[attempt.slot].tested = True
         self._recovery.mount_passed(first.setup)
         self._recorder.write(MountTested(station.now(), attempt.slot + 1, first.setup, return_loss_db, True))
@@ -205,12 +210,12 @@ class Orchestrator:
         self._status.update(point=f"Point {attempt.job.point.number}: {configuration}")
         self._slots.place_by_hand(attempt.slot, configuration)
         self._measurer.await_operator()
-        started_at = station.now()  # The wait for a person is no part of the bench's pace.
+        started_s = station.moment.elapsed_s  # The wait for a person is no part of the bench's pace.
         station.select(attempt.slot)
-        station.zero_meters_if_due(started_at)
+        station.zero_meters_if_due(started_s)
         if positioner := station.instruments.positioner:
             positioner.move(station.bench.motor_pose(attempt.slot, configuration))
-        return Move("next", replace(attempt, started_at=started_at))
+        return Move("next", replace(attempt, started_s=started_s))
 
     def _tuning(self, attempt: Attempt) -> Move:
         attempt.leveller.tune()
@@ -224,12 +229,14 @@ class Orchestrator:
         station, slots = self._station, self._slots
         measured = self._measurer.measure(attempt.configuration, attempt.leveller)
         slots.operator = measured.operator or slots.operator
-        reading = attempt.reading(measured, station.now(), station.bench.settings.system, slots.operator)
-        return Move("next", Proved(attempt, reading))
+        now, now_s = station.moment
+        reading = attempt.reading(measured, now, station.bench.settings.system, slots.operator)
+        return Move("next", Proved(attempt, reading, now_s - attempt.started_s))
 
     def _storing(self, proved: Proved) -> Move:
         job, reading = proved.attempt.job, proved.reading
-        self._worklist.done(job, reading.time - proved.attempt.started_at)
+        self._worklist.done(job, proved.took_s)
+        self._station.rf.duty.reset()
         if job.purpose != "second look" and not job.point.is_check:
             self._status.update(measured=self._status.snapshot.measured + 1)
         self._recorder.write(reading)
@@ -244,6 +251,8 @@ class Orchestrator:
         self._recorder.write()
         if changes := connecting.identity_changes(self._campaign, self._station.initialise()):
             raise BenchFault(f"An instrument has been exchanged: {'; '.join(changes)}.")
+        for sensor in self._station.sensors:
+            sensor.require_fallen()
         return Move("next")
 
     def _parked(self, _: None) -> Move:
@@ -251,8 +260,16 @@ class Orchestrator:
         self._station.wait(_PARKED_S)
         return Move("next")
 
+    def _resting(self, _: Attempt) -> Move:
+        now, now_s = self._station.read_clock()
+        rest_s = self._station.rf.duty.rest_s(now_s)
+        self._recovery.announce_rest(now, rest_s)
+        self._station.wait(rest_s + 1e-3)
+        return Move("next")
+
     def _paused(self, _: None) -> Move:
         station, controls = self._station, self._station.controls
+        self._recorder.write_if_possible(Incident(station.now(), "pause", "The run was paused."))
         self._status.say("info", "Paused. Resume to go on.")
         while True:
             controls.acknowledge_pause()
@@ -261,10 +278,17 @@ class Orchestrator:
             if not controls.paused:
                 break
             station.read_mail()
-            station.keep_off()
+            station.rf.renew()
+            station.idle()
             time.sleep(_IDLE_S)
+        # A person has taken over, and may have touched anything.
         self._slots.distrust()
-        self._status.say("info", "Resumed.")
+        station.gains.forget_return_losses()
+        station.rf.duty.reset()
+        station.rf.hands_were_near(station.read_clock().elapsed_s)
+        self._status.say(
+            "info", f"Resumed. RF can come on in {station.bench.settings.limits.stand_clear_s:g} s. Stand clear."
+        )
         return Move("next" if self.connected else "reconnect")
 
     def _loaded(self) -> list[tuple[int, Job]]:
@@ -276,8 +300,8 @@ class Orchestrator:
         self._slots.unanswered = (slot, job.point.configuration)
         return Move("prompt")
 
-    def _measure(self, job: Job, slot: int, now: float) -> Move:
-        return Move("measure", Attempt(job, slot, PowerLeveller(self._station, slot, job.point.configuration), now))
+    def _measure(self, job: Job, slot: int, now_s: float) -> Move:
+        return Move("measure", Attempt(job, slot, PowerLeveller(self._station, slot, job.point.configuration), now_s))
 
     def _count(self) -> None:
         self._status.update(points=len(self._campaign.main_points), measured=self._campaign.measured)

@@ -15,9 +15,11 @@ from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
 from sarval_lab.station.station import Station
 from sequences.configuration import Setup
+from sequences.planning.timetable import clock_time
 
 Remedy = Literal["retry", "set aside", "park"]
 
+_LONG_REST_S = 120.0
 _MAX_BACK_OFF_S = 120.0
 _TRIES_BEFORE_PARKING = 3
 # When this many points in a row were given up for silence, it is the instrument and not the points.
@@ -73,6 +75,8 @@ class Recovery:
         self._policy = RetryPolicy(station.bench.settings.limits.attempts)
         self._bad_mounts: Counter[Setup] = Counter()
         self._parked_for = ""
+        self._has_told = False
+        self._has_told_of_rest = False
 
     @property
     def back_off_s(self) -> float:
@@ -83,11 +87,19 @@ class Recovery:
 
     def reading_stored(self) -> None:
         self._policy.progressed()
-        if self._parked_for:
-            self._parked_for = ""
+        if self._has_told:
             self._status.say("trouble", "The fault has cleared, and the run goes on.")
+        self._parked_for, self._has_told, self._has_told_of_rest = "", False, False
         if self._status.snapshot.fault:
             self._status.update(fault="")
+
+    def announce_rest(self, now: float, rest_s: float) -> None:
+        if rest_s > _LONG_REST_S:
+            words = f"Attempts give no reading, so RF rests until {clock_time(now + rest_s)}."
+            self._status.say(
+                "fault" if self._has_told_of_rest else "trouble", f"{words} To try sooner, pause and resume."
+            )
+            self._has_told = self._has_told_of_rest = True
 
     def handle(self, error: Exception, attempt: Attempt | None) -> Remedy:
         """`attempt` is the point that was in flight, if there was one. RF is off, as far as it can be."""
@@ -102,9 +114,12 @@ class Recovery:
         if is_news or doubtful:
             self._recorder.write_if_possible(Failure(now, job.point.number if job else None, reason, doubtful))
         if remedy == "retry":
-            self._status.say("fault", f"{reason} Trying again.")
+            # A time-out may have cost a long time with RF on, so a person hears of the first one.
+            is_first_time_out = isinstance(error, NoAnswer) and not self._has_told
+            self._has_told |= is_first_time_out
+            self._status.say("trouble" if is_first_time_out else "fault", f"{reason} Trying again.")
         elif remedy == "park" and is_news:
-            self._parked_for = cause
+            self._parked_for, self._has_told = cause, True
             self._status.say("trouble", f"Parked until this clears: {reason}")
         if job and remedy == "set aside":
             self._set_aside(job, reason, now)

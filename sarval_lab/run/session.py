@@ -14,11 +14,10 @@ from sarval_lab.operator.controls import Controls
 from sarval_lab.procedures.opening import bench_differences, refuse_differences
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.verdict import Verdict
-from sarval_lab.run.log import json_log
+from sarval_lab.run.log import LOG_NAME, json_log
 from sarval_lab.run.orchestrator import Orchestrator
+from sarval_lab.run.recorder import Recorder
 from sarval_lab.station.station import Surroundings, open_station
-
-LOG_NAME = "log.jsonl"
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,7 @@ def carry_out(
     status = controls.live
     with ExitStack() as cleanup:
         campaign = cleanup.enter_context(Campaign(directory))
+        mailbox = Mailbox.of_campaign(directory)  # Before the lock, which is what tells others that it is read.
         cleanup.enter_context(campaign_lock(directory))
         campaign.refresh()
         refuse_differences(directory, list(bench_differences(campaign.opened, bench)))
@@ -60,16 +60,18 @@ def carry_out(
             status.subscribe(lambda notice: log.info(notice.text, kind=notice.kind, bench_time=notice.time))
         )
         announcer = cleanup.enter_context(contextlib.closing(Announcer(bench, controls)))
+        recorder = Recorder(campaign)
+        cleanup.callback(status.subscribe(recorder.overhear))
+
+        def on_tick() -> None:
+            announcer.tick()
+            recorder.write_if_possible()
+
         try:
             with open_station(
-                bench,
-                controls,
-                surroundings,
-                locked=locked,
-                mailbox=Mailbox.of_campaign(directory),
-                on_tick=announcer.tick,
+                bench, controls, surroundings, locked=locked, mailbox=mailbox, on_tick=on_tick
             ) as station:
-                orchestrator = Orchestrator(station, campaign, operator, log)
+                orchestrator = Orchestrator(station, campaign, recorder, operator, log)
                 ended = orchestrator.run()
         except Exception as error:
             log.exception("aborted")
@@ -78,6 +80,8 @@ def carry_out(
                 "finished", f"The run ended on an error: {str(error).splitlines()[0] if str(error) else repr(error)}"
             )
             raise
+        finally:
+            recorder.write_if_possible()
         outcome = _outcome(campaign, ended, orchestrator)
         status.say("finished", f"{outcome.reason or 'Finished.'} {outcome.verdict.headline}.")
         return outcome

@@ -7,7 +7,7 @@ from transitions import Machine, State
 # RF can be turned on in these states only. Entering any other one turns it off.
 WITH_RF = ["testing", "levelling", "measuring"]
 WORKING = ["analysing", "choosing", "prompting", "positioning", "tuning", "storing", *WITH_RF]
-TROUBLED = ["recovering", "parked"]
+TROUBLED = ["recovering", "parked", "resting"]
 ENDS = ["finished", "stopped"]
 STATES = ["connecting", *WORKING, *TROUBLED, "paused", *ENDS]
 
@@ -22,6 +22,7 @@ TRANSITIONS: list[tuple[str, list[str], str, str | None]] = [
     ("prompt",    ["choosing"],                                  "recovering",  "rf_may_be_on"),
     ("prompt",    ["choosing"],                                  "prompting",   None),
     ("measure",   ["choosing"],                                  "recovering",  "rf_may_be_on"),
+    ("measure",   ["choosing"],                                  "resting",     "rf_must_rest"),
     ("measure",   ["choosing"],                                  "testing",     "mount_is_untested"),
     ("measure",   ["choosing"],                                  "positioning", None),
     ("next",      ["positioning"],                               "tuning",      None),
@@ -31,7 +32,7 @@ TRANSITIONS: list[tuple[str, list[str], str, str | None]] = [
     ("next",      ["prompting", "testing", "storing"],           "choosing",    None),
     ("fault",     [*WORKING, *TROUBLED],                         "recovering",  None),
     ("park",      [*WORKING, *TROUBLED],                         "parked",      None),
-    ("next",      ["parked", "paused"],                          "recovering",  None),
+    ("next",      ["parked", "resting", "paused"],               "recovering",  None),
     ("next",      ["recovering"],                                "choosing",    None),
     ("pause",     ["connecting", *WORKING, *TROUBLED],           "paused",      None),
     ("reconnect", ["paused"],                                    "connecting",  None),
@@ -49,6 +50,8 @@ class Rules(Protocol):
         """Turns RF off, and bars turning it on."""
 
     def rf_may_be_on(self, work: Any) -> bool: ...
+
+    def rf_must_rest(self, work: Any) -> bool: ...
 
     def mount_is_untested(self, work: Any) -> bool: ...
 

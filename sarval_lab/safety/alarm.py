@@ -1,6 +1,8 @@
 """The alarm, and the way to people who are not at the bench. The guard uses these when the run no longer can."""
 
 ALARM = "DANGER: RF MAY STILL BE ON. It could not be confirmed off. Switch the amplifier off before touching the bench."
+CONFIRMED_OFF = "RF is now confirmed off."
+FOUND_ON = "RF was found ON where it should have been off, and was cut. Did someone press the generator's RF key?"
 
 
 def is_valid(url: str) -> bool:

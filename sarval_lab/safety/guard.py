@@ -1,80 +1,158 @@
-"""The run's side of the guard: a second process that turns RF off if this one is killed or hangs."""
+"""The run's side of the guard: a second process that turns RF off when a lease runs out, or the run is gone."""
 
 import contextlib
 import json
+import math
 import os
 import subprocess
 import sys
 import threading
 import time
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 
+from drivers.link import Address
 from sarval_lab.bench.instruments import address_of
 from sarval_lab.bench.settings import BenchSettings
+from sarval_lab.clock import steady_s
 from sarval_lab.faults import BenchFault
-from sarval_lab.locks import bench_stem
+from sarval_lab.safety.guard_rules import Orders, Report
 
-_BEAT_S = 0.5
-_READY_S = 90.0
+# The run has this long to confirm RF off by itself, before the guard joins in.
+_CONFIRM_S = 0.3
+_MARGIN_S = 0.1
+_START_S = 90.0
+_SETTLE_S = 20.0
+_SILENT_S = 3.0
+_RESTART_S = 0.5
+# With RF off, the run's loop may be busy for this long (homing, analysing) before it counts as hung.
+_BUSY_S = 600.0
+# A watchdog's relay holds for two seconds or more.
+_FRESH_FEED_S, _STALE_FEED_S = 0.75, 1.5
+_WATCHDOG_TIMEOUT_S = 0.5
 
 
 class Guard:
-    """Starts the process at once, so that it loads while the instruments connect."""
+    """Starts the process at once, so that it loads while the instruments connect. No call but `settle` waits for it."""
 
     def __init__(self, settings: BenchSettings) -> None:
-        self._orders = {
-            "driver": settings.generator.driver,
-            "address": asdict(address_of(settings, settings.generator)),
-            "lock": os.fspath(bench_stem(settings.generator.resource).with_suffix(".guard")),
-            "hang_s": settings.limits.hang_s,
-            "parent": os.getpid(),
-            "notify": settings.notify.urls,
-            "bench": settings.name,
-        }
-        self._lock = threading.RLock()
-        self._armed = False
-        self._last_beat = 0.0
-        self._start()
+        watchdog = settings.watchdog
+        self._watchdog = watchdog
+        self._orders = Orders(
+            title=settings.notification_title,
+            urls=list(settings.notify.urls),
+            run_pid=os.getpid(),
+            hang_s=settings.limits.hang_s,
+            simulated=settings.simulation is not None,
+            driver=settings.generator.driver,
+            generator=asdict(address_of(settings, settings.generator)),
+        )
+        if watchdog:
+            address = Address(watchdog.resource, settings.visa_backend, _WATCHDOG_TIMEOUT_S, watchdog.baud_rate)
+            self._orders = replace(
+                self._orders,
+                watchdog=asdict(address),
+                watchdog_command=watchdog.command,
+                watchdog_answers=watchdog.answers,
+            )
+        self._beat_at = steady_s()
+        self._acts_at = math.inf
+        self._asked = 0
+        self._lock = threading.Lock()
+        self._may_have_acted, self._lost_at = True, math.inf
+        self._child = self._new_child()
 
-    def arm(self) -> None:
-        """Returns only once a live guard knows that RF is about to go on."""
-        with self._lock:
-            if self._process.poll() is not None:
-                self._close_pipes()
-                self._start()
-            if not self._ready.wait(_READY_S) or self._process.poll() is not None or not self._send("on"):
-                raise BenchFault("The guard process does not start, so RF stays off.")
-            self._armed = True
+    def lease(self, expires_at: float) -> None:
+        self._order("lease", expires_at)
 
-    def disarm(self) -> None:
-        with self._lock:
-            if self._armed:
-                self._armed = False
-                self._send("off")
+    def expect_off(self, within_s: float | None = None) -> None:
+        """Ends any lease. Unless `is_off` follows in time, the guard turns RF off over its own connection."""
+        self._order("ending", steady_s() + (_CONFIRM_S if within_s is None else within_s))
+
+    def is_off(self) -> None:
+        self._order("off", math.inf)
 
     def beat(self) -> None:
         """Call from the run's own loop: a beat from a timer would go on through a hang."""
-        if self._armed and time.monotonic() - self._last_beat > _BEAT_S and not self._send("on"):
-            self.arm()
+        self._beat_at = steady_s()
 
-    def trip(self) -> None:
-        """Has the guard turn RF off now, over its own connection."""
-        self._send("cut")
+    def problem(self) -> str:
+        """Why a lease can no longer be guarded, if that is so."""
+        if self._child.is_lost() or self._may_have_acted:
+            return "The guard process has stopped answering, or has turned RF off."
+        if self._watchdog and steady_s() - self._child.report.fed_at > _STALE_FEED_S:
+            return f"The watchdog at {self._watchdog.resource} cannot be reached."
+        return ""
 
-    def release(self) -> None:
-        """If RF has not been confirmed off, the guard stays behind and goes on trying."""
-        if self._armed:
-            self._close_pipes()
+    def keep(self) -> None:
+        """Call often, from any thread. Replaces a guard that has died or frozen, before the pipe to it fills up."""
+        with self._lock:
+            # Not at once: after the run itself was frozen, a sound guard's reports are still waiting to be read.
+            self._lost_at = min(self._lost_at, steady_s()) if self._child.is_lost() else math.inf
+            if steady_s() - self._lost_at > _RESTART_S:
+                self._child.end()
+                self._may_have_acted, self._lost_at = True, math.inf
+                self._child = self._new_child()
+                if self._acts_at < math.inf:  # The new guard is given no lease that it did not see begin.
+                    self.expect_off(0)
+
+    def settle(self, check: Callable[[], None]) -> None:
+        """Returns once a live guard has no "off" of its own under way. `check` may raise to end the wait."""
+        if not (self._may_have_acted or self._child.report.is_busy or self._child.is_lost()):
             return
-        self._process.kill()
-        self._process.wait()
-        self._close_pipes()
+        deadline = steady_s() + (_SETTLE_S if self._child.heard_at else _START_S)
+        self._asked += 1
+        while self._child.report.answers != self._asked or self._child.report.is_busy or self._child.is_lost():
+            if steady_s() > deadline:
+                self._child.end()
+                raise BenchFault("The guard process does not start or answer, so RF stays off.")
+            self.keep()
+            self._child.send(f"ask {self._asked}")
+            self._child.await_report()
+            self.beat()
+            check()
+        self._may_have_acted = False
 
-    def _start(self) -> None:
+    def await_watchdog(self) -> None:
+        """Just after a lease has begun: returns once the watchdog's relay must be closed, if there is one."""
+        began_at = steady_s()
+        if self._watchdog is None or began_at - self._child.report.fed_at < _FRESH_FEED_S:
+            return
+        while steady_s() - self._child.report.fed_at >= _FRESH_FEED_S:
+            if steady_s() - began_at > _STALE_FEED_S:
+                raise BenchFault(f"The watchdog at {self._watchdog.resource} cannot be reached, so RF stays off.")
+            self._child.await_report()
+        time.sleep(self._watchdog.settle_s)
+
+    def release(self, *, rf_may_be_on: bool) -> None:
+        """If RF may be on, the guard stays behind and goes on trying."""
+        if rf_may_be_on:
+            self._child.send("leaving 0")
+            self._child.hang_up()
+        else:
+            self._child.end()
+
+    def _new_child(self) -> "_Child":
+        return _Child(json.dumps(asdict(self._orders)), self._is_alive)
+
+    def _is_alive(self) -> bool:
+        limit_s = _BUSY_S if self._acts_at == math.inf else max(3 * self._orders.hang_s, 60)
+        return steady_s() - self._beat_at < limit_s
+
+    def _order(self, word: str, acts_at: float) -> None:
+        self._child.send(f"{word} {acts_at}")
+        self._may_have_acted |= steady_s() > min(self._acts_at, acts_at) - _MARGIN_S
+        self._acts_at = min(self._acts_at, acts_at) if word == "ending" else acts_at
+
+
+class _Child:
+    """One guard process and its pipes. Each of its reports is answered with a sign of life, while `is_alive`."""
+
+    def __init__(self, orders: str, is_alive: Callable[[], bool]) -> None:
         # In a group of its own, so that Ctrl-C and a closed terminal do not reach it. -P keeps the working folder,
         # which may hold anything, off its import path.
         flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
-        self._process = process = subprocess.Popen(
+        self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "sarval_lab.safety.guard_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -82,28 +160,46 @@ class Guard:
             start_new_session=True,
             creationflags=flags,
         )
-        self._send(json.dumps(self._orders))
-        self._ready = ready = threading.Event()
+        self.report = Report()
+        self.started_at = steady_s()
+        self.heard_at = 0.0
+        self._has_ended = False
+        self._news = threading.Event()
+        self.send(orders)
+        threading.Thread(target=self._listen, args=(is_alive,), daemon=True).start()
 
-        def await_ready() -> None:
-            assert process.stdout
-            with process.stdout:
-                if not process.stdout.readline():
-                    process.wait()
-            ready.set()
+    def is_lost(self) -> bool:
+        return self._has_ended or steady_s() > (
+            self.heard_at + _SILENT_S if self.heard_at else self.started_at + _START_S
+        )
 
-        threading.Thread(target=await_ready, daemon=True).start()
-
-    def _send(self, line: str) -> bool:
+    def send(self, line: str) -> None:
         assert self._process.stdin
-        self._last_beat = time.monotonic()
-        try:
-            self._process.stdin.write(line.encode() + b"\n")
-        except (OSError, ValueError):
-            return False
-        return True
+        with contextlib.suppress(OSError, ValueError):
+            self._process.stdin.write(f"{line}\n".encode())
 
-    def _close_pipes(self) -> None:
+    def await_report(self) -> None:
+        self._news.wait(_MARGIN_S)
+        self._news.clear()
+
+    def hang_up(self) -> None:
         assert self._process.stdin
         with contextlib.suppress(OSError):
             self._process.stdin.close()
+
+    def end(self) -> None:
+        self._has_ended = True
+        self._process.kill()
+        self._process.wait()
+        self.hang_up()
+
+    def _listen(self, is_alive: Callable[[], bool]) -> None:
+        assert self._process.stdout
+        with self._process.stdout as pipe, contextlib.suppress(OSError, ValueError):
+            for line in pipe:
+                self.report, self.heard_at = Report(*json.loads(line)), steady_s()
+                self._news.set()
+                if is_alive():
+                    self.send("alive 0")
+        self._has_ended = True
+        self._news.set()

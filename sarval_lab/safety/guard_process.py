@@ -1,103 +1,224 @@
-"""The guard process. It reads its orders and then "on", "off" or "cut" from the run, a line each.
+"""The guard process. It learns of the run's death from the end of its own input.
 
-It turns RF off when its input ends, which is how it learns of any death, or when "on" stops being repeated.
+Its loop only looks at the clock and applies `GuardRules`. Whatever can block or fail (the generator, the watchdog,
+the terminal, a notification, the pipe to the run) has a thread of its own.
 """
 
 import contextlib
 import json
+import math
 import os
 import queue
 import signal
 import sys
 import threading
 import time
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import filelock
 
-from drivers.errors import InstrumentError
+from drivers.generators.base import ScpiGenerator
 from drivers.link import Address, Link
 from drivers.registry import GENERATORS
-from sarval_lab.safety.alarm import ALARM, send
+from drivers.watchdog import LineWatchdog
+from sarval_lab.clock import steady_s
+from sarval_lab.locks import bench_stem
+from sarval_lab.safety import windows
+from sarval_lab.safety.alarm import send
+from sarval_lab.safety.guard_rules import GuardRules, Orders, Report
+from sarval_lab.safety.own_limit import OwnLimit, note_of
 
-_GIVE_UP_S = 30.0
+_TICK_S = 0.02
+_REPORT_S = 0.25
+_FEED_S = 0.5
+_TIMEOUT_S = 2.0
+_MAX_ATTEMPTS_AT_ONCE = 20
 # A dying run's last "RF on" may still be on its way to the generator.
 _STRAGGLER_S = 0.15
+# After the run has gone, the guard tries without a break at first, and then now and again.
+_HARD_S, _SOFT_S, _SOFT_PAUSE_S = 10.0, 12 * 3600.0, 5.0
+_FAREWELL_S = 15.0
 
 
-def _shout(text: str) -> None:
-    with contextlib.suppress(OSError):
-        print(f"\a{text}", file=sys.stderr, flush=True)
+class _Hands:
+    def __init__(self, orders: Orders) -> None:
+        self._orders = orders
+        self._attempts: list[threading.Thread] = []
+        self._messages: list[threading.Thread] = []
+        self.confirmed_at = -math.inf
+
+    @property
+    def is_busy(self) -> bool:
+        self._attempts = [thread for thread in self._attempts if thread.is_alive()]
+        return bool(self._attempts)
+
+    def try_off(self) -> None:
+        if not self.is_busy or len(self._attempts) < _MAX_ATTEMPTS_AT_ONCE:
+            self._attempts.append(_aside(partial(self._turn_off, steady_s())))
+
+    def tell(self, text: str) -> None:
+        title = self._orders.title
+        self._messages = [thread for thread in self._messages if thread.is_alive()]
+        self._messages += [_aside(partial(send, url, title, text)) for url in self._orders.urls]
+        self._messages.append(_aside(lambda: os.write(2, f"\a{text}\n".encode())))
+        windows.show_message(title, text)
+
+    def kill_run(self) -> None:
+        with contextlib.suppress(OSError):
+            os.kill(self._orders.run_pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    def restore_limit(self) -> None:
+        def restore() -> None:
+            with contextlib.closing(self._generator()) as generator:
+                OwnLimit(generator, note_of(self._orders.generator["resource"])).restore()
+
+        _aside(restore).join(3 * _TIMEOUT_S)
+
+    def await_messages(self) -> None:
+        deadline = steady_s() + _FAREWELL_S
+        for thread in self._messages:
+            thread.join(max(deadline - steady_s(), 0))
+
+    def _generator(self) -> ScpiGenerator:
+        address = Address(**self._orders.generator)
+        link = Link("Generator", replace(address, timeout_s=min(address.timeout_s, _TIMEOUT_S)))
+        return GENERATORS[self._orders.driver](link)
+
+    def _turn_off(self, began_at: float) -> None:
+        with contextlib.closing(self._generator()) as generator:
+            generator.rf_off()
+            time.sleep(_STRAGGLER_S)
+            generator.rf_off()
+        self.confirmed_at = max(self.confirmed_at, began_at)
 
 
-def _rf_off(orders: dict[str, Any]) -> bool:
-    generator = GENERATORS[orders["driver"]](Link("Generator", Address(**orders["address"])))
-    try:
-        generator.rf_off()
-        time.sleep(_STRAGGLER_S)
-        generator.rf_off()
-    except InstrumentError:
-        time.sleep(_STRAGGLER_S)
-        return False
-    finally:
-        generator.close()
-    return True
+class _Guard:
+    def __init__(self, orders: Orders) -> None:
+        self._orders = orders
+        self._hands = _Hands(orders)
+        self._rules = GuardRules(self._hands, orders.hang_s, steady_s())
+        self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._report = Report()
+        self._fed_at = 0.0
+        self._has_news = threading.Event()
+        self._is_leased = threading.Event()
+        # The next run's guard waits for this lock, so that this one's "off" cannot fall into its measurement.
+        self._lock = filelock.FileLock(bench_stem(orders.generator["resource"]).with_suffix(".guard"), mode=0o666)
 
+    def run(self) -> None:
+        _aside(self._read)
+        self._take_lock(_HARD_S + 4 * _TIMEOUT_S)
+        _aside(self._write)
+        if self._orders.watchdog:
+            _aside(self._feed)
+        windows.at_log_off(self._log_off)
+        while self._turn():
+            pass
+        self._rules.run_is_gone(steady_s())
+        self._finish()
 
-def _watch(orders: dict[str, Any], lines: "queue.Queue[str]") -> bool:
-    """Returns when the run is gone, with whether RF may be on."""
-    armed = False
-    while True:
+    def _turn(self) -> bool:
+        """Deals with all that the run has said, and then acts. False once the run is gone."""
+        with contextlib.suppress(Exception):
+            line = self._lines.get(timeout=_TICK_S)
+            while line:
+                self._rules.hear(line, steady_s())
+                line = self._lines.get_nowait()
+            return False
+        self._act()
+        if self._orders.watchdog and self._rules.holds_lease(steady_s()):
+            self._is_leased.set()
+        report = Report(self._rules.answers, self._rules.cutting_since is not None or self._hands.is_busy, self._fed_at)
+        if report != self._report:
+            self._report = report
+            self._has_news.set()
+        return True
+
+    def _act(self) -> None:
+        with contextlib.suppress(Exception):
+            self._rules.act(steady_s())
+
+    def _finish(self) -> None:
+        began_at = steady_s()
+        if not self._cut_for(_HARD_S) and self._rules.may_be_on and not self._orders.simulated:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # Whoever reads the run's output must not wait for hours.
+            while steady_s() - began_at < _SOFT_S:
+                self._lock.release()
+                time.sleep(_SOFT_PAUSE_S)
+                if not self._take_lock(0) or self._cut_for(_TIMEOUT_S):  # A new run's guard takes over.
+                    break
+        if self._rules.cutting_since is None:
+            self._hands.restore_limit()
+        self._lock.release()
+        self._hands.await_messages()
+
+    def _cut_for(self, seconds: float) -> bool:
+        """Says whether RF is confirmed off."""
+        deadline = steady_s() + seconds
+        while self._rules.cutting_since is not None and steady_s() < deadline:
+            self._act()
+            time.sleep(_TICK_S)
+        return self._rules.cutting_since is None
+
+    def _take_lock(self, within_s: float) -> bool:
         try:
-            line = lines.get(timeout=orders["hang_s"] if armed else None)
-        except queue.Empty:
-            _shout("The run does not respond. The guard is turning RF off.")
-            deadline = time.monotonic() + orders["hang_s"]
-            while armed and lines.empty() and time.monotonic() < deadline:
-                armed = not _rf_off(orders)
-            if armed and lines.empty():  # The hung run may hold the only connection that the generator allows.
-                with contextlib.suppress(OSError):
-                    os.kill(orders["parent"], getattr(signal, "SIGKILL", signal.SIGTERM))
-            continue
-        if not line:
-            return armed
-        if line == "cut":
-            _rf_off(orders)
-        else:
-            armed = line == "on"
+            self._lock.acquire(timeout=within_s)
+        except OSError:  # Also a time-out. A guard without the lock is still better than none.
+            return False
+        return True
+
+    def _log_off(self) -> None:
+        self._lines.put("")
+        time.sleep(2 * _TIMEOUT_S)  # Windows ends the process when this returns.
+
+    def _read(self) -> None:
+        try:
+            for line in sys.stdin:
+                self._lines.put(line)
+        finally:
+            self._lines.put("")
+
+    def _write(self) -> None:
+        while True:
+            os.write(1, f"{json.dumps(self._report)}\n".encode())
+            self._has_news.wait(_REPORT_S)
+            self._has_news.clear()
+
+    def _feed(self) -> None:
+        orders = self._orders
+        assert orders.watchdog
+        watchdog = LineWatchdog(Address(**orders.watchdog), orders.watchdog_command, orders.watchdog_answers)
+        while self._is_leased.wait():
+            self._is_leased.clear()
+            if self._rules.holds_lease(began_at := steady_s()):
+                with contextlib.suppress(Exception):
+                    watchdog.feed()
+                    self._fed_at = began_at
+                time.sleep(max(began_at + _FEED_S - steady_s(), 0))
+
+
+def _aside(work: Callable[[], object]) -> threading.Thread:
+    """Does the work in a thread of its own, where no error can harm the guard."""
+
+    def run() -> None:
+        with contextlib.suppress(BaseException):
+            work()
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    return thread
 
 
 def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # A service manager signals every process of the service at once.
+    # A service manager signals every process of the service at once.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGTTOU"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if not (first := sys.stdin.readline()):
-        return
-    orders = json.loads(first)
-    lines: queue.Queue[str] = queue.Queue()
-
-    def read() -> None:
-        with contextlib.suppress(OSError):
-            for line in sys.stdin:
-                lines.put(line.strip())
-        lines.put("")
-
-    threading.Thread(target=read, daemon=True).start()
-    # The next run's guard waits here for this one, so that this one's "off" cannot fall into its measurement.
-    with filelock.FileLock(Path(orders["lock"]), mode=0o666):
-        with contextlib.suppress(OSError):
-            os.write(sys.stdout.fileno(), b"ready\n")
-        if not _watch(orders, lines) or _rf_off(orders):
-            return
-        _shout(ALARM)
-        for url in orders["notify"]:
-            threading.Thread(target=send, args=(url, orders["bench"], ALARM), daemon=True).start()
-        deadline = time.monotonic() + _GIVE_UP_S
-        while time.monotonic() < deadline:
-            if _rf_off(orders):
-                _shout("RF is now confirmed off.")
-                return
+    if orders := sys.stdin.readline():
+        _Guard(Orders(**json.loads(orders))).run()
+    os._exit(0)  # An ordinary exit would wait for a thread that is stuck in a write.
 
 
 if __name__ == "__main__":

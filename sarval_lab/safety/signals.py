@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sarval_lab.safety import windows
+
 
 @contextmanager
 def handling_signals(*, stop: Callable[[], object], pause: Callable[[], object]) -> Iterator[None]:
@@ -28,12 +30,15 @@ def handling_signals(*, stop: Callable[[], object], pause: Callable[[], object])
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # Under nohup.
         del actions[signal.SIGHUP]
     previous: dict[int, Any] = {number: signal.signal(number, handle) for number in actions}
-    if hasattr(signal, "SIGTTIN"):  # It freezes a background job that reads its terminal.
-        previous[signal.SIGTTIN] = signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+    for name in ("SIGTTIN", "SIGTTOU"):  # They freeze a background job that uses its terminal.
+        if number := getattr(signal, name, None):
+            previous[number] = signal.signal(number, signal.SIG_IGN)
+    forget_log_off = windows.at_log_off(stop)
     threading.Thread(target=obey, daemon=True).start()
     try:
         yield
     finally:
+        forget_log_off()
         words.put(None)
         for number, handler in previous.items():
             # Once stopping, the process is about to end with a status of its own.

@@ -4,13 +4,14 @@ The reflected sensor is borrowed as the reference: first it stands in the antenn
 the connector is left to reflect everything.
 """
 
+import math
+from collections import deque
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from drivers.errors import NoSignal
 from drivers.roles import Signal
 from sarval_lab.bench.loading import Bench
 from sarval_lab.bench.losses import save_table
@@ -21,26 +22,23 @@ from sarval_lab.station.station import Station, Surroundings, open_station
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 
-_STEP_DB = 6.0
+# The level climbs to its top through these, in dB. The start is low enough for a gain that is wrong by 40 dB.
+_STEPS_DB = (-42.0, -33.0, -24.0, -15.0, -6.0, 0.0)
 _LINEARITY_DB = 0.3
 _SETTLE_S = 0.2
+_MIN_LOSS_DB = 3.0
+_OWN_LIMIT_MARGIN_DB = 0.05
 
 
 def calibrate(
-    bench: Bench,
-    controls: Controls,
-    surroundings: Surroundings,
-    operator: str,
-    *,
-    power_dbm: float = 5,
-    pad_db: float = 0,
+    bench: Bench, controls: Controls, surroundings: Surroundings, operator: str, *, power_dbm: float, pad_db: float
 ) -> list[Path]:
     """At most `power_dbm` reaches the connector. `pad_db` is an attenuator between it and the reference sensor.
 
     The tables get new names, so that no earlier calibration is lost, and the bench file is pointed at them.
     """
-    settings = bench.settings
-    if power_dbm > min(settings.reflected_meter.max_dbm + pad_db, settings.limits.max_mean_dbm):
+    settings, limits = bench.settings, bench.settings.limits
+    if power_dbm > min(settings.reflected_meter.max_dbm + pad_db, limits.max_mean_dbm, limits.max_peak_dbm):
         raise InputError(f"{power_dbm:g} dBm could overload the sensor at the connector. Lower --power, or use a pad.")
     levels = {}
     for mhz in bench.owned_frequencies_mhz:
@@ -51,17 +49,20 @@ def calibrate(
     tables: list[dict[str, list[tuple[float, float]]]] = []
     with open_station(bench, controls, surroundings) as station:
         station.initialise()
-        station.zero_meters_if_due(station.now())
+        station.zero_meters_if_due(station.read_clock().elapsed_s)
         for slot in range(len(settings.slots)):
             pad = f", behind the {pad_db:g} dB attenuator" if pad_db else ""
             _ask(station, slot, "sensor", "Put the reflected sensor in the antenna's place", f"Connect it{pad}.")
-            forward = {mhz: pad_db + _difference_db(station, mhz, level) for mhz, level in levels.items()}
+            forward = {
+                mhz: pad_db + _difference_db(station, mhz, top, power_dbm - pad_db) for mhz, top in levels.items()
+            }
+            _require_couplers(forward)
             _ask(
                 station, slot, "open", "Put the sensor back on the coupler", "Fit a short, or leave the connector open."
             )
-            reflected = {mhz: forward[mhz] - _difference_db(station, mhz, level) for mhz, level in levels.items()}
-            if min(*forward.values(), *reflected.values()) < 3:
-                raise BenchFault("A coupler's loss came out under 3 dB. Was the sensor moved both times?")
+            most_dbm = min(power_dbm, settings.reflected_meter.max_dbm)
+            reflected = {mhz: forward[mhz] - _difference_db(station, mhz, top, most_dbm) for mhz, top in levels.items()}
+            _require_couplers(reflected)
             tables.append({"forward": list(forward.items()), "reflected": list(reflected.items())})
     return _store(bench, tables, operator)
 
@@ -73,30 +74,66 @@ def _ask(station: Station, slot: int, kind: Kind, title: str, detail: str) -> No
     station.select(slot)
 
 
-def _difference_db(station: Station, frequency_mhz: float, level_dbm: float) -> float:
+def _require_couplers(losses_db: dict[float, float]) -> None:
+    if min(losses_db.values()) < _MIN_LOSS_DB:
+        raise BenchFault(f"A coupler's loss came out under {_MIN_LOSS_DB:g} dB. Was the sensor moved both times?")
+
+
+def _difference_db(station: Station, frequency_mhz: float, top_dbm: float, most_dbm: float) -> float:
     """The reflected sensor's reading less the forward one's, once both are seen to follow the generator."""
-    instruments, readings = station.instruments, []
-    meters = (instruments.forward_meter, instruments.reflected_meter)
     station.status.update(point=f"{frequency_mhz:g} MHz")
-    instruments.generator.tune(Signal(frequency_mhz), level_dbm - _STEP_DB)
-    for meter in meters:
-        meter.tune(frequency_mhz, None)
     station.rf.permit()
-    station.rf.on()
     try:
-        for level in (level_dbm - _STEP_DB, level_dbm):
-            instruments.generator.set_level(level)
-            station.wait(_SETTLE_S)
-            readings.append([meter.read_dbm() for meter in meters])
-    except NoSignal as error:
-        raise BenchFault(f"{error} Is the amplifier on, and are both sensors connected?") from None
-    station.rf.off()
-    station.rf.forbid()
-    if any(abs(high - low - _STEP_DB) > _LINEARITY_DB for low, high in zip(*readings, strict=True)):
+        before, last = _climb(station, frequency_mhz, top_dbm, most_dbm)
+        station.rf.end()
+    finally:
+        station.rf.forbid()
+    if -math.inf in (*before, *last):
+        raise BenchFault(
+            f"A sensor sees no power at {frequency_mhz:g} MHz. Is the amplifier on, and are both connected?"
+        )
+    step_db = _STEPS_DB[-1] - _STEPS_DB[-2]
+    if any(abs(high - low - step_db) > _LINEARITY_DB for low, high in zip(before, last, strict=True)):
         raise BenchFault(
             f"At {frequency_mhz:g} MHz a sensor does not follow the generator. Check both, or raise --power."
         )
-    return readings[1][1] - readings[1][0]
+    station.rf.duty.reset()
+    return last[1] - last[0]
+
+
+def _climb(station: Station, frequency_mhz: float, top_dbm: float, most_dbm: float) -> list[tuple[float, float]]:
+    """Raises the level in steps, and gives the last two pairs of forward and reflected readings.
+
+    A step is taken only if, by each of the last two pairs, it keeps the reflected sensor under `most_dbm`, and the
+    forward one in its range.
+    """
+    generator, rf = station.instruments.generator, station.rf
+    forward, reflected = station.instruments.forward_meter, station.instruments.reflected_meter
+    forward_max_dbm = station.bench.settings.forward_meter.max_dbm
+    readings: list[tuple[float, float]] = []
+    ceilings_dbm: deque[float] = deque(maxlen=2)
+    for meter in (forward, reflected):
+        meter.tune(frequency_mhz, None)
+    rf.prepare()
+    for level_dbm in (top_dbm + step_db for step_db in _STEPS_DB):
+        if ceilings_dbm and level_dbm > min(ceilings_dbm):
+            tolerance_db = station.bench.settings.amplifier.gain_tolerance_db
+            raise BenchFault(
+                f"At {frequency_mhz:g} MHz the gain is about {top_dbm - ceilings_dbm[-1] + tolerance_db:.0f} dB higher "
+                "than amplifier.gain_db says, so the level was not raised. Correct that setting, and check --pad."
+            )
+        rf.own_limit.lower(level_dbm + _OWN_LIMIT_MARGIN_DB)
+        if readings:
+            generator.set_level(level_dbm)
+        else:
+            generator.tune(Signal(frequency_mhz), level_dbm)
+            station.tick()
+            rf.grant(forward.reading_s + reflected.reading_s)
+        station.wait(_SETTLE_S)
+        readings.append((station.sensors[0].read_dbm(), station.sensors[1].read_dbm()))
+        rf.looked(station.read_clock().elapsed_s)
+        ceilings_dbm.append(level_dbm + min(forward_max_dbm - readings[-1][0], most_dbm - readings[-1][1]))
+    return readings[-2:]
 
 
 def _store(bench: Bench, tables: list[dict[str, list[tuple[float, float]]]], operator: str) -> list[Path]:

@@ -1,7 +1,6 @@
 """Asks every instrument who it is, and lists all that is wrong with a bench. RF stays off and nothing moves."""
 
 import contextlib
-import time
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -10,8 +9,11 @@ from drivers.roles import Identity
 from sarval_lab.bench.instruments import TITLES, Instruments, build_instruments, declared_identity, unusable_connections
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
+from sarval_lab.clock import steady_s
 from sarval_lab.locks import bench_lock
-from sarval_lab.safety.alarm import is_valid
+from sarval_lab.safety.alarm import FOUND_ON, is_valid
+from sarval_lab.safety.off import keep_off
+from sequences.planning.timetable import NO_WATCHDOG
 from sequences.sampling.space import Space
 
 
@@ -27,11 +29,13 @@ def check_bench(bench: Bench) -> BenchCheck:
     found.problems += unusable.values()
     with (
         bench_lock(settings.generator.resource),
-        contextlib.closing(build_instruments(bench, time.time)) as instruments,
+        contextlib.closing(build_instruments(bench, steady_s)) as instruments,
     ):
         for role, driver in instruments.by_role.items():
             if role not in unusable:
                 try:
+                    if role == "generator" and keep_off(instruments.generator):
+                        found.warnings.append(FOUND_ON)
                     found.instruments[role] = driver.initialise()
                     found.problems += _try_out(bench, instruments, role)
                 except InstrumentError as error:
@@ -48,6 +52,8 @@ def check_bench(bench: Bench) -> BenchCheck:
 
     overdue = bench.overdue(date.today()).items()
     found.warnings += [f"{TITLES[role]}: its calibration was due on {due}" for role, due in overdue]
+    if bench.logistics.lacks_watchdog and not bench.logistics.sar_prompts:
+        found.warnings.append(NO_WATCHDOG)
     if not settings.system.name:
         found.warnings.append("system.name is empty, so reports will not name the system")
     reachable, whole = _signals(limits.space()), _signals(Space(bench.catalogue, bench.antennas))

@@ -6,12 +6,14 @@ import secrets
 from dataclasses import dataclass
 from statistics import fmean
 
-from drivers.errors import InstrumentError, NoAnswer
+from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarResult
 from sarval_lab.faults import BenchFault, Declined, Fault, PointFault
 from sarval_lab.operator.prompts import Answer, Implausible, Prompt
-from sarval_lab.station.levelling import PowerLeveller, Powers
+from sarval_lab.station.levelling import PowerLeveller
+from sarval_lab.station.meters import Powers
 from sarval_lab.station.station import Station
+from sarval_lab.station.watching import Watch
 from sequences.configuration import MASSES, Configuration
 from sequences.errors import InputError
 
@@ -23,7 +25,7 @@ _PLAUSIBLE_DB = 3.0
 
 @dataclass(frozen=True)
 class Measured:
-    """`powers` are every look at the meters, from the end of levelling to after the measurement."""
+    """A result with its conditions. `powers` holds every look at the meters, from the end of levelling on."""
 
     result: SarResult
     powers: list[Powers]
@@ -57,15 +59,14 @@ class Measurer:
             return
         now = self._station.now()
         if not (self._operator_present and logistics.hours.next_start(now, logistics.point_s) == now):
-            details = ("RF goes on as soon as you answer. Stand clear of the antenna.",)
-            if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system", details=details)).done:
+            if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system")).done:
                 raise Declined("The operator could not work the SAR system.")
             self._operator_present = True
 
     def measure(self, configuration: Configuration, leveller: PowerLeveller) -> Measured:
         """Starts with the power levelled, and ends with RF off."""
         station, sar = self._station, self._station.instruments.sar
-        watch = _Watch(station, leveller, self._max_s)
+        watch = Watch(station, leveller, self._max_s)
         result = operator = None
         try:
             if sar:
@@ -76,20 +77,13 @@ class Measurer:
                 while (result := self._poll(watch)) is None:
                     watch.keep()
             watch.look()
-            for instrument in (
-                station.instruments.generator,
-                station.instruments.positioner,
-                station.instruments.switch,
-            ):
-                if instrument:
-                    instrument.verify()
-            station.rf.off()
+            station.rf.end()
             if result is None:
                 result, operator = self._typed(configuration)
             measured = Measured(result, leveller.looks, operator)
             self._prove(measured, configuration)
         except BaseException as error:
-            if station.rf.try_off() and sar:
+            if station.rf.try_end() and sar:
                 with contextlib.suppress(InstrumentError):
                     sar.abort()
             if result is None or not isinstance(error, Fault | InstrumentError):
@@ -99,18 +93,17 @@ class Measurer:
             raise fault from None
         return measured
 
-    def _poll(self, watch: "_Watch") -> SarResult | None:
+    def _poll(self, watch: Watch) -> SarResult | None:
         """Sleeps through the time that even the shortest measurement took, and then asks ever less often."""
         assert self._station.instruments.sar
         overdue_s = watch.elapsed_s - (0.98 * self._shortest_s if self._shortest_s < math.inf else 0)
         pause_s = -overdue_s if overdue_s < -_POLL_S[0] else min(max(overdue_s / 4, _POLL_S[0]), _POLL_S[1])
         self._station.wait(min(pause_s, watch.until_look_s))
-        watch.read_clock()
         if result := self._station.instruments.sar.poll():
             self._shortest_s = min(self._shortest_s, watch.elapsed_s)
         return result
 
-    def _by_hand(self, configuration: Configuration, watch: "_Watch") -> str:
+    def _by_hand(self, configuration: Configuration, watch: Watch) -> str:
         export = " and export its result" if self._station.instruments.sar else ""
         prompt = Prompt(
             kind="measure",
@@ -125,7 +118,7 @@ class Measurer:
         with self._station.posted(prompt):
             while (answer := self._station.operator.collect(watch.until_look_s, self._station.wait)) is None:
                 self._station.tick()
-                watch.read_clock()
+                self._station.read_clock()
                 watch.keep()
         if not answer.done:
             raise Declined("The operator could not make the measurement.")
@@ -163,40 +156,6 @@ class Measurer:
             raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.")
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
             raise BenchFault(f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C.")
-
-
-class _Watch:
-    """Looks at the meters at the bench's interval, and bounds the time that RF stays on."""
-
-    def __init__(self, station: Station, leveller: PowerLeveller, max_s: float) -> None:
-        self._station = station
-        self._leveller = leveller
-        self._limits = station.bench.settings.limits
-        self._max_s = max_s
-        self._start = station.now()
-        self._looked_s = self.elapsed_s = 0.0
-
-    @property
-    def until_look_s(self) -> float:
-        return max(self._looked_s + self._limits.monitor_s - self.elapsed_s, 1e-3)
-
-    def read_clock(self) -> None:
-        self.elapsed_s = self._station.now() - self._start
-        self._station.on_tick()
-
-    def keep(self) -> None:
-        if self.elapsed_s > self._max_s:
-            raise NoAnswer(
-                f"SAR system: no result within {self._max_s:g} s. If it needs longer, raise sar.max_measure_s."
-            )
-        if self.until_look_s < 0.01:
-            self.look()
-
-    def look(self) -> None:
-        self._looked_s = self.elapsed_s
-        drift_db = self._leveller.look().forward_dbm - self._leveller.looks[0].forward_dbm
-        if abs(drift_db) > self._limits.max_drift_db:
-            raise PointFault(f"The forward power drifted by {drift_db:+.2f} dB during the measurement.")
 
 
 def _request(configuration: Configuration) -> SarRequest:

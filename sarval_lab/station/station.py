@@ -1,8 +1,8 @@
-"""A bench in use: its lock, instruments, clock, operator and guard. Leaving it turns RF off."""
+"""A bench in use: its lock, instruments, clock, operator and lease. Leaving it turns RF off."""
 
 import contextlib
 import math
-import time
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -12,15 +12,19 @@ from drivers.roles import Identity
 from sarval_lab.bench.instruments import TITLES, Instruments, build_instruments, declared_identity, require_connections
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
-from sarval_lab.clock import Clock
+from sarval_lab.clock import Clock, Moment, steady_s
 from sarval_lab.locks import Mailbox, bench_lock
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import Answer, Check, Operator, Prompt
+from sarval_lab.safety.awake import kept_awake
 from sarval_lab.safety.guard import Guard
-from sarval_lab.safety.interlock import Interlock
+from sarval_lab.safety.lease import Lease, Witness
+from sarval_lab.safety.own_limit import OwnLimit, note_of
+from sarval_lab.station.gains import Gains
+from sarval_lab.station.meters import Sensor
 
 _TICK_S = 0.2
-_CONFIRM_OFF_S = 2.0
+_PROMPT_TURN_S = 2.0
 _ZERO_EVERY_S = 12 * 3600
 _LAST_TRIES = 3
 
@@ -34,7 +38,10 @@ class Surroundings:
 
 
 class Station:
-    """Made by `open_station`. `gains_db` holds the gains that levelling has learnt, by slot and frequency."""
+    """Made by `open_station`. `on_tick` is called often while the station waits.
+
+    `moment` is the clock as it was last read. Every wait reads it.
+    """
 
     def __init__(
         self,
@@ -42,7 +49,7 @@ class Station:
         controls: Controls,
         surroundings: Surroundings,
         instruments: Instruments,
-        rf: Interlock,
+        rf: Lease,
         mailboxes: Sequence[Mailbox],
         on_tick: Callable[[], None],
     ) -> None:
@@ -55,28 +62,39 @@ class Station:
         self.instruments = instruments
         self.rf = rf
         self.on_tick = on_tick
-        self.gains_db: dict[tuple[int, float], float] = {}
+        self.sensors = (
+            Sensor("forward", instruments.forward_meter, bench.settings.forward_meter.min_dbm),
+            Sensor("reflected", instruments.reflected_meter, bench.settings.reflected_meter.min_dbm),
+        )
+        self.gains = Gains(bench.settings.amplifier.gain_tolerance_db)
         self._mailboxes = mailboxes
-        self._looked_at_mail = 0.0
-        self._zeroed_at = -math.inf
+        self._idled_at = steady_s()
+        self._zeroed_s = -math.inf
+        self.moment = self.read_clock()
+
+    def read_clock(self) -> Moment:
+        return self._note(self.clock.read())
 
     def now(self) -> float:
-        now = self.clock.now()
-        self.status.update(time=now)
-        return now
+        return self.read_clock().time
 
     def tick(self) -> None:
-        """Shows the guard that the run is alive, and raises if it must pause or stop."""
-        self.rf.beat()
+        """Renews the lease, if there is one. Raises if that has lapsed, or if the run must pause or stop."""
         self.read_mail()
         self.controls.check()
+        self.rf.renew()
 
     def read_mail(self) -> None:
-        if time.monotonic() - self._looked_at_mail > _TICK_S:
-            self._looked_at_mail = time.monotonic()
-            for mailbox in self._mailboxes:
-                if (word := mailbox.take()) in ("pause", "resume", "stop"):
-                    getattr(self.controls, word)()
+        for mailbox in self._mailboxes:
+            for word in mailbox.take():
+                getattr(self.controls, word)()
+
+    def idle(self) -> None:
+        """Call often while waiting. It keeps the status, the record and the notifications up to date."""
+        if steady_s() - self._idled_at > _TICK_S:
+            self._idled_at = steady_s()
+            self.read_clock()
+            self.on_tick()
 
     def wait(self, seconds: float) -> None:
         speed = self.clock.speed
@@ -85,34 +103,25 @@ class Station:
             if speed < math.inf:
                 self.controls.nap(step_s / speed)
             self.tick()
-            if self.status.snapshot.rf != "on":
-                self.keep_off()
-            self.clock.passed(step_s)
+            self._note(self.clock.passed(step_s))
             seconds -= step_s
-            if seconds > 0:
-                self.now()
-                self.on_tick()
-
-    def keep_off(self) -> None:
-        """While the run waits, "RF is off" must stay true: a generator can restart, and a key can be pressed."""
-        if time.monotonic() - self.rf.checked_at > _CONFIRM_OFF_S:
-            self.rf.try_off()
-            self.now()
-            self.on_tick()
+            self.idle()
 
     def ask(self, prompt: Prompt, check: Check | None = None) -> Answer:
-        """Confirms RF off, and waits for the answer as long as it takes."""
-        self.rf.off()
-        with self.posted(prompt, check):
-            while (answer := self.operator.collect(_CONFIRM_OFF_S * self.clock.speed, self.wait)) is None:
+        """Confirms RF off, and waits for the answer as long as it takes. RF may follow any answer, so it says that."""
+        self.rf.confirm_off()
+        warning = f"RF can come on {self.bench.settings.limits.stand_clear_s:g} s after you answer. Stand clear first."
+        with self.posted(prompt.model_copy(update={"details": (*prompt.details, warning)}), check):
+            while (answer := self.operator.collect(_PROMPT_TURN_S * self.clock.speed, self.wait)) is None:
                 self.tick()
-                self.keep_off()
+                self.idle()
+        self.rf.hands_were_near(self.read_clock().elapsed_s)
         return answer
 
     @contextmanager
     def posted(self, prompt: Prompt, check: Check | None = None) -> Iterator[None]:
         self.tick()
-        self.now()
+        self.read_clock()
         self.operator.post(prompt, check)
         try:
             self.status.say("prompt", f"{prompt.problem} {prompt.title}.".strip())
@@ -124,38 +133,51 @@ class Station:
         """Sets every instrument up from scratch, with RF off first. Raises the first error."""
         identities = {"sar": declared_identity(self.bench.settings)}
         health = dict(self.status.snapshot.health)
-        self._zeroed_at = -math.inf
+        self._zeroed_s = -math.inf
         for role, driver in self.instruments.by_role.items():
-            self.tick()
             try:
-                if role == "generator":
-                    self.rf.off()
-                identities[role] = driver.initialise()
+                identities[role] = self.rf.initialise() if role == "generator" else driver.initialise()
                 health[TITLES[role]] = "ok"
             except InstrumentError as error:
                 health[TITLES[role]] = str(error)
                 raise
             finally:
                 self.status.update(health=dict(health))
+            self.tick()
         return {role: identities[role] for role in TITLES if role in identities}
 
-    def zero_meters_if_due(self, now: float) -> None:
-        """With RF off."""
-        if now - self._zeroed_at > _ZERO_EVERY_S:
+    def zero_meters_if_due(self, now_s: float) -> None:
+        """With RF off. `now_s` is the bench's elapsed time."""
+        if now_s - self._zeroed_s > _ZERO_EVERY_S:
             for role in ("forward_meter", "reflected_meter"):
                 if getattr(self.bench.settings, role).zero:
                     getattr(self.instruments, role).zero()
-            self._zeroed_at = now
+            self._zeroed_s = now_s
 
     def select(self, slot: int) -> None:
-        """Confirms RF off, and connects a slot (counted from 0)."""
-        self.rf.off()
+        """Lets the operator stand clear, confirms RF off, and connects a slot (counted from 0)."""
+        if (waiting_s := self.rf.clear_at_s - self.moment.elapsed_s) > 0:
+            self.wait(waiting_s + 1e-3)
+        self.rf.confirm_off()
         if self.instruments.switch:
             self.instruments.switch.select(self.bench.settings.slots[slot].channel)
 
     def make_safe(self) -> None:
-        if not any(self.rf.try_off() for _ in range(_LAST_TRIES)):
+        """Leaves RF off, and the generator's own limit as the lab had set it."""
+        if not any(self.rf.try_end() for _ in range(_LAST_TRIES)):
             self.rf.sound_alarm()
+            return
+        try:
+            self.rf.own_limit.restore()
+        except InstrumentError as error:
+            self.status.say(
+                "warning", f"The generator's own level limit is still lowered. The next run restores it. {error}"
+            )
+
+    def _note(self, moment: Moment) -> Moment:
+        self.moment = moment
+        self.status.update(time=moment.time, elapsed_s=moment.elapsed_s)
+        return moment
 
 
 @contextmanager
@@ -170,18 +192,44 @@ def open_station(
 ) -> Iterator[Station]:
     """`locked` says that the caller already holds the bench's lock. `mailbox` is read as well as the bench's own."""
     require_connections(bench)
-    resource = bench.settings.generator.resource
+    settings, status, clock = bench.settings, controls.live, surroundings.clock
+    resource = settings.generator.resource
     with ExitStack() as cleanup:
         if not locked:
             cleanup.enter_context(bench_lock(resource))
-        guard = Guard(bench.settings)
-        cleanup.callback(guard.release)
-        instruments = cleanup.enter_context(contextlib.closing(build_instruments(bench, surroundings.clock.now)))
-        rf = Interlock(instruments.generator, guard, controls)
         mailboxes = [Mailbox.of_bench(resource), *([mailbox] if mailbox else [])]
-        for each in mailboxes:
-            each.take()  # Meant for an earlier run.
+        if not bench.simulated:
+            cleanup.enter_context(kept_awake(lambda text: status.say("warning", text)))
+        instruments = cleanup.enter_context(
+            contextlib.closing(build_instruments(bench, lambda: clock.read().elapsed_s))
+        )
+        generator, guard = instruments.generator, Guard(settings)
+        witness = Witness(controls.check, lambda state: status.update(rf=state), status.say)
+        rf = Lease(generator, guard, OwnLimit(generator, note_of(resource)), settings.limits, clock, witness)
+        cleanup.callback(lambda: guard.release(rf_may_be_on=rf.may_be_on))
         station = Station(bench, controls, surroundings, instruments, rf, mailboxes, on_tick)
         cleanup.enter_context(controls.cutting_with(rf.cut))
         cleanup.callback(station.make_safe)
+        cleanup.enter_context(_patrolling(guard, rf))
         yield station
+
+
+@contextmanager
+def _patrolling(guard: Guard, rf: Lease) -> Iterator[None]:
+    """A thread of its own goes on watching the generator while the run's thread analyses, homes or hangs."""
+    closing = threading.Event()
+
+    def patrol() -> None:
+        while not closing.wait(_TICK_S):
+            with contextlib.suppress(OSError):  # A new guard could not be started. Without one, no lease is granted.
+                guard.keep()
+            rf.patrol()
+
+    thread = threading.Thread(target=patrol, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        closing.set()
+        rf.forbid()  # RF goes off before the wait for the thread.
+        thread.join()

@@ -18,6 +18,7 @@ from sarval_lab.bench.settings import FolderSar
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 from simulators.bench import VirtualBench
+from simulators.instruments import watchdog
 from simulators.instruments.sar_system import EXPORT_COLUMNS, REQUEST_FILE
 from simulators.layout import Layout, SlotLayout
 from simulators.physics import Truth
@@ -32,7 +33,10 @@ _SCANNING_POINT_S = 1200
 
 @dataclass(frozen=True)
 class Simulation:
-    """`like` is a bench file to take drivers, slots, hours and limits from. `speed` None is as fast as can be."""
+    """What a virtual bench is to be like.
+
+    `like` is a bench file to take drivers, slots, hours and limits from. Without a `speed`, it runs as fast as it can.
+    """
 
     scenario: str = "array"
     seed: int = 0
@@ -41,6 +45,8 @@ class Simulation:
     like: Path | None = None
     person: bool = False
     truth_log: Path | None = None
+    watchdog: bool = False
+    mishap_rate: float = 0.0
 
 
 @contextmanager
@@ -56,7 +62,7 @@ def virtual_bench(
     )
     like = parse_bench(tomlkit.dumps(document), model_path)
     # Under faults a lost reply costs one timeout of real time, so it is kept short.
-    timeout_s = 0.2 if simulation.fault_rate else 1.0
+    timeout_s = 0.2 if simulation.fault_rate or simulation.mishap_rate else 1.0
     layout = _layout(like, simulation, path)
     with contextlib.ExitStack() as stack:
         if simulation.truth_log:
@@ -123,6 +129,8 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         logistics=like.logistics,
         speed=simulation.speed if math.isfinite(simulation.speed or 0) else None,
         fault_rate=simulation.fault_rate,
+        mishap_rate=simulation.mishap_rate,
+        watchdog=simulation.watchdog or settings.watchdog is not None,
     )
 
 
@@ -131,6 +139,8 @@ def _connect(document: Any, like: Bench, virtual: VirtualBench, timeout_s: float
     layout, settings = virtual.physics.layout, like.settings
     document["visa_backend"] = "@py"
     document.pop("notify", None)
+    if layout.watchdog:
+        document["watchdog"] = {"resource": virtual.resources["watchdog"], "command": watchdog.COMMAND}
     document.setdefault("system", {}).update(
         name=f"Virtual system {layout.serial}",
         manufacturer="sarval-lab",

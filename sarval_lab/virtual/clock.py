@@ -4,6 +4,7 @@ import math
 import time
 
 from sarval_lab.bench.settings import SimulationSection
+from sarval_lab.clock import Moment
 from simulators.control import ControlClient
 
 
@@ -13,15 +14,15 @@ class VirtualClock:
     def __init__(self, simulation: SimulationSection, client: ControlClient) -> None:
         self.speed = simulation.speed or math.inf
         self._client = client
-        self._time = simulation.start.timestamp()
+        self._moment = Moment(simulation.start.timestamp(), 0.0)
 
-    def now(self) -> float:
-        self.passed(0)
-        return self._time
+    def read(self) -> Moment:
+        return self.passed(0)
 
-    def passed(self, seconds: float) -> None:
+    def passed(self, seconds: float) -> Moment:
         try:
-            self._time = self._client.call("advance", seconds)
+            self._moment = Moment(*self._client.call("clock", seconds))
         except OSError:
-            self._time += seconds
+            self._moment = Moment(self._moment.time + seconds, self._moment.elapsed_s + seconds)
             time.sleep(min(seconds, 0.2))
+        return self._moment

@@ -9,61 +9,75 @@ from simulators.control import ControlClient
 NAME = "simulated operator"
 
 
+class _Hands:
+    """Does a prompt's work on the virtual bench, which takes virtual time."""
+
+    def __init__(self, client: ControlClient, clock: Clock, prompt: Prompt) -> None:
+        self._client = client
+        self._clock = clock
+        self._task = prompt.model_dump()
+        self._done_at_s: float | None = None
+
+    def absence_s(self) -> float:
+        return float(self._client.call("absence", self._task)) if self._done_at_s is None else 0.0
+
+    def work(self, up_to_s: float, wait: Wait) -> dict[str, Any] | None:
+        """None until the work is done. Then it gives what the SAR system's screen shows, if that was asked for."""
+        if self._done_at_s is None:
+            self._done_at_s = self._client.call("begin", self._task) + self._clock.read().elapsed_s
+        left_s = self._done_at_s - self._clock.read().elapsed_s
+        wait(max(min(left_s + 1e-3, up_to_s), 0))
+        return None if left_s > up_to_s else dict(self._client.call("finish", self._task))
+
+
 class SimulatedAnswers:
-    """Answers each prompt when the virtual bench's own operator has done the work."""
+    """Answers each prompt when the virtual bench's own operator is there, and has done the work."""
 
     def __init__(self, client: ControlClient, clock: Clock) -> None:
         self._client = client
         self._clock = clock
-        self._task: dict[str, Any] = {}
-        self._done_at: float | None = None
+        self._hands: _Hands | None = None
 
     def post(self, prompt: Prompt, check: Check | None = None) -> None:
-        self._task, self._done_at = prompt.model_dump(), None
+        self._hands = _Hands(self._client, self._clock, prompt)
 
     def collect(self, up_to_s: float, wait: Wait) -> Answer | None:
+        assert self._hands
         try:
-            if self._done_at is None:
-                if (absence_s := self._client.call("absence", self._task)) > 0:
-                    wait(min(absence_s + 1e-3, up_to_s))
-                    return None
-                self._done_at = self._client.call("begin", self._task) + self._clock.now()
-            left_s = self._done_at - self._clock.now()
-            wait(max(min(left_s + 1e-3, up_to_s), 0))
-            if left_s > up_to_s:
+            if (absence_s := self._hands.absence_s()) > 0:
+                wait(min(absence_s + 1e-3, up_to_s))
                 return None
-            shown = self._client.call("finish", self._task)
+            if (shown := self._hands.work(up_to_s, wait)) is None:
+                return None
         except OSError:
             wait(min(1, up_to_s))
             return None
         return Answer(operator=NAME, insist=True, **{name: shown.get(name) for name in ("sar1g", "sar10g", "liquid_c")})
 
     def withdraw(self) -> None:
-        self._task = {}
+        self._hands = None
 
 
 class PersonsAnswers:
-    """A person answers. The handwork takes its virtual time at the moment that they say it is done."""
+    """A person answers. The work takes its virtual time, and no real time, once they say that it is done."""
 
     def __init__(self, prompts: PromptBox, client: ControlClient, clock: Clock) -> None:
         self._prompts = prompts
         self._client = client
         self._clock = clock
-        self._task: dict[str, Any] = {}
+        self._hands: _Hands | None = None
 
     def post(self, prompt: Prompt, check: Check | None = None) -> None:
-        self._task = prompt.model_dump()
-        if prompt.kind == "values" and (shown := self._client.call("finish", self._task)):
+        self._hands = _Hands(self._client, self._clock, prompt)
+        if prompt.kind == "values" and (shown := self._client.call("finish", prompt.model_dump())):
             screen = f"The virtual system's screen shows {shown['sar1g']:g} and {shown['sar10g']:g} W/kg."
             prompt = prompt.model_copy(update={"details": (*prompt.details, screen)})
         self._prompts.post(prompt, check)
 
     def collect(self, up_to_s: float, wait: Wait) -> Answer | None:
+        assert self._hands
         answer = self._prompts.collect(up_to_s)
-        if answer and answer.done:
-            self._clock.passed(self._client.call("begin", self._task) + 1e-3)
-            self._client.call("finish", self._task)
-        return answer
+        return None if answer and answer.done and self._hands.work(up_to_s, self._clock.passed) is None else answer
 
     def withdraw(self) -> None:
         self._prompts.withdraw()

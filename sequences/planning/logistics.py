@@ -10,11 +10,15 @@ POSE_AXES = ("x", "y", "angle")
 
 @dataclass(frozen=True)
 class Logistics:
-    """`point_s` is one point all told. `sar_prompts` is how often a person is asked for each measurement."""
+    """A bench as planning sees it.
+
+    `point_s` is the whole time of one point. `sar_prompts` is how often a person is asked for each measurement.
+    """
 
     slots: int = 1
     motorised: frozenset[str] = frozenset(POSE_AXES)
     sar_prompts: int = 0
+    lacks_watchdog: bool = False
     hours: OperatorHours = field(default_factory=OperatorHours)
     point_s: float = 5.0
     mount_s: float = 300.0

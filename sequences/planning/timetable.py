@@ -7,6 +7,11 @@ from sequences.planning.logistics import Logistics
 from sequences.planning.plans import Plan
 from sequences.planning.schedule import Load
 
+NO_WATCHDOG = (
+    "The bench measures unattended and has no [watchdog]: RF would stay on if the computer lost power, slept, "
+    "or lost its link to the generator."
+)
+
 
 def clock_time(time: float) -> str:
     return f"{datetime.fromtimestamp(time):%a %d %b %H:%M}"
@@ -36,6 +41,7 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
             task = f"Change the spacer of {step.setup.antenna}{where} to {step.setup.distance_mm:g} mm"
         if task:
             rows.append({"start": step.start, "end": step.end, "when": clock_time(step.start), "task": task})
+    unguarded = logistics.lacks_watchdog and not plan.unattended_blockers
     return {
         "points": len(plan.order),
         "antenna_mounts": plan.antenna_mounts,
@@ -46,7 +52,8 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
         "end": plan.end,
         "ends": clock_time(plan.end),
         "unattended": not plan.unattended_blockers and plan.longest_alone_hours >= 1,
-        "unattended_note": _unattended_note(plan, logistics),
+        "unattended_note": " ".join([_unattended_note(plan, logistics), *[NO_WATCHDOG] * unguarded]),
+        "needs_watchdog": unguarded,
         "timetable": rows,
     }
 

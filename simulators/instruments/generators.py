@@ -170,6 +170,8 @@ class KeysightGenerator(_Generator):
         return name.rpartition(":")[2].upper()
 
     def _clipped(self, argument: str) -> float:
+        if argument.upper() in ("MIN", "MAX"):
+            return float(real(-144.0, self.max_level_dbm)(argument))
         asked = float(real(-1000, 1000, DBM)(argument))
         level = min(max(asked, -144.0), self.max_level_dbm)
         if level != asked:

@@ -14,21 +14,18 @@ _NOT_A_NUMBER = 9.91e37
 
 
 class Sensor:
-    """A sensor head on the coupler's forward or reflected port, or on the antenna's "connector"."""
+    """The forward or the reflected sensor. While it is `stuck`, it keeps its last result."""
 
-    def __init__(self, physics: Physics, port: str) -> None:
+    def __init__(self, physics: Physics, name: str) -> None:
         self._physics = physics
-        self.home = self.port = port
+        self.name = name
         self.zeroed = False
+        self.stuck = False
         self.result_w: float | None = None
+        self._last_w: float | None = None
 
     def incident_w(self) -> float:
-        physics = self._physics
-        if not physics.sensor_connected[self.home]:
-            return 0.0
-        return float(
-            10 ** ((physics.antenna_dbm() if self.port == "connector" else physics.port_dbm(self.port)) / 10 - 3)
-        )
+        return float(10 ** (self._physics.sensor_dbm(self.name) / 10 - 3))
 
     def zero(self) -> None:
         if self.incident_w() > 1e-8:
@@ -47,8 +44,12 @@ class Sensor:
         watts *= 10 ** (0.012 * (frequency_hz / 1e9 - output.frequency_mhz / 1e3))
         watts *= 1 + physics.rng.gauss(0, _RELATIVE_NOISE)
         watts += physics.rng.gauss(0, _NOISE_W) + (0 if self.zeroed else _UNZEROED_W)
-        self.result_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
-        physics.log("reading", port=self.port)
+        if not self.stuck or self._last_w is None:
+            self._last_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
+        self.result_w = self._last_w
+        physics.log(
+            "reading", port="connector" if physics.sensor_on_connector and self.name == "reflected" else self.name
+        )
 
     def reading(self, unit: str, offset_db: float) -> float:
         if self.result_w is None:

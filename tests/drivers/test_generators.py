@@ -1,41 +1,46 @@
 import pytest
 
-from drivers.errors import Refused, SettingsLost
+from drivers.errors import NoAnswer, Refused, SettingsLost
 from drivers.generators.keysight import KeysightGenerator
 from drivers.generators.rohde_schwarz import RohdeSchwarzGenerator
 from drivers.roles import Identity, Pulse, Signal
-from tests.drivers.transcript import expecting, hello, thrice
+from tests.drivers.transcript import TIMEOUT, expecting, hello, thrice
 
 RS = "Rohde&Schwarz,SMW200A,100001,5.50.42.0103"
 KEYSIGHT = "Agilent Technologies, N5172B, MY53051252, B.01.55"
 OK, PLUS_OK = '0,"No error"', '+0,"No error"'
+OFF = ("OUTP OFF", "POW MIN")
+IS_OFF = ("OUTP?;:POW?", "0;-145")
 RS_START = [
     *hello(RS),
-    *("OUTP OFF", ("OUTP?", "0"), "*CLS", "*RST", ("*OPC?;:SYST:ERR?", f"1;{OK}")),
+    *(*OFF, IS_OFF, "*CLS", "*RST", ("*OPC?;:SYST:ERR?", f"1;{OK}")),
     *("FREQ:MODE CW", "FREQ:OFFS 0", "FREQ:MULT 1", "OUTP:PON OFF", "POW:OFFS 0", "POW -100"),
     ("*OPC?;:FREQ:MODE?;:FREQ:OFFS?;:FREQ:MULT?;:OUTP:PON?;:POW:OFFS?;:POW?;:SYST:ERR?", f"1;CW;0;1;OFF;0;-100;{OK}"),
-    ("POW:LIM?", "-5"),
 ]
+RS_LIMIT = ("POW:LIM?;:POW:LIM?", "-5;-5")
 RS_PROOF = "FREQ:MODE?;:FREQ:OFFS?;:FREQ:MULT?;:OUTP:PON?;:POW:OFFS?;:POW?;:POW:LIM?;:SYST:ERR?"
 
 
 def test_rs_starts_safe_and_respects_its_own_limit():
-    with expecting(*RS_START) as link:
+    with expecting(*RS_START, RS_LIMIT) as link:
         generator = RohdeSchwarzGenerator(link)
         assert generator.initialise() == Identity("Rohde&Schwarz", "SMW200A", "100001", "5.50.42.0103")
+        assert generator.read_own_limit() == -5
         with pytest.raises(Refused, match="own limit of -5"):
             generator.set_level(-4.9)
 
 
 def test_rs_turns_on_only_with_its_settings_proved():
     proved = (RS_PROOF, f"CW;0;1;OFF;0;-100;-5;{OK}")
-    with expecting(*RS_START, proved, "OUTP ON", ("*OPC?;:OUTP?;:SYST:ERR?", f"1;1;{OK}")) as link:
+    with expecting(*RS_START, RS_LIMIT, proved, "OUTP ON", ("*OPC?;:OUTP?;:SYST:ERR?", f"1;1;{OK}")) as link:
         generator = RohdeSchwarzGenerator(link)
         generator.initialise()
+        generator.read_own_limit()
         generator.rf_on()
-    with expecting(*RS_START, (RS_PROOF, f"CW;0;1;OFF;0;-30;-5;{OK}")) as link:
+    with expecting(*RS_START, RS_LIMIT, (RS_PROOF, f"CW;0;1;OFF;0;-30;-5;{OK}")) as link:
         generator = RohdeSchwarzGenerator(link)
         generator.initialise()
+        generator.read_own_limit()
         with pytest.raises(SettingsLost, match="POW reads -30"):
             generator.rf_on()
 
@@ -77,14 +82,48 @@ def test_a_waveform_name_cannot_hold_a_second_command():
 
 
 def test_an_output_that_stays_on_is_an_error():
-    with expecting(*hello(RS), *thrice(RS, "OUTP OFF", ("OUTP?", "1"))) as link, pytest.raises(Refused, match="still"):
+    steps = [*OFF, *hello(RS), ("OUTP?;:POW?", "1;-145"), *[*OFF, ("*IDN?", RS), ("OUTP?;:POW?", "1;-145")] * 2]
+    with expecting(*steps) as link, pytest.raises(Refused, match="still"):
         RohdeSchwarzGenerator(link).rf_off()
+
+
+def test_off_is_sent_before_any_reply_is_waited_for():
+    with expecting(*[*OFF, ("*IDN?", TIMEOUT)] * 3) as link, pytest.raises(NoAnswer):
+        RohdeSchwarzGenerator(link).rf_off()
+
+
+def test_a_level_that_stays_up_is_an_error_once_the_generator_is_set_up():
+    high = ("OUTP?;:POW?", "0;-99")
+    with expecting(*RS_START, *OFF, high, *[*OFF, ("*IDN?", RS), high] * 2) as link:
+        generator = RohdeSchwarzGenerator(link)
+        generator.initialise()
+        with pytest.raises(Refused, match="lowest level"):
+            generator.rf_off()
+
+
+def test_another_generator_is_turned_off_and_never_on():
+    other = RS.replace("100001", "7")
+    steps = [*OFF, ("OUTP?;:POW?", TIMEOUT), *OFF, *hello(other), *OFF, ("*IDN?", other), IS_OFF]
+    with expecting(*RS_START, *steps) as link:
+        generator = RohdeSchwarzGenerator(link)
+        generator.initialise()
+        generator.rf_off()
+        with pytest.raises(SettingsLost, match="is now"):
+            generator.rf_on()
+
+
+def test_the_own_limit_is_read_twice_and_set_in_an_exchange_of_its_own():
+    steps = [("POW:LIM?;:POW:LIM?", "30;10"), ("*IDN?", RS), ("POW:LIM?;:POW:LIM?", "10;10")]
+    with expecting(*hello(RS), *steps, "POW:LIM -7.51", ("*OPC?;:POW:LIM?;:SYST:ERR?", f"1;-7.51;{OK}")) as link:
+        generator = RohdeSchwarzGenerator(link)
+        assert generator.read_own_limit() == 10
+        generator.set_own_limit(-7.51)
 
 
 def test_keysight_starts_with_signed_replies():
     zero, one = "+0.00000000E+000", "+1.00000000E+000"
     steps = [
-        *("OUTP OFF", ("OUTP?", "0"), "*CLS", "*RST", ("*OPC?;:SYST:ERR?", f"+1;{PLUS_OK}")),
+        *(*OFF, IS_OFF, "*CLS", "*RST", ("*OPC?;:SYST:ERR?", f"+1;{PLUS_OK}")),
         *("FREQ:MODE CW", "FREQ:OFFS 0", "FREQ:MULT 1", "UNIT:POW DBM", "POW:LEV:IMM:OFFS 0", "POW -100 DBM"),
         (
             "*OPC?;:FREQ:MODE?;:FREQ:OFFS?;:FREQ:MULT?;:UNIT:POW?;:POW:LEV:IMM:OFFS?;:POW?;:SYST:ERR?",

@@ -4,13 +4,11 @@ import contextlib
 import csv
 import sqlite3
 from pathlib import Path
-from typing import get_args
 
 import pypdf
 import pytest
 
 from sarval_lab import InputError, export_campaign, load_bench, load_model, report_campaign
-from sarval_lab.campaign.entries import Entry
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console.campaign_queue import CampaignQueue
 from sarval_lab.procedures.registry import judge
@@ -31,7 +29,7 @@ def rows(path):
 
 
 def test_a_campaign_and_its_model(db, tmp_path):
-    assert {kind for (kind,) in db.execute("SELECT kind FROM entries")} == {each.__name__ for each in get_args(Entry)}
+    assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 10  # Every kind of version 1.
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
         assert verdict.validated and verdict.model == load_model(V1 / "model.json")

@@ -25,7 +25,8 @@ from tests.lab import TWO_SLOTS, open_lab, write_list
 
 def invoke(*arguments):
     """The command's standard output, from this process."""
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals() if number <= signal.SIGTERM}
+    handlers.pop(getattr(signal, "SIGKILL", None), None)
     with (
         mock.patch.object(sys, "argv", ["sarval", *map(str, arguments)]),
         contextlib.redirect_stdout(io.StringIO()) as output,

@@ -3,7 +3,6 @@
 from sarval_lab.bench.loading import parse_settings
 from sarval_lab.cli.options import AsJson, BenchArgument
 from sarval_lab.cli.output import Status, finish
-from sarval_lab.safety.alarm import ALARM
 from sarval_lab.safety.off import turn_off
 from sequences.files import read_text
 
@@ -12,11 +11,6 @@ def off(bench: BenchArgument, as_json: AsJson = False) -> None:
 
     # Without the tables and the catalogue: a missing file must not stand between an operator and this.
     settings = parse_settings(read_text(bench), bench)
-    problem = turn_off(settings)
-    data = {"rf": "unknown" if problem else "off", "simulated": settings.simulation is not None}
-    finish(
-        as_json,
-        data,
-        f"{problem}\n\a{ALARM}" if problem else "RF is confirmed off.",
-        Status.STOPPED if problem else Status.DONE,
-    )
+    is_off, problem = turn_off(settings)
+    data = {"rf": "off" if is_off else "unknown", "problem": problem, "simulated": settings.simulation is not None}
+    finish(as_json, data, problem or "RF is confirmed off.", Status.STOPPED if problem else Status.DONE)

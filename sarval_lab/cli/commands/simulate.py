@@ -23,6 +23,10 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="Chooses the virtual system.")] = 0,
     speed: Speed = None,
     fault_rate: Annotated[float, typer.Option(min=0, max=1, help="The share of exchanges that go wrong.")] = 0,
+    mishap_rate: Annotated[
+        float, typer.Option(min=0, max=1, help="The share of points at which a hidden fault begins.")
+    ] = 0,
+    watchdog: Annotated[bool, typer.Option("--watchdog", help="Give the bench a hardware watchdog.")] = False,
     truth_log: Annotated[Path | None, typer.Option(help="Record what physically happens, as JSON lines.")] = None,
     like: Annotated[
         Path | None, typer.Option(help="Take drivers, slots, hours and limits from this bench file.")
@@ -31,7 +35,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
 
-    simulation = Simulation(scenario.value, seed, speed, fault_rate, like, person, truth_log)
+    simulation = Simulation(scenario.value, seed, speed, fault_rate, like, person, truth_log, watchdog, mishap_rate)
     with virtual_bench(write_bench, simulation) as (virtual, _), contextlib.suppress(SystemExit):
         if as_json:
             typer.echo(json.dumps({"bench": str(write_bench), "resources": virtual.resources, "simulated": True}))

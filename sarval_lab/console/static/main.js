@@ -12,6 +12,7 @@ const DOING = {
   prompting: "Waiting for you",
   paused: "Paused",
   parked: "Parked until a fault clears",
+  resting: "RF rests after failed attempts",
   recovering: "Recovering from a fault",
   analysing: "Analysing",
   connecting: "Connecting",

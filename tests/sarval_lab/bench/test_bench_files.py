@@ -55,7 +55,7 @@ def test_a_wrong_bench_file_is_refused_with_every_cause(tmp_path, changes, cause
 def test_check_names_each_instrument_and_lists_every_problem_with_nothing_moved(make_lab):
     lab = make_lab(KEYSIGHT | TWO_SLOTS)
     found = check_bench(lab.bench)
-    assert not found.problems and not found.warnings
+    assert not found.problems and ["no [watchdog]" in each for each in found.warnings] == [True]
     assert [each.model for each in found.instruments.values()][:3] == ["N5182B", "N1914A", "N1914A"] and len(
         found.instruments
     ) == 6

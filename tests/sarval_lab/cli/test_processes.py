@@ -4,44 +4,23 @@ import os
 import random
 import signal
 import subprocess
-from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
 
 from tests.kills import kill_repeatedly
-from tests.lab import ROWS, write_list
+from tests.lab import ROWS
+from tests.processes import SLOW, command, measuring
 from tests.support import background, sarval, sarval_json, simulator, wait_until
 from tests.truth import assert_each_point_once
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")
 
 
-def command(lab, rows=ROWS, directory=None):
-    return (
-        "run",
-        write_list(lab.folder / "list.csv", rows),
-        "--bench",
-        lab.bench.path,
-        "--campaign",
-        directory or lab.directory,
-    )
-
-
 @pytest.fixture
 def slow_lab(make_lab):
-    """A measurement takes minutes of real time, so RF goes off only if something turns it off."""
-    return make_lab({"durations.point_s": 86_400, "limits.hang_s": 2, "limits.monitor_s": 600}, speed=500)
-
-
-@contextmanager
-def measuring(lab, **options):
-    with background(
-        *command(lab), **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **options}
-    ) as process:
-        wait_until(lambda: lab.events("scan_start"))
-        assert lab.physics.output.on
-        yield process
+    return make_lab(SLOW, speed=500)
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
@@ -62,28 +41,18 @@ def test_a_closed_terminal_turns_rf_off(slow_lab):
     with measuring(slow_lab, preexec_fn=lambda: os.close(os.open(name, os.O_RDWR)), **options) as process:
         os.close(slave)
         os.close(master)
-        process.wait()
+        assert process.wait() == 3
     assert not slow_lab.physics.output.on and not slow_lab.events("measurement")
 
 
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
-def test_the_guard_turns_rf_off_after_a_kill_or_a_hang(slow_lab, name):
-    with measuring(slow_lab) as process:
-        process.send_signal(getattr(signal, name))
-        wait_until(lambda: not slow_lab.physics.output.on)
-    assert not slow_lab.events("measurement")
-
-
-def test_a_guard_that_dies_is_replaced(slow_lab):
-    with measuring(slow_lab) as process:
-        run = psutil.Process(process.pid)
-        [first] = run.children()
-        first.kill()
-        wait_until(lambda: [child for child in run.children() if child.pid != first.pid])
-        looks = len(slow_lab.events("reading"))
-        wait_until(lambda: len(slow_lab.events("reading")) > looks + 2)
-        process.kill()
-        wait_until(lambda: not slow_lab.physics.output.on)
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs /dev/full")
+def test_output_to_a_full_disk_does_not_stop_the_run(lab):
+    with Path("/dev/full").open("w") as full, background(*command(lab), stdout=full, stderr=full) as process:
+        assert process.wait() == 0
+    assert lab.campaign.measured == len(ROWS)
+    lab.assert_sound()
+    with Path("/dev/full").open("w") as full, background("version", stdout=full, stderr=subprocess.PIPE) as process:
+        assert "No space left" in process.stderr.read()
 
 
 def test_a_bench_and_a_campaign_have_one_run_which_others_can_read_and_steer(slow_lab):

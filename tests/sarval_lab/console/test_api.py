@@ -77,8 +77,9 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab):
         assert finished(client, path)["note"] == "Stopped before the end."
         with lab.physics.lock:  # With nothing running, someone presses the generator's own key.
             lab.virtual.generator.put("on", True)
-        wait_until(lambda: state(client)["rf"] == "on")
-        assert client.post("/rf-off").status_code == 200 and not lab.physics.output.on
+        wait_until(lambda: "found ON" in state(client)["events"][-1]["text"])
+        assert not lab.physics.output.on and "found ON" in (lab.folder / "data" / "log.jsonl").read_text()
+        assert client.post("/rf-off").status_code == 200
 
 
 def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):

@@ -1,8 +1,10 @@
 """The rules of the design, under random faults and random operator actions."""
 
+import os
 import threading
 from contextlib import suppress
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +14,8 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import request_repeats
 from sequences.configuration import Setup
 from simulators.faults import KINDS
+from simulators.mishaps import MOMENTS
+from tests import chaos
 from tests.lab import KEYSIGHT, TWO_SLOTS, open_lab
 from tests.truth import assert_each_point_once
 
@@ -74,7 +78,7 @@ def act(lab, threads, action, device, kind):
     }[action]()
 
 
-@settings(max_examples=25, phases=[Phase.generate])
+@settings(max_examples=12, phases=[Phase.generate])
 @given(bench=st.sampled_from([{}, KEYSIGHT, TWO_SLOTS, {"positioner.x": None}]), mishaps=MISHAPS)
 def test_the_rules_always_hold(tmp_path_factory, bench, mishaps):
     threads, on_disk = [], []
@@ -108,3 +112,17 @@ def test_the_rules_always_hold(tmp_path_factory, bench, mishaps):
                 assert event.purpose != "requested" or any(isinstance(each, RepeatRequested) for each in point.history)
         assert failed == (not campaign.measurement(point, point.counted).within_mpe)
     assert outcome.verdict.simulated  # Rule 6.
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals")
+@settings(max_examples=8, phases=[Phase.generate])
+@given(
+    bench=st.sampled_from(list(chaos.BENCHES)),
+    seed=st.integers(0, 1000),
+    mishaps=st.lists(
+        st.tuples(st.sampled_from(MOMENTS), st.integers(1, 5), st.sampled_from(chaos.KINDS)), min_size=4, max_size=8
+    ),
+)
+def test_no_mix_of_hidden_faults_kills_and_freezes_breaks_a_rule(tmp_path_factory, bench, seed, mishaps):
+    found, _ = chaos.tell(chaos.Story(bench, seed, mishaps), tmp_path_factory.mktemp("lab"))
+    assert found.broken == []

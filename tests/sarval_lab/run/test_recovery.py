@@ -1,9 +1,5 @@
 """Faults that pass, faults that last, repeats, and resuming."""
 
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
 import pytest
 
 from sarval_lab import InputError
@@ -13,6 +9,7 @@ from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.campaign.store import Store, StoreError
 from sarval_lab.safety.alarm import ALARM
 from sequences.configuration import Setup
+from tests.endpoint import endpoint
 from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS
 from tests.support import wait_until
 from tests.truth import assert_each_point_once, assert_safe
@@ -45,15 +42,15 @@ def test_a_lasting_fault_parks_the_run_and_it_carries_on_by_itself(make_lab, dev
 
     lab.at("measurement", lambda: lab.at("rf_off", unplug))
     assert lab.run(ONE_SETUP).finished
-    parked, cleared = lab.notices("trouble")[0], lab.notices("trouble")[-1]
-    assert parked.startswith("Parked") and "cleared" in cleared
+    timed_out, parked, *_, cleared = lab.notices("trouble")
+    assert "Trying again" in timed_out and parked.startswith("Parked") and "cleared" in cleared
     lab.assert_sound()
 
 
 def test_a_sar_system_that_never_finishes_parks_rather_than_using_up_the_list(lab):
     finish = lab.physics._finish
     lab.physics._finish = lambda scan: None
-    lab.after(4000, lambda: vars(lab.physics).update(_finish=finish))
+    lab.after(20_000, lambda: vars(lab.physics).update(_finish=finish))
     assert lab.run(ONE_SETUP).finished
     assert any(text.startswith("Parked") for text in lab.notices("trouble"))
     assert len(lab.events("mount")) == 1
@@ -224,32 +221,14 @@ def test_a_failed_opening_check_measures_nothing_else(make_lab):
 
 
 def test_notifications_arrive_and_a_dead_endpoint_holds_nothing_up(make_lab):
-    bodies, release = [], threading.Event()
-
-    class Endpoint(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if self.path == "/dead":
-                release.wait()
-            else:
-                bodies.append(body)
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Endpoint) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with endpoint() as (url, bodies):
         lab = make_lab({"durations.point_s": 1200, "limits.monitor_s": 120})
-        urls = [f"json://user:secret@127.0.0.1:{server.server_port}/{name}" for name in ("dead", "live")]
+        urls = [f"{url}/{name}" for name in ("dead", "live")]
         lab.edit({"notify": {"urls": urls}})
         lab.set(amplifier_on=False)
         lab.after(600, lambda: lab.set(amplifier_on=True))
         assert lab.run([ROWS[0], ROWS[3]]).finished
         wait_until(lambda: bodies and "Finished" in bodies[-1]["message"])
-        release.set()
-        server.shutdown()
     starts = ["Operator needed: Mount D300", "Parked", "Operator needed in", "Operator needed: Mount D5000"]
     assert all(any(body["message"].startswith(start) for body in bodies) for start in starts)
     assert all("SIMULATED" in body["title"] for body in bodies)

@@ -1,0 +1,80 @@
+"""What levelling has learnt of the bench's gains, and whether a new reading agrees with that."""
+
+from dataclasses import dataclass, replace
+
+from sarval_lab.faults import BenchFault, PointFault
+from sequences.configuration import Setup
+
+MAX_CHANGE_DB = 1.5
+
+_NO_POWER_DB = 20.0
+_SENSOR_SHIFT_DB = 0.5
+_SAME_SHIFT_DB = 0.15
+
+
+@dataclass(frozen=True)
+class Path:
+    """The way from the generator to one slot's connector, at one frequency. `nominal_db` is the bench file's gain."""
+
+    slot: int
+    frequency_mhz: float
+    nominal_db: float
+
+
+@dataclass(frozen=True)
+class _Learnt:
+    gain_db: float
+    setup: Setup
+    return_loss_db: float | None
+
+
+class Gains:
+    """The gain of each path when a signal was last levelled on it, at low power."""
+
+    def __init__(self, tolerance_db: float) -> None:
+        self._tolerance_db = tolerance_db
+        self._learnt: dict[Path, _Learnt] = {}
+
+    def learnt_db(self, path: Path) -> float | None:
+        return self._learnt[path].gain_db if path in self._learnt else None
+
+    def highest_db(self, path: Path) -> float:
+        """The highest gain that `check` lets pass."""
+        highest_db, learnt_db = path.nominal_db + self._tolerance_db, self.learnt_db(path)
+        return highest_db if learnt_db is None else min(learnt_db + MAX_CHANGE_DB, highest_db)
+
+    def learn(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float | None) -> None:
+        self._learnt[path] = _Learnt(gain_db, setup, return_loss_db)
+
+    def forget_return_losses(self) -> None:
+        """After anyone may have touched the antennas."""
+        self._learnt = {path: replace(each, return_loss_db=None) for path, each in self._learnt.items()}
+
+    def check(self, path: Path, gain_db: float, is_pulse: bool) -> None:
+        """Raises unless the gain is near the bench file's, and near the last one."""
+        learnt_db = self.learnt_db(path)
+        has_changed = learnt_db is not None and abs(gain_db - learnt_db) > MAX_CHANGE_DB
+        if not has_changed and abs(gain_db - path.nominal_db) <= self._tolerance_db:
+            return
+        expected_db, where = path.nominal_db if learnt_db is None else learnt_db, f"at {path.frequency_mhz:g} MHz"
+        excess_db = gain_db - expected_db
+        if excess_db > 0 and is_pulse:
+            raise PointFault(f"The pulse {where} carries {excess_db:.1f} dB too much power. Is its modulation off?")
+        if excess_db < -_NO_POWER_DB:
+            raise BenchFault(f"No forward power {where}. Is the amplifier on, and the forward sensor connected?")
+        raise BenchFault(
+            f"The gain {where} is {gain_db:.0f} dB, where {expected_db:.0f} dB is expected. "
+            "Check the amplifier, the cables and the forward sensor."
+        )
+
+    def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float) -> None:
+        """Raises if the gain and the return loss have shifted alike. Only the forward sensor is part of both."""
+        learnt = self._learnt.get(path)
+        if learnt is None or learnt.setup != setup or learnt.return_loss_db is None:
+            return
+        shift_db = gain_db - learnt.gain_db
+        if abs(shift_db) > _SENSOR_SHIFT_DB and abs(return_loss_db - learnt.return_loss_db - shift_db) < _SAME_SHIFT_DB:
+            raise BenchFault(
+                f"The forward sensor has shifted by {shift_db:+.1f} dB against the generator and the reflected sensor. "
+                "Check it and its connector. Then pause and resume the run."
+            )

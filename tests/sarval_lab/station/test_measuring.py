@@ -1,0 +1,248 @@
+"""Each proof that a reading needs, on both sides of its threshold."""
+
+import pytest
+
+from drivers.errors import InstrumentError, NoAnswer, SettingsLost
+from sarval_lab import Answer, InputError, SarResult
+from sarval_lab.faults import BenchFault, Declined, Lapsed, Paused, PointFault
+from sarval_lab.operator.prompts import Implausible, Prompt
+from sarval_lab.station.measuring import Measurer
+from tests.fakes import point
+from tests.support import raises_if
+
+TYPED = {"has_sar": False, "sar": '{ driver = "typed" }'}
+
+
+def measure(fake, power_dbm=30, meanwhile=None, takes_s=1):
+    """`meanwhile` is called once, after the measurement has begun."""
+    leveller, acts = fake.levelled(point(power_dbm)), [meanwhile] if meanwhile else []
+    fake.sar.takes_s, fake.sar.meanwhile = takes_s, lambda seconds: acts and acts.pop()()
+    try:
+        return Measurer(fake.station).measure(point(power_dbm), leveller)
+    finally:
+        assert not fake.generator.on
+
+
+def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end(fake):
+    fake.forward.errors_db, fake.reflected.errors_db = {5: 0.03, 6: -0.02, 7: -0.04}, {4: 0.1}
+    measured = measure(fake, takes_s=25)
+    assert (measured.result, measured.operator, len(measured.powers)) == (fake.sar.result, None, 4)
+    assert (measured.delivered_dbm, measured.drift_db, measured.reflected_dbm) == pytest.approx((29.9925, -0.04, 10.1))
+    [(request,)] = fake.of("sar", "start")
+    assert (request.source, request.power_dbm, request.modulation, len(request.id)) == ("D300", 30, "M1", 12)
+    assert not fake.of("sar", "abort") and not fake.operator.seen
+
+
+def test_a_reflected_power_under_the_sensors_range_is_not_recorded(fake):
+    fake.return_loss_db = 31
+    assert measure(fake, 0).reflected_dbm is None
+
+
+@pytest.mark.parametrize("change_db", [0.19, -0.19, 0.21, -0.21])
+def test_the_forward_drift(fake, change_db):
+    with raises_if(abs(change_db) > 0.2, PointFault, "drifted") as raised:
+        measure(fake, meanwhile=lambda: vars(fake).update(gain_db=48 + change_db))
+    assert not raised or (raised.value.doubtful == fake.sar.result and fake.of("sar", "abort"))
+
+
+@pytest.mark.parametrize("change_db", [0.149, -0.149, 0.151, -0.151])
+def test_the_mean_power_must_be_within_a_tenth_of_a_decibel(fake, change_db):
+    with raises_if(abs(change_db) > 0.15, PointFault, "not 30 dBm"):  # Two of three looks see the change.
+        measure(fake, meanwhile=lambda: vars(fake).update(gain_db=48 + change_db), takes_s=15)
+
+
+@pytest.mark.parametrize(("error_db", "delivered_dbm"), [(0.049, 30.0245), (0.051, 30), (-0.19, 30)])
+def test_one_odd_reading_is_taken_again(fake, error_db, delivered_dbm):
+    fake.forward.errors_db = {5: error_db}
+    assert measure(fake).delivered_dbm == pytest.approx(delivered_dbm)
+
+
+@pytest.mark.parametrize("drift_db", [0.2, -0.2, 0.21, -0.21])
+def test_the_sar_systems_own_drift(fake, drift_db):
+    fake.sar.result = SarResult(2, 1.4, drift_db=drift_db)
+    with raises_if(abs(drift_db) > 0.2, PointFault, "reports a drift"):
+        measure(fake)
+
+
+@pytest.mark.parametrize("liquid_c", [17.9, 18, 25, 25.1])
+def test_the_liquid(fake, liquid_c):
+    fake.sar.result = SarResult(2, 1.4, liquid_c=liquid_c)
+    with raises_if(not 18 <= liquid_c <= 25, BenchFault, "The liquid is at"):
+        measure(fake)
+
+
+@pytest.mark.parametrize("name", ["generator", "positioner", "switch"])
+@pytest.mark.parametrize("takes_s", [1, 100])
+def test_every_setting_is_verified_at_every_look(fake, name, takes_s):
+    getattr(fake, name).errors["verify"] = SettingsLost("It has moved.")
+    with pytest.raises(PointFault if takes_s == 1 else SettingsLost, match="has moved"):
+        measure(fake, takes_s=takes_s)
+    assert fake.clock.elapsed_s < 1011
+
+
+@pytest.mark.parametrize(("power_dbm", "allowed_db"), [(30, 0.5), (-5, 1.14)], ids=["strong", "near the noise"])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("beyond_db", [-0.02, 0.3])
+def test_the_reflected_drift(fake, power_dbm, allowed_db, sign, beyond_db):
+    with raises_if(beyond_db > 0, PointFault, "reflected power moved"):
+        measure(fake, power_dbm, lambda: vars(fake.reflected).update(offset_db=sign * (allowed_db + beyond_db)))
+
+
+@pytest.mark.parametrize("name", ["forward", "reflected"])
+def test_a_meter_that_repeats_itself_is_stuck(fake, name):
+    stuck_dbm = {"forward": 0.001, "reflected": -20.001}[name]
+    with pytest.raises(BenchFault, match=f"The {name} meter is stuck"):
+        measure(fake, meanwhile=lambda: vars(getattr(fake, name)).update(shows=lambda dbm: stuck_dbm), takes_s=25)
+
+
+@pytest.mark.parametrize(("gain_step_db", "found"), [(0.19, False), (0.21, True)])
+def test_a_stuck_forward_meter_with_noise_is_found_when_the_reflected_power_moves(fake, gain_step_db, found):
+    def stick():
+        fake.forward.shows, fake.gain_db = lambda dbm: 1e-3 * fake.forward.count, 48 + gain_step_db
+
+    with raises_if(found, BenchFault, "forward meter is stuck"):
+        measure(fake, meanwhile=stick)
+
+
+@pytest.mark.parametrize(("fall_db", "stuck"), [(0.04, True), (0.06, False), (0.34, False), (0.36, True)])
+def test_a_meter_without_noise_proves_itself_by_a_small_step(fake, fall_db, stuck):
+    fake.forward.shows = lambda dbm: round(dbm, 2) if dbm < -1 or dbm > -0.1 else -fall_db
+    with raises_if(stuck, BenchFault, "stuck"):
+        assert measure(fake).delivered_dbm == 30
+    assert fake.generator.levels[-2:] == pytest.approx([-18.2, -18])
+
+
+def test_a_single_repeat_or_a_proved_shift_needs_no_further_step(fake):
+    fake.forward.shows = lambda dbm: round(dbm, 2) if fake.forward.count in (4, 5) else dbm + 1e-6 * fake.forward.count
+    measure(fake, meanwhile=lambda: vars(fake.reflected).update(offset_db=0.1), takes_s=45)
+    assert -18.2 not in fake.generator.levels
+    fake.reflected.offset_db = 0
+    measure(fake, meanwhile=lambda: vars(fake.reflected).update(offset_db=0.3), takes_s=45)
+    assert fake.generator.levels.count(-18.2) == 1
+
+
+@pytest.mark.parametrize("clock", ["elapsed_s", "real_s"])
+def test_a_gap_in_watching_spoils_the_reading(fake, clock):
+    with pytest.raises(Lapsed):
+        measure(fake, meanwhile=lambda: vars(fake.clock).update({clock: getattr(fake.clock, clock) + 22}))
+
+
+def test_a_clock_that_is_put_back_changes_nothing(fake):
+    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(offset_s=1.7e9), takes_s=45).powers) == 6
+
+
+def test_a_look_is_also_due_by_the_computers_own_clock(fake):
+    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(real_s=5010)).powers) == 3
+
+
+@pytest.mark.parametrize(("changes", "max_s"), [({}, 135), ({"sar__max_measure_s": 40}, 40)])
+@pytest.mark.parametrize("late", [False, True])
+def test_the_longest_measurement(make_fake, changes, max_s, late):
+    fake = make_fake(**changes)
+    with raises_if(late, NoAnswer, f"no result within {max_s} s"):
+        measure(fake, takes_s=max_s + 6 * late)
+
+
+def test_the_sar_system_is_polled_little_once_its_pace_is_known(fake):
+    measurer, polls, fake.sar.takes_s = Measurer(fake.station), [], 8
+    fake.sar.meanwhile = polls.append
+    measurer.measure(point(), fake.levelled(point()))
+    assert polls[:2] == pytest.approx([0.1, 0.2]) and 8 <= polls[-1] < 10 and len(polls) < 20
+    shortest_s = polls[-1]
+    polls.clear()
+    measurer.measure(point(), fake.levelled(point()))
+    assert polls[0] == pytest.approx(0.98 * shortest_s) and len(polls) < 3
+
+
+@pytest.mark.parametrize("error", [Paused(), KeyError()])
+def test_anything_that_is_raised_turns_rf_off_before_the_sar_system_is_touched(fake, error):
+    def fail():
+        raise error
+
+    fake.sar.errors["abort"] = InstrumentError("No answer.")
+    with pytest.raises(type(error)):
+        measure(fake, meanwhile=fail)
+    assert [call[1] for call in fake.calls[-3:]] == ["rf_off", "is_off", "abort"]
+
+
+def typed(fake, **values):
+    fake.operator.answers = [Answer(operator="Ann"), Answer(operator="Bo", **values)]
+    return Measurer(fake.station).measure(point(), fake.levelled(point()))
+
+
+def test_a_person_measures_with_rf_watched_and_types_with_rf_off(make_fake):
+    fake = make_fake(**TYPED)
+    fake.operator.takes_s = 25
+    measured = typed(fake, sar1g=2.0, sar10g=1.4, liquid_c=21)
+    assert (measured.result, measured.operator, len(measured.powers)) == (SarResult(2, 1.4, liquid_c=21), "Bo", 4)
+    assert [(prompt.kind, on) for prompt, on in fake.operator.seen] == [("measure", True), ("values", False)]
+    assert fake.operator.seen[0][0].pose == point().pose
+    with pytest.raises(BenchFault, match="liquid"):
+        typed(fake, sar1g=2.0, sar10g=1.4, liquid_c=31)
+    for refusal in ({"done": False, "sar1g": 2, "sar10g": 1}, {"sar1g": 2}, {"sar10g": 1}):
+        with pytest.raises(Declined):
+            typed(fake, **refusal)
+
+
+@pytest.mark.parametrize(
+    ("off_1g_db", "off_10g_db", "kind"),
+    [
+        (2.9, 2.9, None),
+        (-2.9, -2.9, None),
+        (3.1, 2, Implausible),
+        (-2, -3.1, Implausible),
+        (-1, 1, Implausible),
+        (60, 0, InputError),
+    ],
+)
+def test_typed_values_are_checked(make_fake, off_1g_db, off_10g_db, kind):
+    fake = make_fake(**TYPED)
+    typed(fake, sar1g=2.0, sar10g=1.4)
+    source = fake.bench.catalogue.source_of(point())
+    values = {"sar1g": source.target_w_kg("1g", 30 + off_1g_db), "sar10g": source.target_w_kg("10g", 30 + off_10g_db)}
+    with raises_if(kind, kind):
+        fake.operator.check(Answer(operator="Bo", **values))
+    with raises_if(kind is InputError, InputError):
+        fake.operator.check(Answer(operator="Bo", insist=True, **values))
+    for missing in ({"sar1g": 0}, {"sar1g": None}, {"sar10g": None}):
+        with pytest.raises(InputError, match="above zero"):
+            fake.operator.check(Answer(operator="Bo", insist=True, **values | missing))
+
+
+def test_rf_waits_until_the_person_who_must_work_the_sar_system_is_there(make_fake):
+    fake = make_fake(sar='{ driver = "folder", folder = "." }', operator__hours='"08:00-17:00"')
+    measurer, hours = Measurer(fake.station), fake.bench.logistics.hours
+    fake.clock.offset_s = hours.next_start(fake.clock.offset_s, 8 * 3600)
+
+    def is_asked():
+        fake.operator.seen.clear()
+        measurer.await_operator()
+        fake.clock.passed(3)
+        return [prompt.kind for prompt, _ in fake.operator.seen] == ["ready"]
+
+    assert [is_asked(), is_asked()] == [True, False]
+    assert measurer.measure(point(), fake.levelled(point())).operator == "Zoë" and not is_asked()
+    fake.operator.answers = [Answer(operator="Zoë", done=False)] * 2
+    with pytest.raises(Declined):
+        measurer.measure(point(), fake.levelled(point()))
+    with pytest.raises(Declined):
+        is_asked()
+    assert [is_asked(), is_asked()] == [True, False]
+    fake.clock.passed(12 * 3600)
+    assert is_asked()
+
+
+def test_an_automatic_system_needs_nobody(fake):
+    Measurer(fake.station).await_operator()
+    assert fake.operator.seen == []
+
+
+def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake):
+    fake.generator.on = True
+    fake.station.ask(Prompt(kind="mount", title="Mount it", details=("Gently.",)))
+    [(prompt, was_on)] = fake.operator.seen
+    assert not was_on and prompt.details == ("Gently.", "RF can come on 3 s after you answer. Stand clear first.")
+    fake.generator.on = True
+    fake.station.select(0)
+    assert 1003 <= fake.clock.elapsed_s < 1003.1
+    assert [call[1] for call in fake.calls[-3:]] == ["rf_off", "is_off", "select"]
