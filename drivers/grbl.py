@@ -1,7 +1,7 @@
 """A positioner on GRBL 1.1, over serial or TCP. Untried on hardware."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from drivers.errors import Refused, SettingsLost
@@ -51,7 +51,7 @@ class GrblPositioner:
         self._homed = self._homed and self._link.run(_status)[0] == "Idle"
         return identity
 
-    def move(self, pose: Mapping[str, float]) -> None:
+    def move(self, pose: Mapping[str, float], check: Callable[[], None] = lambda: None) -> None:
         for name, value in pose.items():
             axis = self._axes[name]
             if not axis.low <= value <= axis.high:
@@ -63,8 +63,10 @@ class GrblPositioner:
 
         def exchange(session: Session) -> None:
             if not self._homed:  # Only here, so that merely connecting moves nothing.
+                check()
                 self._command(session, "$H", _MOTION_S)
                 self._homed = True
+            check()
             # Machine coordinates, which no work offset left by another program can shift.
             self._command(session, f"G21 G90 G53 G0 {words}")
             self._command(session, "G4 P0.01", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.

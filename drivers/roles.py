@@ -1,8 +1,8 @@
 """One small protocol for each role on the bench. Every method raises only `InstrumentError`."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from drivers.errors import BadReading
@@ -52,7 +52,10 @@ class SarRequest:
 
 @dataclass(frozen=True)
 class SarResult:
-    """psSAR in W/kg as measured. Uncertainties are expanded, as fractions. Give what the system gives."""
+    """psSAR in W/kg as measured. Uncertainties are expanded, as fractions. Give what the system gives.
+
+    `original` is the system's own reply or export. It is kept in the record beside the values.
+    """
 
     sar1g: float
     sar10g: float
@@ -60,10 +63,13 @@ class SarResult:
     u10g: float | None = None
     drift_db: float | None = None
     liquid_c: float | None = None
+    original: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.original, str):
+            raise BadReading("The SAR system's `original` must be text.")
         for name, value in vars(self).items():
-            if value is not None and not (math.isfinite(value) and abs(value) < 1e30):
+            if name != "original" and value is not None and not (math.isfinite(value) and abs(value) < 1e30):
                 raise BadReading(f"The SAR system gave {value} for {name}, which is not a value.")
         if min(self.sar1g, self.sar10g) <= 0:
             raise BadReading(f"The SAR system gave {self.sar1g:g} and {self.sar10g:g} W/kg: SAR is above zero.")
@@ -132,8 +138,8 @@ class PowerMeter(Instrument, Protocol):
 
 
 class Positioner(Instrument, Protocol):
-    def move(self, pose: Mapping[str, float]) -> None:
-        """Moves the named axes (x, y, angle), and returns when they have arrived."""
+    def move(self, pose: Mapping[str, float], check: Callable[[], None] = lambda: None) -> None:
+        """Moves the named axes (x, y, angle), and returns when they have arrived. `check` precedes each motion."""
 
     def verify(self) -> None:
         """Raises unless it still stands where it was sent."""

@@ -3,10 +3,14 @@
 from drivers.roles import SarResult
 
 
-class Fault(Exception):
-    """Ends an attempt. `doubtful` is a result that came with the fault, and goes into the record as not taken."""
+class Ending(Exception):
+    """Ends an attempt. `doubtful` is a result that had already come, and goes into the record as not taken."""
 
     doubtful: SarResult | None = None
+
+
+class Fault(Ending):
+    """Something has gone wrong."""
 
 
 class PointFault(Fault):
@@ -25,6 +29,10 @@ class Lapsed(PointFault):
     """The lease on RF has run out, so the power went unwatched for a time."""
 
 
+class Nonsense(PointFault):
+    """The SAR system gave what no working system gives, so a person must look at it."""
+
+
 class Declined(PointFault):
     """The operator cannot do this point now."""
 
@@ -33,9 +41,9 @@ class BenchFault(Fault):
     """No point can be measured until the cause clears, so the run parks."""
 
 
-class Paused(Exception):
-    pass
+class Paused(Ending):
+    """The operator has paused the run."""
 
 
-class Stopped(Exception):
-    pass
+class Stopped(Ending):
+    """The run must end before its campaign does."""

@@ -36,20 +36,22 @@ class SimulatedOperator:
             self._physics.log("operator_start", task=task["kind"])
         return self._duration_s(task)
 
-    def finish(self, task: Task) -> dict[str, float]:
-        """Ends the task, and gives what the operator reads off the SAR system, if asked for that."""
+    def finish(self, task: Task) -> dict[str, Any]:
+        """Ends the task. Gives what the operator reads off the SAR system, or finds wrong with a mount."""
         physics, kind = self._physics, task["kind"]
         if kind in ("measure", "ready"):
             return {}
         if kind == "values":
             return dict(physics.scan.result or {}) if physics.scan else {}
-        slot = physics.slots[task["slot"] - 1]
+        slot, shown = physics.slots[task["slot"] - 1], {}
+        if kind == "inspect" and slot.setup != Setup(*task["put_on"]):
+            shown["finding"] = f"{slot.setup or 'Nothing'} was mounted."
         if kind == "position":
             slot.pose |= {axis: value for axis, value in task["pose"].items() if axis in task["axes"]}
         elif kind in ("sensor", "open"):
             slot.setup = None
             physics.sensor_on_connector = kind == "sensor"
-        else:
+        elif kind not in ("doubt", "inspect") or shown:
             setup = Setup(*task["put_on"])
             for other in physics.slots:
                 if other.setup and other.setup.antenna == setup.antenna:
@@ -60,11 +62,11 @@ class SimulatedOperator:
             physics.log("mount", slot=task["slot"], **(slot.setup._asdict() if slot.setup else {}))
         physics.changed()
         physics.log("operator_end", task=kind)
-        return {}
+        return shown
 
     def _duration_s(self, task: Task) -> float:
         physics, logistics = self._physics, self._physics.layout.logistics
-        if task["kind"] in ("mount", "spacer", "confirm"):
+        if task["kind"] in ("mount", "spacer", "confirm", "inspect"):
             return logistics.handwork_s(physics.slots[task["slot"] - 1].setup, Setup(*task["put_on"])) or 10.0
         durations = {"position": logistics.position_s, "measure": physics.layout.measure_s, "values": 1, "ready": 1}
         return durations.get(task["kind"], logistics.mount_s)

@@ -10,11 +10,12 @@ import random
 import sys
 import threading
 import time
+from collections import Counter
 from dataclasses import dataclass
 
 import psutil
 
-from sarval_lab import load_bench, run_list
+from sarval_lab import InputError, load_bench, run_list
 from sarval_lab.locks import Mailbox
 from sarval_lab.safety.own_limit import note_of
 from sequences.configuration import Setup
@@ -46,6 +47,7 @@ LABS_LIMIT_DBM = 8.0
 _DEVICES = ["generator", "forward_meter", "reflected_meter", "positioner", "sar"]
 _MAX_STARTS = 20
 _PATIENCE_S = 120
+_PARKED_S = 7000  # Longer than any two mishaps last.
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,10 @@ class Story:
 
 def _measure(listed, bench, directory):
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-    sys.exit(0 if run_list(listed, load_bench(bench), directory, operator="tester").finished else 3)
+    try:
+        sys.exit(0 if run_list(listed, load_bench(bench), directory, operator="tester").finished else 3)
+    except InputError:
+        sys.exit(2)
 
 
 class _Telling:
@@ -76,6 +81,18 @@ class _Telling:
         self.rng = random.Random(story.seed)
         self.process = None
         self.timers = []
+        self.excused = Counter()
+
+    def attend(self, process):
+        """Waits for the run. A gain that has changed for good parks it until a person pauses and resumes it."""
+        deadline, came_at = time.monotonic() + _PATIENCE_S, self.lab.physics.time
+        while process.is_alive() and time.monotonic() < deadline:
+            process.join(0.2)
+            last_at = max([came_at, *(event["time"] for event in self.lab.events("measurement"))])
+            if self.lab.physics.time - last_at > _PARKED_S:
+                came_at = self.lab.physics.time
+                self.excused["a person had to resume a run that stayed parked"] += 1
+                self.act("pause")
 
     def act(self, kind):
         lab = self.lab
@@ -144,19 +161,27 @@ def tell(story, folder):
         while statuses[-1:] != [0] and len(statuses) < _MAX_STARTS:
             telling.process = process = context.Process(target=_measure, args=(listed, lab.bench.path, lab.directory))
             process.start()
-            process.join(_PATIENCE_S)
+            telling.attend(process)
             statuses.append(process.exitcode)
             process.kill()
             deadline = time.monotonic() + 6  # Not by starting the command again, which would turn RF off too.
             while lab.physics.rf_on and time.monotonic() < deadline:
                 time.sleep(0.01)
-            if statuses[-1] not in (0, 3, -9):
+            with lab.physics.lock:
+                lab.physics.advance(60)  # A person takes a while to give the command again.
+                if statuses[-1] == 2 and any(event.get("line", "").startswith("POW:LIM") for event in lab.truth):
+                    generator.put("limit", LABS_LIMIT_DBM)
+                    telling.excused[
+                        "a start refused: an earlier run's late command left the generator's own limit low"
+                    ] += 1
+            if statuses[-1] not in (0, 2, 3, -9):
                 break
         for timer in telling.timers:
             timer.join()
         with lab.physics.lock:
             truth, campaign = list(lab.truth), lab.campaign
         found = judge_run(truth, campaign)
+        found.excused += telling.excused
         found.require(statuses[-1] == 0, "the run comes to its end", statuses)
         for point in campaign.points:
             firsts = [reading.purpose for reading in point.readings].count("first")

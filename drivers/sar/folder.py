@@ -122,7 +122,7 @@ class FolderSarSystem:
                 for at, row in enumerate(rows):
                     header = [cell.lower() for cell in row]
                     if set(wanted.values()) <= set(header):
-                        return self._single_row(self._request, wanted, header, rows[at + 1 :])
+                        return self._single_row(self._request, wanted, header, rows[at + 1 :], f"{path.name}\n{text}")
         except (ValueError, csv.Error) as error:
             raise BadReading(f"{path}: {error}.") from None
         if len(lines) < 2:
@@ -131,7 +131,7 @@ class FolderSarSystem:
 
     @staticmethod
     def _single_row(
-        request: SarRequest, wanted: Mapping[str, str], header: list[str], rows: list[list[str]]
+        request: SarRequest, wanted: Mapping[str, str], header: list[str], rows: list[list[str]], original: str
     ) -> SarResult | None:
         if not rows:
             return None
@@ -141,7 +141,7 @@ class FolderSarSystem:
         for name in ("u1g", "u10g"):
             if cells.get(name) and "%" in wanted[name]:
                 cells[name] = cells[name].removesuffix("%") + "%"
-        return result_from(cells) if is_for(request, cells) else None
+        return result_from(cells, original) if is_for(request, cells) else None
 
 
 def _content(path: Path) -> bytes:

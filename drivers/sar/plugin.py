@@ -1,6 +1,7 @@
 """A SAR system behind a lab's own Python code, found by entry point."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
@@ -40,6 +41,8 @@ class PluginSarSystem:
         result = self._call(lambda system: system.poll())
         if result is not None and not isinstance(result, SarResult):
             raise BadReading(f"Plug-in {self._name}: poll must return a SarResult or None.")
+        if result and not result.original:  # The run sees nothing nearer to the system than what the plug-in gave.
+            return replace(result, original=f"Plug-in {self._name}: {result}")
         return result
 
     def abort(self) -> None:

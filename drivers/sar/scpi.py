@@ -84,7 +84,7 @@ class ScpiSarSystem:
         texts = dict(zip(self._commands.fields, values, strict=True))
         if not is_for(self._request, texts):
             raise BadReading(f"{self._link.name} gave the result of another measurement: {reply}.")
-        return result_from(texts)
+        return result_from(texts, reply)
 
     def _abort(self, session: Session) -> None:
         session.write(self._commands.abort)

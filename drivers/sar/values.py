@@ -7,7 +7,7 @@ from dataclasses import fields
 from drivers.errors import BadReading
 from drivers.roles import SarRequest, SarResult
 
-RESULT_FIELDS = tuple(field.name for field in fields(SarResult))
+RESULT_FIELDS = tuple(field.name for field in fields(SarResult) if field.name != "original")
 # Fields that show whose result it is.
 PROOF_FIELDS = ("id", "frequency_mhz")
 
@@ -18,7 +18,7 @@ def is_for(request: SarRequest, texts: Mapping[str, str]) -> bool:
     )
 
 
-def result_from(texts: Mapping[str, str]) -> SarResult:
+def result_from(texts: Mapping[str, str], original: str) -> SarResult:
     """An optional value that is empty or 9.91E37 counts as not given. Other text raises `ValueError`."""
     values = {name: _number(text) for name, text in texts.items() if name in RESULT_FIELDS and text}
     given = {name: value for name, value in values.items() if abs(value) < 1e30}
@@ -26,7 +26,7 @@ def result_from(texts: Mapping[str, str]) -> SarResult:
         raise BadReading(
             f"The SAR system gave '{texts.get('sar1g')}' and '{texts.get('sar10g')}', which are not values."
         )
-    return SarResult(**given)
+    return SarResult(**given, original=original)
 
 
 def _number(text: str) -> float:

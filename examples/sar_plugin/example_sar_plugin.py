@@ -28,10 +28,11 @@ class ExampleSystem:
     def poll(self) -> SarResult | None:
         if self._ask("MEAS:STAT?") == "BUSY":
             return None
-        label, _, *values = self._ask("FETC?").split(",")
+        reply = self._ask("FETC?")
+        label, _, *values = reply.split(",")
         if label != f'"{self._id}"':
             raise InstrumentError("The SAR system gave the result of another measurement.")
-        return SarResult(*map(float, values))
+        return SarResult(*map(float, values), original=reply)
 
     def abort(self) -> None:
         self._ask("ABOR;*OPC?")

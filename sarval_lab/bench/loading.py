@@ -184,6 +184,11 @@ def _unknown_names(bench: Bench) -> list[str]:
     ):
         names = getattr(settings.limits, key)
         problems += [f"limits.{key}: {name} is not an antenna of the catalogue" for name in names if name not in known]
+    problems += [
+        f"certificates: {name} is not an antenna of the catalogue"
+        for name in settings.certificates
+        if name not in catalogue.antennas
+    ]
     waveforms = settings.generator.waveforms
     if isinstance(waveforms, dict):
         problems += [

@@ -249,6 +249,24 @@ class SystemCheckSection(Section):
     tolerance: float = Field(0.10, gt=0, lt=1)
 
 
+class ReportSection(Section):
+    """What a test report must name, and only the laboratory knows."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_max_length=300)
+
+    laboratory: str = ""
+    address: str = ""
+    customer: str = ""
+    authorised_by: str = ""
+    ambient: str = ""
+    system_serial: str = ""
+    probe_serial: str = ""
+
+
+class CertificateSection(Section):
+    serial: str = Field("", max_length=60, coerce_numbers_to_str=True)
+
+
 class NotifySection(Section):
     urls: tuple[str, ...] = ()
     lead_minutes: NotNegative = 10
@@ -285,6 +303,8 @@ class BenchSettings(Section):
     operator: OperatorSection = OperatorSection()
     durations: DurationsSection = DurationsSection()
     system_check: SystemCheckSection | None = None
+    report: ReportSection = ReportSection()
+    certificates: dict[str, CertificateSection] = Field(default_factory=dict)
     notify: NotifySection = NotifySection()
     catalogue: CatalogueSection = CatalogueSection()
     simulation: SimulationSection | None = None

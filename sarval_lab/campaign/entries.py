@@ -8,9 +8,10 @@ from datetime import date
 from typing import Any, Literal
 
 from drivers.roles import Identity, SarResult
-from sarval_lab.identity import SystemInfo
+from sarval_lab.identity import SystemInfo, Try
 from sequences.catalogue import Catalogue
 from sequences.configuration import Configuration, Mass, Setup
+from sequences.sampling.reach import Reach
 
 # A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
 OPENING_CHECK, CLOSING_CHECK = "opening check", "closing check"
@@ -28,11 +29,12 @@ class Validation:
     test_size: int
     settings: dict[str, dict[str, Any]]
     given_model: dict[str, Any] | None
+    earlier_tries: tuple[Try, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Opened:
-    """The first entry. `kind` names the campaign's procedure."""
+    """The first entry. `kind` names the campaign's procedure. `id` is drawn at random; version 1 has none."""
 
     time: float
     title: str
@@ -43,6 +45,7 @@ class Opened:
     check_tolerance: float | None
     validation: Validation | None
     kind: str = ""
+    id: str = ""
 
     def __post_init__(self) -> None:
         if not self.kind:  # The first release had two kinds, and did not store them.
@@ -51,12 +54,13 @@ class Opened:
 
 @dataclass(frozen=True, slots=True)
 class Listed:
-    """New points for a step. They are numbered on from the last."""
+    """New points for a step. They are numbered on from the last. `reach` is what they were chosen from."""
 
     time: float
     step: str
     configurations: tuple[Configuration, ...]
     seed: int | None = None
+    reach: Reach | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +100,27 @@ class MountTested:
     setup: Setup
     return_loss_db: float
     passed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class MountChecked:
+    """A person was asked to look at a mount that read off. `finding` is empty if they found it right."""
+
+    time: float
+    slot: int
+    setup: Setup
+    doubt: str
+    looked: bool
+    finding: str
+    operator: str
+
+
+@dataclass(frozen=True, slots=True)
+class Attempted:
+    """A measurement is about to start. Unless the run is killed, a `Reading` or a `Failure` follows."""
+
+    time: float
+    point: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,23 +182,14 @@ class Analysed:
 
 @dataclass(frozen=True, slots=True)
 class Incident:
-    """Something that happened to the bench and to no point: an alarm about RF, or a pause."""
+    """Something that happened to the bench and to no point: an alarm about RF, a pause, or a person's check."""
 
     time: float
-    kind: Literal["alarm", "pause"]
+    kind: Literal["alarm", "pause", "check"]
     text: str
 
 
+SinceVersion2 = Attempted | MountChecked | Incident
 Entry = (
-    Incident
-    | Opened
-    | Listed
-    | Connected
-    | Handwork
-    | MountTested
-    | Reading
-    | Failure
-    | SetAside
-    | RepeatRequested
-    | Analysed
-)
+    Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
+) | SinceVersion2

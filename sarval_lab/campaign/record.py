@@ -1,18 +1,24 @@
 """A campaign as its entries add up. Status, exports, reports, the console and a restart all read this."""
 
+import contextlib
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
+from drivers.roles import SarResult
 from sarval_lab.campaign import entries
 from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Entry, Reading
-from sarval_lab.campaign.store import Store
+from sarval_lab.campaign.seals import Chain
+from sarval_lab.campaign.store import Store, decoded
+from sarval_lab.campaign.unsaved import Unsaved
+from sarval_lab.identity import report_number
 from sequences.configuration import MASSES, Configuration, Mass, Measurement, Setup, mpe_db
 from sequences.errors import InputError
+from sequences.sampling.reach import Reach
 
-Event = Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
+Event = entries.Attempted | Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
 
 
 @dataclass(slots=True)
@@ -20,6 +26,7 @@ class Point:
     """One listed configuration, and all that has happened to it.
 
     `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
+    An `Attempted` stays in `history` only if no result or failure followed it.
     """
 
     number: int
@@ -45,8 +52,24 @@ class Point:
         return [event for event in self.history if isinstance(event, Reading)]
 
 
+def same_values(one: SarResult, other: SarResult) -> bool:
+    return (one.sar1g, one.sar10g) == (other.sar1g, other.sar10g)
+
+
+class Issue(NamedTuple):
+    """The record as it stood when all was measured, before a repeat opened it again."""
+
+    time: float
+    seal: str
+
+
 class Campaign:
-    """An open campaign. Call `refresh` to take in what another process has added."""
+    """An open campaign. Call `refresh` to take in what another process has added.
+
+    If the record has been altered, `chain.damage` says where, and only the entries before that are taken in.
+    `last_result` is the last pair of values that the SAR system gave, and the configuration it first gave them for.
+    `mounted_at` holds the number of the entry at which each slot got its set-up.
+    """
 
     def __init__(self, directory: str | Path) -> None:
         self.directory = Path(directory)
@@ -61,13 +84,22 @@ class Campaign:
         self.analyses_replaced = 0
         self.repeats_requested = 0
         self.simulated = False
-        self.last_id = 0
+        self.reaches: list[Reach] = []
+        self.mount_checks: list[entries.MountChecked] = []
+        self.mounted_at: dict[int, int] = {}
+        self.checked_slots: set[int] = set()
+        self.earlier_issues: list[Issue] = []
+        self.last_result: tuple[SarResult, Configuration] | None = None
+        self.chain = Chain()
+        self.first_seal = ""
         self.last_time = 0.0
         self.opened: entries.Opened
+        self._attempt: entries.Attempted | None = None
         self._store = Store(self.directory)
         self.refresh()
         if not hasattr(self, "opened"):
-            raise InputError(f"{self._store.path} is damaged: it has no first entry.")
+            self.close()
+            raise InputError(f"{self._store.path} is damaged: {self.chain.damage or 'it has no first entry'}.")
 
     def __enter__(self) -> Self:
         return self
@@ -79,13 +111,44 @@ class Campaign:
         self._store.close()
 
     def refresh(self) -> None:
-        for number, entry in self._store.entries_after(self.last_id):
-            self.last_id = number
-            self._apply(entry)
+        seal_before = self.chain.seal
+        for row in self._store.follow(self.chain):
+            try:
+                self._apply(decoded(row.kind, row.data), seal_before)
+            except (ValueError, LookupError) as error:
+                raise InputError(f"{self._store.path} is damaged at entry {row.number}: {error}") from None
+            seal_before = self.chain.seal
+            if len(self.connections) == 0:
+                self.first_seal = seal_before
 
     def append(self, *new: Entry) -> None:
-        self._store.append(*new)
-        self.refresh()
+        self.require_intact()
+        try:
+            self._store.append(*new)
+        finally:
+            self.refresh()
+            self.require_intact()
+
+    def require_intact(self) -> None:
+        if self.chain.damage:
+            raise InputError(
+                f"The record in {self.directory} has been altered: {self.chain.damage}. "
+                "Restore the folder from a copy, or start a new campaign."
+            )
+
+    def unsaved(self) -> list[Entry]:
+        """Entries that a run could not write, and that are not in the record yet."""
+        kept, after = Unsaved(self.directory).read()
+        if not kept:
+            return []
+        with contextlib.closing(Store(self.directory)) as store:  # This campaign may be closed already.
+            later = [decoded(row.kind, row.data) for row in store.follow(Chain()) if row.number > after]
+        return [entry for entry in kept if entry not in later]
+
+    @property
+    def number(self) -> str:
+        """The number of this campaign's reports."""
+        return report_number(self.opened.time, self.opened.id or self.first_seal)
 
     @property
     def files(self) -> list[Path]:
@@ -136,7 +199,10 @@ class Campaign:
         """A fingerprint of these steps' counted readings. It changes whenever one is replaced or added."""
         return hashlib.sha256(repr([point.counted_id for point in self.of_step(*steps)]).encode()).hexdigest()[:16]
 
-    def _apply(self, entry: Entry) -> None:
+    def _apply(self, entry: Entry, seal_before: str) -> None:
+        is_in_run = bool(self.mount_checks) and self.mount_checks[-1].time == entry.time
+        if isinstance(entry, entries.RepeatRequested) and not (is_in_run or any(each.pending for each in self.points)):
+            self.earlier_issues.append(Issue(self.last_time, seal_before))
         self.last_time = entry.time
         match entry:
             case entries.Opened():
@@ -146,14 +212,22 @@ class Campaign:
                 self.points += [Point(number, entry.step, configuration) for number, configuration in numbered]
                 if entry.seed is not None:
                     self.seeds[entry.step] = entry.seed
+                self.reaches += [entry.reach] if entry.reach else []
             case entries.Connected():
                 self.connections.append(entry)
+                self._attempt = None  # If one was open, its run was killed.
                 # The virtual instruments say what they are, even if the bench file has been made not to.
                 self.simulated |= any(
                     each.identity.firmware.endswith("simulated") for each in entry.instruments.values()
                 )
             case entries.Handwork():
+                if self.slots.get(entry.slot) != entry.setup:
+                    self.mounted_at[entry.slot] = self.chain.entries
+                    self.checked_slots.discard(entry.slot)
                 self.slots[entry.slot] = entry.setup
+            case entries.MountChecked():
+                self.mount_checks.append(entry)
+                self.checked_slots.add(entry.slot)
             case entries.MountTested():
                 self.mount_tests.append(entry)
             case entries.Incident():
@@ -167,6 +241,13 @@ class Campaign:
             self.operators[operator] = None
 
     def _apply_to(self, point: Point, event: Event) -> None:
+        if isinstance(event, Reading | entries.Failure):
+            point.history = tuple(each for each in point.history if each is not self._attempt)
+            result = event.result if isinstance(event, Reading) else event.doubtful
+            if result and not (self.last_result and same_values(result, self.last_result[0])):
+                self.last_result = (result, point.configuration)
+        elif isinstance(event, entries.Attempted):
+            self._attempt = event
         point.history += (event,)
         if isinstance(event, entries.RepeatRequested):
             point.repeat_requested = True
@@ -181,7 +262,7 @@ class Campaign:
                 or not second
                 or self._failures(point, event) > self._failures(point, point.counted)
             ):
-                point.counted, point.counted_id = event, self.last_id
+                point.counted, point.counted_id = event, self.chain.entries
             point.looked_again = second
             if not second:
                 point.repeat_requested, point.set_aside = False, None

@@ -1,30 +1,36 @@
-"""The campaign's SQLite file: one table of entries, which can only be added to."""
+"""The campaign's SQLite file: a table of entries, which can only be added to, and a table of their seals."""
 
+import math
 import sqlite3
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePath
 from typing import Any, get_args
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from sarval_lab.campaign.entries import Entry
+from sarval_lab.campaign.seals import Chain, Row, next_seal
 from sequences.errors import InputError
 from sequences.files import replacing
 
 FILE_NAME = "campaign.sqlite"
-# Version 2 has more kinds of entry. A file of version 1 is read as it is, and is upgraded when it is added to.
+# Version 2 has seals and more kinds of entry. A file of version 1 is read as it is, and upgraded when it is added to.
 FORMAT_VERSION = 2
 
 _APPLICATION_ID = 0x53415256  # "SARV"
-_KINDS: dict[str, type] = {kind.__name__: kind for kind in get_args(Entry)}
+_KINDS: dict[bytes, type] = {kind.__name__.encode(): kind for kind in get_args(Entry)}
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE entries (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, data TEXT NOT NULL);
 CREATE TRIGGER no_update BEFORE UPDATE ON entries BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END;
 CREATE TRIGGER no_delete BEFORE DELETE ON entries BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END;
 """
+_UPGRADE = (
+    "CREATE TABLE seals (id INTEGER PRIMARY KEY, seal TEXT NOT NULL)",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+_ROWS = "SELECT id, CAST(kind AS BLOB), CAST(data AS BLOB), {seal} FROM entries {join} WHERE id > ? ORDER BY id"
 
 
 class StoreError(Exception):
@@ -32,7 +38,7 @@ class StoreError(Exception):
 
 
 class Store:
-    """Others may read while one process writes. One thread at a time may use a store."""
+    """An open record. Others may read while one process writes. One thread at a time may use a store."""
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
@@ -74,11 +80,16 @@ class Store:
         except sqlite3.Error as error:
             raise StoreError(f"{self.path} cannot be written: {error}.") from None
 
-    def entries_after(self, last_id: int) -> Iterator[tuple[int, Entry]]:
+    def follow(self, chain: Chain) -> Iterator[Row]:
+        """The rows that the chain has not seen yet, for as long as they fit it."""
         try:
-            for number, kind, data in self._db.execute("SELECT * FROM entries WHERE id > ? ORDER BY id", (last_id,)):
-                yield number, _adapter(kind).validate_json(data)
-        except (sqlite3.Error, KeyError, ValidationError) as error:
+            self._db.execute("BEGIN")  # One snapshot, although a run may be writing.
+            try:
+                yield from filter(chain.follow, _rows(self._db, chain.entries or -math.inf))
+                chain.end(_last_sealed(self._db))
+            finally:
+                self._db.rollback()
+        except sqlite3.Error as error:
             raise InputError(f"{self.path} is damaged: {error}") from None
 
     def last_id(self) -> int:
@@ -112,15 +123,56 @@ def file_uri(path: PurePath) -> str:
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
+def encoded(entry: Entry) -> tuple[bytes, bytes]:
+    """An entry's kind and data, as they are stored."""
+    kind = type(entry).__name__.encode()
+    return kind, _adapter(kind).dump_json(entry)
+
+
+def decoded(kind: bytes, data: bytes) -> Entry:
+    """Raises `ValueError` for what is no entry."""
+    if kind not in _KINDS:
+        raise ValueError(f"there is no kind of entry {kind!r}")
+    entry: Entry = _adapter(kind).validate_json(data)
+    return entry
+
+
+def _version(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _has_seals(db: sqlite3.Connection) -> bool:
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'seals'").fetchone())
+
+
+def _rows(db: sqlite3.Connection, after: float) -> Iterator[Row]:
+    parts = ("CAST(seal AS TEXT)", "LEFT JOIN seals USING (id)") if _has_seals(db) else ("NULL", "")
+    return map(Row._make, db.execute(_ROWS.format(seal=parts[0], join=parts[1]), (after,)))
+
+
+def _last_sealed(db: sqlite3.Connection) -> int | None:
+    if _has_seals(db):
+        return int(db.execute("SELECT coalesce(max(id), 0) FROM seals").fetchone()[0])
+    return 0 if _version(db) > 1 else None
+
+
 def _insert(db: sqlite3.Connection, entries: tuple[Entry, ...]) -> None:
-    rows = [(type(entry).__name__, _adapter(type(entry).__name__).dump_json(entry).decode()) for entry in entries]
+    rows = [encoded(entry) for entry in entries]
     with db:
-        db.execute("BEGIN IMMEDIATE")
-        if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
-            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        db.executemany("INSERT INTO entries (kind, data) VALUES (?, ?)", rows)
+        db.execute("BEGIN IMMEDIATE")  # Another process may add an entry too, and must not fork the chain.
+        if _version(db) < FORMAT_VERSION:
+            for statement in _UPGRADE:
+                db.execute(statement)
+        number, seal = db.execute("SELECT * FROM seals ORDER BY id DESC LIMIT 1").fetchone() or (0, "")
+        if not seal:  # The first seal takes in all that an earlier release wrote.
+            for row in _rows(db, 0):
+                number, seal = row.number, next_seal(seal, row.number, row.kind, row.data)
+        for kind, data in rows:
+            number, seal = number + 1, next_seal(seal, number + 1, kind, data)
+            db.execute("INSERT INTO entries VALUES (?, ?, ?)", (number, kind.decode(), data.decode()))
+            db.execute("INSERT INTO seals VALUES (?, ?)", (number, seal))
 
 
 @cache
-def _adapter(kind: str) -> TypeAdapter[Any]:
+def _adapter(kind: bytes) -> TypeAdapter[Any]:
     return TypeAdapter(_KINDS[kind])

@@ -17,6 +17,7 @@ COMMANDS = {
     "status": ("campaigns", "Say where a campaign stands."),
     "export": ("campaigns", "Write a campaign's results as CSV or xlsx."),
     "report": ("campaigns", "Write a campaign's PDF report."),
+    "audit": ("audit", "Check that a campaign's record has not been altered."),
     "pause": ("steering", "Pause a run from another terminal, with RF off."),
     "resume": ("steering", "Let a paused run go on."),
     "stop": ("steering", "Stop a run from another terminal, with RF off."),

@@ -48,6 +48,12 @@ SystemFacts = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=VALUE", help="name, manufacturer, phantom, hardware_version or software_version."),
 ]
+Details = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--detail", metavar="NAME=VALUE", help="For page one of the report, such as customer=…: see docs/reports.md."
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random draws. A fresh one by default.")]

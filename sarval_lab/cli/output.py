@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NoReturn
 import typer
 
 if TYPE_CHECKING:
+    from sarval_lab.engine.diagnosis import Diagnosis
     from sequences.configuration import Measurement
 
 SIMULATED_NOTICE = "SIMULATED: these results come from the virtual bench, not from a real system."
@@ -20,12 +21,13 @@ class Status(IntEnum):
     STOPPED = 3
 
 
-def failure_lines(measurements: Sequence["Measurement"]) -> list[str]:
-    return [
+def failure_lines(measurements: Sequence["Measurement"], diagnosis: "Diagnosis | None") -> list[str]:
+    rows = [
         f"Past the MPE of {each.mpe_db:.2f} dB: row {each.row} ({each.configuration}), {each.deviation_db:+.3f} dB"
         for each in measurements
         if not each.within_mpe
     ]
+    return [*rows, str(diagnosis)] if diagnosis else rows
 
 
 def warn(message: str) -> None:

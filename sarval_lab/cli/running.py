@@ -23,13 +23,15 @@ def run_and_finish(directory: Path, bench: Bench, operator: str | None, as_json:
         lines = [as_text(data, outcome.verdict)]
         if not outcome.finished:
             lines.append(f"{outcome.reason} The same command resumes.")
-        if procedure.leaves_results and outcome.measured and not controls.stopped:
+        if procedure.leaves_results and outcome.measured and not (controls.stopped or outcome.verdict.damage):
             try:
                 lines.append(f"Wrote {', '.join(path.name for path in _write_results(campaign))} in {directory}.")
             except InputError as error:
                 warn(f"{error} The record is whole: use `sarval report` and `sarval export`.")
         judged = zip(procedure.steps(campaign), outcome.verdict.steps, strict=True)
-        failed = any(step.is_decisive and result.state == "failed" for step, result in judged)
+        failed = bool(outcome.verdict.damage) or any(
+            step.is_decisive and each.state == "failed" for step, each in judged
+        )
     code = Status.STOPPED if not outcome.finished else Status.FAILED if failed else Status.DONE
     data |= {
         "finished": outcome.finished,

@@ -32,6 +32,12 @@ _T = TypeVar("_T")
 _REFRESH_S = 0.05
 _PLAIN_EVERY_S = 10.0
 _STYLES = {"warning": "yellow", "fault": "yellow", "trouble": "bold yellow", "prompt": "dim", "soon": "cyan"}
+_YES = ("", "y", "yes", "ok", "done", "right", "correct", "fine")
+_MIN_FINDING = 4
+_HOW = {
+    "values": "1 g and 10 g values, then the liquid's °C if you wish, or n if you cannot do this now",
+    "inspect": "Enter if it is right. If it was wrong, type what you found",
+}
 _KEYS = {"p": "pause", "pause": "pause", "r": "resume", "resume": "resume", "s": "stop", "stop": "stop"}
 
 
@@ -61,14 +67,14 @@ def supervise(work: Callable[[], _T], controls: Controls, bench: Bench, operator
     return result.result()
 
 
-def _read_lines(lines: "queue.Queue[str | None]") -> None:
+def _read_lines(hear: Callable[[str | None], None]) -> None:
     pending = b""
     with contextlib.suppress(OSError):
         while data := os.read(0, 1024):  # Not sys.stdin, whose lock a waiting thread would hold at exit.
             *whole, pending = (pending + data).split(b"\n")
             for line in whole:
-                lines.put(line.decode(errors="replace").strip())
-    lines.put(None)
+                hear(line.decode(errors="replace").strip())
+    hear(None)
 
 
 class Terminal:
@@ -98,9 +104,10 @@ class Terminal:
         self._doubted = ""
         self._input_ended = False
         self._is_keyboard = bool(sys.stdin and sys.stdin.isatty())
-        self._lines: queue.Queue[str | None] = queue.Queue(maxsize=100)
+        self._controls: Controls | None = None
+        self._lines: queue.Queue[str | None] = queue.Queue(maxsize=0 if self._is_keyboard else 100)
         if self._is_keyboard or (self._person and not has_page):
-            threading.Thread(target=_read_lines, args=(self._lines,), daemon=True).start()
+            threading.Thread(target=_read_lines, args=(self._hear,), daemon=True).start()
         if self._is_keyboard:
             self._console.print(
                 "Type p to pause, r to resume or s to stop, then Enter. Ctrl-C also stops.", style="dim"
@@ -108,6 +115,7 @@ class Terminal:
 
     def refresh(self, controls: Controls | None) -> None:
         """`controls` are those of the run that is going on, if any."""
+        self._controls = controls
         # Lines go first: one typed before a prompt was on the screen must not answer it.
         while (self._is_keyboard or self._shown) and not self._lines.empty():
             if (line := self._lines.get()) is None:
@@ -136,6 +144,13 @@ class Terminal:
     def close(self) -> None:
         if self._console.is_terminal:
             self._progress.stop()
+
+    def _hear(self, line: str | None) -> None:
+        """In the reading thread, so that a key is obeyed at once even while the screen is held by Ctrl-S."""
+        if self._is_keyboard and line and line.lower() in _KEYS and (controls := self._controls):
+            self._take(line, controls)
+        else:
+            self._lines.put(line)
 
     def _print(self, notice: Notice) -> None:
         if notice.kind == "alarm":
@@ -185,8 +200,10 @@ class Terminal:
             body.append(f"\n{now.measured} of {now.points} points, {duration(now.ends_at - now.time)} left.", "dim")
         self._console.bell()
         self._console.print(Panel(body, title=f"{self._prefix}Operator needed", title_align="left"), soft_wrap=False)
-        how = "1 g and 10 g values, then the liquid's °C if you wish" if prompt.kind == "values" else "Enter when done"
-        self._console.print(f"{how}, or n if you cannot do this now: ", end="" if self._is_keyboard else "\n")
+        self._console.print(
+            f"{_HOW.get(prompt.kind, 'Enter when done, or n if you cannot do this now')}: ",
+            end="" if self._is_keyboard else "\n",
+        )
         self._doubted = ""
 
     def _take(self, line: str, controls: Controls) -> None:
@@ -203,10 +220,14 @@ class Terminal:
                 self._console.print(f"{error} ", style="yellow", end="")
 
     def _answer(self, prompt: Prompt, line: str) -> Answer:
+        if prompt.kind == "inspect" and line.lower() not in _YES:
+            if len(line) < _MIN_FINDING:  # "n" could mean either thing, and is no reason for a report.
+                raise InputError("Say in a few words what is wrong, or press Enter if nothing is:")
+            return Answer(operator=self._operator, finding=line[:1000])
         if line.lower() in ("n", "no"):
             return Answer(operator=self._operator, done=False)
         if prompt.kind != "values":
-            if line.lower() not in ("", "y", "yes", "ok", "done"):
+            if line.lower() not in _YES:
                 raise InputError("Press Enter when it is done, or type n:")
             return Answer(operator=self._operator)
         try:

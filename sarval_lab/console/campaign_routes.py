@@ -20,6 +20,7 @@ from sarval_lab.console.service import Service
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
 from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.registry import judge, procedure_of
+from sarval_lab.procedures.tries import model_to_hand_on
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.plots import timetable_plot
@@ -42,12 +43,12 @@ _MEDIA_TYPES = {
 def campaign_routes(service: Service) -> APIRouter:
     router, queue, bench = APIRouter(tags=["campaigns"]), service.queue, service.bench
 
-    def described(campaign_id: str, view: Callable[[Path, int], dict[str, Any]]) -> dict[str, Any]:
+    def described(campaign_id: str, view: Callable[[Path, views.Stamp], dict[str, Any]]) -> dict[str, Any]:
         directory, active = queue.directory(campaign_id), service.active
         is_active = active and active[0] == campaign_id
         place = "running" if is_active else "queued" if campaign_id in queue.waiting else "not queued"
         note = "" if is_active else queue.note(campaign_id)
-        return view(directory, views.revision(directory)) | {"id": campaign_id, "place": place, "note": note}
+        return view(directory, views.stamp(directory)) | {"id": campaign_id, "place": place, "note": note}
 
     def summary(campaign_id: str) -> schemas.Summary:
         return schemas.Summary(**described(campaign_id, views.summary))
@@ -139,7 +140,7 @@ def campaign_routes(service: Service) -> APIRouter:
     @router.get("/campaigns/{campaign_id}/plots/{name}.png", response_class=Response)
     def plot(campaign_id: str, name: str) -> Response:
         directory = queue.directory(campaign_id)
-        return Response(views.plot_png(directory, views.revision(directory), name), media_type="image/png")
+        return Response(views.plot_png(directory, views.stamp(directory), name), media_type="image/png")
 
     @router.get("/campaigns/{campaign_id}/export", response_class=Response)
     def export(
@@ -156,7 +157,7 @@ def campaign_routes(service: Service) -> APIRouter:
         campaign_id: str, site: Annotated[bool, Query(description="In the format of sarvalidation.site.")] = False
     ) -> Response:
         with Campaign(queue.directory(campaign_id)) as record:
-            found = judge(record).model
+            found = model_to_hand_on(record, judge(record))
         if found is None:
             raise NotFound("This campaign has no model.")
         save = save_site_model if site else save_model

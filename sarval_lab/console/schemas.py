@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.operator.prompts import Prompt
 from sarval_lab.safety.lease import Rf
@@ -81,6 +82,16 @@ class Summary(BaseModel):
     passed: bool
     validated: bool
     verdict: str
+    covers: str
+    scope: list[str] = Field(description="What makes the verdict less than a whole validation. It is in `verdict` too.")
+    loosened: list[str]
+    not_covered: str
+    advice: str
+    diagnosis: Diagnosis | None = Field(description="Where the system fails, if a point is past the MPE.")
+    remarks: list[str]
+    report_number: str
+    seal: str
+    intact: bool
     steps: list[StepSummary]
     set_aside: list[SetAside]
     past_mpe: list[int]

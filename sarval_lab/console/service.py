@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from functools import partial
+from typing import Literal
 
 from drivers.errors import InstrumentError
 from sarval_lab.bench.instruments import TITLES, build_generator
@@ -15,7 +16,7 @@ from sarval_lab.operator.notifications import Notifier
 from sarval_lab.operator.status import RunStatus
 from sarval_lab.procedures.opening import start_time
 from sarval_lab.run.log import LOG_NAME, json_log
-from sarval_lab.safety.alarm import FOUND_ON
+from sarval_lab.safety.alarm import FOUND_ON, OUT_OF_SIGHT
 from sarval_lab.safety.lease import Rf
 from sarval_lab.safety.off import keep_off
 from sequences.errors import InputError
@@ -138,7 +139,12 @@ class Service:
             time=now.time if self.bench.simulated else time.time(),
         )
         if was_on:
-            self.status.say("alarm", FOUND_ON)
-            self._notifier.notify(FOUND_ON)
-            with json_log(self.queue.folder / LOG_NAME, self.bench.simulated) as log:
-                log.warning(FOUND_ON, kind="alarm")
+            self._tell("alarm", FOUND_ON)
+        elif (now.rf, rf) == ("off", "unknown"):
+            self._tell("trouble", OUT_OF_SIGHT)
+
+    def _tell(self, kind: Literal["alarm", "trouble"], text: str) -> None:
+        self.status.say(kind, text)
+        self._notifier.notify(text)
+        with json_log(self.queue.folder / LOG_NAME, self.bench.simulated) as log:
+            log.warning(text, kind=kind)

@@ -1,4 +1,4 @@
-"""What the API shows of a campaign. It is read from the record, and kept until that grows."""
+"""What the API shows of a campaign. It is read from the record, and kept until its files change."""
 
 import contextlib
 from functools import lru_cache
@@ -6,25 +6,32 @@ from pathlib import Path
 from typing import Any
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.store import Store
+from sarval_lab.campaign.store import FILE_NAME, Store
 from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.procedures.summary import status_of
 from sarval_lab.reports.content import of_campaign
-from sarval_lab.reports.plots import plots_of
+from sarval_lab.reports.plots import all_plots, plots_of
+
+Stamp = tuple[int, ...]
 
 
-def revision(directory: Path) -> int:
+def stamp(directory: Path) -> Stamp:
+    """The number of the last entry, and what changes if an earlier one is edited."""
+    times = []
+    for path in (directory / FILE_NAME, directory / f"{FILE_NAME}-wal"):
+        with contextlib.suppress(OSError):
+            times += [status.st_mtime_ns] if (status := path.stat()).st_size else []
     with contextlib.closing(Store(directory)) as store:
-        return store.last_id()
+        return store.last_id(), *times
 
 
 @lru_cache(maxsize=1024)
-def summary(directory: Path, revision: int) -> dict[str, Any]:
-    return {key: value for key, value in detail(directory, revision).items() if key not in ("results", "plots")}
+def summary(directory: Path, stamp: Stamp) -> dict[str, Any]:
+    return {key: value for key, value in detail(directory, stamp).items() if key not in ("results", "plots")}
 
 
 @lru_cache(maxsize=4)
-def detail(directory: Path, revision: int) -> dict[str, Any]:
+def detail(directory: Path, stamp: Stamp) -> dict[str, Any]:
     with Campaign(directory) as campaign:
         content = of_campaign(campaign)
         verdict = content.verdict
@@ -45,15 +52,20 @@ def detail(directory: Path, revision: int) -> dict[str, Any]:
             if not any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step))
             for plot in plots_of(content, step)
         ]
-        extra = {"revision": revision, "has_model": verdict.model is not None, "results": results, "plots": plots}
+        extra = {
+            "revision": stamp[0],
+            "has_model": verdict.model is not None and not verdict.damage,
+            "results": results,
+            "plots": plots,
+        }
         return status_of(campaign, verdict, running=False) | extra
 
 
 @lru_cache(maxsize=32)
-def plot_png(directory: Path, revision: int, name: str) -> bytes:
+def plot_png(directory: Path, stamp: Stamp, name: str) -> bytes:
     with Campaign(directory) as campaign:
         content = of_campaign(campaign)
-    for plot in (plot for step in content.verdict.steps for plot in plots_of(content, step)):
+    for plot in all_plots(content):
         if plot.name == name:
             return plot.render()
     raise NotFound("There is no such plot.")

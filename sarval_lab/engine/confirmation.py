@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.criteria import verify, without_repeats
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.gp.residuals import ResidualCheck, check_residuals
 from sarval_lab.engine.gp.settings import ConfirmSettings
@@ -15,13 +15,17 @@ _AREA_TOLERANCE = 0.05
 
 
 class Confirmation(Frozen):
-    """Rows in `in_training` are left out of the residuals. Those in `outside_area` are kept."""
+    """The result of step 2.
+
+    Rows in `in_training` and `repeated` are left out of the residuals. Those in `outside_area` are kept.
+    """
 
     settings: ConfirmSettings
     check: ResidualCheck
     criteria: tuple[Criterion, ...]
     in_training: tuple[int, ...]
     outside_area: tuple[int, ...]
+    repeated: tuple[int, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -31,6 +35,7 @@ class Confirmation(Frozen):
     def warnings(self) -> list[str]:
         notes = (
             ("in the training set, and left out of the residuals", self.in_training),
+            ("that repeat an earlier row's configuration, and are left out of the residuals", self.repeated),
             ("outside the model's area by more than 5 %, and kept", self.outside_area),
         )
         return [f"Test points {what}: row {', '.join(map(str, rows))}." for what, rows in notes if rows]
@@ -42,7 +47,8 @@ def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSe
     if any(each.mass != model.mass for each in test):
         raise InputError(f"The model is for {model.mass}, so the test points must be too.")
     trained = {each.configuration.key for each in model.training}
-    fresh = [each for each in test if each.configuration.key not in trained]
+    firsts, repeated = without_repeats(test)
+    fresh = [each for each in firsts if each.configuration.key not in trained]
     predictions = model.predict([each.configuration for each in fresh])
     residuals = [
         (modelled_db(measured, model.settings) - predicted.predicted_db) / predicted.model_error_db
@@ -55,6 +61,7 @@ def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSe
         check=check,
         criteria=(verify(test).criterion, *(() if fitted.passed else (fitted,)), *check.criteria),
         in_training=tuple(each.row for each in test if each.configuration.key in trained),
+        repeated=tuple(each.row for each in repeated),
         outside_area=tuple(each.row for each in test if _is_outside(each.configuration, model.area)),
     )
 

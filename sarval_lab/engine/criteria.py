@@ -34,3 +34,15 @@ def verify(measurements: Sequence[Measurement]) -> Verification:
             passed=bool(measurements) and not failures,
         ),
     )
+
+
+def without_repeats(measurements: Sequence[Measurement]) -> tuple[list[Measurement], list[Measurement]]:
+    """The first measurement of each configuration, and all the others. A row that is there twice is one point."""
+    firsts: dict[object, Measurement] = {}
+    repeats = []
+    for each in measurements:
+        if (key := each.configuration.key) in firsts:
+            repeats.append(each)
+        else:
+            firsts[key] = each
+    return list(firsts.values()), repeats

@@ -14,7 +14,7 @@ from sarval_lab.engine.gp.process import GaussianProcess
 from sarval_lab.engine.gp.settings import FitSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
-from sarval_lab.identity import SystemInfo, software_version
+from sarval_lab.identity import SystemInfo, Try, software_version
 from sequences.configuration import SITE_COLUMNS, Configuration, Mass, Measurement
 from sequences.errors import InputError
 from sequences.frozen import Frozen
@@ -49,7 +49,10 @@ class Area(Frozen):
 
 
 class Model(Frozen):
-    """All that a model file holds. `values_db` are the training deviations as the kriging uses them."""
+    """All that a model file holds. `values_db` are the training deviations as the kriging uses them.
+
+    `tries` are the validations that failed with this model, as far as the campaign that wrote the file knew of them.
+    """
 
     format: Literal["sarval-model"] = "sarval-model"
     format_version: Literal[1] = 1
@@ -63,6 +66,7 @@ class Model(Frozen):
     calibration: tuple[float, float] = (0.0, 1.0)
     values_db: tuple[float, ...]
     training: tuple[Measurement, ...] = Field(min_length=2, max_length=MAX_POINTS)
+    tries: tuple[Try, ...] = ()
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -11,7 +11,9 @@ from sequences.configuration import Configuration, Setup
 from sequences.errors import InputError
 from sequences.frozen import Frozen
 
-Kind = Literal["mount", "spacer", "confirm", "position", "ready", "measure", "values", "sensor", "open"]
+Kind = Literal[
+    "mount", "spacer", "confirm", "inspect", "doubt", "position", "ready", "measure", "values", "sensor", "open"
+]
 
 _UNITS = {"x": " mm", "y": " mm", "angle": "°"}
 
@@ -37,7 +39,8 @@ class Prompt(Frozen):
 class Answer(Frozen):
     """The reply to a prompt. `done` false means "I cannot do this now", with nothing touched.
 
-    `insist` confirms values that look wrong.
+    `insist` confirms values that look wrong. `finding` answers an "inspect" prompt: it says what was wrong with the
+    mount, and is empty if nothing was.
     """
 
     operator: str = Field(min_length=1, max_length=100, pattern=r"\S")
@@ -46,6 +49,7 @@ class Answer(Frozen):
     sar10g: float | None = None
     liquid_c: float | None = None
     insist: bool = False
+    finding: str = Field("", max_length=1000)
 
 
 class Implausible(InputError):
@@ -133,6 +137,29 @@ def handwork_prompt(
         put_on=new,
         pose=first.pose,
     )
+
+
+def inspection_prompt(slot: int, slots: int, setup: Setup, doubt: str) -> Prompt:
+    return Prompt(
+        kind="inspect",
+        title=f"Look at {setup}{f' in slot {slot}' if slots > 1 else ''} before it comes off",
+        details=(
+            "Read the labels on the antenna and the spacer. If both are right, the readings stand.",
+            "If one is wrong, put it right and say what you found. Its points are then measured again, and the report "
+            "gives your words as the reason.",
+        ),
+        problem=doubt,
+        slot=slot,
+        put_on=setup,
+    )
+
+
+def doubt_prompt(problem: str) -> Prompt:
+    details = (
+        "No working system gives that. The result is kept in the record as doubtful, and does not count.",
+        "Check the SAR system, its probe and its connection. The point is measured again when you answer.",
+    )
+    return Prompt(kind="doubt", title="Check the SAR system", details=details, problem=problem)
 
 
 def position_prompt(slot: int, configuration: Configuration, axes: list[str]) -> Prompt:

@@ -1,5 +1,6 @@
 """Opens a campaign, or finds that the one in the folder is the same and can be resumed. No instrument is touched."""
 
+import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -35,6 +36,7 @@ def first_entry(
         check_tolerance=check.tolerance if check else None,
         validation=validation,
         kind=procedure.kind,
+        id=secrets.token_hex(8),
     )
 
 
@@ -51,6 +53,7 @@ def open_campaign(
     with campaign_lock(directory):
         if (directory / FILE_NAME).exists():
             with Campaign(directory) as existing:
+                existing.require_intact()
                 # One that never got past its checks holds nothing that could be lost.
                 if existing.connections:
                     old = existing.opened

@@ -1,16 +1,24 @@
 """What all kinds of campaign share: their steps are taken in order, between the system checks."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
 
 from sarval_lab.bench.loading import Bench
+from sarval_lab.campaign.changes import bench_changes
 from sarval_lab.campaign.record import Campaign, Point
+from sarval_lab.campaign.remarks import remarks_on
 from sarval_lab.procedures.checks import CLOSING, OPENING
+from sarval_lab.procedures.scope import of_points
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import Verdict
 from sequences.errors import InputError
+from sequences.sampling.reach import Reach
 
 MODEL_FILE, REPORT_FILE = "model.json", "report.pdf"
+
+
+def _listed_points(campaign: Campaign, verdict: Verdict) -> Verdict:
+    return replace(verdict, scope=of_points(Reach.of_points([point.configuration for point in campaign.main_points])))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +27,13 @@ class Procedure:
 
     `command` opens and resumes such a campaign. `chooses_points` says that later steps may choose any configuration
     that the bench can measure. With `leaves_results`, the command leaves tables and a report beside the record.
+    `qualify` adds the scope to a verdict, and any remarks of the procedure's own.
     """
 
     kind: str
     command: str
     main_steps: tuple[Step, ...]
+    qualify: Callable[[Campaign, Verdict], Verdict] = _listed_points
     is_validation: bool = False
     chooses_points: bool = False
     leaves_results: bool = False
@@ -44,8 +54,37 @@ class Procedure:
         raise InputError(f"{campaign.directory} has no {name} points. Its steps are: {names}.")
 
     def judge(self, campaign: Campaign) -> Verdict:
-        results = [step.judge(campaign) for step in self.steps(campaign)]
-        return Verdict(campaign.opened.mass, campaign.simulated, results, self.is_validation)
+        steps, damage = self.steps(campaign), campaign.chain.damage
+        results = [step.judge(campaign) for step in steps]
+        if (
+            doubt := "The record has been altered"
+            if damage
+            else "A run left results unsaved" * bool(campaign.unsaved())
+        ):
+            results = [
+                each if each.state == "failed" else step.result("unfinished", note=doubt, is_complete=False)
+                for step, each in zip(steps, results, strict=True)
+            ]
+        mass, remarks = campaign.opened.mass, tuple(remarks_on(campaign))
+        verdict = Verdict(mass, campaign.simulated, results, self.is_validation, remarks=remarks, damage=damage)
+        verdict = self.qualify(campaign, verdict)
+        if bench_changes(campaign):
+            limits = (*verdict.scope.limits, "on a bench that changed on the way (see the remarks)")
+            return replace(verdict, scope=replace(verdict.scope, limits=limits))
+        return verdict
+
+    def is_finished(self, campaign: Campaign) -> bool:
+        """Whether `next_work` would find nothing to do. This writes nothing."""
+        steps = self.steps(campaign)
+        if any(point.repeat_requested for point in campaign.points):
+            return False
+        for step in (each for each in steps if each is not CLOSING):
+            result = step.judge(campaign)
+            if not result.is_complete or (step is OPENING and result.state == "failed"):
+                return result.is_complete
+            if step.is_decisive and result.state == "failed":
+                break
+        return CLOSING not in steps or CLOSING.judge(campaign).is_complete
 
     def next_work(
         self, campaign: Campaign, bench: Bench, now: Now, given_up: Collection[int]

@@ -68,4 +68,11 @@ class Step:
         state = state_of(criteria)
         if state == "passed" and (pending or not complete):
             state = "unfinished" if measurements or set_aside else "not done"
-        return self.result(state, criteria=tuple(criteria), measurements=measurements, note=note, **parts)
+        return self.result(
+            state,
+            criteria=tuple(criteria),
+            measurements=measurements,
+            note=note,
+            is_complete=complete and not pending,
+            **parts,
+        )

@@ -4,6 +4,7 @@ from typing import Any
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.verdict import Verdict
+from sequences.words import first_few
 
 
 def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, Any]:
@@ -18,6 +19,9 @@ def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, 
         "set_aside": [{"point": each.number, "reason": each.set_aside} for each in campaign.points if each.set_aside],
         "past_mpe": [each.row for each in campaign.measurements(points) if not each.within_mpe],
         "repeats_waiting": [point.number for point in campaign.points if point.repeat_requested],
+        "report_number": campaign.number,
+        "seal": campaign.chain.seal,
+        "intact": not campaign.chain.damage,
         **verdict.as_json(),
     }
 
@@ -28,6 +32,5 @@ def as_text(status: dict[str, Any], verdict: Verdict) -> str:
     lines += [f"Point {each['point']} is set aside: {each['reason']}" for each in status["set_aside"][:20]]
     for key, label in (("past_mpe", "Past the MPE"), ("repeats_waiting", "Waiting to be repeated")):
         if numbers := status[key]:
-            more = f" and {len(numbers) - 30} more" if len(numbers) > 30 else ""
-            lines.append(f"{label}: point {', '.join(map(str, numbers[:30]))}{more}.")
+            lines.append(f"{label}: point {first_few(numbers, 30)}.")
     return "\n".join([*lines, str(verdict)])

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import and_
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +22,16 @@ from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.search import Search, search_model
 from sarval_lab.faults import Stopped
+from sarval_lab.identity import SystemInfo, Try
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
+from sarval_lab.procedures.scope import TEST_POINTS, TRAINING_POINTS, of_validation
 from sarval_lab.procedures.step import Now, Step
-from sarval_lab.procedures.verdict import StepResult, state_of
+from sarval_lab.procedures.tries import earlier_tries, remark_on
+from sarval_lab.procedures.verdict import StepResult, Verdict, state_of
 from sequences.configuration import Mass, Measurement
 from sequences.errors import InputError
+from sequences.sampling.reach import Reach
 from sequences.sampling.samples import fresh_seed, sample
 
 _MIN_TRAINING_POINTS = 50
@@ -41,8 +47,8 @@ class ValidationRequest:
     model: Model | None = None
     mass: Mass | None = None
     seed: int | None = None
-    training_size: int = 400
-    test_size: int = 50
+    training_size: int = TRAINING_POINTS
+    test_size: int = TEST_POINTS
     fit: FitSettings = field(default_factory=FitSettings)
     confirm: ConfirmSettings = field(default_factory=ConfirmSettings)
     search: SearchSettings = field(default_factory=SearchSettings)
@@ -122,8 +128,10 @@ class _Test(_SampleStep):
 
     def draw(self, model: Model, asked: Validation, bench: Bench, time: float) -> Listed:
         seed, trained = asked.seed + 1, (each.configuration for each in model.training)
-        drawn = sample(asked.test_size, seed, within_model(Limits(bench).space(), model), exclude=trained)
-        return Listed(time, self.name, tuple(drawn), seed)
+        space = within_model(Limits(bench).space(), model)
+        return Listed(
+            time, self.name, tuple(sample(asked.test_size, seed, space, exclude=trained)), seed, Reach.of_space(space)
+        )
 
     def judge(self, campaign: Campaign) -> StepResult:
         if (stored := self._current(campaign)) is None:
@@ -150,11 +158,14 @@ class _Critical(_AnalysedStep):
             return
         asked = _asked(campaign)
         settings = SearchSettings(**asked.settings["search"])
-        search = search_model(_model(campaign), settings, space=Limits(bench).space(), seed=asked.seed + 2)
+        space = Limits(bench).space()
+        search = search_model(_model(campaign), settings, space=space, seed=asked.seed + 2)
         # After a repeat has changed the model, the cases of the earlier search stay: their results count too.
         listed = {point.configuration.key for point in campaign.of_step(self.name)}
         cases = tuple(case.configuration for case in search.cases if case.configuration.key not in listed)
-        campaign.append(self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed))
+        campaign.append(
+            self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Reach.of_space(space))
+        )
 
     def judge(self, campaign: Campaign) -> StepResult:
         if (stored := self._current(campaign)) is None:
@@ -165,7 +176,12 @@ class _Critical(_AnalysedStep):
     def of_search(self, search: Search) -> StepResult:
         """The result while no case has been measured."""
         if search.cases:
-            return self.result("unfinished", note=f"{len(search.cases)} cases are still to be measured", search=search)
+            return self.result(
+                "unfinished",
+                note=f"{len(search.cases)} cases are still to be measured",
+                is_complete=False,
+                search=search,
+            )
         none_found = Criterion(
             name="Critical cases",
             value=f"none, highest failure probability {search.worst_percent:.2g} %",
@@ -185,11 +201,35 @@ class _Critical(_AnalysedStep):
         return {"pass": {point.number: round(each.failure_percent, 2) for point, each in pairs}}
 
 
+def qualified(verdict: Verdict, reach: Reach, system: SystemInfo, tries: tuple[Try, ...]) -> Verdict:
+    """A validation's verdict with its scope, and with remarks on how the method was applied."""
+    model, confirmation, search = verdict.model, verdict.confirmation, verdict.search
+    used = (result.settings for result in (model, confirmation, search) if result)
+    changed = [f"{name} = {value}" for each in used for name, value in each.model_dump(exclude_defaults=True).items()]
+    remarks = (
+        *remark_on(tries),
+        *[f"Settings of the method that are not the defaults: {', '.join(changed)}."] * bool(changed),
+        *(confirmation.warnings if confirmation else ()),
+        *verdict.remarks,
+    )
+    return replace(verdict, scope=of_validation(reach, system, model, confirmation, search), remarks=remarks)
+
+
+def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
+    # The first release did not store what it drew from, so there the points themselves must say.
+    is_stored = bool(campaign.opened.id)
+    reaches = campaign.reaches + [Reach.of_points([each.configuration for each in campaign.main_points])] * (
+        not is_stored
+    )
+    return qualified(verdict, reduce(and_, reaches), campaign.opened.system, _asked(campaign).earlier_tries)
+
+
 TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
 PROCEDURE = Procedure(
     kind="validation",
     command="validate",
     main_steps=(TRAINING, TEST, CRITICAL),
+    qualify=_qualify,
     is_validation=True,
     chooses_points=True,
     leaves_results=True,
@@ -208,20 +248,21 @@ def open_validation(directory: Path, bench: Bench, request: ValidationRequest) -
         )
     limits.require_calibration()
     refuse_taken_names(directory, PROCEDURE)
+    stored_seed, is_resumed = _stored(directory)
     asked = Validation(
-        seed=_seed(directory) if request.seed is None else request.seed,
+        seed=next(seed for seed in (request.seed, stored_seed, fresh_seed()) if seed is not None),
         training_size=request.training_size,
         test_size=request.test_size,
         settings={name: getattr(request, name).model_dump() for name in ("fit", "confirm", "search")},
         given_model=model.model_dump(mode="json") if model else None,
+        earlier_tries=() if is_resumed else earlier_tries(directory, bench.settings.system.info, model),
     )
     opened = first_entry(PROCEDURE, bench, "Validation", model.mass if model else request.mass or "10g", asked)
     if model:
         first = TEST.draw(model, asked, bench, opened.time)
     else:
-        first = Listed(
-            opened.time, TRAINING.name, tuple(sample(asked.training_size, asked.seed, limits.space())), asked.seed
-        )
+        drawn = sample(asked.training_size, asked.seed, limits.space())
+        first = Listed(opened.time, TRAINING.name, tuple(drawn), asked.seed, Reach.of_space(limits.space()))
     open_campaign(directory, bench, opened, first, lambda existing: _differences(_asked(existing), asked))
 
 
@@ -237,17 +278,21 @@ def _model(campaign: Campaign) -> Model:
     return model
 
 
-def _seed(directory: Path) -> int:
-    """The seed of the validation that is being resumed, or a fresh one."""
-    if (directory / FILE_NAME).exists():
-        with Campaign(directory) as existing:
-            if existing.opened.validation:
-                return existing.opened.validation.seed
-    return fresh_seed()
+def _stored(directory: Path) -> tuple[int | None, bool]:
+    """The seed of the validation that is in this folder, if there is one, and whether it has ever run."""
+    if not (directory / FILE_NAME).exists():
+        return None, False
+    with Campaign(directory) as existing:
+        return existing.opened.validation.seed if existing.opened.validation else None, bool(existing.connections)
+
+
+def _essence(model: dict[str, Any] | None) -> dict[str, Any] | None:
+    """A stored model as this release would write it, so that only a real difference shows."""
+    return model and Model.model_validate(model).model_dump(exclude={"tries"})
 
 
 def _differences(old: Validation, new: Validation) -> Iterator[str]:
-    if old.given_model != new.given_model:
+    if _essence(old.given_model) != _essence(new.given_model):
         yield "the given model is another"
     names = ("seed", "training_size", "test_size")
     yield from changes("", *({name: getattr(each, name) for name in names} for each in (old, new)))

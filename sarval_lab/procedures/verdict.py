@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from sarval_lab.engine.diagnosis import Diagnosis, diagnose
 from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.procedures.scope import NOT_COVERED, Scope
 from sequences.configuration import Mass, Measurement, spaced
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
@@ -19,6 +22,7 @@ State = Literal["passed", "failed", "unfinished", "not done"]
 class StepResult:
     """How one step stands. `model`, `confirmation` and `search` hold what the engine made of it, if anything.
 
+    `is_complete` is false while anything is left to measure or analyse.
     `is_check` marks a system check, and `is_sample` points that were spread over the whole space.
     """
 
@@ -28,6 +32,7 @@ class StepResult:
     criteria: tuple[Criterion, ...] = ()
     measurements: list[Measurement] = field(default_factory=list)
     note: str = ""
+    is_complete: bool = True
     is_check: bool = False
     is_sample: bool = False
     model: "Model | None" = None
@@ -37,12 +42,19 @@ class StepResult:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The result of a whole campaign. `passed` is true only if every step was done and passed."""
+    """The result of a whole campaign.
+
+    `passed` is true only if every step was done and passed. `validated` also needs the three steps, with no criterion
+    loosened. `damage` says where the record has been altered, and `remarks` what else a reader must not miss.
+    """
 
     mass: Mass
     simulated: bool
     steps: list[StepResult]
     is_validation: bool = False
+    scope: Scope = field(default_factory=Scope)
+    remarks: tuple[str, ...] = ()
+    damage: str = ""
 
     @property
     def model(self) -> "Model | None":
@@ -58,7 +70,7 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return all(step.state == "passed" for step in self.steps)
+        return not self.damage and all(step.state == "passed" for step in self.steps)
 
     @property
     def failed(self) -> bool:
@@ -66,16 +78,55 @@ class Verdict:
 
     @property
     def validated(self) -> bool:
-        return self.passed and self.is_validation
+        return self.passed and self.is_validation and not self.scope.loosened
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        """Of every step but the system checks."""
+        return [each for step in self.steps if not step.is_check for each in step.measurements]
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis | None:
+        """Where the system fails. None if no point is past the MPE."""
+        return diagnose(self.measurements)
+
+    @property
+    def only_the_model_failed(self) -> bool:
+        checks_failed = any(step.state == "failed" and step.is_check for step in self.steps)
+        return self.failed and not checks_failed and all(each.within_mpe for each in self.measurements)
 
     @property
     def headline(self) -> str:
-        mass = spaced(self.mass)
+        mass, limits = spaced(self.mass), "".join(f", {each}" for each in self.scope.limits)
+        if self.damage:
+            return "NO VERDICT: the record has been altered"
         if self.failed:
-            return f"FAILED at {mass}"
+            cause = ": the model is not confirmed, and no point is past the MPE" * self.only_the_model_failed
+            return f"FAILED at {mass}{cause}{limits and '. Tested' + limits[1:]}"
         if self.validated:
-            return f"VALIDATED at {mass}"
-        return f"WITHIN THE MPE at {mass}: not a validation" if self.passed else "UNFINISHED: not validated"
+            return f"VALIDATED at {mass}{limits}"
+        if not self.passed:
+            return f"UNFINISHED: not validated{limits}"
+        if self.is_validation:
+            loosened = ", ".join(self.scope.loosened)
+            return f"PASSED at {mass} under loosened criteria ({loosened}): not a validation{limits}"
+        return f"WITHIN THE MPE at {mass}: not a validation{limits}"
+
+    @property
+    def advice(self) -> str:
+        """What the verdict means, and what to do next, where its headline cannot say that."""
+        if self.damage:
+            return f"In the record, {self.damage}. Nothing from there on is shown. Restore the folder from a copy."
+        if not self.only_the_model_failed:
+            return ""
+        if self.confirmation:
+            next_step = (
+                "A good model also fails these statistical tests now and then. Try again with new test points: "
+                "validate in a new folder, with this campaign's model. If that fails too, make a new model."
+            )
+        else:
+            next_step = "The variogram does not fit. Validate again in a new folder, with new or more training points."
+        return f"This is no evidence against the system. {next_step} The new report will list this try."
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -84,6 +135,13 @@ class Verdict:
             "verdict": self.headline,
             "mass": self.mass,
             "simulated": self.simulated,
+            "covers": self.scope.covers,
+            "scope": list(self.scope.limits),
+            "loosened": list(self.scope.loosened),
+            "not_covered": NOT_COVERED,
+            "advice": self.advice,
+            "diagnosis": self.diagnosis and self.diagnosis.model_dump(),
+            "remarks": list(self.remarks),
             "steps": [
                 {
                     "step": step.step,
@@ -101,7 +159,14 @@ class Verdict:
         for step in self.steps:
             lines.append(f"{step.title}: {step.state}" + (f". {step.note}" if step.note else ""))
             lines += [f"  {criterion}" for criterion in step.criteria]
-        return "\n".join([*lines, f"Verdict: {self.headline}"])
+        lines += [f"Remark: {remark}" for remark in self.remarks]
+        closing = (
+            str(self.diagnosis or ""),
+            NOT_COVERED * self.is_validation,
+            f"Verdict: {self.headline}",
+            self.advice,
+        )
+        return "\n".join([*lines, *filter(None, closing)])
 
 
 def state_of(criteria: Sequence[Criterion]) -> State:

@@ -3,46 +3,19 @@
 import hashlib
 import tomllib
 from collections.abc import Iterator
-from datetime import date, datetime
 from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Failure, Reading
+from sarval_lab.campaign.entries import Attempted, Failure, Reading
 from sarval_lab.campaign.record import Campaign, Event, Point
+from sarval_lab.campaign.remarks import overdue
 from sarval_lab.reports import typeset
 from sarval_lab.reports.export import outcome_of
 from sarval_lab.reports.plots import power_plot
 from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
-
-_ALARMS_ON_PAGE_ONE = 2
-
-
-def remarks(campaign: Campaign) -> list[str]:
-    """What an auditor must not miss, for page one."""
-    found = [
-        f"{TITLES[role]}: used after its calibration was due, on {due}." for role, due in _overdue(campaign).items()
-    ]
-    replaced = [point for point in campaign.points if any(each.purpose == "requested" for each in point.readings)]
-    counts = {
-        "Points measured again at an operator's request, with the earlier reading replaced": len(replaced),
-        "Of those, points whose earlier reading was past the MPE": sum(
-            any(
-                not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted
-            )
-            for point in replaced
-        ),
-        "Analyses done again because their points had changed": campaign.analyses_replaced,
-        "Points set aside, and not measured": sum(point.set_aside is not None for point in campaign.points),
-    }
-    alarms = [each for each in campaign.incidents if each.kind == "alarm"]
-    found += [f"{_when(each.time)}: {each.text}" for each in alarms[:_ALARMS_ON_PAGE_ONE]]
-    if len(alarms) > _ALARMS_ON_PAGE_ONE:
-        found.append(f"There were {len(alarms)} alarms in all. The part on the bench lists them.")
-    return found + [
-        f"{what}: {count}. See the part on repeated and set-aside points." for what, count in counts.items() if count
-    ]
+from sequences.planning.timetable import date_and_time
 
 
 def bench_part(campaign: Campaign) -> Iterator[Any]:
@@ -50,7 +23,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     if not campaign.connections:
         yield text("No instrument has been connected yet.")
         return
-    connections, overdue = campaign.connections, _overdue(campaign)
+    connections, late = campaign.connections, overdue(campaign)
     readings = [point.counted for point in campaign.points if point.counted]
     files = dict.fromkeys(hashlib.sha256(each.bench_file.encode()).hexdigest()[:12] for each in connections)
     liquid = [each.result.liquid_c for each in readings if each.result.liquid_c is not None]
@@ -60,7 +33,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     yield facts(
         [
             ("Bench", connections[-1].bench_name),
-            ("Measured", f"{_when(connections[0].time)} to {_when(campaign.last_time)}"),
+            ("Measured", f"{date_and_time(connections[0].time)} to {date_and_time(campaign.last_time)}"),
             (
                 "Starts",
                 f"{len(connections)}, with sarval-lab {versions}",
@@ -80,7 +53,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     rows = []
     for role, info in dict.fromkeys(pair for each in connections for pair in each.instruments.items()):
         due = str(info.calibration_due or "not given")
-        is_late = role in overdue and overdue[role] == info.calibration_due
+        is_late = role in late and late[role] == info.calibration_due
         rows.append(
             (
                 TITLES[role],
@@ -95,15 +68,24 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("System checks", "subheading")
     if checks := [(point, event) for point in campaign.points if point.is_check for event in point.readings]:
         rows = [
-            (point.step.capitalize(), str(point.configuration), _when(event.time), _deviations(campaign, point, event))
+            (
+                point.step.capitalize(),
+                str(point.configuration),
+                date_and_time(event.time),
+                _deviations(campaign, point, event),
+            )
             for point, event in checks
         ]
         yield table(rows, (2.2, 5, 2.6, 4.8), ("Check", "Configuration", "Time", "Deviation"))
     else:
         yield text("None was made.")
-    if campaign.incidents:
-        yield from typeset.heading("Alarms and pauses", "subheading")
-        yield table([(_when(each.time), each.text) for each in campaign.incidents], (1, 4), ("Time", "Event"))
+    events = [(each.time, each.text) for each in campaign.incidents]
+    for check in campaign.mount_checks:
+        found = check.finding or ("It is mounted rightly." if check.looked else "It could not be looked at.")
+        events.append((check.time, f"{check.doubt} {check.operator}: {found}"))
+    if events:
+        yield from typeset.heading("Alarms, pauses and checks by a person", "subheading")
+        yield table([(date_and_time(time), words) for time, words in sorted(events)], (1, 4), ("Time", "Event"))
 
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:
@@ -122,7 +104,7 @@ def repeats_part(campaign: Campaign) -> Iterator[Any]:
         for (outcome, detail), alike in groupby(described, lambda row: row[:2]):
             first, *others = alike
             times = f", {len(others) + 1} times" if others else ""
-            rows.append((str(point.number), _when(first[2]), outcome.capitalize() + times, detail))
+            rows.append((str(point.number), date_and_time(first[2]), outcome.capitalize() + times, detail))
     yield table(rows, (1.1, 2.6, 4.4, 6), ("Point", "Time", "Event", "Result or reason"))
 
 
@@ -139,26 +121,13 @@ def bench_settings(campaign: Campaign) -> list[tuple[str, str]]:
     return pairs
 
 
-def _overdue(campaign: Campaign) -> dict[str, date]:
-    """A calibration can also run out in the middle of a run, so each start is judged by its last reading."""
-    times = [reading.time for point in campaign.points for reading in point.readings]
-    ends = [each.time for each in campaign.connections[1:]] + [float("inf")]
-    late: dict[str, date] = {}
-    for connection, end in zip(campaign.connections, ends, strict=False):
-        last = date.fromtimestamp(
-            max((time for time in times if connection.time <= time < end), default=connection.time)
-        )
-        late |= {
-            role: due for role, info in connection.instruments.items() if (due := info.calibration_due) and due < last
-        }
-    return late
-
-
 def _detail(campaign: Campaign, point: Point, event: Event) -> str:
     if isinstance(event, Reading):
         return _deviations(campaign, point, event)
     if isinstance(event, Failure) and event.doubtful:
         return f"{event.reason} Not taken: {event.doubtful.sar1g:.4g} W/kg at 1 g, {event.doubtful.sar10g:.4g} at 10 g."
+    if isinstance(event, Attempted):
+        return "The measurement was started, and the record holds no result of it."
     operator = getattr(event, "operator", "")
     return f"{event.reason} ({operator})" if operator else event.reason
 
@@ -169,7 +138,3 @@ def _deviations(campaign: Campaign, point: Point, reading: Reading) -> str:
         f"{each.deviation_db:+.2f} dB at {spaced(each.mass)}{'' if each.within_mpe else ' (past the MPE)'}"
         for each in results
     )
-
-
-def _when(time: float) -> str:
-    return f"{datetime.fromtimestamp(time):%Y-%m-%d %H:%M}"

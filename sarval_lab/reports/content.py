@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation
 from sarval_lab.engine.criteria import verify
@@ -10,10 +11,14 @@ from sarval_lab.engine.model import Model
 from sarval_lab.engine.search import Search
 from sarval_lab.identity import SystemInfo
 from sarval_lab.procedures.listing import LIST
-from sarval_lab.procedures.registry import judge
-from sarval_lab.procedures.validation import CRITICAL, TEST, TRAINING
+from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.scope import of_points
+from sarval_lab.procedures.validation import CRITICAL, TEST, TRAINING, qualified
 from sarval_lab.procedures.verdict import Verdict, state_of
+from sarval_lab.reports import particulars
+from sarval_lab.reports.particulars import Details, Particulars
 from sequences.configuration import Measurement, the_other
+from sequences.sampling.reach import Reach
 
 
 @dataclass(frozen=True)
@@ -23,28 +28,50 @@ class Content:
     verdict: Verdict
     system: SystemInfo
     origin: str
-    other_mass: dict[str, list[Measurement]] = field(default_factory=dict)
+    particulars: Particulars
+    other_mass: dict[str, list[Measurement]]
     campaign: Campaign | None = None
 
 
-def of_campaign(campaign: Campaign) -> Content:
-    verdict = judge(campaign)
-    other = {
-        each.step: campaign.measurements(campaign.of_step(each.step), the_other(verdict.mass)) for each in verdict.steps
-    }
-    return Content(verdict, campaign.opened.system, f"Campaign {campaign.directory.resolve().name}", other, campaign)
+@dataclass(frozen=True)
+class Origin:
+    """Where a report on files comes from: their names in words, the bench file if one was given, and `--detail`."""
+
+    words: str
+    bench: Bench | None = None
+    details: Details = field(default_factory=dict)
+
+    def content(self, verdict: Verdict, system: SystemInfo, other_mass: dict[str, list[Measurement]]) -> Content:
+        antennas = (each.configuration.antenna for each in verdict.measurements)
+        return Content(
+            verdict,
+            system,
+            self.words,
+            particulars.of_files(self.bench.settings if self.bench else None, antennas, self.details),
+            other_mass,
+        )
 
 
-def of_list(measurements: list[Measurement], other: list[Measurement], system: SystemInfo, origin: str) -> Content:
+def of_campaign(campaign: Campaign, details: Details | None = None) -> Content:
+    procedure = procedure_of(campaign)
+    verdict, name = procedure.judge(campaign), campaign.directory.resolve().name
+    steps = (each.step for each in verdict.steps if each.measurements)
+    other = {step: campaign.measurements(campaign.of_step(step), the_other(verdict.mass)) for step in steps}
+    facts = particulars.of_campaign(campaign, procedure.is_finished(campaign), details or {})
+    return Content(verdict, campaign.opened.system, f"Campaign {name}", facts, other, campaign)
+
+
+def of_list(measurements: list[Measurement], other: list[Measurement], system: SystemInfo, origin: Origin) -> Content:
     criteria = (verify(measurements).criterion,)
     step = LIST.result(state_of(criteria), criteria=criteria, measurements=measurements)
     simulated = any(each.simulated for each in measurements)
-    return Content(Verdict(measurements[0].mass, simulated, [step]), system, origin, {LIST.name: other})
+    verdict = Verdict(measurements[0].mass, simulated, [step], scope=of_points(_reach(measurements)))
+    return origin.content(verdict, system, {LIST.name: other})
 
 
 def of_model(
     model: Model,
-    origin: str,
+    origin: Origin,
     *,
     test: Sequence[Measurement] = (),
     confirmation: Confirmation | None = None,
@@ -59,4 +86,10 @@ def of_model(
     ]
     simulated = model.simulated or any(each.simulated for each in test)
     verdict = Verdict(model.mass, simulated, steps, is_validation=True)
-    return Content(verdict, model.system, origin, {(TEST if test else TRAINING).name: list(other)})
+    system = origin.bench.settings.system.info if origin.bench else model.system
+    verdict = qualified(verdict, _reach(model.training), system, model.tries)
+    return origin.content(verdict, system, {(TEST if test else TRAINING).name: list(other)})
+
+
+def _reach(measurements: Sequence[Measurement]) -> Reach:
+    return Reach.of_points([each.configuration for each in measurements])

@@ -3,7 +3,7 @@
 from datetime import datetime
 from pathlib import Path
 
-from sarval_lab.campaign.entries import Failure, Reading, RepeatRequested, SetAside
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.procedures.registry import procedure_of
 from sequences.configuration import MASSES, SITE_COLUMNS
@@ -11,11 +11,12 @@ from sequences.errors import InputError
 from sequences.tables.writing import Cell, write_table
 
 _RESULT_COLUMNS = ["sar1g", "u1g", "sar10g", "u10g"]
+_MAX_REPLY_CHARACTERS = 30_000  # A spreadsheet's cell holds little more. The record has all of it.
 _FULL_COLUMNS = [
     *("point", "step", "outcome", "reason", "time", "operator", "slot"),
     *("deviation1g_db", "limit1g_db", "deviation10g_db", "limit10g_db", "raw_sar1g", "raw_sar10g"),
     *("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings"),
-    *("system_u1g", "system_u10g", "system_drift_db", "liquid_c"),
+    *("system_u1g", "system_u10g", "system_drift_db", "liquid_c", "system_reply"),
 ]
 
 
@@ -30,6 +31,8 @@ def export(campaign: Campaign, path: Path, *, step: str | None = None, full: boo
 
     `full` writes every point instead, with a row for everything that happened to it.
     """
+    if not full:  # Such a table would pass `verify`.
+        campaign.require_intact()
     points = chosen_points(campaign, step, full)
     chosen = procedure_of(campaign).step(campaign, step) if step else None
     if chosen and not (points or chosen.may_be_empty):
@@ -61,7 +64,12 @@ def chosen_points(campaign: Campaign, step: str | None, full: bool) -> list[Poin
 def outcome_of(point: Point, event: Event | None) -> str:
     if isinstance(event, Reading):
         return f"{event.purpose} reading, {'counted' if event is point.counted else 'not counted'}"
-    names = {Failure: "failed attempt", SetAside: "set aside", RepeatRequested: "repeat requested"}
+    names = {
+        Attempted: "attempt without a result",
+        Failure: "failed attempt",
+        SetAside: "set aside",
+        RepeatRequested: "repeat requested",
+    }
     return names[type(event)] if event else "not measured"
 
 
@@ -74,7 +82,8 @@ def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, C
     if result := event.result if isinstance(event, Reading) else getattr(event, "doubtful", None):
         cells |= {"raw_sar1g": result.sar1g, "raw_sar10g": result.sar10g, "liquid_c": result.liquid_c}
         cells |= {"system_u1g": result.u1g, "system_u10g": result.u10g, "system_drift_db": result.drift_db}
-    if isinstance(event, Reading):
+        cells["system_reply"] = result.original[:_MAX_REPLY_CHARACTERS]
+    if isinstance(event, Reading) and not campaign.chain.damage:
         cells |= {
             name: getattr(event, name)
             for name in ("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm")

@@ -1,56 +1,47 @@
-"""The report's parts on the method: the verdict, each step, and every point."""
+"""The report's parts on the method: where the system fails, each step, and every point."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.model import Area, Model
 from sarval_lab.engine.search import Search
-from sarval_lab.procedures import validation
 from sarval_lab.procedures.verdict import StepResult
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
-from sarval_lab.reports.plots import plots_of
-from sarval_lab.reports.typeset import AMBER, GREEN, GREY, RED, facts, figures_table, table, text
-from sequences.configuration import Configuration, Measurement, spaced, the_other
+from sarval_lab.reports.plots import map_plot, plots_of
+from sarval_lab.reports.typeset import facts, figures_table, text
+from sequences.configuration import Configuration, Measurement, spaced
 
-_COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GREY}
+_MAX_FAILING_ROWS = 200
 _CONFIGURATION_HEADER = ("Source", "f\nMHz", "Power\ndBm", "Mod.", "s\nmm", "Angle\n°", "x\nmm", "y\nmm")
 
 
-def first_page(content: Content, remarks: Sequence[str]) -> Iterator[Any]:
-    verdict, system = content.verdict, content.system
-    yield typeset.banner(verdict.headline, RED if verdict.failed else GREEN if verdict.validated else AMBER)
-    if verdict.simulated:
-        yield text(
-            "SIMULATED: these results come from the virtual bench and validate no real system.", "subheading", RED
-        )
-    yield from typeset.heading("System")
-    labels = ("Name", "Manufacturer", "Phantom", "Hardware version", "Software version")
-    yield facts([(label, value) for label, (_, value) in zip(labels, system, strict=True)])
-    yield from typeset.heading(f"Criteria, at {spaced(verdict.mass)}")
-    absent = [] if verdict.is_validation else [step.result("not done") for step in validation.PROCEDURE.main_steps]
-    rows: list[Sequence[Any]] = []
-    for step in (*verdict.steps, *absent):
-        rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))
-        for each in step.criteria:
-            rows.append(
-                (
-                    each.name,
-                    each.value,
-                    each.limit,
-                    text("pass" if each.passed else "FAIL", "cell", GREEN if each.passed else RED),
-                )
-            )
-    yield table(rows, (5.2, 5.6, 3.2, 2), ("Criterion", "Value", "Limit", "Result"))
-    if remarks := [
-        *_other_mass_remarks(content),
-        *_settings_remarks(content),
-        *(verdict.confirmation.warnings if verdict.confirmation else ()),
-        *remarks,
-    ]:
-        yield from typeset.heading("Remarks")
-        yield from (text(remark) for remark in remarks)
+def failures_part(content: Content) -> Iterator[Any]:
+    """For page two, if a point is past the MPE."""
+    verdict = content.verdict
+    if (diagnosis := verdict.diagnosis) is None:
+        return
+    yield text("Where the system fails", "heading")
+    yield from (text(line) for line in diagnosis.lines)
+    failing = sorted(
+        (
+            (step.title.partition(":")[0] if verdict.is_validation else "", each)
+            for step in verdict.steps
+            if not step.is_check
+            for each in step.measurements
+            if not each.within_mpe
+        ),
+        key=lambda pair: pair[1].mpe_db - abs(pair[1].deviation_db),
+    )
+    shown = f"The worst {_MAX_FAILING_ROWS} points" if len(failing) > _MAX_FAILING_ROWS else "The points"
+    yield text(f"{shown} past the MPE at {spaced(verdict.mass)}, worst first", "subheading")
+    header = ["", "Point" if content.campaign else "Row", *_CONFIGURATION_HEADER, "SAR\nW/kg", "Δ\ndB", "MPE\ndB"]
+    rows = [
+        [step, str(each.row), *_configuration_cells(each.configuration), *_result_cells(each)]
+        for step, each in failing[:_MAX_FAILING_ROWS]
+    ]
+    yield from figures_table(header, rows)
+    yield typeset.figure(map_plot(diagnosis, verdict))
 
 
 def step_part(content: Content, step: StepResult) -> Iterator[Any]:
@@ -75,6 +66,8 @@ def every_point(content: Content) -> Iterator[Any]:
         "SAR is in W/kg at the listed power; Δ is its deviation from the target. A * marks a value past its MPE."
     )
     for step in content.verdict.steps:
+        if content.verdict.damage and not step.measurements:
+            continue
         points = content.campaign.of_step(step.step) if content.campaign else []
         listed = [(p.number, p.configuration) for p in points] or [(m.row, m.configuration) for m in step.measurements]
         masses = [{m.row: m for m in each} for each in (step.measurements, content.other_mass.get(step.step)) if each]
@@ -99,25 +92,6 @@ def every_point(content: Content) -> Iterator[Any]:
             rows.append(row)
         yield from typeset.heading(step.title, "subheading")
         yield from figures_table(header, rows, failing)
-
-
-def _other_mass_remarks(content: Content) -> Iterator[str]:
-    measurements = [
-        each for step in content.verdict.steps if not step.is_check for each in content.other_mass.get(step.step, ())
-    ]
-    if measurements:
-        result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
-        warning = "" if result.passed else " Some points FAIL at this mass."
-        yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"
-
-
-def _settings_remarks(content: Content) -> Iterator[str]:
-    """A changed setting can turn a failure into a pass, so it is not left for the last pages."""
-    verdict = content.verdict
-    used = (result.settings for result in (verdict.model, verdict.confirmation, verdict.search) if result)
-    changed = [f"{name} = {value}" for each in used for name, value in each.model_dump(exclude_defaults=True).items()]
-    if changed:
-        yield f"Settings of the method that are not the defaults: {', '.join(changed)}."
 
 
 def _coverage(configurations: Sequence[Configuration]) -> list[tuple[str, str]]:

@@ -1,28 +1,49 @@
 """Puts the report together."""
 
 import io
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from reportlab.lib.pagesizes import A4
+from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import CondPageBreak, PageBreak, SimpleDocTemplate, Spacer
 
 from sarval_lab.identity import software_version
 from sarval_lab.reports import bench_parts, method_parts, typeset
 from sarval_lab.reports.content import Content
+from sarval_lab.reports.first_page import first_page
 from sarval_lab.reports.typeset import facts, text
 from sequences.configuration import spaced
 from sequences.files import write_bytes
 
 _TITLE = "SAR system validation report"
 _FRAME_PADDING = 6
-_METHOD = (
-    "Method: C. Bujard, E. Neufeld, M. Douglas, J. Wiart and N. Kuster, “A Gaussian process based approach for "
-    "validation of multi-variable measurement systems”, arXiv 2211.12907. The MPE is 10·log10(1 + u + 0.15). "
-    "The built-in targets were published by the IT’IS Foundation for IEC 62209-3."
-)
+_TARGETS = "The built-in targets were published by the IT’IS Foundation for IEC 62209-3."
+_MAX_FOOTER_CHARACTERS = 120
+
+
+class _CountingCanvas(Canvas):  # type: ignore[misc]
+    """Holds the pages back until their number is known, and then draws each one's footer."""
+
+    def __init__(self, footer: Callable[[Any, str], None], *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._footer = footer
+        self._held: list[dict[str, Any]] = []
+
+    def showPage(self) -> None:
+        self._held.append(dict(vars(self)))
+        self._startPage()
+
+    def save(self) -> None:
+        for number, page in enumerate(pages := self._held, start=1):
+            self.__dict__.update(page)
+            self._footer(self, f"Page {number} of {len(pages)}")
+            super().showPage()
+        super().save()
 
 
 def write_report(content: Content, path: Path) -> None:
@@ -34,11 +55,14 @@ def render_report(content: Content) -> bytes:
     verdict, buffer = content.verdict, io.BytesIO()
     margin = (A4[0] - typeset.WIDTH) / 2
 
-    def footer(canvas: Any, document: Any) -> None:
-        canvas.setFont(typeset.REGULAR, 7)
-        canvas.setFillColor(typeset.RED if verdict.simulated else typeset.GREY)
-        canvas.drawString(margin, 26, f"{'SIMULATED · ' * verdict.simulated}{_TITLE} · {verdict.headline}")
-        canvas.drawRightString(A4[0] - margin, 26, f"Page {document.page}")
+    def footer(canvas: Any, page: str) -> None:
+        colour, given = typeset.RED if verdict.simulated else typeset.GREY, content.particulars
+        headline = textwrap.shorten(verdict.headline, _MAX_FOOTER_CHARACTERS, placeholder=" … (see page 1)")
+        lines = (f"{'SIMULATED · ' * verdict.simulated}Report {given.number}, issue {given.issue} · {page}", headline)
+        for line, height in zip(lines, (28, 18), strict=True):
+            paragraph = text(line, "footer", colour)
+            paragraph.wrap(typeset.WIDTH, 10)
+            paragraph.drawOn(canvas, margin, height)
 
     side = margin - _FRAME_PADDING
     document = SimpleDocTemplate(
@@ -52,18 +76,20 @@ def render_report(content: Content) -> bytes:
         author="",
         creator="sarval-lab",
     )
-    document.build(list(_story(content)), onFirstPage=footer, onLaterPages=footer)
+    document.build(list(_story(content)), canvasmaker=partial(_CountingCanvas, footer))
     return buffer.getvalue()
 
 
 def _story(content: Content) -> Iterator[Any]:
     verdict, campaign = content.verdict, content.campaign
-    yield text(_TITLE, "title")
-    yield text(f"{content.origin}. Written on {datetime.now():%Y-%m-%d %H:%M} by sarval-lab {software_version()}.")
-    yield from method_parts.first_page(content, bench_parts.remarks(campaign) if campaign else [])
-    yield Spacer(0, 30)
-    yield typeset.table([("Name", "Date", "Signature")], (3, 2, 3))
+    given = content.particulars
+    identity = (
+        f"Report {given.number}, issue {given.issue}. It replaces {given.replaces or 'no earlier issue'}. "
+        f"{content.origin}. Issued on {datetime.now():%Y-%m-%d %H:%M}, with sarval-lab {software_version()}."
+    )
+    yield typeset.on_one_page([text(_TITLE, "title"), text(identity, "cell"), *first_page(content)])
     yield PageBreak()
+    yield from method_parts.failures_part(content)
     for step in verdict.steps:
         if not step.is_check:
             yield CondPageBreak(300 if step.measurements else 60)
@@ -83,6 +109,7 @@ def _story(content: Content) -> Iterator[Any]:
         [*(bench_parts.bench_settings(campaign) if campaign else ()), *settings, ("Mass", spaced(verdict.mass))]
     )
     yield Spacer(0, 6)
-    yield text(_METHOD)
+    yield text(_TARGETS)
     yield CondPageBreak(250)
     yield from method_parts.every_point(content)
+    yield text("End of the report.", "subheading")

@@ -16,9 +16,10 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation
+from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.residuals import qq_points
 from sarval_lab.engine.model import Model, coordinates
-from sarval_lab.procedures.verdict import StepResult
+from sarval_lab.procedures.verdict import StepResult, Verdict
 from sarval_lab.reports.content import Content
 from sequences.configuration import Measurement, spaced
 from sequences.planning.logistics import Logistics
@@ -69,6 +70,36 @@ def plots_of(content: Content, step: StepResult) -> list[Plot]:
     if step.confirmation and step.confirmation.check.qq_scale is not None:
         found.append(("qq", "QQ plot of the residuals", 2.8, partial(_qq, step.confirmation)))
     return [Plot(f"{step.step}-{name}", caption, height, draw, simulated) for name, caption, height, draw in found]
+
+
+def map_plot(diagnosis: Diagnosis, verdict: Verdict) -> Plot:
+    sources = list(dict.fromkeys(cell.source for cell in diagnosis.map))
+    distances = sorted({cell.distance_mm for cell in diagnosis.map})
+    reach_db = 1.5 * min(each.mpe_db for each in verdict.measurements)
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(1, 2, sharey=True)
+        for axes, name, title in zip(panels, ("mean_db", "worst_db"), ("Mean", "Worst"), strict=True):
+            grid = np.full((len(sources), len(distances)), np.nan)
+            for cell in diagnosis.map:
+                row, column, value = sources.index(cell.source), distances.index(cell.distance_mm), getattr(cell, name)
+                grid[row, column] = value
+                colour, weight = "white" if abs(value) > 0.6 * reach_db else "black", "bold" if cell.failing else None
+                label = f"{value:+.1f}{'*' * bool(cell.failing)}"
+                axes.text(column, row, label, ha="center", va="center", size=6.5, color=colour, weight=weight)
+            axes.imshow(grid, cmap="RdBu_r", vmin=-reach_db, vmax=reach_db, aspect="auto")
+            axes.set_xticks(range(len(distances)), [f"{each:g}" for each in distances])
+            axes.set_yticks(range(len(sources)), sources, parse_math=False)
+            axes.set(xlabel="Distance (mm)", title=f"{title} deviation (dB)")
+
+    caption = f"Deviation at {spaced(verdict.mass)} by source and distance. A * marks a point past the MPE"
+    return Plot("map", caption, min(0.7 + 0.135 * len(sources), 9), draw, verdict.simulated)
+
+
+def all_plots(content: Content) -> list[Plot]:
+    verdict = content.verdict
+    of_steps = [plot for step in verdict.steps for plot in plots_of(content, step)]
+    return [*([map_plot(verdict.diagnosis, verdict)] if verdict.diagnosis else []), *of_steps]
 
 
 def power_plot(campaign: Campaign) -> Plot:

@@ -1,26 +1,28 @@
 """The files that a finished campaign gives: its report, its model and its tables."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.model_files import save_model
 from sarval_lab.procedures.procedure import MODEL_FILE, REPORT_FILE
 from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.tries import model_to_hand_on
 from sarval_lab.reports.content import of_campaign
 from sarval_lab.reports.export import export
 from sarval_lab.reports.pdf import write_report
 
 
-def report_campaign(campaign: str | Path, path: str | Path) -> None:
-    """Writes the PDF report."""
+def report_campaign(campaign: str | Path, path: str | Path, *, details: Mapping[str, str] | None = None) -> None:
+    """Writes the PDF report. `details` override what the bench file gave for page one, such as the customer."""
     with Campaign(campaign) as record:
-        write_report(of_campaign(record), Path(path))
+        write_report(of_campaign(record, details), Path(path))
 
 
 def write_results(campaign: Campaign) -> list[Path]:
     """Leaves the model, a table for each step and the report beside the record."""
     content, written = of_campaign(campaign), []
-    if model := content.verdict.model:
+    if model := model_to_hand_on(campaign, content.verdict):
         written.append(campaign.directory / MODEL_FILE)
         save_model(model, written[-1])
     for step in procedure_of(campaign).main_steps:

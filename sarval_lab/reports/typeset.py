@@ -15,7 +15,7 @@ from reportlab.lib.units import inch
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import CondPageBreak, Image, KeepTogether, Paragraph, Spacer, Table
+from reportlab.platypus import CondPageBreak, Image, KeepInFrame, KeepTogether, Paragraph, Spacer, Table
 
 from sarval_lab.reports.plots import WIDTH_IN, Plot
 
@@ -33,9 +33,11 @@ _STYLES = {
     "heading": ParagraphStyle("heading", fontName=BOLD, fontSize=12.5, leading=16, spaceBefore=12, spaceAfter=5),
     "subheading": ParagraphStyle("subheading", fontName=BOLD, fontSize=9, leading=12, spaceBefore=9, spaceAfter=3),
     "body": ParagraphStyle("body", fontName=REGULAR, fontSize=8.5, leading=11.5, spaceBefore=3, spaceAfter=4),
-    "cell": ParagraphStyle("cell", fontName=REGULAR, fontSize=8, leading=10),
-    "head": ParagraphStyle("head", fontName=BOLD, fontSize=8, leading=10),
-    "banner": ParagraphStyle("banner", fontName=BOLD, fontSize=15, leading=19, textColor=colors.white),
+    "strong": ParagraphStyle("strong", fontName=BOLD, fontSize=8.5, leading=11.5, spaceAfter=4),
+    "cell": ParagraphStyle("cell", fontName=REGULAR, fontSize=7.5, leading=9.5),
+    "head": ParagraphStyle("head", fontName=BOLD, fontSize=7.5, leading=9.5),
+    "footer": ParagraphStyle("footer", fontName=REGULAR, fontSize=6.5, leading=8),
+    "banner": ParagraphStyle("banner", fontName=BOLD, fontSize=13, leading=16.5, textColor=colors.white),
 }
 
 
@@ -71,15 +73,34 @@ def table(rows: Sequence[Sequence[Any]], shares: Sequence[float], header: Sequen
     """Cells wrap. `shares` are the columns' relative widths."""
     cells = [[text(cell, "cell") if isinstance(cell, str) else cell for cell in row] for row in rows]
     style: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LINEBELOW", (0, 0), (-1, -1), 0.25, colors.lightgrey)]
-    style += [(f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")]
+    style += [(f"{side}PADDING", (0, 0), (-1, -1), 1.5) for side in ("TOP", "BOTTOM")]
     if header:
         cells.insert(0, [text(cell, "head") for cell in header])
         style.append(("BACKGROUND", (0, 0), (-1, 0), _SHADE))
     return Table(cells, [WIDTH * share / sum(shares) for share in shares], style=style, repeatRows=bool(header))
 
 
-def facts(pairs: Sequence[tuple[str, str]]) -> Any:
-    return table([(text(name, "cell", GREY), value or "not given") for name, value in pairs], (1, 3))
+def facts(pairs: Sequence[tuple[str, str]], shares: Sequence[float] = (1, 3)) -> Any:
+    return table([_fact(*pair) for pair in pairs], shares)
+
+
+def paired_facts(left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]) -> Any:
+    return table([(*_fact(*one), *_fact(*other)) for one, other in zip(left, right, strict=True)], (2, 2.9, 1.9, 2))
+
+
+def signature(name: str) -> Any:
+    line = table([(f"Authorised by: {name}", "Date:", "Signature:")], (3, 1.5, 3))
+    line.spaceBefore = 22
+    return line
+
+
+def on_one_page(parts: Sequence[Any]) -> Any:
+    """Shrinks what would not fit."""
+    return KeepInFrame(0, 0, list(parts), mode="shrink")
+
+
+def _fact(name: str, value: str) -> tuple[Any, Any]:
+    return text(name, "cell", GREY), text(value, "cell") if value.strip() else text("not given", "cell", AMBER)
 
 
 def figures_table(header: Sequence[str], rows: Sequence[Sequence[str]], failing: Collection[int] = ()) -> list[Any]:

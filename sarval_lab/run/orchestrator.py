@@ -6,15 +6,18 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from drivers.errors import InstrumentError
+from drivers.roles import SarResult
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Failure, Incident, MountTested
+from sarval_lab.campaign.changes import settings_of
+from sarval_lab.campaign.entries import Attempted, Failure, Incident, MountTested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
-from sarval_lab.faults import BenchFault, Fault, Paused, Stopped
+from sarval_lab.faults import BenchFault, Ending, Fault, Paused, Stopped
 from sarval_lab.procedures.opening import refuse_differences
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.run import connecting, states
 from sarval_lab.run.attempt import Attempt, Proved
+from sarval_lab.run.doubts import Doubts
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.recovery import Recovery
 from sarval_lab.run.slots import Slots
@@ -22,7 +25,7 @@ from sarval_lab.run.worklist import Job, Worklist
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measurer
 from sarval_lab.station.station import Station
-from sequences.planning.schedule import Load
+from sequences.planning.schedule import Load, Stretch
 
 _CONNECT_TRIES = 3
 _IDLE_S = 0.05
@@ -69,7 +72,8 @@ class Orchestrator:
         self._slots = Slots(station, campaign.slots, operator, self._recorder.write)
         self._worklist = Worklist(campaign, station.bench.logistics)
         self._measurer = Measurer(station)
-        self._recovery = Recovery(station, self._recorder, self._slots, self._worklist)
+        self._doubts = Doubts(station, campaign, recorder, self._slots)
+        self._recovery = Recovery(station, recorder, self._slots, self._worklist, self._doubts)
         self._machine = states.build_machine(_Rules(station, self._slots))
         self.connected = False
         self.stop_reason = ""
@@ -101,30 +105,41 @@ class Orchestrator:
                 return move
             except (InstrumentError, Fault, StoreError) as error:
                 self._station.rf.try_end()
-                self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
+                try:
+                    self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
+                except Ending as ending:
+                    ending.doubtful = getattr(error, "doubtful", None)
+                    raise
                 if not self.connected:
                     raise Stopped(str(error)) from None
                 self._log.warning("fault", reason=str(error), point=attempt and attempt.job.point.number)
                 return Move("park" if self._recovery.handle(error, attempt) == "park" else "fault")
-        except Paused:
-            self._abandon(attempt, "paused")
+        except Paused as paused:
+            self._abandon(attempt, "paused", paused.doubtful)
             return Move("pause")
         except Stopped as stopped:
-            self._abandon(attempt, "stopped")
+            self._abandon(attempt, "stopped", stopped.doubtful)
             self.stop_reason = str(stopped)
             return Move("stop")
 
-    def _abandon(self, attempt: Attempt | None, how: str) -> None:
+    def _abandon(self, attempt: Attempt | None, how: str, result: SarResult | None) -> None:
         """An abandoned measurement is recorded too: someone may have seen its value on the system's screen."""
         self._station.rf.try_end()
         if attempt and self.state == "measuring":
             reason = f"The run was {how} during the measurement."
-            self._recorder.write_if_possible(Failure(self._station.now(), attempt.job.point.number, reason))
+            self._recorder.write_if_possible(Failure(self._station.now(), attempt.job.point.number, reason, result))
 
     def _connecting(self, _: None) -> Move:
         station, campaign = self._station, self._campaign
         for tries_left in reversed(range(_CONNECT_TRIES)):
             try:
+                station.rf.confirm_off()
+                self._recorder.write()  # What an earlier run could not.
+                if procedure_of(campaign).is_finished(
+                    campaign
+                ):  # Then this is no start, and the record stays as it is.
+                    self.connected = True
+                    return Move("finish")
                 identities = station.initialise()
                 refuse_differences(campaign.directory, connecting.identity_changes(campaign, identities))
                 connecting.require_playable(station, campaign)
@@ -157,7 +172,7 @@ class Orchestrator:
         self._campaign.refresh()
         if worklist.take_up_repeats():
             self._count()
-        if slots.unanswered:
+        if slots.unanswered or self._doubts.is_open:
             return Move("prompt")
         now, now_s = self._station.read_clock()
         # A slot is tested as soon as it is loaded, while the operator is still there to put it right.
@@ -172,6 +187,10 @@ class Orchestrator:
         for slot, job in self._loaded():
             if not slots[slot].confirmed:
                 return self._prompt(job, slot)
+        if not isinstance(activity, Stretch) and self._doubts.doubt_mounts(
+            lambda slot, setup: not worklist.head(setup) or (activity is not None and activity.slot == slot)
+        ):
+            return Move("prompt")
         if activity is None or (first := worklist.head(activity.setup)) is None:
             return Move("analyse")
         if isinstance(activity, Load):
@@ -181,7 +200,10 @@ class Orchestrator:
 
     def _prompting(self, _: None) -> Move:
         self._status.update(point="")
-        if declined := self._slots.ask_for_handwork():
+        if self._doubts.is_open:
+            if job := self._doubts.ask():
+                self._recovery.set_aside(job, "Nobody could check the SAR system.", self._station.now())
+        elif declined := self._slots.ask_for_handwork():
             self._worklist.decline(declined)
         return Move("next")
 
@@ -214,7 +236,7 @@ class Orchestrator:
         station.select(attempt.slot)
         station.zero_meters_if_due(started_s)
         if positioner := station.instruments.positioner:
-            positioner.move(station.bench.motor_pose(attempt.slot, configuration))
+            positioner.move(station.bench.motor_pose(attempt.slot, configuration), station.tick)
         return Move("next", replace(attempt, started_s=started_s))
 
     def _tuning(self, attempt: Attempt) -> Move:
@@ -227,10 +249,13 @@ class Orchestrator:
 
     def _measuring(self, attempt: Attempt) -> Move:
         station, slots = self._station, self._slots
-        measured = self._measurer.measure(attempt.configuration, attempt.leveller)
+        self._recorder.write(Attempted(station.moment.time, attempt.job.point.number))
+        measured = self._measurer.measure(attempt.configuration, attempt.leveller, self._campaign.last_result)
         slots.operator = measured.operator or slots.operator
         now, now_s = station.moment
-        reading = attempt.reading(measured, now, station.bench.settings.system, slots.operator)
+        # The declared uncertainty sets the MPE, so it stays as it was at the campaign's first start.
+        system = settings_of(self._campaign.connections[0].bench_file).system
+        reading = attempt.reading(measured, now, system, slots.operator)
         return Move("next", Proved(attempt, reading, now_s - attempt.started_s))
 
     def _storing(self, proved: Proved) -> Move:
@@ -283,7 +308,7 @@ class Orchestrator:
             time.sleep(_IDLE_S)
         # A person has taken over, and may have touched anything.
         self._slots.distrust()
-        station.gains.forget_return_losses()
+        station.gains.forget()
         station.rf.duty.reset()
         station.rf.hands_were_near(station.read_clock().elapsed_s)
         self._status.say(

@@ -8,8 +8,9 @@ from typing import Literal
 from drivers.errors import NoAnswer
 from sarval_lab.campaign.entries import Failure, MountTested, SetAside
 from sarval_lab.campaign.store import StoreError
-from sarval_lab.faults import BenchFault, Declined, Mismatch
+from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense
 from sarval_lab.run.attempt import Attempt
+from sarval_lab.run.doubts import Doubts
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
@@ -66,12 +67,13 @@ class RetryPolicy:
 class Recovery:
     """Records each fault, tells the operator of it, and applies its remedy to the work that is left."""
 
-    def __init__(self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist) -> None:
+    def __init__(self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist, doubts: Doubts) -> None:
         self._station = station
         self._status = station.status
         self._recorder = recorder
         self._slots = slots
         self._worklist = worklist
+        self._doubts = doubts
         self._policy = RetryPolicy(station.bench.settings.limits.attempts)
         self._bad_mounts: Counter[Setup] = Counter()
         self._parked_for = ""
@@ -121,8 +123,10 @@ class Recovery:
         elif remedy == "park" and is_news:
             self._parked_for, self._has_told = cause, True
             self._status.say("trouble", f"Parked until this clears: {reason}")
-        if job and remedy == "set aside":
-            self._set_aside(job, reason, now)
+        if job and remedy == "retry" and isinstance(error, Nonsense):
+            self._doubts.doubt_result(job, reason)
+        elif job and remedy == "set aside":
+            self.set_aside(job, reason, now)
         elif job and remedy == "park" and isinstance(error, NoAnswer):
             self._worklist.postpone(job)
         return remedy
@@ -141,12 +145,12 @@ class Recovery:
         self._bad_mounts[setup] += 1
         if self._bad_mounts[setup] >= self._policy.attempts:  # A broken antenna must not hold up all the others.
             while job := self._worklist.head(setup):
-                self._set_aside(job, slot.problem, now)
+                self.set_aside(job, slot.problem, now)
         elif attended:  # At night the other slots go first.
             self._slots.unanswered = (attempt.slot, attempt.configuration)
         return True
 
-    def _set_aside(self, job: Job, reason: str, now: float) -> None:
+    def set_aside(self, job: Job, reason: str, now: float) -> None:
         self._worklist.set_aside(job)
         if job.purpose != "second look":
             self._recorder.write_if_possible(SetAside(now, job.point.number, reason))

@@ -18,6 +18,7 @@ from sarval_lab.run.log import LOG_NAME, json_log
 from sarval_lab.run.orchestrator import Orchestrator
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.station.station import Surroundings, open_station
+from sequences.words import first_few
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ def carry_out(
         mailbox = Mailbox.of_campaign(directory)  # Before the lock, which is what tells others that it is read.
         cleanup.enter_context(campaign_lock(directory))
         campaign.refresh()
+        campaign.require_intact()
         refuse_differences(directory, list(bench_differences(campaign.opened, bench)))
         pending = ((f"point {point.number}", point.configuration) for point in campaign.points if point.pending)
         Limits(bench).require(pending, str(directory))
@@ -65,7 +67,7 @@ def carry_out(
 
         def on_tick() -> None:
             announcer.tick()
-            recorder.write_if_possible()
+            recorder.write_overheard()
 
         try:
             with open_station(
@@ -81,19 +83,21 @@ def carry_out(
             )
             raise
         finally:
-            recorder.write_if_possible()
-        outcome = _outcome(campaign, ended, orchestrator)
+            unsaved = recorder.close()
+        with Campaign(directory) as stored:  # Read afresh, so that the verdict is that of what is on disk.
+            outcome = _outcome(stored, ended, orchestrator, unsaved)
         status.say("finished", f"{outcome.reason or 'Finished.'} {outcome.verdict.headline}.")
         return outcome
 
 
-def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator) -> Outcome:
+def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator, unsaved: str) -> Outcome:
     set_aside = [str(point.number) for point in campaign.points if point.set_aside is not None]
     reason = ""
     if not ended:
         reason = orchestrator.stop_reason or "Stopped before the end."
     elif set_aside:
-        reason = f"Set aside, and so not measured: point {', '.join(set_aside[:30])}{' …' * (len(set_aside) > 30)}."
+        reason = f"Set aside, and so not measured: point {first_few(set_aside, 30)}."
+    reason = f"{reason} {unsaved}".strip()
     return Outcome(
         not reason,
         orchestrator.connected,

@@ -17,7 +17,7 @@ TRANSITIONS: list[tuple[str, list[str], str, str | None]] = [
     # Trigger                From                                 To             Only if
     ("next",      ["connecting"],                                "analysing",   None),
     ("next",      ["analysing"],                                 "choosing",    None),
-    ("finish",    ["analysing"],                                 "finished",    None),
+    ("finish",    ["connecting", "analysing"],                   "finished",    None),
     ("analyse",   ["choosing"],                                  "analysing",   None),
     ("prompt",    ["choosing"],                                  "recovering",  "rf_may_be_on"),
     ("prompt",    ["choosing"],                                  "prompting",   None),

@@ -30,6 +30,7 @@ _BUSY_S = 600.0
 # A watchdog's relay holds for two seconds or more.
 _FRESH_FEED_S, _STALE_FEED_S = 0.75, 1.5
 _WATCHDOG_TIMEOUT_S = 0.5
+_GUARD_IS_GONE = "The guard process has stopped answering, or has turned RF off."
 
 
 class Guard:
@@ -79,9 +80,9 @@ class Guard:
     def problem(self) -> str:
         """Why a lease can no longer be guarded, if that is so."""
         if self._child.is_lost() or self._may_have_acted:
-            return "The guard process has stopped answering, or has turned RF off."
+            return _GUARD_IS_GONE
         if self._watchdog and steady_s() - self._child.report.fed_at > _STALE_FEED_S:
-            return f"The watchdog at {self._watchdog.resource} cannot be reached."
+            return self._why_unfed()
         return ""
 
     def keep(self) -> None:
@@ -120,7 +121,7 @@ class Guard:
             return
         while steady_s() - self._child.report.fed_at >= _FRESH_FEED_S:
             if steady_s() - began_at > _STALE_FEED_S:
-                raise BenchFault(f"The watchdog at {self._watchdog.resource} cannot be reached, so RF stays off.")
+                raise BenchFault(f"{self._why_unfed()} RF stays off.")
             self._child.await_report()
         time.sleep(self._watchdog.settle_s)
 
@@ -131,6 +132,12 @@ class Guard:
             self._child.hang_up()
         else:
             self._child.end()
+
+    def _why_unfed(self) -> str:
+        assert self._watchdog
+        if steady_s() - self._child.heard_at > _FRESH_FEED_S:
+            return _GUARD_IS_GONE
+        return f"The watchdog at {self._watchdog.resource} cannot be reached."
 
     def _new_child(self) -> "_Child":
         return _Child(json.dumps(asdict(self._orders)), self._is_alive)

@@ -9,6 +9,7 @@ from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF
 LAPSED = "The run stopped watching the power."
 SILENT = "The run does not respond."
 KILLED = "The run was killed, or has crashed. Give its command again to resume."
+ENDED = "The run was frozen, and the generator out of reach, so the guard ended it. Give its command again to resume."
 TURNED_OFF = "The guard has turned RF off."
 
 _RETRY_S = 0.4
@@ -75,7 +76,7 @@ class GuardRules:
         self._cause = ""
         self._is_leased = False
         self._is_silent = False
-        self._has_left = False
+        self._why_gone = KILLED
         self._alarmed = False
         self.answers = 0
         self.may_be_on = False
@@ -98,11 +99,11 @@ class GuardRules:
         elif word == "ask":
             self.answers = int(number)
         elif word == "leaving":
-            self._has_left = self._alarmed = True  # The run has sounded the alarm itself.
+            self._why_gone, self._alarmed = "", True  # The run has sounded the alarm itself.
 
     def run_is_gone(self, now: float) -> None:
         self._heard_at = math.inf
-        self._cut(now, "" if self._has_left else KILLED)
+        self._cut(now, self._why_gone)
 
     def act(self, now: float) -> None:
         if now >= self._acts_at:
@@ -132,7 +133,7 @@ class GuardRules:
 
     def _escalate(self, now: float, trying_s: float) -> None:
         if self.may_be_on and min(trying_s, now - self._heard_at) > _KILL_AFTER_S:
-            self._heard_at = math.inf
+            self._heard_at, self._why_gone = math.inf, ENDED
             self._hands.kill_run()  # A frozen run may hold the only connection that the generator allows.
         if trying_s > _ALARM_AFTER_S:
             self._hands.tell(f"{self._cause} {ALARM if self.may_be_on else 'RF was off when it was last read.'}")

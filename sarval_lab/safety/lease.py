@@ -16,7 +16,7 @@ from drivers.roles import Generator, Identity
 from sarval_lab.bench.settings import LimitsSection
 from sarval_lab.clock import Clock, steady_s
 from sarval_lab.faults import Lapsed
-from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF, FOUND_ON
+from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF, FOUND_ON, OUT_OF_SIGHT
 from sarval_lab.safety.duty import Duty
 from sarval_lab.safety.guard import Guard
 from sarval_lab.safety.own_limit import OwnLimit
@@ -239,7 +239,7 @@ class Lease:
         if self.may_be_on:
             self.sound_alarm()
         elif was_off:
-            self._witness.tell("warning", "The generator does not answer, so RF can no longer be confirmed off.")
+            self._witness.tell("trouble", OUT_OF_SIGHT)
 
     def _show(self, rf: Rf) -> None:
         self._shown = rf

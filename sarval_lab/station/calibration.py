@@ -95,7 +95,8 @@ def _difference_db(station: Station, frequency_mhz: float, top_dbm: float, most_
     step_db = _STEPS_DB[-1] - _STEPS_DB[-2]
     if any(abs(high - low - step_db) > _LINEARITY_DB for low, high in zip(before, last, strict=True)):
         raise BenchFault(
-            f"At {frequency_mhz:g} MHz a sensor does not follow the generator. Check both, or raise --power."
+            f"At {frequency_mhz:g} MHz a sensor does not follow the generator. Check both, and amplifier.gain_db. "
+            "If all is well, raise --power."
         )
     station.rf.duty.reset()
     return last[1] - last[0]

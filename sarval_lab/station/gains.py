@@ -1,6 +1,6 @@
 """What levelling has learnt of the bench's gains, and whether a new reading agrees with that."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sarval_lab.faults import BenchFault, PointFault
 from sequences.configuration import Setup
@@ -29,11 +29,15 @@ class _Learnt:
 
 
 class Gains:
-    """The gain of each path when a signal was last levelled on it, at low power."""
+    """The gain of each path when a signal was last levelled on it, at low power.
+
+    `excess_db` is how far the gain that was last seen, on any path, lay above the highest that is allowed.
+    """
 
     def __init__(self, tolerance_db: float) -> None:
         self._tolerance_db = tolerance_db
         self._learnt: dict[Path, _Learnt] = {}
+        self.excess_db = 0.0
 
     def learnt_db(self, path: Path) -> float | None:
         return self._learnt[path].gain_db if path in self._learnt else None
@@ -43,12 +47,15 @@ class Gains:
         highest_db, learnt_db = path.nominal_db + self._tolerance_db, self.learnt_db(path)
         return highest_db if learnt_db is None else min(learnt_db + MAX_CHANGE_DB, highest_db)
 
+    def see(self, path: Path, gain_db: float) -> None:
+        self.excess_db = max(gain_db - self.highest_db(path), 0)
+
     def learn(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float | None) -> None:
         self._learnt[path] = _Learnt(gain_db, setup, return_loss_db)
 
-    def forget_return_losses(self) -> None:
-        """After anyone may have touched the antennas."""
-        self._learnt = {path: replace(each, return_loss_db=None) for path, each in self._learnt.items()}
+    def forget(self) -> None:
+        """After a person has taken over, and may have changed anything."""
+        self._learnt.clear()
 
     def check(self, path: Path, gain_db: float, is_pulse: bool) -> None:
         """Raises unless the gain is near the bench file's, and near the last one."""
@@ -61,10 +68,11 @@ class Gains:
         if excess_db > 0 and is_pulse:
             raise PointFault(f"The pulse {where} carries {excess_db:.1f} dB too much power. Is its modulation off?")
         if excess_db < -_NO_POWER_DB:
-            raise BenchFault(f"No forward power {where}. Is the amplifier on, and the forward sensor connected?")
+            raise BenchFault(f"No forward power {where}. Check the amplifier, any relay, and the forward sensor.")
         raise BenchFault(
             f"The gain {where} is {gain_db:.0f} dB, where {expected_db:.0f} dB is expected. "
-            "Check the amplifier, the cables and the forward sensor."
+            "Check amplifier.gain_db, the amplifier, the cables and the forward sensor. "
+            "If all is well, pause and resume the run."
         )
 
     def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float) -> None:

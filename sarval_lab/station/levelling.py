@@ -8,7 +8,7 @@ import math
 from collections import deque
 
 from sarval_lab.bench.limits import BACK_OFF_DB
-from sarval_lab.faults import PointFault
+from sarval_lab.faults import BenchFault, PointFault
 from sarval_lab.station.gains import Path
 from sarval_lab.station.meters import Meters, Powers
 from sarval_lab.station.station import Station
@@ -56,22 +56,20 @@ class PowerLeveller:
 
     def tune(self) -> None:
         """With RF off: sets the signal at a level that is low even if the gain is the highest that is allowed."""
-        station, learnt_db = self._station, self._station.gains.learnt_db(self._path)
-        gain_db, start_dbm = (self._gains_db[0], _FIRST_START_DBM) if learnt_db is None else (learnt_db, _START_DBM)
-        start_dbm = min(start_dbm, self._aim_dbm - max(BACK_OFF_DB, self._level_above_mean_db + 1))
         self.meters.tune()
-        station.rf.prepare()
-        self.level_dbm = self._permitted(start_dbm - gain_db + self._level_above_mean_db, self._aim_dbm - start_dbm)
-        station.instruments.generator.tune(self._window.signal, self.level_dbm)
+        self._station.rf.prepare()
+        self.level_dbm = self._start_level_dbm()
+        self._station.instruments.generator.tune(self._window.signal, self.level_dbm)
 
     def level(self) -> Powers:
         """Turns RF on and levels it. A reading that does not follow the generator ends it at once."""
         station = self._station
         station.tick()
         station.rf.grant(self.meters.look_s)
-        forward_dbm = self._settled_forward_dbm()
+        forward_dbm = self._first_forward_dbm()
         gain_db = self._gain_db(forward_dbm)
         station.gains.check(self._path, gain_db, bool(self._window.signal.pulse))
+        self.meters.within_limits(forward_dbm)
         self._gains_db.append(gain_db)
         # An open connector is found at a tenth of a watt, not at forty.
         early = self._matched(forward_dbm, gain_db) if self._aim_dbm > _START_DBM else None
@@ -97,6 +95,22 @@ class PowerLeveller:
         generator.set_level(self.level_dbm)
         return powers
 
+    def _start_level_dbm(self) -> float:
+        gains, learnt_db = self._station.gains, self._station.gains.learnt_db(self._path)
+        gain_db, start_dbm = (self._gains_db[0], _FIRST_START_DBM) if learnt_db is None else (learnt_db, _START_DBM)
+        start_dbm = min(start_dbm, self._aim_dbm - max(BACK_OFF_DB, self._level_above_mean_db + 1)) - gains.excess_db
+        return self._permitted(start_dbm - gain_db + self._level_above_mean_db, self._aim_dbm - start_dbm)
+
+    def _first_forward_dbm(self) -> float:
+        """After a gain that was too high, the start is lower by as much, until a reading shows that it is gone."""
+        gains, was_lowered = self._station.gains, self._station.gains.excess_db > 0
+        gains.see(self._path, self._gain_db(forward_dbm := self._settled_forward_dbm()))
+        if gains.excess_db or not was_lowered:
+            return forward_dbm
+        self.level_dbm = self._start_level_dbm()
+        self._station.instruments.generator.set_level(self.level_dbm)
+        return self._first_forward_dbm()
+
     def _approach(self, forward_dbm: float) -> float:
         """Steps towards the aim, and gives the reading that is near enough to it."""
         from_level_dbm, from_dbm, from_gain_db = self.level_dbm, forward_dbm, self._gain_db(forward_dbm)
@@ -105,7 +119,7 @@ class PowerLeveller:
                 raise PointFault(f"The power does not settle: {forward_dbm:.2f} dBm after {self.readings} readings.")
             self.level_dbm = self._permitted(self.level_dbm + wanted_db, self._aim_dbm - forward_dbm - wanted_db)
             self._station.instruments.generator.set_level(self.level_dbm)
-            forward_dbm = self._settled_forward_dbm()
+            forward_dbm = self.meters.within_limits(self._settled_forward_dbm())
             step_db, rise_db = self.level_dbm - from_level_dbm, forward_dbm - from_dbm
             require_following(step_db, rise_db)
             # A stuck meter shows a falling gain. It is believed only as far as compression could explain the rise.
@@ -145,7 +159,7 @@ class PowerLeveller:
     def _settled_forward_dbm(self) -> float:
         self._station.wait(_SETTLE_S)
         self.readings += 1
-        forward_dbm = self.meters.forward_dbm()
+        forward_dbm = self.meters.unchecked_forward_dbm()
         self._station.rf.looked(self._station.moment.elapsed_s)
         return forward_dbm
 
@@ -158,6 +172,8 @@ class PowerLeveller:
 
 def require_following(step_db: float, rise_db: float) -> None:
     """Compression may take a part of a step. A sound bench never gives much more than the step."""
+    if rise_db == 0 and abs(step_db) >= _TELLING_STEP_DB:
+        raise BenchFault("The forward meter is stuck: it shows the same power to every digit after a step. Restart it.")
     lowest_db = max(min(_MIN_RISE_SHARE * step_db, step_db) - _NOISE_DB, step_db - _MAX_COMPRESSION_DB)
     if not lowest_db <= rise_db <= max(step_db, 0) + _MAX_EXCESS_DB:
         raise PointFault(

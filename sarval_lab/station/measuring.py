@@ -8,7 +8,8 @@ from statistics import fmean
 
 from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarResult
-from sarval_lab.faults import BenchFault, Declined, Fault, PointFault
+from sarval_lab.engine.sense import nonsense
+from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault
 from sarval_lab.operator.prompts import Answer, Implausible, Prompt
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.meters import Powers
@@ -63,8 +64,10 @@ class Measurer:
                 raise Declined("The operator could not work the SAR system.")
             self._operator_present = True
 
-    def measure(self, configuration: Configuration, leveller: PowerLeveller) -> Measured:
-        """Starts with the power levelled, and ends with RF off."""
+    def measure(
+        self, configuration: Configuration, leveller: PowerLeveller, last: tuple[SarResult, Configuration] | None = None
+    ) -> Measured:
+        """Starts with the power levelled, and ends with RF off. `last` is the system's last result, and its point."""
         station, sar = self._station, self._station.instruments.sar
         watch = Watch(station, leveller, self._max_s)
         result = operator = None
@@ -82,13 +85,16 @@ class Measurer:
                 result, operator = self._typed(configuration)
             measured = Measured(result, leveller.looks, operator)
             self._prove(measured, configuration)
+            source, previous = station.bench.catalogue.source_of(configuration), last and (_values(last[0]), last[1])
+            if reason := nonsense(_values(result), source, configuration, previous):
+                raise Nonsense(reason)
         except BaseException as error:
             if station.rf.try_end() and sar:
                 with contextlib.suppress(InstrumentError):
                     sar.abort()
-            if result is None or not isinstance(error, Fault | InstrumentError):
+            if result is None or not isinstance(error, Ending | InstrumentError):
                 raise
-            fault = error if isinstance(error, Fault) else PointFault(str(error))
+            fault = error if isinstance(error, Ending) else PointFault(str(error))
             fault.doubtful = result
             raise fault from None
         return measured
@@ -146,7 +152,8 @@ class Measurer:
         answer = self._station.ask(Prompt(kind="values", title="Type the measured psSAR", details=details), check)
         if not answer.done or answer.sar1g is None or answer.sar10g is None:
             raise Declined("The operator gave no values.")
-        return SarResult(answer.sar1g, answer.sar10g, liquid_c=answer.liquid_c), answer.operator
+        original = f"Typed by {answer.operator}: {answer.sar1g:g} and {answer.sar10g:g} W/kg"
+        return SarResult(answer.sar1g, answer.sar10g, liquid_c=answer.liquid_c, original=original), answer.operator
 
     def _prove(self, measured: Measured, configuration: Configuration) -> None:
         result, (coldest, warmest) = measured.result, self._limits.liquid_c
@@ -156,6 +163,10 @@ class Measurer:
             raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.")
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
             raise BenchFault(f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C.")
+
+
+def _values(result: SarResult) -> tuple[float, float]:
+    return result.sar1g, result.sar10g
 
 
 def _request(configuration: Configuration) -> SarRequest:

@@ -97,11 +97,14 @@ class Meters:
             meter.tune(signal.frequency_mhz, signal.pulse.period_s if signal.pulse else None)
 
     def forward_dbm(self) -> float:
-        forward_dbm = self._forward.read_dbm() + self._forward_loss_db
+        return self.within_limits(self.unchecked_forward_dbm())
+
+    def unchecked_forward_dbm(self) -> float:
+        return self._forward.read_dbm() + self._forward_loss_db
+
+    def within_limits(self, forward_dbm: float) -> float:
         if forward_dbm > self._window.high_dbm:
-            raise PointFault(
-                f"The forward power is {forward_dbm:.2f} dBm, above what {self._window.high_cause} allows."
-            )
+            raise PointFault(f"The forward power is {forward_dbm:.2f} dBm: too high for {self._window.high_cause}.")
         return forward_dbm
 
     def powers(self, forward_dbm: float) -> Powers:

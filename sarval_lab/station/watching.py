@@ -8,6 +8,7 @@ from sarval_lab.station.station import Station
 
 # A forward reading that has moved further than this is taken again, so that one wrong value cannot shift the mean.
 _JUMP_DB = 0.05
+_GONE_DB = 20.0
 # A meter in doubt must show at least this much of a small step down, and not much more than all of it.
 _PROBE_DB, _MIN_FALL_DB, _MAX_FALL_DB = 0.2, 0.05, 0.35
 
@@ -66,7 +67,9 @@ class Watch:
 
     def _steady(self) -> Powers:
         meters, first = self._leveller.meters, self._leveller.looks[0]
-        powers = meters.powers(meters.forward_dbm())
+        if (forward_dbm := meters.forward_dbm()) < first.forward_dbm - _GONE_DB:
+            raise PointFault("The forward power is gone. Check the amplifier, any relay, and the forward sensor.")
+        powers = meters.powers(forward_dbm)
         if abs(drift_db := powers.forward_dbm - first.forward_dbm) > self._limits.max_drift_db:
             raise PointFault(f"The forward power drifted by {drift_db:+.2f} dB during the measurement.")
         if _reflected_shift_db(powers, first) > self._limits.max_reflected_drift_db:

@@ -52,7 +52,9 @@ class SimulatedAnswers:
         except OSError:
             wait(min(1, up_to_s))
             return None
-        return Answer(operator=NAME, insist=True, **{name: shown.get(name) for name in ("sar1g", "sar10g", "liquid_c")})
+        return Answer(
+            operator=NAME, insist=True, **{name: value for name, value in shown.items() if name in Answer.model_fields}
+        )
 
     def withdraw(self) -> None:
         self._hands = None

@@ -17,6 +17,10 @@ def clock_time(time: float) -> str:
     return f"{datetime.fromtimestamp(time):%a %d %b %H:%M}"
 
 
+def date_and_time(time: float) -> str:
+    return f"{datetime.fromtimestamp(time):%Y-%m-%d %H:%M}"
+
+
 def duration(seconds: float) -> str:
     minutes = round(seconds / 60)
     if minutes < 60:

@@ -8,11 +8,26 @@ from pathlib import Path
 import pypdf
 import pytest
 
-from sarval_lab import InputError, export_campaign, load_bench, load_model, report_campaign
+from sarval_lab import (
+    ConfirmSettings,
+    FitSettings,
+    InputError,
+    SearchSettings,
+    ValidationRequest,
+    export_campaign,
+    load_bench,
+    load_model,
+    report_campaign,
+    validate,
+)
+from sarval_lab.campaign.audit import audit_record
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console.campaign_queue import CampaignQueue
 from sarval_lab.procedures.registry import judge
+from sarval_lab.virtual.bench import Simulation, virtual_bench
+from tests.truth import assert_each_point_once
 
+SETTINGS = {"fit": FitSettings, "confirm": ConfirmSettings, "search": SearchSettings}
 V1 = Path(__file__).with_name("v1")
 
 
@@ -32,7 +47,8 @@ def test_a_campaign_and_its_model(db, tmp_path):
     assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 10  # Every kind of version 1.
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
-        assert verdict.validated and verdict.model == load_model(V1 / "model.json")
+        assert verdict.passed and verdict.scope.loosened[0] == "max_nrmse = 0.9"
+        assert verdict.model == load_model(V1 / "model.json")
         assert [each.purpose for each in campaign.points[59].readings] == ["first", "requested"]
     stored = verdict.search.cases
     assert stored
@@ -42,6 +58,38 @@ def test_a_campaign_and_its_model(db, tmp_path):
     assert rows(tmp_path / "results.csv") == rows(V1 / "results.csv")
     report_campaign(tmp_path, tmp_path / "report.pdf")
     assert "max_nrmse = 0.9" in " ".join(pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text().split())
+
+
+def test_a_released_campaign_is_read_without_a_change_and_says_that_it_has_no_seals(db, tmp_path):
+    before = (tmp_path / "campaign.sqlite").read_bytes()
+    found = audit_record(tmp_path)
+    with Campaign(tmp_path) as campaign:
+        assert "without seals" in judge(campaign).remarks[-1] and campaign.chain.seal == found.seal
+    assert found.intact and found.sealed_from is None and "without seals" in found.words
+    assert (tmp_path / "campaign.sqlite").read_bytes() == before
+
+
+def test_a_released_campaign_is_resumed_half_way_and_is_sealed_from_there_on(db, tmp_path):
+    db.executescript("DROP TRIGGER no_delete; DELETE FROM entries WHERE id > 40")
+    with Campaign(tmp_path) as campaign:
+        number, measured, recorded = campaign.number, campaign.measured, campaign.connections[0].bench_file
+        asked, serial = campaign.opened.validation, campaign.connections[0].instruments["sar"].identity.serial
+    (tmp_path / "like.toml").write_text(recorded.partition("[simulation]")[0])
+    scenario, seed = serial.split("-")
+    with virtual_bench(tmp_path / "bench.toml", Simulation(scenario, int(seed), like=tmp_path / "like.toml")) as (
+        _,
+        bench,
+    ):
+        settings = {name: kind(**asked.settings[name]) for name, kind in SETTINGS.items()}
+        request = ValidationRequest(training_size=asked.training_size, test_size=asked.test_size, **settings)
+        outcome = validate(bench, tmp_path, request)
+    assert outcome.finished and outcome.measured > measured > 10
+    assert "sealed only from entry 41 on" in outcome.verdict.remarks[-1] and "changed" not in outcome.verdict.headline
+    with Campaign(tmp_path) as campaign:
+        assert campaign.number == number and audit_record(tmp_path, campaign.chain.seal).intact
+        assert_each_point_once(campaign)
+    db.executescript("DROP TRIGGER no_update; UPDATE entries SET data = data || ' ' WHERE id = 20")
+    assert not audit_record(tmp_path).intact
 
 
 def test_the_record_cannot_be_rewritten_and_a_newer_one_is_refused(db, tmp_path):

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.cli.inputs import refuse_overwriting
-from sarval_lab.cli.options import AsJson, CampaignArgument, Output
+from sarval_lab.cli.inputs import pairs, refuse_overwriting
+from sarval_lab.cli.options import AsJson, CampaignArgument, Details, Output
 from sarval_lab.cli.output import finish, warn
 from sarval_lab.locks import is_running
 from sarval_lab.procedures.registry import judge
@@ -43,12 +43,14 @@ def export(
     finish(as_json, data, f"Wrote {points if full else measured} points to {output}.")
 
 
-def report(campaign: CampaignArgument, output: Output, as_json: AsJson = False) -> None:
+def report(campaign: CampaignArgument, output: Output, details: Details = None, as_json: AsJson = False) -> None:
     from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
     with Campaign(campaign) as record:
         refuse_overwriting(output, *record.files)
-        content = of_campaign(record)
+        content = of_campaign(record, pairs(details))
         write_report(content, output)
         data = status_of(record, content.verdict, is_running(campaign))
+    if missing := content.particulars.missing:
+        warn(f"The report lists as missing: {'; '.join(missing)}. Give them with --detail.")
     finish(as_json, data, f"Wrote {output}: {content.verdict.headline}.")

@@ -13,6 +13,7 @@ from sarval_lab.cli.inputs import (
     catalogue_from,
     fraction,
     other_mass,
+    pairs,
     refuse_overwriting,
     space_from,
     system_from,
@@ -20,6 +21,7 @@ from sarval_lab.cli.inputs import (
 from sarval_lab.cli.options import (
     AsJson,
     CatalogueFiles,
+    Details,
     MassChoice,
     OptionalBench,
     Output,
@@ -30,10 +32,11 @@ from sarval_lab.cli.options import (
 )
 from sarval_lab.cli.output import Status, failure_lines, finish, warn
 from sarval_lab.engine import criteria
+from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.procedures.opening import start_time
-from sarval_lab.reports.content import of_list
+from sarval_lab.reports.content import Origin, of_list
 from sequences.errors import InputError
 from sequences.files import write_bytes
 from sequences.planning import plans, timetable
@@ -115,6 +118,7 @@ def verify(
     uncertainty: Uncertainty = None,
     report: Report = None,
     system: SystemFacts = None,
+    details: Details = None,
     bench: OptionalBench = None,
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
@@ -124,21 +128,25 @@ def verify(
     loaded = bench_from(bench, catalogue)
     known, info = catalogue_from(catalogue, loaded), system_from(system, loaded)
     measurements = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
-    result = criteria.verify(measurements)
+    result, diagnosis = criteria.verify(measurements), diagnose(measurements)
     if report:
         from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
         other = other_mass(file, mass.mass, uncertainty, known)
-        write_report(of_list(measurements, other, info, f"File {file.name}"), report)
+        write_report(
+            of_list(measurements, other, info, Origin(f"File {file.name}", loaded, pairs(details))),
+            report,
+        )
     data = {
         "passed": result.passed,
         "points": result.points,
         "worst_deviation_db": result.worst_deviation_db,
         "past_mpe": [each.row for each in result.failures],
+        "diagnosis": diagnosis and diagnosis.model_dump(),
         "mass": mass.mass,
         "simulated": any(each.simulated for each in measurements),
     }
-    text = "\n".join([*failure_lines(measurements), str(result.criterion)])
+    text = "\n".join([*failure_lines(measurements, diagnosis), str(result.criterion)])
     finish(as_json, data, text, Status.DONE if result.passed else Status.FAILED)
 
 

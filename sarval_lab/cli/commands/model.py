@@ -21,6 +21,7 @@ from sarval_lab.cli.inputs import (
 from sarval_lab.cli.options import (
     AsJson,
     CatalogueFiles,
+    Details,
     FitChoice,
     FitOption,
     MassChoice,
@@ -35,17 +36,22 @@ from sarval_lab.cli.options import (
     Uncertainty,
 )
 from sarval_lab.cli.output import Status, failure_lines, finish, warn
-from sarval_lab.engine.confirmation import confirm_model
+from sarval_lab.engine.confirmation import Confirmation, confirm_model
+from sarval_lab.engine.criteria import without_repeats
+from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
-from sarval_lab.engine.search import search_model
-from sarval_lab.reports.content import of_model
+from sarval_lab.engine.search import Search, search_model
+from sarval_lab.procedures.scope import loosened
+from sarval_lab.procedures.tries import remark_on
+from sarval_lab.reports.content import Origin, of_model
 from sequences.catalogue import Catalogue
 from sequences.configuration import SITE_COLUMNS
 from sequences.errors import InputError
 from sequences.tables.reading import read_measurements, read_table
 from sequences.tables.writing import write_extended, write_table
+from sequences.words import first_few
 
 
 class ShapeChoice(StrEnum):
@@ -68,6 +74,7 @@ def create(
     variogram: ShapeChoice = ShapeChoice.GAUSSIAN,
     settings: Settings = None,
     report: Report = None,
+    details: Details = None,
     system: SystemFacts = None,
     bench: OptionalBench = None,
     catalogue: CatalogueFiles = None,
@@ -83,8 +90,16 @@ def create(
     with about(file):
         model = create_model(training, chosen, system=system_from(system, loaded))
     save_model(model, output)
+    if repeats := without_repeats(training)[1]:
+        warn(f"Rows that repeat an earlier row's configuration: {first_few((each.row for each in repeats), 20)}.")
+    _warn_if_loosened(model)
     if report:
-        _report(report, model, f"File {file.name}", other=other_mass(file, mass.mass, uncertainty, known))
+        _report(
+            report,
+            model,
+            Origin(f"File {file.name}", loaded, pairs(details)),
+            other=other_mass(file, mass.mass, uncertainty, known),
+        )
     fitted = model.fit.variogram
     data = {
         "passed": model.passed,
@@ -105,7 +120,7 @@ def create(
             f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
             for each in model.outliers
         ),
-        *failure_lines(training),
+        *failure_lines(training, diagnose(training)),
         *map(str, model.criteria),
     ]
     finish(as_json, data, "\n".join(lines), Status.DONE if model.passed else Status.FAILED)
@@ -118,35 +133,48 @@ def confirm(
     uncertainty: Uncertainty = None,
     settings: Settings = None,
     report: Report = None,
+    details: Details = None,
     bench: OptionalBench = None,
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
 
     refuse_overwriting(report, model, file, bench)
-    known = catalogue_from(catalogue, bench_from(bench, catalogue))
+    lab = bench_from(bench, catalogue)
+    known = catalogue_from(catalogue, lab)
     loaded = _load(model, known, mass)
     test = read_measurements(file, loaded.mass, uncertainty=fraction(uncertainty), catalogue=known)
     result = confirm_model(loaded, test, ConfirmSettings(**pairs(settings)))
-    for warning in result.warnings:
+    for warning in (*result.warnings, *remark_on(loaded.tries)):
         warn(warning)
+    _warn_if_loosened(loaded, confirmation=result)
     if report:
         other = other_mass(file, loaded.mass, uncertainty, known)
-        _report(report, loaded, f"Files {model.name} and {file.name}", test=test, confirmation=result, other=other)
+        _report(
+            report,
+            loaded,
+            Origin(f"Files {model.name} and {file.name}", lab, pairs(details)),
+            test=test,
+            confirmation=result,
+            other=other,
+        )
     data = {
         "passed": result.passed,
         **result.check.model_dump(include={"shapiro_p", "qq_location", "qq_scale"}),
         "points": len(test),
         "residuals": len(result.check.residuals),
         "in_training": result.in_training,
+        "repeated": result.repeated,
         "outside_area": result.outside_area,
         "simulated": loaded.simulated or any(each.simulated for each in test),
     }
     lines = [
-        *failure_lines(test),
+        *failure_lines(test, diagnose(test)),
         *map(str, result.criteria),
         f"The model is {'' if result.passed else 'not '}confirmed.",
     ]
+    if not result.passed and all(each.within_mpe for each in test):
+        lines.append("No point is past the MPE, so this is no evidence against the system. Try new test points.")
     finish(as_json, data, "\n".join(lines), Status.DONE if result.passed else Status.FAILED)
 
 
@@ -162,6 +190,7 @@ def search(
     ] = True,
     settings: Settings = None,
     report: Report = None,
+    details: Details = None,
     bench: OptionalBench = None,
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
@@ -169,10 +198,12 @@ def search(
 
     refuse_overwriting(output, model, bench)
     refuse_overwriting(report, model, bench)
-    space = space_from(catalogue, bench_from(bench, catalogue))
+    lab = bench_from(bench, catalogue)
+    space = space_from(catalogue, lab)
     loaded = _load(model, space.catalogue, mass)
     chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | pairs(settings))
     found = search_model(loaded, chosen, space=space if bench else replace(space, **dict(loaded.area)), seed=seed)
+    _warn_if_loosened(loaded, search=found)
     mark = ["simulated"] * loaded.simulated
     rows = (
         [*case.configuration.site_row().values(), round(case.failure_percent, 2), *["yes"] * len(mark)]
@@ -180,7 +211,7 @@ def search(
     )
     write_table(output, [*SITE_COLUMNS, "pass", *mark], rows)
     if report:
-        _report(report, loaded, f"File {model.name}", search=found)
+        _report(report, loaded, Origin(f"File {model.name}", lab, pairs(details)), search=found)
     data = {
         "cases": len(found.cases),
         "worst_percent": found.worst_percent,
@@ -245,7 +276,12 @@ def _load(path: Path, catalogue: Catalogue, mass: MassChoice | None) -> Model:
     return model
 
 
-def _report(path: Path, model: Model, origin: str, **parts: Any) -> None:
+def _warn_if_loosened(model: Model, confirmation: Confirmation | None = None, search: Search | None = None) -> None:
+    if found := list(loosened(model, confirmation, search)):
+        warn(f"A pass is not a validation under these loosened criteria: {', '.join(found)}.")
+
+
+def _report(path: Path, model: Model, origin: Origin, **parts: Any) -> None:
     from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
     write_report(of_model(model, origin, **parts), path)

@@ -10,6 +10,7 @@ let planned = "";
 
 const pathOf = (id) => `/campaigns/${encodeURIComponent(id)}`;
 const isFresh = (campaign) => !campaign.measured && !campaign.repeats_waiting.length;
+const isWholePass = (campaign) => campaign.passed && !campaign.scope.length && !campaign.loosened.length;
 const madeOn = (id) => id.replace(/^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d).*/, "$1-$2-$3 $4:$5");
 
 function standing(campaign) {
@@ -17,10 +18,10 @@ function standing(campaign) {
   const count = `${campaign.measured} of ${campaign.points} points`;
   if (campaign.place !== "not queued")
     return [`${campaign.place === "running" ? "Running" : "Queued"}: ${count}`, failed ? "failed" : ""];
-  if (isFresh(campaign) && !failed) return [`Not started: ${campaign.points} points`, ""];
+  if (isFresh(campaign) && !failed && campaign.intact) return [`Not started: ${campaign.points} points`, ""];
   return [
     `${campaign.simulated ? "SIMULATED, " : ""}${campaign.verdict} (${count})`,
-    failed ? "failed" : campaign.passed ? "passed" : "unfinished",
+    failed || !campaign.intact ? "failed" : isWholePass(campaign) ? "passed" : "unfinished",
   ];
 }
 
@@ -66,6 +67,10 @@ async function showCampaign(campaign, busy) {
   $("campaign-title").textContent = `${campaign.title}, ${madeOn(campaign.id)}`;
   Object.assign($("verdict"), { textContent: words, className: look });
   say("campaign-note", campaign.note);
+  say("advice", campaign.advice);
+  say("covers", `Scope: ${campaign.covers}. ${campaign.kind === "validation" ? campaign.not_covered : ""}`);
+  draw("remarks", campaign.remarks, (remarks) => remarks.map((remark) => html("li", {}, remark)));
+  showDiagnosis(campaign, path);
   $("start").hidden = campaign.place !== "not queued" || !hasWork || (failed && !campaign.measured);
   $("start").textContent = busy ? "Add to the queue" : isFresh(campaign) ? "Start" : "Carry on";
   $("unqueue").hidden = campaign.place !== "queued";
@@ -81,6 +86,20 @@ async function showCampaign(campaign, busy) {
   draw("downloads", [path, campaign.has_model], () => downloads(path, campaign.has_model));
   $("plan").hidden = campaign.place === "running" || campaign.measured === campaign.points;
   if (!$("plan").hidden && planned !== `${path} ${campaign.revision}`) await showPlan(campaign, path);
+}
+
+// The map takes a while to draw, so during a run the sentences stand alone.
+function showDiagnosis({ diagnosis, place }, path) {
+  $("diagnosis").hidden = !diagnosis;
+  $("diagnosis-map").hidden = place === "running";
+  draw("diagnosis-words", [path, diagnosis, place], () => {
+    if (!diagnosis) return [];
+    if (place !== "running") loadImage($("diagnosis-map"), `${path}/plots/map.png`).catch(() => {});
+    return [
+      ...diagnosis.sentences.map((line) => html("p", { class: "failed" }, line)),
+      html("p", {}, diagnosis.setups),
+    ];
+  });
 }
 
 function drawChart() {

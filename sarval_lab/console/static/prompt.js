@@ -6,7 +6,13 @@ import { phantom } from "./drawings.js";
 
 // A double tap meant for one prompt must not answer the next.
 const ARMING_MS = 700;
-const DONE = { confirm: "It is right", ready: "I am ready", measure: "It has ended", values: "Store" };
+const DONE = {
+  confirm: "It is right",
+  ready: "I am ready",
+  measure: "It has ended",
+  values: "Store",
+  inspect: "I have looked",
+};
 
 let shown = null;
 let shownAt = 0;
@@ -40,7 +46,8 @@ function fill(prompt, state) {
   $("prompt-title").textContent = prompt.title.replaceAll(" mm", "\u00a0mm");
   $("prompt-details").replaceChildren(...prompt.details.map((line) => html("li", {}, line)));
   $("prompt-values").hidden = prompt.kind !== "values";
-  for (const id of ["sar1g", "sar10g", "liquid"]) $(id).value = "";
+  $("prompt-finding").hidden = prompt.kind !== "inspect";
+  for (const id of ["sar1g", "sar10g", "liquid", "finding"]) $(id).value = "";
   $("operator").value ||= localStorage.getItem("operator") ?? "";
   $("done").textContent = DONE[prompt.kind] ?? "Done";
   $("drawing").hidden = !prompt.pose;
@@ -76,6 +83,7 @@ async function answer(done) {
       operator,
       done,
       ...values,
+      finding: $("finding").value,
       insist: JSON.stringify(values) === doubted,
     });
     $("prompt").hidden = true;

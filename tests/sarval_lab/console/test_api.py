@@ -1,10 +1,12 @@
 import io
 import re
 import threading
+from unittest.mock import Mock
 
 import pypdf
 import pytest
 
+from drivers.errors import NoAnswer
 from tests.console import bearer, console, finished, stalled_browsers, start, state, upload
 from tests.lab import ROWS
 from tests.support import wait_until
@@ -59,7 +61,7 @@ def test_uploads_are_bounded_and_names_stay_inside_the_folder(lab):
         assert [each["id"] for each in client.get("/campaigns").json()] == [made["id"]]
 
 
-def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab):
+def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab, monkeypatch):
     lab = make_lab({"durations.point_s": 86_400, "limits.monitor_s": 600}, speed=500)
     with console(lab) as client:
         path = start(client)
@@ -80,6 +82,9 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab):
         wait_until(lambda: "found ON" in state(client)["events"][-1]["text"])
         assert not lab.physics.output.on and "found ON" in (lab.folder / "data" / "log.jsonl").read_text()
         assert client.post("/rf-off").status_code == 200
+        with monkeypatch.context() as patch:
+            patch.setattr("sarval_lab.console.service.keep_off", Mock(side_effect=NoAnswer("Silent.")))
+            wait_until(lambda: "no longer be confirmed off" in (lab.folder / "data" / "log.jsonl").read_text())
 
 
 def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):

@@ -82,7 +82,7 @@ def test_typed_values_are_checked_and_a_bad_one_can_be_insisted_on(make_lab):
             desk.submit(prompt.id, Answer(operator="Zoë", sar1g=2.4, sar10g=5.1))
         with pytest.raises(Implausible, match="factor of two"):
             desk.submit(prompt.id, Answer(operator="Zoë", sar1g=51, sar10g=24))
-        answer(lab, Answer(operator="Zoë", sar1g=51, sar10g=24, insist=True))
+        answer(lab, Answer(operator="Zoë", sar1g=41, sar10g=19, insist=True))
         assert answer(lab).kind == "measure"  # The second look.
         answer(lab, Answer(operator="Zoë", sar1g=5.1, sar10g=2.4))
         assert run.result().verdict.failed

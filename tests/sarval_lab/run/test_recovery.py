@@ -149,7 +149,7 @@ def test_a_failing_value_stands_until_an_operator_gives_a_reason(lab):
 
 
 def test_an_outlier_gets_a_second_look_and_a_failing_one_counts(lab):
-    draws = iter([*[(0.01 * n, 0.01 * n) for n in range(24)], (1.0, 1.0), (2.0, 2.0)])
+    draws = iter([*[(0.05 * (n % 5), 0.05 * (n % 5)) for n in range(24)], (1.0, 1.0), (2.0, 2.0)])
     lab.physics._error.draw_db = lambda setup, point: next(draws)
     assert lab.run([f"D2450,2450,15,M1,10,0,{x},0" for x in range(25)]).verdict.failed
     assert [point.counted.purpose for point in lab.campaign.points] == ["first"] * 24 + ["second look"]

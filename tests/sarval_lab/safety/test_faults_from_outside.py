@@ -70,6 +70,11 @@ def test_the_rf_key_at_a_prompt_gives_no_power_and_is_cut_told_and_recorded(make
     assert_rules(lab.truth, lab.campaign)
 
 
+def test_a_stop_during_homing_begins_no_further_move(lab):
+    lab.at("move", lambda: vars(lab.controls).update(stopped=True))
+    assert not lab.run(["D2450,2450,15,M1,10,30,20,10"]).finished and len(lab.events("move")) == 1
+
+
 def test_a_start_that_finds_rf_on_says_so(lab):
     lab.virtual.mishaps.begin("rf key")
     assert lab.run([STRONG]).finished

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import threading
+import time
 from contextlib import closing
 
 import psutil
@@ -13,7 +14,7 @@ import pytest
 
 from sarval_lab import Answer
 from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF
-from sarval_lab.safety.guard_rules import KILLED, LAPSED, SILENT, TURNED_OFF
+from sarval_lab.safety.guard_rules import ENDED, KILLED, LAPSED, SILENT, TURNED_OFF
 from tests.endpoint import endpoint
 from tests.lab import ROWS
 from tests.oracle import assert_rules
@@ -112,7 +113,20 @@ def test_the_guard_outlives_any_error_of_the_visa_library(slow_lab, tmp_path):
     assert_rules(slow_lab.truth, slow_lab.campaign)
 
 
-def test_a_frozen_run_that_holds_the_only_connection_is_killed(slow_lab):
+def test_a_typed_pause_is_obeyed_while_ctrl_s_holds_the_screen(slow_lab):
+    termios = pytest.importorskip("termios")
+    master, slave = os.openpty()
+    with measuring(slow_lab, stdin=slave, stdout=slave, stderr=slave):
+        termios.tcflow(slave, termios.TCOOFF)
+        time.sleep(0.5)  # So that the next redraw is stuck.
+        os.write(master, b"p\n")
+        wait_until(lambda: slow_lab.failures)
+        assert not slow_lab.physics.rf_on and "paused" in slow_lab.failures[0].reason.lower()
+    os.close(master)
+    os.close(slave)
+
+
+def test_a_frozen_run_that_holds_the_only_connection_is_killed(slow_lab, told):
     target = ("127.0.0.1", int(slow_lab.virtual.resources["generator"].split("::")[2]))
 
     def pump(source, sink):
@@ -135,6 +149,7 @@ def test_a_frozen_run_that_holds_the_only_connection_is_killed(slow_lab):
         with measuring(slow_lab) as process:
             process.send_signal(signal.SIGSTOP)
             assert process.wait() == -signal.SIGKILL
+            told[1](ENDED)
             wait_until(lambda: not slow_lab.physics.rf_on)
 
 

@@ -5,7 +5,7 @@ import pytest
 from drivers.errors import NoAnswer
 from drivers.roles import Signal
 from sarval_lab.faults import Lapsed, Paused
-from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF, FOUND_ON
+from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF, FOUND_ON, OUT_OF_SIGHT
 from sarval_lab.safety.duty import Duty
 from sarval_lab.safety.lease import Forbidden
 from tests.support import raises_if
@@ -204,7 +204,7 @@ def test_a_generator_that_falls_silent_with_rf_off_is_still_sent_off(fake):
     fake.rf.patrol()
     fake.rf.patrol()
     assert [call[1] for call in fake.calls] == ["expect_off", "read_output"] * 2  # So the guard sends it.
-    assert shown(fake) == "unknown" and len(fake.notices("warning")) == 1 and not fake.notices("alarm")
+    assert shown(fake) == "unknown" and fake.notices("trouble") == [OUT_OF_SIGHT] and not fake.notices("alarm")
     with pytest.raises(NoAnswer):
         fake.rf.confirm_off()
     assert fake.of("generator", "rf_off")

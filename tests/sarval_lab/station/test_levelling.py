@@ -45,11 +45,22 @@ def test_no_single_wrong_reading_passes_a_limit(
             assert max(fake.powers) < limit_dbm, (number, error_db)
 
 
+def test_after_a_gain_that_was_far_too_high_each_try_starts_lower_until_that_is_gone(fake):
+    fake.generator.limit_dbm = math.inf
+    fake.forward.errors_db = {1: 40}
+    for _ in range(2):
+        with pytest.raises(BenchFault, match=r"is 88 dB, where 48 dB is expected\. Check amplifier\.gain_db"):
+            fake.levelled(point(8))
+    fake.forward.errors_db = {}
+    fake.levelled(point(8))
+    assert fake.generator.levels == [-55, -91, -91, -55, -43, -40]
+
+
 @pytest.mark.parametrize("jitter_db", [0, 0.004])
 def test_a_meter_that_sticks_just_under_a_limit_does_not_lead_past_it(fake, jitter_db):
     fake.generator.limit_dbm = math.inf
     fake.forward.shows = lambda dbm: min(dbm, 15.88) + jitter_db * (fake.forward.count % 2)
-    with pytest.raises(PointFault):
+    with pytest.raises(Fault):
         fake.levelled(point(46))
     assert max(fake.powers) < 46.1
 
@@ -84,6 +95,14 @@ def test_a_reading_must_follow_its_step(step_db, lowest_db, highest_db):
     for rise_db in (lowest_db - 1e-3, highest_db + 1e-3):
         with pytest.raises(PointFault, match="does not follow"):
             require_following(step_db, rise_db)
+
+
+def test_a_reading_that_does_not_move_at_all_is_a_stuck_meter():
+    require_following(0.19, 0)
+    with pytest.raises(PointFault):
+        require_following(0.29, 0)
+    with pytest.raises(BenchFault, match="stuck"):
+        require_following(-0.3, 0)
 
 
 def test_levelling_ends_at_a_reading_that_does_not_follow(fake):
@@ -147,7 +166,7 @@ def test_a_forward_sensor_that_shifts_alone_is_outvoted(fake, shift_db, also_ref
 def test_the_vote_needs_the_same_mount_and_a_clear_reflected_reading(fake, between):
     fake.levelled(point(-1 if between == "a weak signal before" else 40))
     if between == "a pause":
-        fake.station.gains.forget_return_losses()
+        fake.station.gains.forget()
     fake.forward.offset_db = -1
     fake.levelled(
         point(-1 if between == "a weak signal" else 40, distance_mm=15 if between == "another set-up" else 25)
@@ -187,7 +206,7 @@ def test_the_labs_own_limit_is_never_passed(fake, labs_dbm):
 def test_the_over_power_trip(fake, gain_db):
     meters = fake.levelled(point(46)).meters
     fake.gain_db = gain_db
-    with raises_if(gain_db > 48.04, PointFault, "above what the mean power limit allows"):
+    with raises_if(gain_db > 48.04, PointFault, "too high for the mean power limit"):
         meters.forward_dbm()
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from drivers.errors import InstrumentError, NoAnswer, SettingsLost
 from sarval_lab import Answer, InputError, SarResult
-from sarval_lab.faults import BenchFault, Declined, Lapsed, Paused, PointFault
+from sarval_lab.faults import BenchFault, Declined, Lapsed, Nonsense, Paused, PointFault
 from sarval_lab.operator.prompts import Implausible, Prompt
 from sarval_lab.station.measuring import Measurer
 from tests.fakes import point
@@ -13,12 +13,12 @@ from tests.support import raises_if
 TYPED = {"has_sar": False, "sar": '{ driver = "typed" }'}
 
 
-def measure(fake, power_dbm=30, meanwhile=None, takes_s=1):
+def measure(fake, power_dbm=30, meanwhile=None, takes_s=1, last=None):
     """`meanwhile` is called once, after the measurement has begun."""
     leveller, acts = fake.levelled(point(power_dbm)), [meanwhile] if meanwhile else []
     fake.sar.takes_s, fake.sar.meanwhile = takes_s, lambda seconds: acts and acts.pop()()
     try:
-        return Measurer(fake.station).measure(point(power_dbm), leveller)
+        return Measurer(fake.station).measure(point(power_dbm), leveller, last)
     finally:
         assert not fake.generator.on
 
@@ -34,7 +34,7 @@ def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end
 
 
 def test_a_reflected_power_under_the_sensors_range_is_not_recorded(fake):
-    fake.return_loss_db = 31
+    fake.return_loss_db, fake.sar.result = 31, SarResult(0.002, 0.0014)
     assert measure(fake, 0).reflected_dbm is None
 
 
@@ -84,6 +84,7 @@ def test_every_setting_is_verified_at_every_look(fake, name, takes_s):
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("beyond_db", [-0.02, 0.3])
 def test_the_reflected_drift(fake, power_dbm, allowed_db, sign, beyond_db):
+    fake.sar.result = SarResult(*(value * 10 ** (power_dbm / 10 - 3) for value in (2, 1.4)))
     with raises_if(beyond_db > 0, PointFault, "reflected power moved"):
         measure(fake, power_dbm, lambda: vars(fake.reflected).update(offset_db=sign * (allowed_db + beyond_db)))
 
@@ -163,6 +164,31 @@ def test_anything_that_is_raised_turns_rf_off_before_the_sar_system_is_touched(f
     with pytest.raises(type(error)):
         measure(fake, meanwhile=fail)
     assert [call[1] for call in fake.calls[-3:]] == ["rf_off", "is_off", "abort"]
+
+
+@pytest.mark.parametrize(
+    ("values", "words"), [((99, 1.4), "dB from the target"), ((2, 2.1), "higher at 10 g"), ((2.001, 1.4), "repeats")]
+)
+def test_a_result_that_makes_no_sense_is_doubtful_on_every_route(make_fake, values, words):
+    last, automatic, by_hand = (SarResult(2.001, 1.4), point(29)), make_fake(), make_fake(**TYPED)
+    automatic.sar.result = SarResult(*values)
+    with pytest.raises(Nonsense, match=words) as raised:
+        measure(automatic, last=last)
+    assert raised.value.doubtful == SarResult(*values)
+    by_hand.operator.answers = [
+        Answer(operator="Bo"),
+        Answer(operator="Bo", sar1g=values[0], sar10g=values[1], insist=True),
+    ]
+    with pytest.raises(Nonsense, match=words) as raised:
+        Measurer(by_hand.station).measure(point(), by_hand.levelled(point()), last)
+    assert raised.value.doubtful.original.startswith("Typed by Bo")
+
+
+def test_a_result_that_has_come_goes_with_a_pause(fake):
+    fake.generator.errors["verify"] = Paused()
+    with pytest.raises(Paused) as raised:
+        measure(fake)
+    assert raised.value.doubtful == fake.sar.result
 
 
 def typed(fake, **values):

@@ -1,0 +1,85 @@
+"""Brings a person to look at what the run cannot judge: a result that makes no sense, or a mount that reads off."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sarval_lab.campaign.entries import Incident, MountChecked, RepeatRequested
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.engine.sense import wrong_mount
+from sarval_lab.operator.prompts import doubt_prompt, inspection_prompt
+from sarval_lab.run.recorder import Recorder
+from sarval_lab.run.slots import Slots
+from sarval_lab.run.worklist import Job
+from sarval_lab.station.station import Station
+from sequences.configuration import MASSES, Setup
+
+
+@dataclass(frozen=True)
+class _MountDoubt:
+    slot: int
+    setup: Setup
+    words: str
+    points: list[int]
+
+
+@dataclass(frozen=True)
+class _ResultDoubt:
+    job: Job
+    words: str
+
+
+class Doubts:
+    """Holds at most one open doubt. While there is one, nothing is measured. Slots are counted from 0."""
+
+    def __init__(self, station: Station, campaign: Campaign, recorder: Recorder, slots: Slots) -> None:
+        self._station = station
+        self._campaign = campaign
+        self._recorder = recorder
+        self._slots = slots
+        self._open: _MountDoubt | _ResultDoubt | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._open is not None
+
+    def doubt_result(self, job: Job, words: str) -> None:
+        self._open = _ResultDoubt(job, f"Point {job.point.number}: {words}")
+
+    def doubt_mounts(self, may_come_off: Callable[[int, Setup], bool]) -> bool:
+        """Opens a doubt about the first such mount that another target would explain. Each mount is doubted once."""
+        campaign = self._campaign
+        for slot, setup in enumerate(self._slots.usable):
+            if setup and slot + 1 not in campaign.checked_slots and may_come_off(slot, setup):
+                since = campaign.mounted_at.get(slot + 1, 0)
+                points = [
+                    point
+                    for point in campaign.points
+                    if point.counted and point.counted_id > since and point.counted.slot == slot + 1
+                ]
+                measurements = [each for mass in MASSES for each in campaign.measurements(points, mass)]
+                if points and (words := wrong_mount(measurements, campaign.opened.catalogue)):
+                    self._open = _MountDoubt(slot, setup, words, [point.number for point in points])
+                    return True
+        return False
+
+    def ask(self) -> Job | None:
+        """Has a person settle the open doubt. Gives back a job whose result they cannot look into now."""
+        assert self._open
+        if isinstance(self._open, _MountDoubt):
+            self._inspect(self._open)
+            return None
+        doubt, answer = self._open, self._station.ask(doubt_prompt(self._open.words))
+        self._open = None
+        did = "has checked the system" if answer.done else "could not check the system"
+        self._recorder.write(Incident(self._station.now(), "check", f"{doubt.words} {answer.operator} {did}."))
+        return None if answer.done else doubt.job
+
+    def _inspect(self, doubt: _MountDoubt) -> None:
+        station, slot = self._station, doubt.slot + 1
+        self._slots.distrust()  # Hands will be on the bench.
+        answer = station.ask(inspection_prompt(slot, station.bench.logistics.slots, doubt.setup, doubt.words))
+        self._open, now, finding = None, station.now(), answer.finding.strip() if answer.done else ""
+        self._recorder.write(
+            MountChecked(now, slot, doubt.setup, doubt.words, answer.done, finding, answer.operator),
+            *(RepeatRequested(now, number, finding, answer.operator) for number in doubt.points if finding),
+        )

@@ -1,0 +1,67 @@
+"""A short description of a space, for saying what a verdict covers."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from sequences.configuration import Configuration
+from sequences.frozen import Frozen
+from sequences.sampling.space import Space
+
+Span = tuple[float, float]
+
+
+class Reach(Frozen):
+    """What points could be chosen from. `sources` holds pairs of an antenna and a frequency in MHz.
+
+    `power_share` is the share of the standard's power steps, for those sources and modulations, that was in reach.
+    """
+
+    sources: tuple[tuple[str, float], ...]
+    modulations: tuple[str, ...]
+    power_dbm: Span
+    power_share: float
+    x_mm: Span
+    y_mm: Span
+    angle_deg: Span
+
+    @classmethod
+    def of_space(cls, space: Space) -> Self:
+        standard = Space(space.catalogue)
+        signals = [(source, each) for source in space.sources() for each in space.modulations(source)]
+        powers = [power for signal in signals for power in space.powers_dbm(*signal)]
+        whole = sum(len(standard.powers_dbm(*signal)) for signal in signals)
+        return cls(
+            sources=tuple(dict.fromkeys((source.antenna, source.frequency_mhz) for source, _ in signals)),
+            modulations=tuple(dict.fromkeys(modulation.name for _, modulation in signals)),
+            power_dbm=_span(powers),
+            power_share=min(len(powers) / max(whole, 1), 1),
+            x_mm=space.x_mm,
+            y_mm=space.y_mm,
+            angle_deg=space.angle_deg,
+        )
+
+    @classmethod
+    def of_points(cls, points: Sequence[Configuration]) -> Self:
+        return cls(
+            sources=tuple(dict.fromkeys((each.antenna, each.frequency_mhz) for each in points)),
+            modulations=tuple(dict.fromkeys(each.modulation for each in points)),
+            power_share=1,
+            **{name: _span([getattr(each, name) for each in points]) for name in _SPANS},
+        )
+
+    def __and__(self, other: "Reach") -> "Reach":
+        """What both reach."""
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in _SPANS}
+        return Reach(
+            sources=tuple(each for each in self.sources if each in other.sources),
+            modulations=tuple(each for each in self.modulations if each in other.modulations),
+            power_share=min(self.power_share, other.power_share),
+            **{name: (max(own[0], its[0]), min(own[1], its[1])) for name, (own, its) in pairs.items()},
+        )
+
+
+_SPANS = ("power_dbm", "x_mm", "y_mm", "angle_deg")
+
+
+def _span(values: Sequence[float]) -> Span:
+    return min(values, default=0), max(values, default=0)

@@ -1,0 +1,65 @@
+"""Campaigns whose readings are written straight into the record, for quick tests of what is made of them."""
+
+from drivers.roles import Identity
+from sarval_lab import SarResult, SearchSettings, ValidationRequest
+from sarval_lab.campaign.entries import Connected, InstrumentInfo, Reading
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.engine.model import coordinates
+from sarval_lab.procedures.listing import open_list
+from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.validation import open_validation
+from sequences.tables.reading import read_table
+from simulators.sar_error import SCENARIOS, SarError
+from tests.lab import ROWS, write_list
+
+QUICK_SEARCH = SearchSettings(population=50, refine=False, min_failure_percent=0.05)
+
+
+def connected(bench, time=0.0, loss_db=30.0):
+    sar = InstrumentInfo(Identity("Maker", "System", "S-1"), None, None)
+    return Connected(time, "1", "Zoë", "Bench", bench.text, {"slot 1 forward": {300: loss_db, 450: 30.0}}, {"sar": sar})
+
+
+def reading(campaign, point, deviation_db, purpose="first", uncertainty=0.25, deviation1g_db=None):
+    asked = point.configuration
+    source = campaign.opened.catalogue.source_of(asked)
+    off_db = {"1g": deviation_db if deviation1g_db is None else deviation1g_db, "10g": deviation_db}
+    result = SarResult(*(source.target_w_kg(mass, asked.power_dbm + db) for mass, db in off_db.items()))
+    time = campaign.last_time + 1
+    return Reading(
+        time, point.number, purpose, result, uncertainty, uncertainty, asked.power_dbm, None, 0, 0, 2, 1, "Zoë"
+    )
+
+
+def carry_on(directory, bench, deviation_db, steps=99):
+    """Measures up to so many steps. `deviation_db` gives a point's deviation. The campaign comes back closed."""
+    with Campaign(directory) as campaign:
+        procedure = procedure_of(campaign)
+        campaign.append(connected(bench, campaign.last_time))
+        for _ in range(steps):
+            was_finished = procedure.is_finished(campaign)
+            before = campaign.chain.entries
+            work = procedure.next_work(campaign, bench, lambda: campaign.last_time, set())
+            assert was_finished == (work is None and campaign.chain.entries == before)
+            if work is None:
+                break
+            purposes = {True: "requested", False: "first"}
+            campaign.append(*(reading(campaign, p, deviation_db(p), purposes[p.repeat_requested]) for p in work[1]))
+    return campaign
+
+
+def listed(directory, bench, deviation_db=lambda point: 0.0, rows=ROWS, steps=99):
+    directory.mkdir(exist_ok=True)
+    open_list(directory, bench, read_table(write_list(directory / "list.csv", rows)))
+    return carry_on(directory, bench, deviation_db, steps)
+
+
+def validated(directory, bench, change=lambda point, db: db, steps=99, **request):
+    """A validation of a sound system. `change` may alter each point's deviation."""
+    error = SarError(SCENARIOS["array"], 2)
+
+    def deviation_db(point):
+        return change(point, error.draw_db(point.configuration.setup, coordinates([point.configuration])[0])[1])
+
+    open_validation(directory, bench, ValidationRequest(**{"seed": 2, "search": QUICK_SEARCH} | request))
+    return carry_on(directory, bench, deviation_db, steps)
