@@ -9,7 +9,7 @@ from sarval_lab.campaign.changes import bench_changes, settings_of
 from sarval_lab.campaign.entries import Attempted, Failure, Reading
 from sarval_lab.campaign.record import Campaign, Point
 from sequences.catalogue import Source, load_catalogue
-from sequences.configuration import MAX_UNCERTAINTY, mpe_db
+from sequences.configuration import MAX_UNCERTAINTY, mpe_db, spaced, the_other
 from sequences.planning.timetable import date_and_time
 from sequences.words import first_few
 
@@ -25,6 +25,7 @@ def remarks_on(campaign: Campaign) -> list[str]:
         *_own_rules(campaign),
         *(f"{TITLES[role]}: used after its calibration was due, on {due}." for role, due in overdue(campaign).items()),
         *_points(campaign),
+        *_other_mass(campaign),
         *(
             f"{each.operator} found {each.setup} wrongly mounted: “{each.finding}”"
             for each in campaign.mount_checks
@@ -34,6 +35,16 @@ def remarks_on(campaign: Campaign) -> list[str]:
         *[f"There were {len(alarms)} alarms in all."] * (len(alarms) > _MAX_ALARMS),
         *filter(None, [campaign.chain.coverage]),
     ]
+
+
+def caveats_of(campaign: Campaign) -> Iterator[str]:
+    """Those of the remarks that can turn a failure into a pass, as phrases for the headline."""
+    if bench_changes(campaign):
+        yield "on a bench that changed on the way (see the remarks)"
+    if _own_targets(campaign):
+        yield "against the lab's own targets"
+    if cleared := _cleared(campaign):
+        yield f"after {len(cleared)} failing point{' was' if len(cleared) == 1 else 's were'} measured again"
 
 
 def overdue(campaign: Campaign) -> dict[str, date]:
@@ -53,10 +64,8 @@ def overdue(campaign: Campaign) -> dict[str, date]:
 
 def _own_rules(campaign: Campaign) -> Iterator[str]:
     """Where the lab's targets and limits are not the built-in ones."""
-    opened, used = campaign.opened, {point.configuration.source for point in campaign.points}
-    built_in = set(map(_targets, load_catalogue().sources))
-    differing = (each.name for each in opened.catalogue.sources if each.name in used and _targets(each) not in built_in)
-    if own := list(dict.fromkeys(differing)):
+    opened = campaign.opened
+    if own := _own_targets(campaign):
         yield f"The targets of {first_few(own, _MAX_NUMBERS)} are the lab's own, and not the built-in ones."
     if opened.check_tolerance and opened.check_tolerance > SystemCheckSection.model_fields["tolerance"].default:
         yield f"The system check allows ±{100 * opened.check_tolerance:g} %, which is more than usual."
@@ -72,16 +81,10 @@ def _own_rules(campaign: Campaign) -> Iterator[str]:
 
 def _points(campaign: Campaign) -> Iterator[str]:
     eventful = [point for point in campaign.points if point.history and point.history != (point.counted,)]
-    replaced = [point for point in eventful if any(each.purpose == "requested" for each in point.readings)]
+    replaced = _replaced(campaign)
     groups = {
         "Points measured again at an operator's request, with the earlier reading replaced": replaced,
-        "Of those, points whose earlier reading was past the MPE": [
-            point
-            for point in replaced
-            if any(
-                not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted
-            )
-        ],
+        "Of those, points whose earlier reading was past the MPE": _cleared(campaign),
         "Of those replaced, points whose MPE became wider": [
             point
             for point in replaced
@@ -100,6 +103,32 @@ def _points(campaign: Campaign) -> Iterator[str]:
             yield f"{what}: {len(points)} (point {first_few((point.number for point in points), _MAX_NUMBERS)})."
     if campaign.analyses_replaced:
         yield f"Analyses done again because their points had changed: {campaign.analyses_replaced}."
+
+
+def _other_mass(campaign: Campaign) -> Iterator[str]:
+    mass = the_other(campaign.opened.mass)
+    if failing := [each.row for each in campaign.measurements(campaign.main_points, mass) if not each.within_mpe]:
+        count = f"{len(failing)} (point {first_few(failing, _MAX_NUMBERS)})"
+        yield f"At {spaced(mass)}, which the verdict does not cover, points that FAIL: {count}."
+
+
+def _own_targets(campaign: Campaign) -> list[str]:
+    used, built_in = {point.configuration.source for point in campaign.points}, load_catalogue().sources
+    usual = set(map(_targets, built_in))
+    own = (each for each in campaign.opened.catalogue.sources if each.name in used and _targets(each) not in usual)
+    return list(dict.fromkeys(each.name for each in own))
+
+
+def _replaced(campaign: Campaign) -> list[Point]:
+    return [point for point in campaign.points if any(each.purpose == "requested" for each in point.readings)]
+
+
+def _cleared(campaign: Campaign) -> list[Point]:
+    return [
+        point
+        for point in _replaced(campaign)
+        if any(not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted)
+    ]
 
 
 def _targets(source: Source) -> tuple[str, float, float, float]:

@@ -1,6 +1,6 @@
 """Turns a command's options into the things that they name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench, load_bench
 from sarval_lab.cli.output import warn
 from sarval_lab.identity import SystemInfo, login_name
+from sarval_lab.procedures.scope import wide_mpe
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import Mass, Measurement, the_other
 from sequences.errors import InputError
@@ -105,3 +106,8 @@ def about(file: Path) -> Iterator[None]:
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
     if output and output.exists() and any(each and each.exists() and output.samefile(each) for each in inputs):
         raise InputError(f"{output} is also an input of this command. Write to another file.")
+
+
+def warn_of_wide_mpe(measurements: Sequence[Measurement]) -> None:
+    for each in wide_mpe(measurements):
+        warn(f"The table gives {each}, which is wider than the method allows.")

@@ -37,11 +37,15 @@ def verify(measurements: Sequence[Measurement]) -> Verification:
 
 
 def without_repeats(measurements: Sequence[Measurement]) -> tuple[list[Measurement], list[Measurement]]:
-    """The first measurement of each configuration, and all the others. A row that is there twice is one point."""
+    """The first measurement of each configuration, and all the others. A row that is there twice is one point.
+
+    Positions and angles count in whole millimetres and degrees.
+    """
     firsts: dict[object, Measurement] = {}
     repeats = []
     for each in measurements:
-        if (key := each.configuration.key) in firsts:
+        *signal, angle_deg, x_mm, y_mm = each.configuration.key
+        if (key := (*signal, *(round(float(value)) for value in (angle_deg, x_mm, y_mm)))) in firsts:
             repeats.append(each)
         else:
             firsts[key] = each

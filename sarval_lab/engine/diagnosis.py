@@ -97,6 +97,8 @@ def _sentence(word: str, marked: Mask, configurations: Sequence[Configuration]) 
     if count <= 2:
         named = " and ".join(f"({configurations[index]})" for index in np.flatnonzero(marked).tolist())
         return f"{'1 point reads' if count == 1 else '2 points read'} {word}: {named}."
+    if marked.all():
+        return f"All {count} points read {word}."
     regions: list[tuple[int, str]] = []
     left, rest = marked, list(configurations)
     while len(regions) < _MAX_REGIONS and left.any() and (box := find_box(axes := _axes(rest), left)):

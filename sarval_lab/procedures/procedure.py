@@ -4,9 +4,8 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
 from sarval_lab.bench.loading import Bench
-from sarval_lab.campaign.changes import bench_changes
 from sarval_lab.campaign.record import Campaign, Point
-from sarval_lab.campaign.remarks import remarks_on
+from sarval_lab.campaign.remarks import caveats_of, remarks_on
 from sarval_lab.procedures.checks import CLOSING, OPENING
 from sarval_lab.procedures.scope import of_points
 from sarval_lab.procedures.step import Now, Step
@@ -68,10 +67,8 @@ class Procedure:
         mass, remarks = campaign.opened.mass, tuple(remarks_on(campaign))
         verdict = Verdict(mass, campaign.simulated, results, self.is_validation, remarks=remarks, damage=damage)
         verdict = self.qualify(campaign, verdict)
-        if bench_changes(campaign):
-            limits = (*verdict.scope.limits, "on a bench that changed on the way (see the remarks)")
-            return replace(verdict, scope=replace(verdict.scope, limits=limits))
-        return verdict
+        limits = (*verdict.scope.limits, *caveats_of(campaign))
+        return replace(verdict, scope=replace(verdict.scope, limits=limits))
 
     def is_finished(self, campaign: Campaign) -> bool:
         """Whether `next_work` would find nothing to do. This writes nothing."""

@@ -8,7 +8,7 @@ from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.gp.settings import MIN_POPULATION, ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import load_catalogue
-from sequences.configuration import MAX_UNCERTAINTY, mpe_db
+from sequences.configuration import MAX_UNCERTAINTY, Measurement, mpe_db
 from sequences.sampling.reach import Reach
 from sequences.sampling.space import Space
 from sequences.words import listed
@@ -150,12 +150,18 @@ def loosened(model: "Model | None", confirmation: "Confirmation | None", search:
             if name in _LOOSER and _LOOSER[name] * ((value := getattr(settings, name)) - field.default) > 0:
                 yield f"{name} = {value:g}"
     limits_db = [each.mpe_db for each in model.training] if model else []
-    if max(limits_db, default=0) > mpe_db(MAX_UNCERTAINTY) + _MPE_ROUNDING_DB:
-        yield f"an MPE of {max(limits_db):.3g} dB in the model"
+    yield from (f"{each} in the model" for each in wide_mpe(model.training if model else ()))
     if search and limits_db and (search.settings.mpe_db or 0) > min(limits_db) + _MPE_ROUNDING_DB:
         yield f"mpe_db = {search.settings.mpe_db:g}"
     if search and search.population < MIN_POPULATION:
         yield f"population = {search.population}"
+
+
+def wide_mpe(measurements: Sequence[Measurement]) -> Iterator[str]:
+    """A table can state its own MPE. No uncertainty that the method allows gives one as wide as this names."""
+    widest_db = max((each.mpe_db for each in measurements), default=0)
+    if widest_db > mpe_db(MAX_UNCERTAINTY) + _MPE_ROUNDING_DB:
+        yield f"an MPE of {widest_db:.3g} dB"
 
 
 def _frequencies(reach: Reach) -> list[float]:

@@ -126,7 +126,8 @@ class Verdict:
             )
         else:
             next_step = "The variogram does not fit. Validate again in a new folder, with new or more training points."
-        return f"This is no evidence against the system. {next_step} The new report will list this try."
+        meaning = f"This is no evidence against the system at {spaced(self.mass)}."
+        return f"{meaning} {next_step} The new report will list this try."
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -33,7 +33,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     yield facts(
         [
             ("Bench", connections[-1].bench_name),
-            ("Measured", f"{date_and_time(connections[0].time)} to {date_and_time(campaign.last_time)}"),
+            ("In use", f"{date_and_time(connections[0].time)} to {date_and_time(campaign.last_time)}"),
             (
                 "Starts",
                 f"{len(connections)}, with sarval-lab {versions}",

@@ -1,7 +1,7 @@
 """What a report is made from: a campaign, or the files of a lab that measured by hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.record import Campaign
@@ -12,7 +12,7 @@ from sarval_lab.engine.search import Search
 from sarval_lab.identity import SystemInfo
 from sarval_lab.procedures.listing import LIST
 from sarval_lab.procedures.registry import procedure_of
-from sarval_lab.procedures.scope import of_points
+from sarval_lab.procedures.scope import of_points, wide_mpe
 from sarval_lab.procedures.validation import CRITICAL, TEST, TRAINING, qualified
 from sarval_lab.procedures.verdict import Verdict, state_of
 from sarval_lab.reports import particulars
@@ -66,7 +66,7 @@ def of_list(measurements: list[Measurement], other: list[Measurement], system: S
     step = LIST.result(state_of(criteria), criteria=criteria, measurements=measurements)
     simulated = any(each.simulated for each in measurements)
     verdict = Verdict(measurements[0].mass, simulated, [step], scope=of_points(_reach(measurements)))
-    return origin.content(verdict, system, {LIST.name: other})
+    return origin.content(_with_wide_mpe(verdict, measurements), system, {LIST.name: other})
 
 
 def of_model(
@@ -88,7 +88,12 @@ def of_model(
     verdict = Verdict(model.mass, simulated, steps, is_validation=True)
     system = origin.bench.settings.system.info if origin.bench else model.system
     verdict = qualified(verdict, _reach(model.training), system, model.tries)
-    return origin.content(verdict, system, {(TEST if test else TRAINING).name: list(other)})
+    return origin.content(_with_wide_mpe(verdict, test), system, {(TEST if test else TRAINING).name: list(other)})
+
+
+def _with_wide_mpe(verdict: Verdict, measurements: Sequence[Measurement]) -> Verdict:
+    wide = (f"against {each}, wider than the method allows" for each in wide_mpe(measurements))
+    return replace(verdict, scope=replace(verdict.scope, limits=(*verdict.scope.limits, *wide)))
 
 
 def _reach(measurements: Sequence[Measurement]) -> Reach:

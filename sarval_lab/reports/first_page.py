@@ -47,7 +47,7 @@ def first_page(content: Content) -> Iterator[Any]:
                 "Scope",
                 f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested.",
             ),
-            ("Not covered", NOT_COVERED),
+            ("Not covered", NOT_COVERED + " No system check was made." * _lacks_check(content)),
             *_record(content),
         ],
         (1, 4.6),
@@ -58,6 +58,10 @@ def first_page(content: Content) -> Iterator[Any]:
         yield text("Remarks", "subheading")
         yield from (text(remark, "cell") for remark in remarks)
     yield typeset.signature(content.particulars.authorised_by)
+
+
+def _lacks_check(content: Content) -> bool:
+    return bool(content.campaign) and not any(step.is_check for step in content.verdict.steps)
 
 
 def _particulars(content: Content) -> Iterator[Any]:
@@ -87,7 +91,8 @@ def _uncertainty(verdict: Verdict) -> list[tuple[str, str]]:
     formula = (
         f"10·log10(1 + u + {SOURCE_UNCERTAINTY:g}), where {SOURCE_UNCERTAINTY:g} is the uncertainty of the targets"
     )
-    value = f"{_span(limits_db, '.2f')} dB = " if limits_db else ""
+    link = " = " if len(declared) == len(limits_db) else ", as the data state it. The method's own is "
+    value = f"{_span(limits_db, '.2f')} dB{link}" if limits_db else ""
     return [
         ("Declared uncertainty", f"u = {_span(declared, '.3g')} %, expanded (95 % confidence)" if declared else ""),
         ("MPE", f"Maximum permissible error: {value}{formula}"),
@@ -126,5 +131,5 @@ def _other_mass_remarks(content: Content) -> Iterator[str]:
     ]
     if measurements:
         result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
-        warning = "" if result.passed else " Some points FAIL at this mass."
+        warning = "" if result.passed or content.campaign else " Some points FAIL at this mass."
         yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"

@@ -15,7 +15,7 @@ from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.meters import Powers
 from sarval_lab.station.station import Station
 from sarval_lab.station.watching import Watch
-from sequences.configuration import MASSES, Configuration
+from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration, mpe_db
 from sequences.errors import InputError
 
 MAX_POWER_ERROR_DB = 0.1
@@ -159,10 +159,21 @@ class Measurer:
         result, (coldest, warmest) = measured.result, self._limits.liquid_c
         if abs(measured.delivered_dbm - configuration.power_dbm) > MAX_POWER_ERROR_DB:
             raise PointFault(f"The power was {measured.delivered_dbm:.2f} dBm, not {configuration.power_dbm:g} dBm.")
-        if result.drift_db is not None and abs(result.drift_db) > self._limits.max_drift_db:
+        drift_db = abs(result.drift_db or 0)
+        if drift_db > self._limits.max_drift_db and drift_db >= self._excess_db(result, configuration):
             raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.")
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
             raise BenchFault(f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C.")
+
+    def _excess_db(self, result: SarResult, configuration: Configuration) -> float:
+        """How far it is past the MPE at both masses. A system cannot void that by reporting a smaller drift."""
+        bench = self._station.bench
+        source, system = bench.catalogue.source_of(configuration), bench.settings.system
+        return min(
+            abs(source.deviation_db(mass, configuration.power_dbm, value))
+            - mpe_db(min(getattr(result, f"u{mass}") or getattr(system, f"u{mass}"), MAX_UNCERTAINTY))
+            for mass, value in zip(MASSES, _values(result), strict=True)
+        )
 
 
 def _values(result: SarResult) -> tuple[float, float]:

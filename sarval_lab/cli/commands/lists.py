@@ -17,6 +17,7 @@ from sarval_lab.cli.inputs import (
     refuse_overwriting,
     space_from,
     system_from,
+    warn_of_wide_mpe,
 )
 from sarval_lab.cli.options import (
     AsJson,
@@ -128,6 +129,7 @@ def verify(
     loaded = bench_from(bench, catalogue)
     known, info = catalogue_from(catalogue, loaded), system_from(system, loaded)
     measurements = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    warn_of_wide_mpe(measurements)
     result, diagnosis = criteria.verify(measurements), diagnose(measurements)
     if report:
         from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow

@@ -17,6 +17,7 @@ from sarval_lab.cli.inputs import (
     refuse_overwriting,
     space_from,
     system_from,
+    warn_of_wide_mpe,
 )
 from sarval_lab.cli.options import (
     AsJson,
@@ -148,6 +149,7 @@ def confirm(
     for warning in (*result.warnings, *remark_on(loaded.tries)):
         warn(warning)
     _warn_if_loosened(loaded, confirmation=result)
+    warn_of_wide_mpe(test)
     if report:
         other = other_mass(file, loaded.mass, uncertainty, known)
         _report(

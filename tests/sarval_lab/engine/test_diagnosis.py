@@ -60,7 +60,7 @@ def stepped(deviation_db):
             stepped(lambda c: 2.0 * (c.distance_mm == 2 or c is POINTS[399])),
             r"\d+ points read high: \d+ at 2 mm; 1 elsewhere\.",
         ),
-        (stepped(lambda c: -2.0), r"400 of 400 points read low\. They show no clear region\."),
+        (stepped(lambda c: -2.0), r"All 400 points read low\."),
         (stepped(lambda c: 2.0 * (c is POINTS[7])), rf"1 point reads high: \({POINTS[7]}\)\."),
     ],
 )

@@ -9,6 +9,7 @@ from sarval_lab import ConfirmSettings, FitSettings, SearchSettings, load_model
 from sarval_lab.campaign.entries import Attempted, Failure, Incident
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import request_repeats
+from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.model_files import save_model
 from sarval_lab.identity import SystemInfo
 from sarval_lab.procedures.registry import judge
@@ -17,7 +18,9 @@ from sarval_lab.procedures.tries import model_to_hand_on
 from sequences.sampling.reach import Reach
 from sequences.sampling.space import Space
 from tests.fakes import bench, point
+from tests.lab import HEADER
 from tests.records import connected, listed, reading, validated
+from tests.support import sarval
 
 NAMED = {"system__name": '"Array 7"'}
 WHOLE = Reach.of_space(Space())
@@ -290,3 +293,26 @@ def test_whatever_could_have_hidden_a_failure_is_in_the_remarks(tmp_path):
     ]
     for remark, words in zip(judge(campaign).remarks, expected, strict=True):
         assert words in remark
+
+
+def test_a_failure_at_the_other_mass_is_a_remark(tmp_path):
+    listed(tmp_path, bench(), steps=0)
+    with Campaign(tmp_path) as campaign:
+        campaign.append(
+            *(reading(campaign, each, 0, deviation1g_db=2 * (each.number == 4)) for each in campaign.points)
+        )
+        verdict = judge(campaign)
+    assert verdict.passed
+    assert verdict.remarks == ("At 1 g, which the verdict does not cover, points that FAIL: 1 (point 4).",)
+
+
+@pytest.mark.parametrize(("limit_db", "is_wide"), [(1.61, False), (1.63, True)])
+def test_a_table_that_states_too_wide_an_mpe_is_named(tmp_path, limit_db, is_wide):
+    (tmp_path / "t.csv").write_text(f"{HEADER},sard10g,mpe10g\nD2450,2450,20,M1,10,0,0,0,1,{limit_db}\n")
+    assert ("wider than the method allows" in sarval("verify", tmp_path / "t.csv").stderr) == is_wide
+
+
+def test_rows_that_differ_by_less_than_a_millimetre_are_one_point(sound):
+    first = sound.measurements[0]
+    rows = [first.model_copy(update={"configuration": point(x_mm=x_mm)}) for x_mm in (3, 3.01, 4)]
+    assert without_repeats(rows)[1] == rows[1:2]

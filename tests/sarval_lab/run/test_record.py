@@ -159,6 +159,17 @@ def test_a_stop_after_a_failed_write_loses_no_reading(lab, monkeypatch, can_keep
         lab.run(ONE_SETUP)
 
 
+@pytest.mark.parametrize(("drift_db", "counts"), [(0.21, True), (2.5, False)])
+def test_a_reported_drift_voids_a_failing_value_only_if_it_could_explain_it(lab, drift_db, counts):
+    def drifting(scan):
+        finish(scan)
+        scan.result["drift_db"], lab.physics._finish = drift_db, finish
+
+    finish, lab.physics._finish = lab.physics._finish, drifting
+    add_to_results(lab, 3)
+    assert lab.run(ONE_SETUP[:1]).verdict.failed == counts
+
+
 def test_giving_a_finished_run_again_adds_nothing(lab):
     lab.run(ONE_SETUP)
     seal, moves = lab.campaign.chain.seal, len(lab.events("move"))
@@ -184,4 +195,5 @@ def test_a_repeat_with_a_shifted_loss_table_is_shown(lab):
         request_repeats(campaign, [1], "New tables", "Zoë")
     verdict = lab.run(ROWS[3:4]).verdict
     assert verdict.passed and "a bench that changed" in verdict.headline
+    assert verdict.headline.endswith("after 1 failing point was measured again")
     assert "forward loss table moved by up to +2.00 dB at 18 frequencies" in verdict.remarks[0]
