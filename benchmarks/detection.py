@@ -1,4 +1,4 @@
-"""How often the procedure validates a good virtual system, and how often it catches a flawed one.
+"""How often the three steps validate a good virtual system, and how often they, and a hunt, catch a flawed one.
 
 It draws from the virtual systems' error model directly, without instruments, so that 100 seeds take minutes.
 """
@@ -9,36 +9,71 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.common import Targets
 from sarval_lab import confirm_model, create_model, search_model, verify
+from sarval_lab.engine.hunt.findings import Shot, mounts_in, suspects_in
+from sarval_lab.engine.hunt.risks import Risks
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import coordinates
 from sequences.configuration import Configuration
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, Flaw, SarError, Scenario
-from tests.synthetic import MPE_DB, measure
+from tests.synthetic import MPE_DB, hunted, measure
 
 # Standard deviations of a local flaw along frequency, power, PAR, bandwidth, distance, angle, x and y.
 LOCAL_WIDTHS = {
     "local, wide": np.array([1500, 10, np.inf, np.inf, 8, 120, 50, 100]),
     "local, narrow": np.array([700, 6, np.inf, np.inf, 5, 80, 30, 60]),
 }
+STEPS_SYSTEMS = ["array", "scanning", "flawed", *LOCAL_WIDTHS]
 
 
-def hidden_flaw(widths: np.ndarray, seed: int, training: list[Configuration]) -> Scenario:
-    """An array system that is 0.5 dB past its MPE at one configuration, and within it at every training point."""
-    sound = SarError(SCENARIOS["array"], seed)
+class Box(Flaw):
+    """Its whole height within its widths, and nothing outside: no flank leads to it."""
+
+    def at(self, point: np.ndarray) -> float:
+        return self.height_db * bool((abs(point - self.centre) <= self.widths).all())
+
+
+class Hunted(NamedTuple):
+    system: str
+    widths: np.ndarray | None
+    points: int
+    at_least_percent: int | None = None
+    shape: type[Flaw] = Flaw
+
+
+HUNTS = {
+    "narrow": Hunted("array", LOCAL_WIDTHS["local, narrow"], 400, 95),
+    "narrow, offsets": Hunted("offsets", LOCAL_WIDTHS["local, narrow"], 400, 85),
+    "wide": Hunted("array", LOCAL_WIDTHS["local, wide"], 100, 98),
+    "sound": Hunted("array", None, 400),
+    "sound, offsets": Hunted("offsets", None, 400),
+    # These two were chosen after the hunt was tuned.
+    "one kind of signal": Hunted("array", np.array([400, 4, 0.5, np.inf, 4, np.inf, np.inf, np.inf]), 400),
+    "box": Hunted("array", np.array([800, 7, np.inf, np.inf, 6, 90, 35, 70]), 400, shape=Box),
+}
+
+
+def hidden_flaw(
+    widths: np.ndarray, seed: int, training: list[Configuration], system: str = "array", shape: type[Flaw] = Flaw
+) -> Scenario:
+    """A system that is 0.5 dB past its MPE at one configuration, and within it at every training point."""
+    sound = SarError(SCENARIOS[system], seed)
     for attempt in range(50):  # If none is hidden, the system's own error is past the MPE at a training point.
         [centre] = sample(1, 1000 * seed + attempt)
         at = coordinates([centre])[0]
         there_db = sound.systematic_db(centre.setup, at)
-        flaw = Flaw(at, widths, np.copysign(MPE_DB + 0.5, there_db) - there_db)
-        scenario = replace(SCENARIOS["array"], flaw=flaw)
+        flaw = shape(at, widths, np.copysign(MPE_DB + 0.5, there_db) - there_db)
+        scenario = replace(SCENARIOS[system], flaw=flaw)
         if verify(measure(SarError(scenario, seed), training)).passed:
             break
     return scenario
@@ -79,19 +114,63 @@ def trial(name: str, seed: int) -> Counter[str]:
     )
 
 
+def hunt_trial(name: str, seed: int) -> Counter[str]:
+    """On a flawed system the hunt is cut short once it has found the flaw itself, on two mounts."""
+    system, widths, points, _, shape = HUNTS[name]
+    configurations = sample(400, seed)
+    scenario = SCENARIOS[system] if widths is None else hidden_flaw(widths, seed, configurations, system, shape)
+    error = SarError(scenario, seed)
+    model = create_model(measure(error, configurations))
+
+    def is_flaw(configuration: Configuration) -> bool:
+        return not scenario.flaw or abs(scenario.flaw.at(coordinates([configuration])[0])) > 0.3
+
+    def has_found(shots: list[Shot]) -> bool:
+        suspects = suspects_in(shots) if scenario.flaw and shots and shots[-1].why == "second mount" else []
+        return any(each.is_finding and each.has_second_mount and is_flaw(each.first.configuration) for each in suspects)
+
+    shots = hunted(error, Risks(model, [model.training], Space(), seed), points, until=has_found)
+    found = [each.first.configuration for each in suspects_in(shots) if each.is_finding]
+    false = [each for each in found if abs(error.systematic_db(each.setup, coordinates([each])[0])) <= MPE_DB]
+    random = verify(measure(error, sample(points, seed + 7000))).failures
+    return Counter(
+        {
+            "found": any(map(is_flaw, found)),
+            "found where the system is truly within the MPE": bool(false),
+            "as many random points: one past the MPE": any(is_flaw(each.configuration) for each in random),
+            "mean points measured": len(shots),
+            "most mounts": mounts_in(shots),
+        }
+    )
+
+
+def tally(pool: ProcessPoolExecutor, work: Callable[[str, int], Counter[str]], name: str, seeds: int) -> Counter[str]:
+    results, total = list(pool.map(work, [name] * seeds, range(seeds))), Counter[str]()
+    print(f"{name}, {seeds} seeds")
+    for key in dict.fromkeys(key for each in results for key in each):
+        values = [float(each[key]) for each in results]
+        total[key] = {"mean": np.mean, "most": max}.get(key.split()[0], sum)(values)
+        print(f"  {key}: {total[key]:.4g}", flush=True)
+    return total
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("systems", nargs="*", default=[*SCENARIOS, *LOCAL_WIDTHS])
-    arguments = parser.parse_args()
+    parser.add_argument("systems", nargs="*", default=[*STEPS_SYSTEMS, *HUNTS])
+    arguments, targets = parser.parse_args(), Targets()
     with ProcessPoolExecutor() as pool:
         for name in arguments.systems:
-            total: Counter[str] = Counter()
-            for result in pool.map(trial, [name] * arguments.seeds, range(arguments.seeds)):
-                total.update(result)
-            print(f"{name}, {arguments.seeds} seeds", flush=True)
-            for key, value in total.items():
-                print(f"  {key}: {value / arguments.seeds:.2f}" if key.startswith("mean") else f"  {key}: {int(value)}")
+            total = tally(pool, hunt_trial if name in HUNTS else trial, name, arguments.seeds)
+            percent = {key: 100 * value / arguments.seeds for key, value in total.items()}
+            if name == "array":
+                targets.at_most("good systems rejected", percent["rejected"], 10, "%")
+            elif name in HUNTS and (at_least := HUNTS[name].at_least_percent):
+                targets.at_most("flaws missed", 100 - percent["found"], 100 - at_least, "%")
+            elif name in HUNTS and HUNTS[name].widths is None:
+                targets.at_most("sound systems with a finding", percent["found"], 1, "%")
+                targets.at_most("mounts", total["most mounts"], 40)
+    targets.exit()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from drivers.errors import InstrumentError
     from drivers.roles import Identity, SarRequest, SarResult, SarSystem
-    from sarval_lab.api import run_list, validate
+    from sarval_lab.api import hunt, run_list, validate
     from sarval_lab.bench.loading import load_bench
     from sarval_lab.engine.confirmation import confirm_model
     from sarval_lab.engine.criteria import verify
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "drivers.errors": ["InstrumentError"],
     "drivers.roles": ["Identity", "SarRequest", "SarResult", "SarSystem"],
-    "sarval_lab.api": ["run_list", "validate"],
+    "sarval_lab.api": ["hunt", "run_list", "validate"],
     "sarval_lab.reports.export": ["export_campaign"],
     "sarval_lab.reports.results": ["report_campaign"],
     "sarval_lab.bench.loading": ["load_bench"],
@@ -68,6 +68,7 @@ __all__ = [
     "confirm_model",
     "create_model",
     "export_campaign",
+    "hunt",
     "load_bench",
     "load_model",
     "read_measurements",

@@ -56,9 +56,12 @@ class SimulatedOperator:
             for other in physics.slots:
                 if other.setup and other.setup.antenna == setup.antenna:
                     other.setup = None
+            is_new = kind != "confirm" or slot.setup != setup
             slot.setup, slot.connected = setup, True
             if self.mistakes:
                 self.mistakes.pop(0)(physics)
+            if is_new and slot.setup:
+                physics.seat(slot.setup)
             physics.log("mount", slot=task["slot"], **(slot.setup._asdict() if slot.setup else {}))
         physics.changed()
         physics.log("operator_end", task=kind)

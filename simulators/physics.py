@@ -165,6 +165,10 @@ class Physics:
             return -math.inf
         return self.antenna_dbm() if name == "reflected" and self.sensor_on_connector else self.port_dbm(name)
 
+    def seat(self, setup: Setup) -> None:
+        """An antenna never sits twice in quite the same way."""
+        self._error.mount(setup)
+
     def mounted(self) -> Setup | None:
         slot = None if self.selected is None else self.slots[self.selected]
         return slot.setup if slot and slot.connected else None

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,10 @@ class Flaw:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Standard deviations in dB. The field saturates at `bound_db`, as a calibrated system's does."""
+    """Standard deviations in dB. The field saturates at `bound_db`, as a calibrated system's does.
+
+    `setup_db` comes back whenever a set-up is mounted. `mount_db` is drawn anew each time.
+    """
 
     field_db: float
     bound_db: float
@@ -39,12 +42,15 @@ class Scenario:
     noise_db: float
     scanning: bool = False
     flaw: Flaw | None = None
+    mount_db: float = 0.0
 
 
 # Noise and offsets together make a nugget of 0.03 dB², as the published systems have.
 SCENARIOS = {
     "array": Scenario(field_db=0.39, bound_db=1.1, setup_db=0.06, noise_db=0.17),
     "scanning": Scenario(field_db=0.15, bound_db=0.6, setup_db=0.06, noise_db=0.17, scanning=True),
+    # As the published cSAR3D data at 10 g: 0.33 dB between set-ups, and 0.24 dB within one.
+    "offsets": Scenario(field_db=0.25, bound_db=1.1, setup_db=0.26, noise_db=0.17, mount_db=0.1),
     # Sensors that read high above 5 GHz with the antenna close to the phantom.
     "flawed": Scenario(
         field_db=0.3,
@@ -54,6 +60,10 @@ SCENARIOS = {
         flaw=Flaw((5600, 0, 0, 0, 5, 0, 0, 0), (500, np.inf, np.inf, np.inf, 4, np.inf, np.inf, np.inf), 2.4),
     ),
 }
+# The array system with a patch of sensors that reads high, in one band and at middle powers.
+SCENARIOS["hidden"] = replace(
+    SCENARIOS["array"], flaw=Flaw((4200, 20, 0, 0, 10, 105, -30, 70), (700, 6, np.inf, np.inf, 5, 80, 30, 60), 2.0)
+)
 
 
 def scenario_named(name: str) -> Scenario:
@@ -74,6 +84,11 @@ class SarError:
             self._waves[:, -2:] = 0
         self._phases = rng.uniform(0, 2 * np.pi, _WAVES)
         self._noise = np.random.default_rng([seed, 2])
+        self._mounting = np.random.default_rng([seed, 4])
+        self._mounts_db: dict[Setup, float] = {}
+
+    def mount(self, setup: Setup) -> None:
+        self._mounts_db[setup] = self._mounting.normal(0, self._scenario.mount_db)
 
     def systematic_db(self, setup: Setup, point: Sequence[float]) -> float:
         """The part of the 10 g error that repeats."""
@@ -86,5 +101,5 @@ class SarError:
     def draw_db(self, setup: Setup, point: Sequence[float]) -> tuple[float, float]:
         """The errors of one measurement, at 1 g and at 10 g."""
         shared, own = self._noise.normal(0, self._scenario.noise_db, 2)
-        error_db = self.systematic_db(setup, point) + shared
+        error_db = self.systematic_db(setup, point) + self._mounts_db.get(setup, 0) + shared
         return float(_SHARPER_AT_1G * error_db + 0.2 * own), float(error_db)

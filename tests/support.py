@@ -26,7 +26,7 @@ def sarval(*arguments, status=0, **options):
     options.setdefault("input", "")
     done = subprocess.run([*SARVAL, *map(str, arguments)], capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == status, done.stdout + done.stderr
+    assert done.returncode in (status if isinstance(status, tuple) else (status,)), done.stdout + done.stderr
     return done
 
 

@@ -33,7 +33,8 @@ def test_the_commands_work(name, tmp_path):
             if language == "python":
                 assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).strip(b"[]\r\n")
                 continue
-            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
                 if program == "make":  # CI's own way in, and `make demo` is `sarval demo`.
                     assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
                 elif arguments[0] == "simulate":
@@ -51,7 +52,7 @@ def test_the_commands_work(name, tmp_path):
                     subprocess.run([program, *arguments], cwd=tmp_path, check=True, env=os.environ | {"no_proxy": "*"})
                 else:
                     assert program == "sarval"
-                    sarval(*arguments, cwd=tmp_path)
+                    sarval(*arguments, cwd=tmp_path, status=int(line.endswith("# exits with 1")))
 
 
 def test_the_sample_files_load(tmp_path):

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from drivers.roles import Identity, SarResult
 from sarval_lab.identity import SystemInfo, Try
 from sequences.catalogue import Catalogue
-from sequences.configuration import Configuration, Mass, Setup
+from sequences.configuration import Configuration, Mass, Measurement, Setup
 from sequences.sampling.reach import Reach
 
 # A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
@@ -33,6 +33,21 @@ class Validation:
 
 
 @dataclass(frozen=True, slots=True)
+class Hunt:
+    """What was asked of a hunt. It ends with either budget.
+
+    One that is no part of a validation has a `given_model`. `measured` then holds any further points that it starts
+    from, one batch for each step that measured them.
+    """
+
+    seed: int
+    points: int
+    hours: float | None = None
+    given_model: dict[str, Any] | None = None
+    measured: tuple[tuple[Measurement, ...], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Opened:
     """The first entry. `kind` names the campaign's procedure. `id` is drawn at random; version 1 has none."""
 
@@ -45,6 +60,7 @@ class Opened:
     check_tolerance: float | None
     validation: Validation | None
     kind: str = ""
+    hunt: Hunt | None = None
     id: str = ""
 
     def __post_init__(self) -> None:
@@ -54,13 +70,37 @@ class Opened:
 
 @dataclass(frozen=True, slots=True)
 class Listed:
-    """New points for a step. They are numbered on from the last. `reach` is what they were chosen from."""
+    """New points for a step. They are numbered on from the last. `reach` is what they were chosen from.
+
+    `why` is a hunt's reason for its point.
+    """
 
     time: float
     step: str
     configurations: tuple[Configuration, ...]
     seed: int | None = None
     reach: Reach | None = None
+    why: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Limited:
+    """At most `max_cases` critical cases are to be measured. `left_out` is the choice among so many `cases`."""
+
+    time: float
+    max_cases: int
+    cases: int = 0
+    left_out: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Surveyed:
+    """The largest deviation that a hunt still thought plausible on each set-up, after so many of its points."""
+
+    time: float
+    points: int
+    worst_db: tuple[tuple[Setup, float], ...]
+    is_last: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,7 +229,7 @@ class Incident:
     text: str
 
 
-SinceVersion2 = Attempted | MountChecked | Incident
+SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed
 Entry = (
     Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
 ) | SinceVersion2

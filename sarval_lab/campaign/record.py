@@ -27,14 +27,19 @@ class Point:
 
     `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
     An `Attempted` stays in `history` only if no result or failure followed it.
+    `mount` is the number of the entry at which the counted reading's set-up was mounted.
     """
 
     number: int
     step: str
     configuration: Configuration
+    why: str = ""
+    listed_at: float = 0.0
+    left_out: bool = False
     history: tuple[Event, ...] = ()
     counted: Reading | None = None
     counted_id: int = 0
+    mount: int = 0
     repeat_requested: bool = False
     looked_again: bool = False
     set_aside: str | None = None
@@ -45,7 +50,7 @@ class Point:
 
     @property
     def pending(self) -> bool:
-        return self.counted is None or self.repeat_requested
+        return not self.left_out and (self.counted is None or self.repeat_requested)
 
     @property
     def readings(self) -> list[Reading]:
@@ -68,7 +73,7 @@ class Campaign:
 
     If the record has been altered, `chain.damage` says where, and only the entries before that are taken in.
     `last_result` is the last pair of values that the SAR system gave, and the configuration it first gave them for.
-    `mounted_at` holds the number of the entry at which each slot got its set-up.
+    `mounted_at` holds the number of the entry at which each slot got its set-up, and `mount_times` its time.
     """
 
     def __init__(self, directory: str | Path) -> None:
@@ -87,6 +92,9 @@ class Campaign:
         self.reaches: list[Reach] = []
         self.mount_checks: list[entries.MountChecked] = []
         self.mounted_at: dict[int, int] = {}
+        self.mount_times: dict[int, float] = {}
+        self.limit: entries.Limited | None = None
+        self.survey: entries.Surveyed | None = None
         self.checked_slots: set[int] = set()
         self.earlier_issues: list[Issue] = []
         self.last_result: tuple[SarResult, Configuration] | None = None
@@ -156,12 +164,12 @@ class Campaign:
         return list(self.directory.glob(f"{self._store.path.name}*"))
 
     def of_step(self, *steps: str) -> list[Point]:
-        return [point for point in self.points if point.step in steps]
+        return [point for point in self.points if point.step in steps and not point.left_out]
 
     @property
     def main_points(self) -> list[Point]:
-        """All but the system checks."""
-        return [point for point in self.points if not point.is_check]
+        """All but the system checks, and the critical cases that were left out."""
+        return [point for point in self.points if not (point.is_check or point.left_out)]
 
     @property
     def measured(self) -> int:
@@ -209,7 +217,7 @@ class Campaign:
                 self.opened, self.simulated = entry, entry.simulated
             case entries.Listed():
                 numbered = enumerate(entry.configurations, start=len(self.points) + 1)
-                self.points += [Point(number, entry.step, configuration) for number, configuration in numbered]
+                self.points += [Point(number, entry.step, each, entry.why, entry.time) for number, each in numbered]
                 if entry.seed is not None:
                     self.seeds[entry.step] = entry.seed
                 self.reaches += [entry.reach] if entry.reach else []
@@ -222,7 +230,7 @@ class Campaign:
                 )
             case entries.Handwork():
                 if self.slots.get(entry.slot) != entry.setup:
-                    self.mounted_at[entry.slot] = self.chain.entries
+                    self.mounted_at[entry.slot], self.mount_times[entry.slot] = self.chain.entries, entry.time
                     self.checked_slots.discard(entry.slot)
                 self.slots[entry.slot] = entry.setup
             case entries.MountChecked():
@@ -230,6 +238,12 @@ class Campaign:
                 self.checked_slots.add(entry.slot)
             case entries.MountTested():
                 self.mount_tests.append(entry)
+            case entries.Limited():
+                self.limit, left_out = entry, set(entry.left_out)
+                for point in self.points:
+                    point.left_out = point.number in left_out
+            case entries.Surveyed():
+                self.survey = entry
             case entries.Incident():
                 self.incidents.append(entry)
             case entries.Analysed():
@@ -263,6 +277,7 @@ class Campaign:
                 or self._failures(point, event) > self._failures(point, point.counted)
             ):
                 point.counted, point.counted_id = event, self.chain.entries
+                point.mount = self.mounted_at.get(event.slot, 0)
             point.looked_again = second
             if not second:
                 point.repeat_requested, point.set_aside = False, None

@@ -9,6 +9,7 @@ import typer
 COMMANDS = {
     "demo": ("demo", "Run a whole validation on the virtual bench."),
     "validate": ("validate", "Train, confirm, search, measure the critical cases, and report."),
+    "hunt": ("validate", "Look for failures in closed loop: each point is chosen from the last results."),
     "run": ("run", "Measure a list of configurations."),
     "remeasure": ("run", "Repeat chosen points, with a reason."),
     "sample": ("lists", "Draw configurations to measure."),

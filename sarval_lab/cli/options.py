@@ -28,6 +28,8 @@ class ScenarioChoice(StrEnum):
     ARRAY = "array"
     SCANNING = "scanning"
     FLAWED = "flawed"
+    OFFSETS = "offsets"
+    HIDDEN = "hidden"
 
 
 CampaignArgument = Annotated[Path, typer.Argument(help="The campaign's folder.")]
@@ -38,9 +40,12 @@ Report = Annotated[Path | None, typer.Option(help="Also write this part of the P
 Uncertainty = Annotated[
     str | None, typer.Option(help="The system's expanded uncertainty, such as 0.25 or 25%, for rows that give none.")
 ]
-FitOption = Annotated[FitChoice, typer.Option(help="'published' gives the figures of the paper and the site.")]
+FitOption = Annotated[FitChoice, typer.Option(help="'published' gives the paper's figures and the site's variogram.")]
 Mpe = Annotated[float | None, typer.Option(help="In dB. By default each source's smallest in the training data.")]
 Population = Annotated[int | None, typer.Option(help="The number of trajectories. By default the paper's estimate.")]
+MaxCases = Annotated[
+    int | None, typer.Option(min=1, help="Keep at most so many critical cases: the worst, and others far apart.")
+]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any setting of the method: see docs/method.md.")
 ]

@@ -17,7 +17,9 @@ from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.console import schemas, views
 from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.console.service import Service
+from sarval_lab.engine.model import Model
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
+from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.tries import model_to_hand_on
@@ -87,15 +89,46 @@ def campaign_routes(service: Service) -> APIRouter:
         seed: Annotated[int | None, Form(ge=0, lt=2**62)] = None,
         training_size: Annotated[int, Form()] = 400,
         test_size: Annotated[int, Form()] = 50,
+        max_cases: Annotated[int | None, Form(description="Measure at most so many critical cases.")] = None,
+        hunt: Annotated[int | None, Form(description="The points of a hunt after the three steps.")] = None,
     ) -> schemas.Summary:
         """Makes a validation; with a maker's model, only the test lab's part. Nothing runs until it is queued."""
         given = None
         if model:
             with _received(model) as (path, name):
                 given = load_model(path, bench.catalogue, name=name)
-        request = ValidationRequest(model=given, mass=mass, seed=seed, training_size=training_size, test_size=test_size)
+        request = ValidationRequest(
+            model=given,
+            mass=mass,
+            seed=seed,
+            training_size=training_size,
+            test_size=test_size,
+            max_cases=max_cases,
+            hunt=hunt,
+        )
         with queue.new_directory() as directory:
             open_validation(directory, bench, request)
+        return summary(directory.name)
+
+    @router.post("/campaigns/hunt", status_code=201)
+    def new_hunt(
+        model: UploadFile | None = None,
+        after: Annotated[str | None, Form(description="The id of a validation, in place of a model.")] = None,
+        points: Annotated[int | None, Form()] = None,
+        hours: Annotated[float | None, Form()] = None,
+        seed: Annotated[int | None, Form(ge=0, lt=2**62)] = None,
+    ) -> schemas.Summary:
+        """Makes a hunt, from a model or from all that a validation has measured. Nothing runs until it is queued."""
+        start: Model | Path
+        if model:
+            with _received(model) as (path, name):
+                start = load_model(path, bench.catalogue, name=name)
+        elif after:
+            start = queue.directory(after)
+        else:
+            raise InputError("A hunt starts from a model's file, or from a validation that has a model. Choose one.")
+        with queue.new_directory() as directory:
+            open_hunt(directory, bench, start, points, hours, seed)
         return summary(directory.name)
 
     @router.get("/campaigns/{campaign_id}")

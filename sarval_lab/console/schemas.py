@@ -68,11 +68,18 @@ class SetAside(BaseModel):
     reason: str
 
 
+class HuntSummary(BaseModel):
+    points: int
+    findings: list[str]
+    finding_points: list[int]
+    not_confirmed: list[str]
+
+
 class Summary(BaseModel):
     id: str
     revision: int = Field(description="Grows with every entry in the record.")
     title: str
-    kind: str = Field(description='Such as "list" or "validation".')
+    kind: str = Field(description='Such as "list", "validation" or "hunt".')
     place: Literal["running", "queued", "not queued"]
     note: str = Field(description="Why its last run ended early.")
     simulated: bool
@@ -89,6 +96,10 @@ class Summary(BaseModel):
     advice: str
     diagnosis: Diagnosis | None = Field(description="Where the system fails, if a point is past the MPE.")
     remarks: list[str]
+    cases: int | None = Field(description="The critical cases to be measured, once the search is done.")
+    left_out: int | None
+    findings: int | None = Field(description="Those of the hunt, once it has begun.")
+    hunt: HuntSummary | None
     report_number: str
     seal: str
     intact: bool

@@ -51,6 +51,7 @@ def detail(directory: Path, stamp: Stamp) -> dict[str, Any]:
             for step in verdict.steps
             if not any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step))
             for plot in plots_of(content, step)
+            if plot.name != "hunt-map"  # The page shows that one all the time.
         ]
         extra = {
             "revision": stamp[0],

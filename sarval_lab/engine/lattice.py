@@ -1,11 +1,13 @@
 """The measurable configurations inside a model's domain, as integer cells that can be snapped to and walked over."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.model import Model, coordinates
@@ -16,7 +18,11 @@ from sequences.sampling.space import ANGLE_STEP_DEG, Space
 # One row a configuration: its signal (source, modulation and power), angle in steps, x and y in millimetres.
 Cells: TypeAlias = NDArray[np.int64]
 
+# Frequency and distance.
+SOURCE_AXES = [0, 4]
+
 _POSE_STEP = np.array([ANGLE_STEP_DEG, 1, 1])
+_TIE = 0.15
 _POWER_MOVES = (-4, -1, 1, 4)
 _POSE_MOVES = np.array(
     [
@@ -66,6 +72,7 @@ class Lattice:
         self.sources = list(dict.fromkeys(source for source, _, _ in self._signals))
         numbers = {id(source): number for number, source in enumerate(self.sources)}
         self._source_of = np.array([numbers[id(source)] for source, _, _ in self._signals])
+        self._signals_of = [np.flatnonzero(self._source_of == number) for number in range(len(self.sources))]
         self._neighbours: dict[int, list[int]] = {}
         self.bounds = (
             np.concatenate([low, self._lowest * _POSE_STEP]),
@@ -74,10 +81,24 @@ class Lattice:
 
     def snap(self, points: Array, source: int | None = None) -> Cells:
         """The nearest cell to each point in the isotropic space, among all sources or within one."""
-        among = np.arange(len(self._signals)) if source is None else np.flatnonzero(self._source_of == source)
+        among = np.arange(len(self._signals)) if source is None else self._signals_of[source]
         nearest = KDTree(self._points[among] * self._scale).query(points[:, :5] * self._scale)[1]
-        poses = np.clip(np.rint(points[:, 5:] / _POSE_STEP).astype(int), self._lowest, self._highest)
-        return np.column_stack([among[nearest], poses])
+        return np.column_stack([among[nearest], self._poses(points)])
+
+    def random(self, source: int, count: int, rng: np.random.Generator) -> Cells:
+        signals = rng.choice(self._signals_of[source], count)
+        return np.column_stack([signals, rng.integers(self._lowest, self._highest + 1, (count, 3))])
+
+    def near(self, points: Array, sources: Sequence[int], spread: Array, rng: np.random.Generator) -> Cells:
+        """A cell of these sources near each point, in units of `spread`. Chance decides between near sources."""
+        places = self._points[[self._signals_of[source][0] for source in sources]][:, SOURCE_AXES]
+        gaps = cdist(points[:, SOURCE_AXES] / spread[SOURCE_AXES], places / spread[SOURCE_AXES])
+        chosen, signals = (gaps + rng.uniform(0, _TIE, gaps.shape)).argmin(axis=1), np.empty(len(points), int)
+        for number in np.unique(chosen):
+            own, rows = self._signals_of[sources[number]], chosen == number
+            gaps = cdist(points[rows, 1:4] / spread[1:4], self._points[own, 1:4] / spread[1:4], "sqeuclidean")
+            signals[rows] = own[gaps.argmin(axis=1)]
+        return np.column_stack([signals, self._poses(points)])
 
     def source_of(self, cells: Cells) -> NDArray[np.int64]:
         """Indices into `sources`."""
@@ -98,11 +119,14 @@ class Lattice:
         cells[len(signals) :, 1:] = np.clip(cell[1:] + _POSE_MOVES, self._lowest, self._highest)
         return cells
 
+    def _poses(self, points: Array) -> Cells:
+        return np.asarray(np.clip(np.rint(points[:, 5:] / _POSE_STEP).astype(int), self._lowest, self._highest))
+
     def _signals_around(self, signal: int) -> list[int]:
         if signal not in self._neighbours:
             _, own, power_dbm = self._signals[signal]
             by_modulation: dict[str, list[int]] = {}
-            for index in np.flatnonzero(self._source_of == self._source_of[signal]).tolist():
+            for index in self._signals_of[self._source_of[signal]].tolist():
                 by_modulation.setdefault(self._signals[index][1].name, []).append(index)
             self._neighbours[signal] = [
                 min(indices, key=lambda index: abs(self._signals[index][2] - power_dbm - move))

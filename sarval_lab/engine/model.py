@@ -52,6 +52,7 @@ class Model(Frozen):
     """All that a model file holds. `values_db` are the training deviations as the kriging uses them.
 
     `tries` are the validations that failed with this model, as far as the campaign that wrote the file knew of them.
+    A model `from_site` is judged by the site's definition of the NRMSE.
     """
 
     format: Literal["sarval-model"] = "sarval-model"
@@ -67,6 +68,7 @@ class Model(Frozen):
     values_db: tuple[float, ...]
     training: tuple[Measurement, ...] = Field(min_length=2, max_length=MAX_POINTS)
     tries: tuple[Try, ...] = ()
+    from_site: bool = False
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -96,13 +98,20 @@ class Model(Frozen):
         return [self.training[index] for index in self.fit.outliers]
 
     @property
+    def site_nrmse(self) -> float:
+        return self.fit.lags.site_nrmse(self.fit.variogram, self.settings.bins)
+
+    @property
     def criteria(self) -> tuple[Criterion, Criterion]:
         """The MPE test of the training points, and the goodness of fit."""
+        paper, site = (f"{100 * each:.1f} %" for each in (self.fit.nrmse, self.site_nrmse))
         fitted = Criterion(
             name="Variogram fit (NRMSE)",
-            value=f"{100 * self.fit.nrmse:.1f} %",
+            value=f"{site} by the site's definition ({paper} by the paper's)"
+            if self.from_site
+            else f"{paper} ({site} by the site's definition)",
             limit=f"at most {100 * self.settings.max_nrmse:g} %",
-            passed=self.fit.nrmse <= self.settings.max_nrmse,
+            passed=(self.site_nrmse if self.from_site else self.fit.nrmse) <= self.settings.max_nrmse,
         )
         return verify(self.training).criterion, fitted
 

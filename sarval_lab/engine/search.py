@@ -1,14 +1,16 @@
 """Step 3: the measurable configurations that are most likely to exceed the MPE."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from sarval_lab.engine.gp.settings import SearchSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.lattice import Cells, Lattice
 from sarval_lab.engine.model import Model, Prediction, coordinates
+from sequences.errors import InputError
 from sequences.frozen import Frozen
 from sequences.sampling.samples import fresh_seed
 from sequences.sampling.space import Space
@@ -21,17 +23,30 @@ _PATIENCE_STEPS = 10
 
 
 class Search(Frozen):
-    """`cases` are critical, worst first. `worst_percent` is the highest failure probability met, critical or not."""
+    """`cases` are critical, worst first. `worst_percent` is the highest failure probability met, critical or not.
+
+    `left_out` counts the critical cases that a limit on their number kept out of `cases`.
+    """
 
     settings: SearchSettings
     seed: int
     population: int
     cases: tuple[Prediction, ...]
     worst_percent: float
+    left_out: int = 0
+
+    def keeping(self, indices: Collection[int]) -> "Search":
+        kept = tuple(case for index, case in enumerate(self.cases) if index in indices)
+        return self.model_copy(update={"cases": kept, "left_out": self.left_out + len(self.cases) - len(kept)})
 
 
 def search_model(
-    model: Model, settings: SearchSettings | None = None, *, space: Space | None = None, seed: int | None = None
+    model: Model,
+    settings: SearchSettings | None = None,
+    *,
+    space: Space | None = None,
+    seed: int | None = None,
+    max_cases: int | None = None,
 ) -> Search:
     """Without a `space`, every catalogue source counts as owned and the whole trained area as reachable."""
     settings = settings or SearchSettings()
@@ -61,13 +76,33 @@ def search_model(
         cells = np.unique(np.vstack([cells, _climb(lattice, starts, risk, critical)]), axis=0)
     risks = risk(cells)
     worst_first = [index for index in np.argsort(-risks, kind="stable") if risks[index] >= critical]
-    return Search(
+    search = Search(
         settings=settings,
         seed=seed,
         population=len(ends),
         cases=tuple(model.predict([lattice.configuration(cells[index]) for index in worst_first], settings.mpe_db)),
         worst_percent=100 * np.exp(risks.max()),
     )
+    return search if max_cases is None else search.keeping(spread_cases(model, search.cases, max_cases))
+
+
+def spread_cases(model: Model, cases: Sequence[Prediction], count: int, kept: Collection[int] = ()) -> set[int]:
+    """The indices of the worst case, of those in `kept`, and of more up to `count`.
+
+    Each next one has the highest failure probability times distance from all that are chosen, in the isotropic space.
+    """
+    if count < 1:
+        raise InputError(f"At least one critical case must be measured, not {count}.")
+    points = coordinates([each.configuration for each in cases]) * model.fit.scale
+    percent = np.array([each.failure_percent for each in cases])
+    chosen = {*kept, int(percent.argmax())} if len(cases) > count else set(range(len(cases)))
+    gaps, new = np.full(len(cases), np.inf), list(chosen)
+    while len(chosen) < min(count, len(cases)):
+        gaps = np.minimum(gaps, cdist(points, points[new]).min(axis=1))
+        gaps[new] = -1
+        new = [int((percent * gaps).argmax())]
+        chosen.update(new)
+    return chosen
 
 
 def _starts(model: Model, lattice: Lattice, cells: Cells, ends: Array, risk: Callable[[Cells], Array]) -> Cells:

@@ -1,5 +1,6 @@
 """The model files of sarvalidation.site."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,7 @@ def from_site(document: dict[str, Any], catalogue: Catalogue) -> Model:
         calibration=site.calibration,
         values_db=tuple(values),
         training=tuple(training),
+        from_site=not robust,
     )
 
 
@@ -118,13 +120,14 @@ def to_site(model: Model, filename: str) -> dict[str, Any]:
     scaled = np.delete(points * scale + shift, fit.outliers, axis=0)
     x_max, y_max = (max(map(abs, bounds)) for bounds in (model.area.x_mm, model.area.y_mm))
     within_mpe, fitted = ("Pass" if criterion.passed else "Fail" for criterion in model.criteria)
+    nrmse = model.site_nrmse if model.from_site else fit.nrmse
     relation = "<" if fitted == "Pass" else ">"
     return {
         "metadata": {
             "filename": filename,
             **{key: getattr(model.system, field) for field, key in _METADATA.items()},
             "acceptanceCriteria": within_mpe,
-            "normalizedRMSError": f"{100 * fit.nrmse:.1f} {relation} {100 * model.settings.max_nrmse:g}% ({fitted})",
+            "normalizedRMSError": f"{100 * nrmse:.1f} {relation} {100 * model.settings.max_nrmse:g}% ({fitted})",
             "modelAreaX": f"{x_max:g}",
             "modelAreaY": f"{y_max:g}",
             **({"minPairs": model.settings.min_pairs} if model.settings.fit == "robust" else {}),
@@ -154,6 +157,16 @@ def to_site(model: Model, filename: str) -> dict[str, Any]:
         },
         "calibration": list(model.calibration),
     }
+
+
+def not_honoured(model: Model) -> Iterator[str]:
+    """What the site will do otherwise with this model."""
+    if model.mass != "10g":
+        yield "The site takes every model for 10 g, and this one is for 1 g. It would judge the wrong values."
+    if model.settings.neighbours != FitSettings().neighbours:
+        yield f"The site ignores neighbours = {model.settings.neighbours}, so its predictions will differ."
+    if model.site_nrmse > FitSettings().max_nrmse:
+        yield f"The site counts every bin. Its NRMSE is {100 * model.site_nrmse:.0f} %: a failure."
 
 
 def _training(sample: _Sample, mass: Mass, catalogue: Catalogue) -> list[Measurement]:

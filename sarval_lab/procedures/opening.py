@@ -8,7 +8,7 @@ from typing import Any
 
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
-from sarval_lab.campaign.entries import OPENING_CHECK, Listed, Opened, Validation
+from sarval_lab.campaign.entries import OPENING_CHECK, Hunt, Listed, Opened, Validation
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME, Store
 from sarval_lab.locks import campaign_lock
@@ -21,7 +21,12 @@ _MAX_DIFFERENCES = 20
 
 
 def first_entry(
-    procedure: Procedure, bench: Bench, title: str, mass: Mass, validation: Validation | None = None
+    procedure: Procedure,
+    bench: Bench,
+    title: str,
+    mass: Mass,
+    validation: Validation | None = None,
+    hunt: Hunt | None = None,
 ) -> Opened:
     if mass not in MASSES:
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
@@ -30,12 +35,13 @@ def first_entry(
         time=start_time(bench),
         title=title,
         mass=mass,
-        simulated=_is_simulated(bench, validation),
+        simulated=_is_simulated(bench, validation, hunt),
         system=bench.settings.system.info,
         catalogue=bench.catalogue,
         check_tolerance=check.tolerance if check else None,
         validation=validation,
         kind=procedure.kind,
+        hunt=hunt,
         id=secrets.token_hex(8),
     )
 
@@ -81,7 +87,7 @@ def bench_differences(opened: Opened, bench: Bench) -> Iterator[str]:
             yield f"the catalogue differs in {', '.join(sorted({each.name for each in changed}))}"
     if (opened.check_tolerance is None) != (bench.settings.system_check is None):
         yield "the system check was added or removed"
-    if opened.simulated != _is_simulated(bench, opened.validation):
+    if opened.simulated != _is_simulated(bench, opened.validation, opened.hunt):
         yield "one bench is virtual and the other real"
 
 
@@ -98,9 +104,8 @@ def start_time(bench: Bench) -> float:
     return bench.settings.simulation.start.timestamp() if bench.settings.simulation else time.time()
 
 
-def _is_simulated(bench: Bench, validation: Validation | None) -> bool:
-    given = validation.given_model if validation else None
-    return bench.simulated or bool(given and given["simulated"])
+def _is_simulated(bench: Bench, *asked: Validation | Hunt | None) -> bool:
+    return bench.simulated or any(each.given_model["simulated"] for each in asked if each and each.given_model)
 
 
 def changes(prefix: str, before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

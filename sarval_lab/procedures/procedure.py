@@ -43,8 +43,8 @@ class Procedure:
         return [MODEL_FILE, *tables, REPORT_FILE] if self.leaves_results else []
 
     def steps(self, campaign: Campaign) -> list[Step]:
-        has_checks = campaign.opened.check_tolerance is not None
-        return [OPENING, *self.main_steps, CLOSING] if has_checks else list(self.main_steps)
+        main = [step for step in self.main_steps if step.applies_to(campaign)]
+        return main if campaign.opened.check_tolerance is None else [OPENING, *main, CLOSING]
 
     def step(self, campaign: Campaign, name: str) -> Step:
         if found := next((step for step in self.steps(campaign) if step.name == name), None):
@@ -84,15 +84,20 @@ class Procedure:
         return CLOSING not in steps or CLOSING.judge(campaign).is_complete
 
     def next_work(
-        self, campaign: Campaign, bench: Bench, now: Now, given_up: Collection[int]
+        self, campaign: Campaign, bench: Bench, now: Now, given_up: Collection[int], last: Step | None = None
     ) -> tuple[Step, list[Point]] | None:
-        """The next step that has points to measure, and those points. None when the procedure has ended."""
+        """The next step that has points to measure, and those points. None when the procedure has ended.
+
+        `last` is the step that this gave last time.
+        """
 
         def wanted(points: Iterable[Point]) -> list[Point]:
             return [point for point in points if point.pending and point.number not in given_up]
 
         steps = self.steps(campaign)
         repeats = wanted(point for point in campaign.points if point.repeat_requested)
+        if last and last.is_adaptive and not repeats:
+            steps = steps[steps.index(last) :]  # Judging the earlier steps for each point would hold the bench up.
         for step in (each for each in steps if each is not CLOSING):
             step.prepare(campaign, bench, now)
             if points := wanted(campaign.of_step(step.name)):

@@ -11,6 +11,7 @@ from sequences.errors import InputError
 PROCEDURES = {
     "list": "sarval_lab.procedures.listing",
     "validation": "sarval_lab.procedures.validation",
+    "hunt": "sarval_lab.procedures.hunting",
 }
 
 

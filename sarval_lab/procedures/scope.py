@@ -77,6 +77,8 @@ def of_validation(
         low, high = min(trained), max(trained)
         reach = reach.model_copy(update={"sources": tuple(each for each in reach.sources if low <= each[1] <= high)})
     limits = [*_antennas(reach), *_signals_and_places(reach), *_sizes(model, confirmation)]
+    if search and search.left_out:
+        limits.append(f"with {len(search.cases)} of {len(search.cases) + search.left_out} critical cases")
     if model:
         limits += _other_system(model.system, system)
     return Scope(reach, tuple(limits), tuple(loosened(model, confirmation, search)))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sarval_lab.bench.loading import Bench
-from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.verdict import State, StepResult, state_of
@@ -26,6 +26,13 @@ class Step:
     is_check = False
     is_sample = False
     may_be_empty = False
+    # It lists one point at a time, chosen from the results so far.
+    is_adaptive = False
+    # Its points are listed with the most important first, and nobody could know their number beforehand.
+    is_ranked = False
+
+    def applies_to(self, campaign: Campaign) -> bool:
+        return True
 
     @property
     def label(self) -> str:
@@ -37,6 +44,18 @@ class Step:
 
     def analyse(self, campaign: Campaign, now: Now) -> None:
         """Records what the engine makes of the points, once none is left to measure."""
+
+    def outlook(self, campaign: Campaign, now: float) -> tuple[int, float | None]:
+        """Of an adaptive step: how many points it has still to list, and when it will end, if that can be told."""
+        return 0, None
+
+    def news(self, campaign: Campaign) -> list[str]:
+        """What a person should hear of at once. Each sentence is told one time."""
+        return []
+
+    def needs_new_mount(self, campaign: Campaign, point: Point) -> bool:
+        """Whether the point's set-up must come off and go on again first."""
+        return False
 
     def judge(self, campaign: Campaign) -> StepResult:
         return self.measured(campaign)

@@ -10,7 +10,7 @@ from typing import Any
 
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import Bench
-from sarval_lab.campaign.entries import Analysed, Listed, Validation
+from sarval_lab.campaign.entries import Analysed, Hunt, Limited, Listed, Validation
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
@@ -20,9 +20,11 @@ from sarval_lab.engine.gp.residuals import MIN_RESIDUALS
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import Model, create_model
-from sarval_lab.engine.search import Search, search_model
+from sarval_lab.engine.search import Search, search_model, spread_cases
 from sarval_lab.faults import Stopped
 from sarval_lab.identity import SystemInfo, Try
+from sarval_lab.locks import campaign_lock
+from sarval_lab.procedures.hunt_step import HuntStep, budget
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.scope import TEST_POINTS, TRAINING_POINTS, of_validation
@@ -41,7 +43,8 @@ _MIN_TRAINING_POINTS = 50
 class ValidationRequest:
     """What to validate, and how. With a `model`, only the test lab's part is done.
 
-    Without a `mass`, the model's is taken, or 10 g.
+    Without a `mass`, the model's is taken, or 10 g. `max_cases` limits the critical cases, and may be given on a
+    resume. `hunt` adds a hunt of so many points after the three steps.
     """
 
     model: Model | None = None
@@ -52,6 +55,8 @@ class ValidationRequest:
     fit: FitSettings = field(default_factory=FitSettings)
     confirm: ConfirmSettings = field(default_factory=ConfirmSettings)
     search: SearchSettings = field(default_factory=SearchSettings)
+    max_cases: int | None = None
+    hunt: int | None = None
 
 
 class _AnalysedStep(Step):
@@ -152,16 +157,28 @@ class _Critical(_AnalysedStep):
     title = "Step 3: critical cases"
     rests_on = ("training",)
     may_be_empty = True
+    is_ranked = True
 
     def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
-        if self._current(campaign):
-            return
+        if not self._current(campaign):
+            self._search(campaign, bench, now)
+        cases = [point for point in campaign.points if point.step == self.name]
+        if (limit := campaign.limit) and limit.cases != len(cases):
+            model, mpe_db = _model(campaign), _asked(campaign).settings["search"]["mpe_db"]
+            tried = [index for index, point in enumerate(cases) if point.history]  # No result can be left out.
+            kept = spread_cases(
+                model, model.predict([each.configuration for each in cases], mpe_db), limit.max_cases, tried
+            )
+            left_out = tuple(point.number for index, point in enumerate(cases) if index not in kept)
+            campaign.append(Limited(now(), limit.max_cases, len(cases), left_out))
+
+    def _search(self, campaign: Campaign, bench: Bench, now: Now) -> None:
         asked = _asked(campaign)
         settings = SearchSettings(**asked.settings["search"])
         space = Limits(bench).space()
         search = search_model(_model(campaign), settings, space=space, seed=asked.seed + 2)
         # After a repeat has changed the model, the cases of the earlier search stay: their results count too.
-        listed = {point.configuration.key for point in campaign.of_step(self.name)}
+        listed = {point.configuration.key for point in campaign.points if point.step == self.name}
         cases = tuple(case.configuration for case in search.cases if case.configuration.key not in listed)
         campaign.append(
             self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Reach.of_space(space))
@@ -171,6 +188,10 @@ class _Critical(_AnalysedStep):
         if (stored := self._current(campaign)) is None:
             return self.measured(campaign, complete=False)
         search = Search.model_validate(stored)
+        if left_out := {point.configuration.key for point in campaign.points if point.left_out}:
+            search = search.keeping(
+                {n for n, each in enumerate(search.cases) if each.configuration.key not in left_out}
+            )
         return self.measured(campaign, search=search) if campaign.of_step(self.name) else self.of_search(search)
 
     def of_search(self, search: Search) -> StepResult:
@@ -224,11 +245,15 @@ def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     return qualified(verdict, reduce(and_, reaches), campaign.opened.system, _asked(campaign).earlier_tries)
 
 
-TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
+def _all_measured(campaign: Campaign) -> tuple[Model, list[list[Measurement]]]:
+    return _model(campaign), [campaign.measurements(campaign.of_step(step.name)) for step in (TEST, CRITICAL)]
+
+
+THREE_STEPS = TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
 PROCEDURE = Procedure(
     kind="validation",
     command="validate",
-    main_steps=(TRAINING, TEST, CRITICAL),
+    main_steps=(*THREE_STEPS, HuntStep(_all_measured)),
     qualify=_qualify,
     is_validation=True,
     chooses_points=True,
@@ -246,6 +271,8 @@ def open_validation(directory: Path, bench: Bench, request: ValidationRequest) -
             f"A validation takes {_MIN_TRAINING_POINTS} to {MAX_POINTS:,} training "
             f"and {MIN_RESIDUALS} to {MAX_POINTS:,} test points."
         )
+    if request.max_cases is not None and request.max_cases < 1:
+        raise InputError(f"At least one critical case must be measured, not {request.max_cases}.")
     limits.require_calibration()
     refuse_taken_names(directory, PROCEDURE)
     stored_seed, is_resumed = _stored(directory)
@@ -257,13 +284,25 @@ def open_validation(directory: Path, bench: Bench, request: ValidationRequest) -
         given_model=model.model_dump(mode="json") if model else None,
         earlier_tries=() if is_resumed else earlier_tries(directory, bench.settings.system.info, model),
     )
-    opened = first_entry(PROCEDURE, bench, "Validation", model.mass if model else request.mass or "10g", asked)
+    hunt = Hunt(asked.seed + 3, budget(request.hunt, None)) if request.hunt else None
+    opened = first_entry(PROCEDURE, bench, "Validation", model.mass if model else request.mass or "10g", asked, hunt)
     if model:
         first = TEST.draw(model, asked, bench, opened.time)
     else:
         drawn = sample(asked.training_size, asked.seed, limits.space())
         first = Listed(opened.time, TRAINING.name, tuple(drawn), asked.seed, Reach.of_space(limits.space()))
-    open_campaign(directory, bench, opened, first, lambda existing: _differences(_asked(existing), asked))
+    open_campaign(directory, bench, opened, first, lambda existing: _differences(existing, asked, hunt))
+    if request.max_cases:
+        _limit_cases(directory, request.max_cases)
+
+
+def _limit_cases(directory: Path, max_cases: int) -> None:
+    """Step 3 makes the choice. A finished campaign that has left nothing out stays as it is."""
+    with campaign_lock(directory), Campaign(directory) as campaign:
+        limit = campaign.limit
+        is_open = (limit and limit.left_out) or not PROCEDURE.is_finished(campaign)
+        if is_open and not (limit and limit.max_cases == max_cases):
+            campaign.append(Limited(campaign.last_time, max_cases))
 
 
 def _asked(campaign: Campaign) -> Validation:
@@ -288,10 +327,12 @@ def _stored(directory: Path) -> tuple[int | None, bool]:
 
 def _essence(model: dict[str, Any] | None) -> dict[str, Any] | None:
     """A stored model as this release would write it, so that only a real difference shows."""
-    return model and Model.model_validate(model).model_dump(exclude={"tries"})
+    return model and Model.model_validate(model).model_dump(exclude={"tries", "from_site"})
 
 
-def _differences(old: Validation, new: Validation) -> Iterator[str]:
+def _differences(existing: Campaign, new: Validation, hunt: Hunt | None) -> Iterator[str]:
+    old = _asked(existing)
+    yield from changes("", *({"hunt": each.points if each else 0} for each in (existing.opened.hunt, hunt)))
     if _essence(old.given_model) != _essence(new.given_model):
         yield "the given model is another"
     names = ("seed", "training_size", "test_size")

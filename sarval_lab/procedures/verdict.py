@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from sarval_lab.engine.diagnosis import Diagnosis, diagnose
 from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.engine.hunt.summary import HuntSummary
 from sarval_lab.procedures.scope import NOT_COVERED, Scope
 from sequences.configuration import Mass, Measurement, spaced
 
@@ -20,7 +21,7 @@ State = Literal["passed", "failed", "unfinished", "not done"]
 
 @dataclass(frozen=True, kw_only=True)
 class StepResult:
-    """How one step stands. `model`, `confirmation` and `search` hold what the engine made of it, if anything.
+    """How one step stands. `model`, `confirmation`, `search` and `hunt` hold what the engine made of it, if anything.
 
     `is_complete` is false while anything is left to measure or analyse.
     `is_check` marks a system check, and `is_sample` points that were spread over the whole space.
@@ -38,6 +39,7 @@ class StepResult:
     model: "Model | None" = None
     confirmation: "Confirmation | None" = None
     search: "Search | None" = None
+    hunt: HuntSummary | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ class Verdict:
         return next((step.search for step in self.steps if step.search), None)
 
     @property
+    def hunt(self) -> HuntSummary | None:
+        return next((step.hunt for step in self.steps if step.hunt), None)
+
+    @property
     def passed(self) -> bool:
         return not self.damage and all(step.state == "passed" for step in self.steps)
 
@@ -87,8 +93,8 @@ class Verdict:
 
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
-        """Where the system fails. None if no point is past the MPE."""
-        return diagnose(self.measurements)
+        """Where the system fails. None if no point is past the MPE. A hunt's points are judged by its findings."""
+        return diagnose([each for step in self.steps if not (step.is_check or step.hunt) for each in step.measurements])
 
     @property
     def only_the_model_failed(self) -> bool:
@@ -102,6 +108,8 @@ class Verdict:
             return "NO VERDICT: the record has been altered"
         if self.failed:
             cause = ": the model is not confirmed, and no point is past the MPE" * self.only_the_model_failed
+            if found := len(self.hunt.findings) if self.hunt else 0:
+                cause = f": the hunt has {found} finding{'s' * (found > 1)}"
             return f"FAILED at {mass}{cause}{limits and '. Tested' + limits[1:]}"
         if self.validated:
             return f"VALIDATED at {mass}{limits}"
@@ -110,6 +118,8 @@ class Verdict:
         if self.is_validation:
             loosened = ", ".join(self.scope.loosened)
             return f"PASSED at {mass} under loosened criteria ({loosened}): not a validation{limits}"
+        if self.hunt:
+            return f"NO FINDING at {mass} in a hunt of {len(self.hunt.shots)} points: not a validation{limits}"
         return f"WITHIN THE MPE at {mass}: not a validation{limits}"
 
     @property
@@ -143,6 +153,10 @@ class Verdict:
             "advice": self.advice,
             "diagnosis": self.diagnosis and self.diagnosis.model_dump(),
             "remarks": list(self.remarks),
+            "cases": self.search and len(self.search.cases),
+            "left_out": self.search and self.search.left_out,
+            "findings": self.hunt and len(self.hunt.findings),
+            "hunt": self.hunt and self.hunt.as_json(),
             "steps": [
                 {
                     "step": step.step,
@@ -160,6 +174,7 @@ class Verdict:
         for step in self.steps:
             lines.append(f"{step.title}: {step.state}" + (f". {step.note}" if step.note else ""))
             lines += [f"  {criterion}" for criterion in step.criteria]
+        lines += [*self.hunt.single_sentences, *self.hunt.finding_sentences] if self.hunt else []
         lines += [f"Remark: {remark}" for remark in self.remarks]
         closing = (
             str(self.diagnosis or ""),

@@ -70,7 +70,7 @@ def outcome_of(point: Point, event: Event | None) -> str:
         SetAside: "set aside",
         RepeatRequested: "repeat requested",
     }
-    return names[type(event)] if event else "not measured"
+    return names[type(event)] if event else "left out" if point.left_out else "not measured"
 
 
 def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, Cell]:

@@ -25,6 +25,8 @@ DECISION_RULE = (
     "Every point and every criterion below must pass."
 )
 
+_HUNT_RULE = " A hunt's point fails only if fresh repeats confirm it."
+_MAX_FINDINGS = 3
 _COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GREY}
 
 
@@ -34,7 +36,8 @@ def first_page(content: Content) -> Iterator[Any]:
     yield typeset.banner(verdict.headline, RED if verdict.failed or verdict.damage else GREEN if is_whole else AMBER)
     if verdict.simulated:
         yield text("SIMULATED: these results come from the virtual bench and validate no real system.", "strong", RED)
-    for sentence in (*(verdict.diagnosis.sentences if verdict.diagnosis else ()), verdict.advice):
+    findings = verdict.hunt.finding_sentences[:_MAX_FINDINGS] if verdict.hunt else ()
+    for sentence in (*(verdict.diagnosis.sentences if verdict.diagnosis else ()), *findings, verdict.advice):
         yield from [text(sentence, "strong")] if sentence else ()
     yield from _particulars(content)
     yield text("Method and scope", "subheading")
@@ -42,7 +45,7 @@ def first_page(content: Content) -> Iterator[Any]:
         [
             ("Method", METHOD),
             *_uncertainty(verdict),
-            ("Decision rule", DECISION_RULE),
+            ("Decision rule", DECISION_RULE + _HUNT_RULE * bool(verdict.hunt)),
             (
                 "Scope",
                 f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested.",
@@ -115,7 +118,7 @@ def _record(content: Content) -> list[tuple[str, str]]:
 
 
 def _criteria(verdict: Verdict) -> Any:
-    absent = [] if verdict.is_validation else [step.result("not done") for step in validation.PROCEDURE.main_steps]
+    absent = [] if verdict.is_validation else [step.result("not done") for step in validation.THREE_STEPS]
     rows: list[Sequence[Any]] = []
     for step in (*verdict.steps, *absent):
         rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))

@@ -13,6 +13,11 @@ from sarval_lab.reports.typeset import facts, figures_table, text
 from sequences.configuration import Configuration, Measurement, spaced
 
 _MAX_FAILING_ROWS = 200
+_HUNT = (
+    "The hunt is no part of the published method. It seeks out large deviations, so one reading past the MPE may be "
+    "lucky noise. A finding is a configuration whose fresh repeats are past the MPE by two standard errors. "
+    "A hunt without a finding does not show that there is no failure."
+)
 _CONFIGURATION_HEADER = ("Source", "f\nMHz", "Power\ndBm", "Mod.", "s\nmm", "Angle\n°", "x\nmm", "y\nmm")
 
 
@@ -57,6 +62,10 @@ def step_part(content: Content, step: StepResult) -> Iterator[Any]:
         yield text("Even a perfect model fails the normality test one time in twenty.")
     if step.search:
         yield from _cases(step.search, step.measurements)
+    if step.hunt:
+        yield text(_HUNT)
+        yield from (text(sentence, "strong") for sentence in step.hunt.finding_sentences)
+        yield from (text(sentence) for sentence in step.hunt.single_sentences)
     yield from (typeset.figure(plot) for plot in plots_of(content, step))
 
 
@@ -132,9 +141,12 @@ def _cases(search: Search, measurements: Sequence[Measurement]) -> Iterator[Any]
             f"{found}. There are no critical cases: the highest failure probability is {search.worst_percent:.2g} %."
         )
         return
-    yield from typeset.heading(
-        f"{found}, and found {len(search.cases)} critical case{'s' * (len(search.cases) > 1)}", "subheading"
-    )
+    count = len(search.cases) + search.left_out
+    yield from typeset.heading(f"{found}, and found {count} critical case{'s' * (count > 1)}", "subheading")
+    if search.left_out:
+        yield text(
+            f"{search.left_out} of them were left out. Those that were kept are the worst, and others far apart."
+        )
     measured = {each.configuration.key: each for each in measurements}
     results = [measured.get(case.configuration.key) for case in search.cases]
     header = [*_CONFIGURATION_HEADER, "Predicted\ndB", "Model error\ndB", "Failure\n%", "SAR\nW/kg", "Δ\ndB", "MPE\ndB"]

@@ -20,6 +20,7 @@ from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.residuals import qq_points
 from sarval_lab.engine.model import Model, coordinates
 from sarval_lab.procedures.verdict import StepResult, Verdict
+from sarval_lab.reports import hunt_plot
 from sarval_lab.reports.content import Content
 from sequences.configuration import Measurement, spaced
 from sequences.planning.logistics import Logistics
@@ -58,6 +59,8 @@ class Plot:
 def plots_of(content: Content, step: StepResult) -> list[Plot]:
     measurements, simulated = step.measurements, content.verdict.simulated
     found: list[tuple[str, str, float, Callable[[Figure], None]]] = []
+    if step.hunt:
+        found.append(("map", hunt_plot.CAPTION, hunt_plot.HEIGHT_IN, partial(hunt_plot.draw_hunt, step.hunt)))
     if measurements and not step.is_check:
         masses = [each for each in (measurements, content.other_mass.get(step.step)) if each]
         if step.is_sample:

@@ -15,9 +15,11 @@ from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Ending, Fault, Paused, Stopped
 from sarval_lab.procedures.opening import refuse_differences
 from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.step import Step
 from sarval_lab.run import connecting, states
 from sarval_lab.run.attempt import Attempt, Proved
 from sarval_lab.run.doubts import Doubts
+from sarval_lab.run.progress import Progress
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.recovery import Recovery
 from sarval_lab.run.slots import Slots
@@ -75,6 +77,8 @@ class Orchestrator:
         self._doubts = Doubts(station, campaign, recorder, self._slots)
         self._recovery = Recovery(station, recorder, self._slots, self._worklist, self._doubts)
         self._machine = states.build_machine(_Rules(station, self._slots))
+        self._progress = Progress(station, campaign)
+        self._current: Step | None = None
         self.connected = False
         self.stop_reason = ""
 
@@ -135,9 +139,8 @@ class Orchestrator:
             try:
                 station.rf.confirm_off()
                 self._recorder.write()  # What an earlier run could not.
-                if procedure_of(campaign).is_finished(
-                    campaign
-                ):  # Then this is no start, and the record stays as it is.
+                # For a finished campaign this is no start, and the record stays as it is.
+                if procedure_of(campaign).is_finished(campaign):
                     self.connected = True
                     return Move("finish")
                 identities = station.initialise()
@@ -154,24 +157,27 @@ class Orchestrator:
         return Move("next")
 
     def _analysing(self, _: None) -> Move:
-        station, campaign, worklist = self._station, self._campaign, self._worklist
-        worklist.begin("", ())
-        self._status.update(point="", ends_at=None, person_needed_at=None)
+        station, campaign, worklist, last = self._station, self._campaign, self._worklist, self._current
+        worklist.begin(None, ())
+        if not (last and last.is_adaptive):
+            self._status.update(point="", ends_at=None, person_needed_at=None)
         campaign.refresh()
-        if (work := procedure_of(campaign).next_work(campaign, station.bench, station.now, worklist.given_up)) is None:
+        work = procedure_of(campaign).next_work(campaign, station.bench, station.now, worklist.given_up, last)
+        if work is None:
             return Move("finish")
-        step, points = work
-        worklist.begin(step.name, points)
-        self._status.update(step=step.title, step_label=step.label)
-        self._status.say("info", f"{step.title}: {len(points)} point{'s' * (len(points) > 1)} to measure.")
-        self._count()
+        self._current, points = work
+        worklist.begin(self._current, points)
+        for point in points:
+            if self._current.needs_new_mount(campaign, point):
+                self._slots.release(point.configuration.setup)
+        self._progress.begin(self._current, len(points), lambda now: worklist.end(now, self._slots.usable))
         return Move("next")
 
     def _choosing(self, _: None) -> Move:
         slots, worklist = self._slots, self._worklist
         self._campaign.refresh()
         if worklist.take_up_repeats():
-            self._count()
+            self._progress.count()
         if slots.unanswered or self._doubts.is_open:
             return Move("prompt")
         now, now_s = self._station.read_clock()
@@ -180,15 +186,17 @@ class Orchestrator:
             if slots[slot].confirmed and not slots[slot].tested:
                 return self._measure(job, slot, now_s)
         activity = worklist.next(now, slots.usable)
-        ends_at, needed_at, needed_for = worklist.forecast(now)
-        self._status.update(ends_at=ends_at, person_needed_at=needed_at, person_needed_for=needed_for)
+        self._progress.forecast(*worklist.forecast(now))
         self._station.on_tick()
         # After a restart every slot with work is confirmed first, while the operator is still there.
         for slot, job in self._loaded():
             if not slots[slot].confirmed:
                 return self._prompt(job, slot)
+        keeps_mounts = self._current is not None and self._current.is_adaptive
         if not isinstance(activity, Stretch) and self._doubts.doubt_mounts(
-            lambda slot, setup: not worklist.head(setup) or (activity is not None and activity.slot == slot)
+            lambda slot, setup: (
+                not (keeps_mounts or worklist.head(setup)) or (activity is not None and activity.slot == slot)
+            )
         ):
             return Move("prompt")
         if activity is None or (first := worklist.head(activity.setup)) is None:
@@ -205,6 +213,8 @@ class Orchestrator:
                 self._recovery.set_aside(job, "Nobody could check the SAR system.", self._station.now())
         elif declined := self._slots.ask_for_handwork():
             self._worklist.decline(declined)
+            while self._current and self._current.is_adaptive and (job := self._worklist.head(declined)):
+                self._recovery.set_aside(job, "The operator could not mount it now.", self._station.now())
         return Move("next")
 
     def _testing(self, attempt: Attempt) -> Move:
@@ -327,6 +337,3 @@ class Orchestrator:
 
     def _measure(self, job: Job, slot: int, now_s: float) -> Move:
         return Move("measure", Attempt(job, slot, PowerLeveller(self._station, slot, job.point.configuration), now_s))
-
-    def _count(self) -> None:
-        self._status.update(points=len(self._campaign.main_points), measured=self._campaign.measured)

@@ -9,6 +9,8 @@ from sarval_lab.operator.prompts import handwork_prompt, position_prompt
 from sarval_lab.station.station import Station
 from sequences.configuration import Configuration, Setup
 
+_SECOND_MOUNT = "A failure must be confirmed on a second mount. Take the antenna and its spacer off, and check both."
+
 
 @dataclass
 class Slot:
@@ -37,6 +39,7 @@ class Slots:
         self._record = record
         self._slots = [Slot(recorded.get(slot + 1)) for slot in range(station.bench.logistics.slots)]
         self._hand_pose: tuple[int, list[float]] | None = None
+        self._released: Setup | None = None
         self.operator = operator
         self.unanswered: tuple[int, Configuration] | None = None
 
@@ -52,6 +55,13 @@ class Slots:
         self._hand_pose = None
         for held in self._slots:
             held.tested = False
+
+    def release(self, setup: Setup) -> None:
+        """From now on this set-up counts as not mounted, so a person is asked to mount it anew."""
+        for slot, held in enumerate(self._slots):
+            if held.setup == setup:
+                self._slots[slot], self._released = Slot(None), setup
+                self._note(slot, None, "")
 
     def ask_for_handwork(self) -> Setup | None:
         """Has a person put the `unanswered` set-up into its slot, or confirm it. Gives it back if they cannot now."""
@@ -72,7 +82,7 @@ class Slots:
             held.setup,
             first,
             elsewhere=None if elsewhere is None else elsewhere + 1,
-            problem=held.problem if held.setup == setup else "",
+            problem=held.problem if held.setup == setup else _SECOND_MOUNT * (setup == self._released),
         )
         self._hand_pose, held.tested = None, False
         if held.setup != setup:
@@ -80,7 +90,7 @@ class Slots:
         answer = self._station.ask(prompt)
         self.unanswered, self.operator = None, answer.operator
         if answer.done:
-            self._slots[slot] = Slot(setup, confirmed=True)
+            self._slots[slot], self._released = Slot(setup, confirmed=True), None
             if elsewhere is not None:
                 self._slots[elsewhere] = Slot(None)
                 self._note(elsewhere, None, answer.operator)

@@ -9,9 +9,10 @@ import numpy as np
 from sarval_lab.campaign.entries import Purpose
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.gp.outliers import find_outliers
+from sarval_lab.procedures.step import Step
 from sequences.configuration import MASSES, Setup
 from sequences.planning.logistics import Logistics
-from sequences.planning.ordering import order
+from sequences.planning.ordering import order, order_by_rank
 from sequences.planning.plans import Attendance
 from sequences.planning.schedule import SLIP_S, Activity, Load, Stretch
 
@@ -43,12 +44,12 @@ class Worklist:
         self._campaign = campaign
         self._logistics = logistics
         self.given_up: set[int] = set()
-        self.begin("", ())
+        self.begin(None, ())
 
-    def begin(self, step: str, points: Sequence[Point]) -> None:
+    def begin(self, step: Step | None, points: Sequence[Point]) -> None:
         """Drops the work of the last step, and takes these points."""
         self._step = step
-        ordered = order([point.configuration for point in points])
+        ordered = (order_by_rank if step and step.is_ranked else order)([point.configuration for point in points])
         self._queues = {setup: deque(Job.of(points[i]) for i in indices) for setup, indices in ordered.items()}
         groups = {setup: [job.point.configuration for job in jobs] for setup, jobs in self._queues.items()}
         self._attendance = Attendance.of(groups, self._logistics)
@@ -128,6 +129,11 @@ class Worklist:
         self._hands_off = True
         self._activities.clear()
 
+    def end(self, now: float, slots: Sequence[Setup | None]) -> float:
+        """When the work would end, by a new plan."""
+        self._plan(now, slots)
+        return self.forecast(now)[0] or now
+
     def forecast(self, now: float) -> tuple[float | None, float | None, str]:
         """When the work ends, when a person is next needed, and for what."""
         if not self._activities:
@@ -155,7 +161,11 @@ class Worklist:
         if len(self._paces_s) >= _MIN_FOR_PACE:
             logistics = replace(logistics, point_s=max(float(np.median(self._paces_s)), 0.01))
         chosen = mounted if self._hands_off else willing or counts
-        self._activities = deque(self._attendance.schedule(chosen, logistics, now, slots))
+        turn = list(range(len(slots)))
+        if self._step and self._step.is_adaptive:  # It may come back to a set-up, so the oldest one comes off first.
+            turn.sort(key=lambda slot: self._campaign.mounted_at.get(slot + 1, 0))
+        activities = self._attendance.schedule(chosen, logistics, now, [slots[slot] for slot in turn])
+        self._activities = deque(replace(each, slot=turn[each.slot]) for each in activities)
 
     def _review(self, setup: Setup) -> None:
         """Before a set-up comes off: its set-aside points are tried again, and its doubtful ones get a second look."""
@@ -167,8 +177,10 @@ class Worklist:
             self._reviewed.add(setup)
 
     def _second_looks(self, setup: Setup) -> list[Job]:
+        if self._step is None or self._step.is_adaptive:  # That makes repeats of its own.
+            return []
         campaign = self._campaign
-        measured = [point for point in campaign.of_step(self._step) if point.counted]
+        measured = [point for point in campaign.of_step(self._step.name) if point.counted]
         deviations = np.array([campaign.deviation_db(point) for point in measured])
         outlying = find_outliers(deviations) if len(measured) >= _MIN_FOR_OUTLIERS else np.zeros(len(measured), bool)
         jobs = []

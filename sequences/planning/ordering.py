@@ -35,6 +35,15 @@ def order(configurations: Sequence[Configuration]) -> dict[Setup, list[int]]:
     return ordered
 
 
+def order_by_rank(configurations: Sequence[Configuration]) -> dict[Setup, list[int]]:
+    """The same for a list whose first points matter most. Each antenna is still mounted only once."""
+    groups: dict[Setup, list[int]] = {}
+    for index, each in enumerate(configurations):
+        groups.setdefault(each.setup, []).append(index)
+    antennas = list(dict.fromkeys(setup.antenna for setup in groups))
+    return {setup: groups[setup] for setup in sorted(groups, key=lambda each: antennas.index(each.antenna))}
+
+
 def _distances(poses: NDArray[np.float64], origin: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(np.linalg.norm(poses - origin, axis=-1))
 

@@ -11,6 +11,8 @@ from sarval_lab.cli.running import run_and_finish
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 
+_HUNT_POINTS = 400
+
 
 def demo(
     scenario: ScenarioChoice = ScenarioChoice.ARRAY,
@@ -25,5 +27,6 @@ def demo(
     names = (Path("sarval-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
     out = out or next(name for name in names if not name.exists())
     with virtual_bench(out / "virtual-bench.toml", Simulation(scenario.value, seed)) as (_, bench):
-        open_validation(out, bench, ValidationRequest(seed=seed, mass=mass.mass))
+        hunt = _HUNT_POINTS if scenario is ScenarioChoice.HIDDEN else None
+        open_validation(out, bench, ValidationRequest(seed=seed, mass=mass.mass, hunt=hunt))
         run_and_finish(out, bench, "simulated operator", as_json)

@@ -26,6 +26,7 @@ from sarval_lab.cli.options import (
     FitChoice,
     FitOption,
     MassChoice,
+    MaxCases,
     Mpe,
     OptionalBench,
     Output,
@@ -44,6 +45,7 @@ from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSe
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
 from sarval_lab.engine.search import Search, search_model
+from sarval_lab.engine.site_model import not_honoured
 from sarval_lab.procedures.scope import loosened
 from sarval_lab.procedures.tries import remark_on
 from sarval_lab.reports.content import Origin, of_model
@@ -105,6 +107,7 @@ def create(
     data = {
         "passed": model.passed,
         "nrmse": model.fit.nrmse,
+        "site_nrmse": model.site_nrmse,
         "range": fitted.range,
         "partial_sill": fitted.partial_sill,
         "nugget": fitted.nugget,
@@ -187,6 +190,7 @@ def search(
     mpe: Mpe = None,
     population: Population = None,
     seed: Seed = None,
+    max_cases: MaxCases = None,
     refine: Annotated[
         bool, typer.Option(help="Climb on from the snapped cases. Without it, the paper's algorithm alone.")
     ] = True,
@@ -204,7 +208,8 @@ def search(
     space = space_from(catalogue, lab)
     loaded = _load(model, space.catalogue, mass)
     chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | pairs(settings))
-    found = search_model(loaded, chosen, space=space if bench else replace(space, **dict(loaded.area)), seed=seed)
+    space = space if bench else replace(space, **dict(loaded.area))
+    found = search_model(loaded, chosen, space=space, seed=seed, max_cases=max_cases)
     _warn_if_loosened(loaded, search=found)
     mark = ["simulated"] * loaded.simulated
     rows = (
@@ -216,6 +221,7 @@ def search(
         _report(report, loaded, Origin(f"File {model.name}", lab, pairs(details)), search=found)
     data = {
         "cases": len(found.cases),
+        "left_out": found.left_out,
         "worst_percent": found.worst_percent,
         "population": found.population,
         "seed": found.seed,
@@ -227,7 +233,7 @@ def search(
         f"from {found.population} trajectories with seed {found.seed}.\n"
         f"The highest failure probability is {found.worst_percent:.1f} %{worst}."
     )
-    finish(as_json, data, text)
+    finish(as_json, data, text + f"\n{found.left_out} more critical cases were left out." * bool(found.left_out))
 
 
 def predict(
@@ -260,10 +266,8 @@ def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, a
     refuse_overwriting(output, model)
     loaded = _load(model, catalogue_from(catalogue), None)
     save_site_model(loaded, output)
-    lags = loaded.fit.lags
-    nrmse = lags.model_copy(update={"used": (True,) * len(lags.used)}).nrmse(loaded.fit.variogram)
-    if nrmse > loaded.settings.max_nrmse >= loaded.fit.nrmse:
-        warn(f"The site also counts nearly empty bins. With them the NRMSE is {100 * nrmse:.0f} %, a failure.")
+    for warning in not_honoured(loaded):
+        warn(warning)
     finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
 
 

@@ -1,4 +1,4 @@
-"""Validates a system on a bench."""
+"""Validates a system on a bench, and hunts for its flaws."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +14,7 @@ from sarval_lab.cli.options import (
     FitChoice,
     FitOption,
     MassChoice,
+    MaxCases,
     Mpe,
     OperatorName,
     Population,
@@ -23,6 +24,7 @@ from sarval_lab.cli.options import (
 from sarval_lab.cli.running import run_and_finish
 from sarval_lab.engine.gp.settings import split_settings
 from sarval_lab.engine.model_files import load_model
+from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 
 
@@ -37,6 +39,8 @@ def validate(
     fit: FitOption = FitChoice.ROBUST,
     mpe: Mpe = None,
     population: Population = None,
+    max_cases: MaxCases = None,
+    hunt: Annotated[int | None, typer.Option(min=0, help="After the three steps, hunt with so many points.")] = None,
     settings: Settings = None,
     operator: OperatorName = None,
     as_json: AsJson = False,
@@ -55,6 +59,23 @@ def validate(
         fit=fitting,
         confirm=confirming,
         search=searching,
+        max_cases=max_cases,
+        hunt=hunt,
     )
     open_validation(campaign, loaded, request)
+    run_and_finish(campaign, loaded, operator, as_json)
+
+
+def hunt(
+    model: Annotated[Path, typer.Option(help="A model file, or the folder of a validation, to start from.")],
+    bench: BenchFile,
+    campaign: CampaignOption,
+    points: Annotated[int | None, typer.Option(help="The budget in points. 400 if no budget is given.")] = None,
+    hours: Annotated[float | None, typer.Option(help="The budget in hours.")] = None,
+    seed: Seed = None,
+    operator: OperatorName = None,
+    as_json: AsJson = False,
+) -> None:
+    loaded = load_bench(bench)
+    open_hunt(campaign, loaded, model, points, hours, seed)
     run_and_finish(campaign, loaded, operator, as_json)

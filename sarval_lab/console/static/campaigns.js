@@ -10,7 +10,8 @@ let planned = "";
 
 const pathOf = (id) => `/campaigns/${encodeURIComponent(id)}`;
 const isFresh = (campaign) => !campaign.measured && !campaign.repeats_waiting.length;
-const isWholePass = (campaign) => campaign.passed && !campaign.scope.length && !campaign.loosened.length;
+const isWholePass = (campaign) =>
+  campaign.passed && campaign.kind !== "hunt" && !campaign.scope.length && !campaign.loosened.length;
 const madeOn = (id) => id.replace(/^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d).*/, "$1-$2-$3 $4:$5");
 
 function standing(campaign) {
@@ -18,7 +19,8 @@ function standing(campaign) {
   const count = `${campaign.measured} of ${campaign.points} points`;
   if (campaign.place !== "not queued")
     return [`${campaign.place === "running" ? "Running" : "Queued"}: ${count}`, failed ? "failed" : ""];
-  if (isFresh(campaign) && !failed && campaign.intact) return [`Not started: ${campaign.points} points`, ""];
+  if (isFresh(campaign) && !failed && campaign.intact)
+    return [campaign.points ? `Not started: ${campaign.points} points` : "Not started", ""];
   return [
     `${campaign.simulated ? "SIMULATED, " : ""}${campaign.verdict} (${count})`,
     failed || !campaign.intact ? "failed" : isWholePass(campaign) ? "passed" : "unfinished",
@@ -71,6 +73,7 @@ async function showCampaign(campaign, busy) {
   say("covers", `Scope: ${campaign.covers}. ${campaign.kind === "validation" ? campaign.not_covered : ""}`);
   draw("remarks", campaign.remarks, (remarks) => remarks.map((remark) => html("li", {}, remark)));
   showDiagnosis(campaign, path);
+  showHunt(campaign, path);
   $("start").hidden = campaign.place !== "not queued" || !hasWork || (failed && !campaign.measured);
   $("start").textContent = busy ? "Add to the queue" : isFresh(campaign) ? "Start" : "Carry on";
   $("unqueue").hidden = campaign.place !== "queued";
@@ -102,6 +105,20 @@ function showDiagnosis({ diagnosis, place }, path) {
   });
 }
 
+// The picture is drawn again after every 25 points.
+function showHunt({ hunt, place }, path) {
+  $("hunt").hidden = !hunt;
+  draw("hunt-words", [path, place, hunt && { ...hunt, points: Math.floor(hunt.points / 25) }], () => {
+    if (!hunt) return [];
+    loadImage($("hunt-map"), `${path}/plots/hunt-map.png`).catch(() => {});
+    return [
+      ...hunt.findings.map((line) => html("p", { class: "failed" }, line)),
+      ...hunt.not_confirmed.map((line) => html("p", {}, line)),
+      html("p", { class: "hint" }, "Each number counts the points on a set-up. A * marks a finding."),
+    ];
+  });
+}
+
 function drawChart() {
   if (chosen) $("chart").replaceChildren(...deviations(chosen.results, $("chart").clientWidth || 600));
 }
@@ -109,9 +126,9 @@ function drawChart() {
 function attention(campaign) {
   const named = (point) => `Point ${point} (${campaign.results[point - 1].configuration})`;
   const lines = [
-    ...campaign.past_mpe.map(
-      (point) => `${named(point)} is past the MPE: ${campaign.results[point - 1].deviation_db.toFixed(2)} dB.`,
-    ),
+    ...campaign.past_mpe
+      .filter((point) => campaign.results[point - 1].step !== "hunt")
+      .map((point) => `${named(point)} is past the MPE: ${campaign.results[point - 1].deviation_db.toFixed(2)} dB.`),
     ...campaign.set_aside.map((each) => `${named(each.point)} is set aside: ${each.reason}`),
   ];
   return lines.length > 12 ? [...lines.slice(0, 12), `${lines.length - 12} more are in the report.`] : lines;
@@ -187,11 +204,12 @@ async function showPlan(campaign, path) {
   await loadImage($("plan-chart"), `${path}/plan.png`);
 }
 
-function creator(kind, field, inputId) {
+function creator(kind, field, inputId, more = () => ({})) {
   return action(async () => {
     const form = new FormData();
     if ($(inputId).files.length) form.append(field, $(inputId).files[0]);
-    if ($("mass").value) form.append("mass", $("mass").value);
+    for (const [name, value] of Object.entries({ mass: $("mass").value, ...more() }))
+      if (value) form.append(name, value);
     const { id } = await call("POST", `/campaigns/${kind}`, form);
     $(inputId).value = "";
     await choose(id);
@@ -202,7 +220,18 @@ const changeQueue = (method) => action(() => call(method, `${pathOf(chosen.id)}/
 
 addEventListener("resize", drawChart);
 $("new-list").addEventListener("submit", creator("list", "file", "list-file"));
-$("new-validation").addEventListener("submit", creator("validation", "model", "model-file"));
+$("new-validation").addEventListener(
+  "submit",
+  creator("validation", "model", "model-file", () => ({ max_cases: $("max-cases").value, hunt: $("then-hunt").value })),
+);
+$("new-hunt").addEventListener(
+  "submit",
+  creator("hunt", "model", "hunt-file", () => ({
+    after: chosen?.has_model && chosen.id,
+    points: $("hunt-points").value,
+    hours: $("hunt-hours").value,
+  })),
+);
 $("example").addEventListener(
   "click",
   action(() => download("/sample?size=5"), "new-error"),

@@ -6,8 +6,8 @@ from functools import wraps
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import curve_fit
-from scipy.spatial.distance import pdist
+from scipy.optimize import curve_fit, minimize_scalar
+from scipy.spatial.distance import pdist, squareform
 
 from sarval_lab.engine.gp.outliers import find_outliers
 from sarval_lab.engine.gp.settings import FitSettings
@@ -19,6 +19,10 @@ MAX_POINTS = 5000
 _MIN_POINTS = 10
 _MIN_BINS = 4
 _MIN_AXIS_RANGE = 0.1
+_SITE_MIN_LEVEL = 0.01
+# The share of the most likely nugget. The whole of it would double the nugget of the published cSAR3D data.
+_NUGGET_FLOOR = 0.5
+_MAX_FOR_NUGGET = 1000
 
 
 class Lags(Frozen):
@@ -43,6 +47,12 @@ class Lags(Frozen):
         used = np.array(self.used)
         values = np.array(self.semivariances)[used]
         return float(np.sqrt(np.mean((variogram(self.edges)[used] - values) ** 2)) / values.mean())
+
+    def site_nrmse(self, variogram: Variogram, bins: int) -> float:
+        """By the definition of sarvalidation.site, which counts every bin, and is lower than the paper's."""
+        values = np.array(self.semivariances)
+        error = np.sqrt(((variogram(self.edges) - values) ** 2).sum() / bins)
+        return float(error / max(values.mean() + variogram.nugget, _SITE_MIN_LEVEL))
 
 
 class Fit(Frozen):
@@ -74,6 +84,8 @@ def fit_variogram(points: Array, values: Array, settings: FitSettings) -> Fit:
     deviations = points[:, varying].std(axis=0)
     factors = 1 / (deviations * _axis_ranges(kept_points / deviations, kept_values, settings))
     variogram, lags = _isotropic(kept_points * factors, kept_values, unit**2, settings)
+    if settings.fit == "robust" and settings.use_nugget:
+        variogram = _with_nugget_floor(variogram, kept_points * factors, values[~outlying])
     scale = np.zeros(points.shape[1])
     scale[varying] = factors
     outliers = np.flatnonzero(outlying).tolist()
@@ -152,6 +164,25 @@ def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitS
         shape=settings.shape, range=reach, partial_sill=partial_sill * unit_squared, nugget=nugget * unit_squared
     )
     return variogram, lags
+
+
+def _with_nugget_floor(variogram: Variogram, points: Array, values: Array) -> Variogram:
+    """Few pairs are near, so bins fix the nugget poorly. One that is too small makes a model overconfident."""
+    chosen = np.random.default_rng(0).permutation(len(values))[:_MAX_FOR_NUGGET]
+    correlation = CORRELATION[variogram.shape](squareform(pdist(points[chosen])) / variogram.range)
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    turned, ones = values[chosen] @ vectors, vectors.sum(axis=0)
+
+    def variance_and_cost(share: float) -> tuple[float, float]:
+        """For a nugget with this share of the variance, with the mean and the variance at their most likely."""
+        spectrum = (1 - share) * np.maximum(eigenvalues, 0) + share
+        mean = (ones * turned / spectrum).sum() / (ones**2 / spectrum).sum()
+        variance = float(np.mean((turned - mean * ones) ** 2 / spectrum))
+        return variance, len(turned) * np.log(variance) + np.log(spectrum).sum()
+
+    share = minimize_scalar(lambda share: variance_and_cost(share)[1], bounds=(1e-6, 1), method="bounded").x
+    floor = _NUGGET_FLOOR * float(share) * variance_and_cost(share)[0]
+    return variogram.model_copy(update={"nugget": max(variogram.nugget, floor)})
 
 
 def _upper_bounds(edges: Array, semivariances: Array, settings: FitSettings) -> list[float]:

@@ -6,6 +6,7 @@ import json
 import pytest
 
 from sarval_lab import (
+    FitSettings,
     InputError,
     SearchSettings,
     confirm_model,
@@ -15,7 +16,10 @@ from sarval_lab import (
     search_model,
     verify,
 )
+from sarval_lab.engine.gp import fitting
 from sarval_lab.engine.model_files import save_site_model
+from sarval_lab.engine.site_model import from_site, not_honoured, to_site
+from sequences.catalogue import load_catalogue
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, SarError
@@ -126,3 +130,29 @@ def test_a_damaged_model_file_is_refused(system, tmp_path, save, spoil, cause):
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         load_model(path)
+
+
+def test_a_model_of_the_site_is_judged_by_the_sites_nrmse():
+    ours = create_model(measure(SarError(SCENARIOS["array"], 2), sample(150, 2)), FitSettings(fit="published"))
+    theirs = from_site(to_site(ours, "model.json"), load_catalogue())
+    between = FitSettings(fit="published", max_nrmse=(ours.site_nrmse + ours.fit.nrmse) / 2)
+    assert theirs.site_nrmse == pytest.approx(ours.site_nrmse) and ours.site_nrmse < ours.fit.nrmse
+    assert [each.model_copy(update={"settings": between}).criteria[1].passed for each in (ours, theirs)] == [
+        False,
+        True,
+    ]
+
+
+def test_an_export_warns_of_what_the_site_will_not_honour():
+    model = create_model(measure(SarError(SCENARIOS["array"], 2), sample(400, 2)))
+    fit = model.fit.model_copy(update={"variogram": model.fit.variogram.model_copy(update={"partial_sill": 1})})
+    other = model.model_copy(update={"mass": "1g", "settings": FitSettings(neighbours=20), "fit": fit})
+    assert not list(not_honoured(model))
+    assert all(a in b for a, b in zip(("for 10 g", "neighbours = 20", "a failure"), not_honoured(other), strict=True))
+
+
+def test_the_robust_fit_keeps_its_nugget_off_zero(monkeypatch):
+    samples = [measure(SarError(SCENARIOS["array"], seed), sample(400, seed)) for seed in range(6)]
+    nuggets = [create_model(each).fit.variogram.nugget for each in samples]
+    monkeypatch.setattr(fitting, "_NUGGET_FLOOR", 0)
+    assert min(create_model(each).fit.variogram.nugget for each in samples) < 0.01 < min(nuggets)  # It is 0.03.

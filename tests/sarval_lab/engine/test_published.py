@@ -131,3 +131,7 @@ def test_the_search_finds_worse_cases_than_the_paper_and_both_its_clusters(seed)
         assert each.modulation in source.modulations
         assert each.power_dbm in space.powers_dbm(source, space.catalogue.modulation(each.modulation))
         assert each.angle_deg in range(0, 166, 15) and each.x_mm in range(-49, 50) and each.y_mm in range(-109, 109)
+
+
+def test_the_sites_nrmse():
+    assert published_model("system1", "10g").site_nrmse == pytest.approx(0.062, abs=0.001)

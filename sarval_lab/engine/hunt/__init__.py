@@ -1,0 +1,1 @@
+"""The hunt: each next point is chosen from all results so far."""
