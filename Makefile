@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BIOME := npx --yes @biomejs/biome@2.6.11
 
-.PHONY: demo test lint
+.PHONY: demo test lint mutate
 
 demo: .venv/installed
 	$(BIN)/sarval demo
@@ -17,6 +17,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 	$(BIOME) ci --error-on-warnings
+
+mutate: .venv/installed-dev
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

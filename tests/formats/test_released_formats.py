@@ -106,3 +106,15 @@ def test_a_bench_file_its_calibration_and_a_queue():
     assert (bench.loss_db("forward", 0, 450), bench.loss_db("reflected", 0, 300)) == (30.75, 28)
     assert bench.system_check().source == "D2450" and bench.logistics.mount_s == 300
     assert CampaignQueue(V1).waiting == ["20261220-080000-abcdef"]
+
+
+def test_a_campaign_of_version_2(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as db:
+        db.executescript((V1.with_name("v2") / "campaign.sql").read_text(encoding="utf-8"))
+        assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 15  # Every kind of version 2.
+    assert audit_record(tmp_path, "30ac0347d20c6beb6c40b452e2f887640de00f7a76d444535fdabf81c5f9c53d").intact
+    with Campaign(tmp_path) as campaign:
+        verdict = judge(campaign)
+    assert verdict.headline.startswith("FAILED at 10 g: the hunt has 1 finding") and verdict.search.left_out
+    assert [each.state for each in verdict.steps] == ["passed", "passed", "passed", "failed"]
+    report_campaign(tmp_path, tmp_path / "report.pdf")
