@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.search import Search
 
 TRAINING_POINTS, TEST_POINTS = 400, 50
+OTHER_SYSTEM = "with a model made for another system"
 NOT_COVERED = "No validation by this method covers head phantoms, simultaneous signals or power control."
 
 # The paper's own validation turns the antennas through half a circle, in steps of 15°.
@@ -138,7 +139,7 @@ def _other_system(modelled: SystemInfo, tested: SystemInfo) -> Iterator[str]:
         facts = (
             modelled.name if name == "name" else f"{name.replace('_', ' ')} {pairs[name][0]}" for name in differing
         )
-        yield f"with a model made for another system ({', '.join(facts)})"
+        yield f"{OTHER_SYSTEM} ({', '.join(facts)})"
     elif not all(pairs["name"]):
         yield "with a model that is not shown to be made for this system"
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from sarval_lab.engine.diagnosis import Diagnosis, diagnose
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.hunt.summary import HuntSummary
-from sarval_lab.procedures.scope import NOT_COVERED, Scope
+from sarval_lab.procedures.scope import NOT_COVERED, OTHER_SYSTEM, Scope
 from sequences.configuration import Mass, Measurement, spaced
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
@@ -129,7 +129,9 @@ class Verdict:
             return f"In the record, {self.damage}. Nothing from there on is shown. Restore the folder from a copy."
         if not self.only_the_model_failed:
             return ""
-        if self.confirmation:
+        if any(each.startswith(OTHER_SYSTEM) for each in self.scope.limits):
+            next_step = "Validate in a new folder, with a model of this system, or with none."
+        elif self.confirmation:
             next_step = (
                 "A good model also fails these statistical tests now and then. Try again with new test points: "
                 "validate in a new folder, with this campaign's model. If that fails too, make a new model."

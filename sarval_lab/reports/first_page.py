@@ -132,7 +132,8 @@ def _other_mass_remarks(content: Content) -> Iterator[str]:
     measurements = [
         each for step in content.verdict.steps if not step.is_check for each in content.other_mass.get(step.step, ())
     ]
-    if measurements:
-        result, mass = verify(measurements), spaced(the_other(content.verdict.mass))
-        warning = "" if result.passed or content.campaign else " Some points FAIL at this mass."
+    mass = spaced(the_other(content.verdict.mass))
+    if measurements and not any(each.startswith(f"At {mass}") for each in content.verdict.remarks):
+        result = verify(measurements)
+        warning = "" if result.passed else " Some points FAIL at this mass."
         yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"
