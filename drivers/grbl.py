@@ -1,10 +1,10 @@
-"""A positioner on GRBL 1.1, over serial or TCP. Untried on hardware."""
+"""A positioner on GRBL 1.1 or grblHAL, over serial or TCP. Untried on hardware."""
 
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from drivers.errors import Refused, SettingsLost
+from drivers.errors import NoAnswer, Refused, SettingsLost
 from drivers.link import Address, Link, Session
 from drivers.resources import canonical
 from drivers.roles import Identity
@@ -15,6 +15,8 @@ _LETTERS = "XYZABC"
 _MOTION_S = 120.0
 _TOLERANCE = 0.1
 _MAX_LINES = 200
+_RESET = "\x18"
+_LIMIT_ALARMS = ("ALARM:1", "ALARM:2")
 _STATUS = re.compile(r"<(\w+)[^|]*\|(?:.*\|)?MPos:([-\d.,]+)[|>]")
 
 
@@ -38,17 +40,23 @@ def grbl_identity(session: Session) -> Identity:
 
 
 class GrblPositioner:
+    """It counts as homed only while it stands idle where it last arrived.
+
+    Its state alone would not do: after a power cut, grblHAL wakes idle, and takes wherever it stands for zero.
+    """
+
     def __init__(self, link: Link, axes: Mapping[str, Axis]) -> None:
         self._link = link
         self._axes = axes
-        self._target: dict[str, float] = {}
-        self._homed = False
+        self._arrived_at: dict[str, float] | None = None
 
     def initialise(self) -> Identity:
-        identity = self._link.identify()
-        self._target = {}
+        try:
+            identity = self._link.identify()
+        except NoAnswer:  # After a limit alarm it obeys nothing but a reset.
+            self._arrived_at = None
+            identity = self._link.run(grbl_identity, first=[_RESET], tries=1)
         self._link.run(self._check_settings)
-        self._homed = self._homed and self._link.run(_status)[0] == "Idle"
         return identity
 
     def move(self, pose: Mapping[str, float], check: Callable[[], None] = lambda: None) -> None:
@@ -58,24 +66,27 @@ class GrblPositioner:
                 raise Refused(
                     f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}."
                 )
-        self._target = {self._axes[name].letter: value + self._axes[name].origin for name, value in pose.items()}
-        words = " ".join(f"{letter}{value:.3f}" for letter, value in self._target.items())
+        target = {self._axes[name].letter: value + self._axes[name].origin for name, value in pose.items()}
+        words = " ".join(f"{letter}{value:.3f}" for letter, value in target.items())
 
         def exchange(session: Session) -> None:
-            if not self._homed:  # Only here, so that merely connecting moves nothing.
+            is_homed = self._arrived_at is not None and not _astray(session, self._arrived_at)
+            if not is_homed:  # Only here, so that merely connecting moves nothing.
+                self._arrived_at = None
                 check()
                 self._command(session, "$H", _MOTION_S)
-                self._homed = True
             check()
+            self._arrived_at = None
             # Machine coordinates, which no work offset left by another program can shift.
             self._command(session, f"G21 G90 G53 G0 {words}")
             self._command(session, "G4 P0.01", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
-            self._check_position(session)
+            self._require_at(session, target)
+            self._arrived_at = target
 
         self._link.run(exchange)
 
     def verify(self) -> None:
-        self._link.run(self._check_position)
+        self._link.run(lambda session: self._require_at(session, self._arrived_at or {}))
 
     def close(self) -> None:
         self._link.close()
@@ -83,25 +94,34 @@ class GrblPositioner:
     def _command(self, session: Session, line: str, busy_s: float = 0) -> list[str]:
         session.write(line, busy_s)
         try:
-            return _until_ok(session)
+            lines = _until_ok(session)
         except Refused as error:
+            if str(error) in _LIMIT_ALARMS:
+                session.write(_RESET, end="")
+                raise SettingsLost(f"{self._link.name} met a limit of its travel ({error}), and was reset.") from None
             if str(error) == "error:9" or str(error).startswith("ALARM"):
                 raise SettingsLost(f"{self._link.name} is in alarm ({error}) and must be homed.") from None
             raise Refused(f"{self._link.name} did not take '{line}': {error}.") from None
+        if any(each.startswith("Grbl") for each in lines):
+            raise SettingsLost(f"{self._link.name} has restarted, and must be homed.")
+        return lines
 
     def _check_settings(self, session: Session) -> None:
         values = dict(line.split("=", 1) for line in self._command(session, "$$") if "=" in line)
         homing, inches, report = (int(values.get(name, "missing")) for name in ("$22", "$13", "$10"))
-        # Without homing, a controller that restarts takes wherever it stands for zero, and says nothing.
         if not homing & 1 or inches or not report & 1:
             raise Refused(f"{self._link.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
+        for name, axis in self._axes.items():
+            setting = f"${130 + _LETTERS.index(axis.letter)}"
+            needed = max(abs(axis.origin + axis.low), abs(axis.origin + axis.high))
+            if values.get("$20") == "1" and needed > float(values.get(setting, "inf")):
+                raise Refused(
+                    f"{self._link.name}: its soft limit cuts {name} short. Set {setting} to {needed:g} or more."
+                )
 
-    def _check_position(self, session: Session) -> None:
-        state, position = _status(session)
-        if state != "Idle" or any(
-            abs(position.get(axis, 1e9) - value) > _TOLERANCE for axis, value in self._target.items()
-        ):
-            raise SettingsLost(f"{self._link.name} is {state} at {position}, and should be idle at {self._target}.")
+    def _require_at(self, session: Session, target: Mapping[str, float]) -> None:
+        if problem := _astray(session, target):
+            raise SettingsLost(f"{self._link.name} {problem}.")
 
 
 def grbl_positioner(name: str, address: Address, axes: Mapping[str, Axis]) -> GrblPositioner:
@@ -122,6 +142,14 @@ def _until_ok(session: Session) -> list[str]:
             break
         lines.append(line)
     raise ValueError(f"unexpected reply '{line[:60]}'")
+
+
+def _astray(session: Session, target: Mapping[str, float]) -> str:
+    """Says how it differs from standing idle at the target, if it does."""
+    state, position = _status(session)
+    if state == "Idle" and all(abs(position.get(axis, 1e9) - value) <= _TOLERANCE for axis, value in target.items()):
+        return ""
+    return f"is {state} at {position}, and should be idle at {target}"
 
 
 def _status(session: Session) -> tuple[str, dict[str, float]]:

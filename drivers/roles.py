@@ -28,11 +28,12 @@ class Pulse:
 
 @dataclass(frozen=True)
 class Signal:
-    """CW unless it has a pulse or the name of a waveform on the generator."""
+    """CW unless it has a pulse or the name of a waveform on the generator, which may need its sample rate."""
 
     frequency_mhz: float
     pulse: Pulse | None = None
     waveform: str | None = None
+    sample_rate_mhz: float | None = None
 
 
 @dataclass(frozen=True)

@@ -54,9 +54,9 @@ class LineServer:
     def _lines(self, connection: socket.socket) -> Iterator[bytes]:
         pending = b""
         while len(pending) < _MAX_LINE_BYTES and (data := connection.recv(4096)):
-            if self._immediate:  # Such a character is picked out of the stream and needs no line end.
-                yield from [self._immediate] * data.count(self._immediate)
-                data = data.replace(self._immediate, b"")
+            # Such a character is picked out of the stream and needs no line end.
+            yield from (bytes([each]) for each in data if each in self._immediate)
+            data = data.translate(None, self._immediate)
             *lines, pending = (pending + data).split(b"\n")
             yield from lines
 

@@ -57,7 +57,7 @@ class ScpiGenerator(ScpiInstrument, ABC):
         if signal.pulse:
             settings += self._pulse_settings(signal.pulse)
         if signal.waveform:
-            settings.append(self._waveform_setting(signal.waveform))
+            settings += [self._waveform_setting(signal.waveform), *self._clock_settings(signal)]
         states = {"PULM:STAT": bool(signal.pulse)} if self._pulses else {}
         states |= {self._ARB_STATE: bool(signal.waveform)} if self._waveforms else {}
         settings += [flag(header, on) for header, on in sorted(states.items(), key=lambda state: state[1])]
@@ -123,6 +123,10 @@ class ScpiGenerator(ScpiInstrument, ABC):
 
     @abstractmethod
     def _pulse_settings(self, pulse: Pulse) -> list[Setting]: ...
+
+    def _clock_settings(self, signal: Signal) -> list[Setting]:
+        """For a generator whose waveform files need not hold their sample rate."""
+        return []
 
     @abstractmethod
     def _waveform_setting(self, name: str) -> Setting: ...

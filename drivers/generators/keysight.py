@@ -9,6 +9,7 @@ from drivers.roles import Identity, Pulse, Signal
 from drivers.scpi import Setting, flag, keyword, number, quoted, unquoted
 
 _COPY_S = 60.0
+_SAMPLE_CLOCK = "RAD:ARB:SCL:RATE"
 
 
 class KeysightGenerator(ScpiGenerator):
@@ -34,6 +35,7 @@ class KeysightGenerator(ScpiGenerator):
             if name.upper() not in self._playable:
                 self._command(f"MEM:COPY {quoted(f'NVWFM:{name}')},{quoted(f'WFM1:{name}')}", busy_s=_COPY_S)
                 self._playable |= {name.upper()}
+        self._settings.pop(_SAMPLE_CLOCK, None)  # A waveform's header may change it.
         super().tune(signal, level_dbm)
 
     def _listing(self, memory: str) -> frozenset[str]:
@@ -62,6 +64,9 @@ class KeysightGenerator(ScpiGenerator):
         return Setting(
             "RAD:ARB:WAV", quoted(f"WFM1:{bare}"), lambda reply: _bare(unquoted(reply)).upper() == bare.upper()
         )
+
+    def _clock_settings(self, signal: Signal) -> list[Setting]:
+        return [number(_SAMPLE_CLOCK, signal.sample_rate_mhz * 1e6, within=1)] if signal.sample_rate_mhz else []
 
     def _gate_settings(self, signal: Signal) -> list[Setting]:
         return [flag("OUTP:MOD", bool(signal.pulse or signal.waveform))]

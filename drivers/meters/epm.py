@@ -20,7 +20,7 @@ class EpmChannel(ScpiMeter):
     def initialise(self) -> Identity:
         identity = self._identify()
         n = self._n
-        # On CONF, FETC and UNIT the number is a display window, which this binds to the channel of that number.
+        # On CONF, FETC, CALC and UNIT the number is a display window, which this binds to the channel of that number.
         # CONF turns automatic averaging back on, so it goes before the count.
         self._command("*CLS", f"ABOR{n}", f"CONF{n} DEF,3,(@{n})")
         self._apply(
@@ -29,6 +29,9 @@ class EpmChannel(ScpiMeter):
                 keyword(f"UNIT{n}:POW", "W"),
                 keyword(f"SENS{n}:MRAT", "NORM"),
                 flag(f"SENS{n}:CORR:GAIN2:STAT", False),
+                flag(f"SENS{n}:CORR:CSET2:STAT", False),
+                flag(f"SENS{n}:CORR:DCYC:STAT", False),
+                flag(f"CALC{n}:GAIN:STAT", False),
             ]
         )
         return identity

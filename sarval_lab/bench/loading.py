@@ -83,7 +83,8 @@ class Bench:
         """None if the generator cannot play this modulation."""
         generator = self.settings.generator
         if modulation.name in self.waveforms:
-            return Signal(frequency_mhz, waveform=self.waveforms[modulation.name])
+            rate_mhz = generator.sample_rates_mhz.get(modulation.name)
+            return Signal(frequency_mhz, waveform=self.waveforms[modulation.name], sample_rate_mhz=rate_mhz)
         if modulation.is_pulse and generator.pulse:
             return Signal(frequency_mhz, pulse=Pulse(generator.pulse_period_s, 10 ** (-modulation.par_db / 10)))
         return Signal(frequency_mhz) if modulation.is_cw else None
@@ -198,6 +199,10 @@ def _unknown_names(bench: Bench) -> list[str]:
         ]
     elif "{modulation}" not in waveforms:
         problems.append("generator.waveforms: a pattern must contain {modulation}")
+    rates = settings.generator.sample_rates_mhz
+    problems += [f"generator.sample_rates_mhz: {name} has no waveform" for name in rates if name not in bench.waveforms]
+    if rates and settings.generator.driver != "keysight":
+        problems.append("generator.sample_rates_mhz: only the keysight driver takes them")
     try:
         bench.system_check()
     except InputError as error:

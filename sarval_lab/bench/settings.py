@@ -81,6 +81,7 @@ class ConnectedSection(CalibratedSection):
 class GeneratorSection(ConnectedSection):
     driver: Annotated[str, _one_of(GENERATORS)]
     waveforms: Line | dict[str, Line] = Field(default_factory=dict)
+    sample_rates_mhz: dict[str, Positive] = Field(default_factory=dict)
     pulse: bool = True
     pulse_period_s: float = Field(0.01, ge=1e-5, le=1)
     pulse_level: Literal["peak", "mean"] = "peak"

@@ -159,6 +159,7 @@ class KeysightGenerator(_Generator):
         self.setting("[SOURce]:PULM:INTernal:PWIDth", "width", real(2e-8, 42, SECONDS), 2e-6)
         self.setting("[SOURce]:RADio:ARB[:STATe]", "arb", boolean, False)
         self.setting("[SOURce]:RADio:ARB:WAVeform", "waveform", self._playable, "", text=True)
+        self.setting("[SOURce]:RADio:ARB:SCLock:RATE", "sample_clock", real(1e3, 2e8, HERTZ), 1e8)
         self.on("MMEMory:CATalog?", self._catalog)
         self.on("MEMory:COPY[:NAME]", self._copy)
 

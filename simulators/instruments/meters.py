@@ -119,6 +119,16 @@ class NrpSensor(_Meter):
         return f"{value:.6E},0.0,0.0" if self._z_series else f"{value:.6E}"
 
 
+# Each of these keeps a value of the last user's.
+_EPM_CORRECTIONS = {
+    "[SENSe#]:CORRection:GAIN2:STATe": "offset_on",
+    "[SENSe#]:CORRection:CSET2:STATe": "table_on",
+    "[SENSe#]:CORRection:DCYCle:STATe": "duty_on",
+    "CALCulate#:GAIN:STATe": "window_gain_on",
+}
+_LEFT_CORRECTION_DB = 2.0
+
+
 class EpmMeter(_Meter):
     """On CONF, FETC and UNIT the suffix is a display window. The last user left the two windows crossed."""
 
@@ -131,7 +141,8 @@ class EpmMeter(_Meter):
         self._windows = {1: 2, 2: 1}
         self.setting("UNIT#:POWer", "unit", choice("W", "DBM"), "DBM")
         self.setting("[SENSe#]:MRATe", "rate", choice("NORMal", "DOUBle", "FAST"), "NORM")
-        self.setting("[SENSe#]:CORRection:GAIN2:STATe", "offset_on", boolean, False)
+        for pattern, name in _EPM_CORRECTIONS.items():
+            self.setting(pattern, name, boolean, False)
         self.on("CONFigure#", self._configure)
         self.on("ABORt#", lambda call: None)
         self.on("INITiate#[:IMMediate]", self._initiate)
@@ -158,7 +169,11 @@ class EpmMeter(_Meter):
         self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s)
 
     def _fetch(self, call: Call) -> str:
-        value = self.sensors[self._windows[call.suffix] - 1].reading(self.get("unit", call.suffix), 0)
+        channel = self._windows[call.suffix]
+        active = sum(
+            self.get(name, call.suffix if name == "window_gain_on" else channel) for name in _EPM_CORRECTIONS.values()
+        )
+        value = self.sensors[channel - 1].reading(self.get("unit", call.suffix), _LEFT_CORRECTION_DB * active)
         if value == _NOT_A_NUMBER:
             self.queue(ScpiError(-231, "Input overload or log error"))
         return self.format(value)

@@ -11,27 +11,40 @@ _WORD = re.compile(r"([A-Z])([-+]?\d*\.?\d+)")
 
 
 class GrblController(Device):
-    """It starts locked until it is homed. "ok" to a move means only that the move is queued."""
+    """It starts locked until it is homed. "ok" to a move means only that the move is queued.
+
+    With `is_hal` it is grblHAL, which wakes unlocked and takes wherever it stands for zero, unless $22 has bit 2.
+    """
 
     line_end = "\r\n"
-    immediate = b"?"
+    immediate = b"?\x18"
 
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
-        self.settings = {"$10": "1", "$13": "0", "$22": "1"}
+        self.settings = {"$10": "1", "$13": "0", "$20": "0", "$22": "1", "$130": "200", "$131": "300", "$132": "200"}
+        self.is_hal = False
+        self._zero = dict.fromkeys(physics.machine, 0.0)
+        self._needs_reset = False
         self._alarm = True
         self._move: tuple[dict[str, float], float] | None = None
         physics.on_advance.append(self._arrive)
 
     def restart(self) -> None:
-        self._alarm, self._move = True, None
+        self._alarm = not self.is_hal or bool(int(self.settings["$22"]) & 4)
+        self._move, self._needs_reset, self._zero = None, False, dict(self.physics.machine)
 
-    def handle(self, line: str) -> str:
+    def handle(self, line: str) -> str | None:
         line = line.replace(" ", "").strip().upper()
+        if line == "\x18":
+            self._alarm, self._move, self._needs_reset = self._alarm or bool(self._move), None, False
+            return "\r\nGrbl 1.1h ['$' for help]"
+        if self._needs_reset:
+            return None
         if line == "?":
             state = "Alarm" if self._alarm else "Run" if self._move else "Idle"
             letters = "XYZABC" if any(letter in "ABC" for letter, _ in self.physics.layout.axes.values()) else "XYZ"
-            return f"<{state}|MPos:{','.join(f'{self.physics.machine[each]:.3f}' for each in letters)}|FS:0,0>"
+            position = (self.physics.machine[each] - self._zero[each] for each in letters)
+            return f"<{state}|MPos:{','.join(f'{each:.3f}' for each in position)}|FS:0,0>"
         if line == "$I":
             return "[VER:1.1h.20190825:simulated]\r\n[OPT:V,15,128]\r\nok"
         if line == "$$":
@@ -39,7 +52,7 @@ class GrblController(Device):
         if line == "$H":
             self._start(dict.fromkeys(self.physics.machine, 0.0), _HOMING_S)
             self._finish()
-            self._alarm = False
+            self._alarm, self._zero = False, dict.fromkeys(self._zero, 0.0)
             return "ok"
         return "error:3" if line.startswith("$") else self._gcode(line)
 
@@ -57,8 +70,14 @@ class GrblController(Device):
             if "P" not in line:
                 return "error:28"
             self._finish()
+        elif self.settings["$20"] == "1" and any(
+            -target.get(letter, 0) > float(self.settings[f"$13{index}"]) for index, letter in enumerate("XYZ")
+        ):
+            self._alarm = self._needs_reset = True
+            return "ALARM:2\r\n[MSG:Reset to continue]"
         elif target:
             self._finish()
+            target = {letter: value + self._zero[letter] for letter, value in target.items()}
             distance = max(abs(value - self.physics.machine[letter]) for letter, value in target.items())
             self._start(target, 0.2 + distance / _SPEED_PER_S)
         return "ok"
