@@ -23,3 +23,7 @@ class BadReading(InstrumentError):
 
 class NoSignal(BadReading):
     """A power sensor sees only its own noise."""
+
+
+class PassedOver(Exception):
+    """A file is not the result of the measurement in hand, or not yet. The message says why."""

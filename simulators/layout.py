@@ -37,6 +37,7 @@ class Layout:
     axes: Mapping[str, tuple[str, float]] = field(default_factory=dict)
     slots: Sequence[SlotLayout] = (SlotLayout(),)
     export_folder: Path | None = None
+    exports_dasy5: bool = False
     measure_s: float = 0.3
     logistics: Logistics = field(default_factory=Logistics)
     speed: float | None = None

@@ -1,46 +1,49 @@
-"""A SAR system that exports each result as a small table into a folder."""
+"""A SAR system that exports each result as a file into a folder."""
 
-import csv
 import json
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from drivers.errors import BadReading, NoAnswer
+from drivers.errors import BadReading, NoAnswer, PassedOver
 from drivers.roles import Identity, SarRequest, SarResult
-from drivers.sar.values import is_for, result_from
 
 _Stamp = tuple[int, int]
 _CLOCK_SKEW_S = 5
-_MAX_BYTES = 1_000_000
+MAX_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
 class FolderSettings:
-    """`columns` maps result fields (and id, frequency_mhz) to the export's headers.
-
-    `request_file`, if given, is written for each measurement, for a macro on the system to act on.
-    """
+    """`request_file`, if given, is written for each measurement, for a macro on the system to act on."""
 
     folder: Path
     pattern: str = "*.csv"
-    columns: Mapping[str, str] = field(default_factory=lambda: {"sar1g": "sar1g", "sar10g": "sar10g"})
     request_file: Path | None = None
     settle_s: float = 2.0
-    ends_with_newline: bool = True
 
 
 class FolderSarSystem:
-    """Takes only a file that was written after the start, has stopped changing, and ends its last line."""
+    """Takes only a file that was written after the start, and has stopped changing.
+
+    `read` makes a result of a file's name and content, or raises `PassedOver`. `tell` hears of each such file once.
+    """
 
     def __init__(
-        self, settings: FolderSettings, identity: Identity, now: Callable[[], float], decode: Callable[[bytes], str]
+        self,
+        settings: FolderSettings,
+        identity: Identity,
+        now: Callable[[], float],
+        read: Callable[[str, bytes, SarRequest], SarResult],
+        tell: Callable[[str], None],
     ) -> None:
         self._settings = settings
         self._identity = identity
         self._now = now
-        self._decode = decode
+        self._read = read
+        self._tell = tell
+        self._told: set[str] = set()
         self._request: SarRequest | None = None
         self._not_before_ns = 0
         self._old: dict[Path, tuple[_Stamp, int]] = {}
@@ -66,6 +69,7 @@ class FolderSarSystem:
         except OSError as error:
             raise NoAnswer(f"The SAR system's folder cannot be used: {error}.") from None
         self._unchanged_since.clear()
+        self._told.clear()
         self._request = request
 
     def poll(self) -> SarResult | None:
@@ -83,7 +87,7 @@ class FolderSarSystem:
             except OSError:  # On Windows the writer may still hold it.
                 return None
             only_touched = path in self._old and self._old[path][1] == hash(content)
-            if not only_touched and (result := self._result(path, self._decode(content))):
+            if not only_touched and (result := self._result(path, content)):
                 results[path.name] = result
         if len(results) > 1:
             raise BadReading(f"The SAR system exported several results for one measurement: {', '.join(results)}.")
@@ -110,40 +114,18 @@ class FolderSarSystem:
         except OSError as error:
             raise NoAnswer(f"The SAR system's folder cannot be read: {error}.") from None
 
-    def _result(self, path: Path, text: str) -> SarResult | None:
-        """None for a file that is unfinished, or is the result of another measurement."""
-        if self._request is None or (self._settings.ends_with_newline and not text.endswith(("\n", "\r"))):
+    def _result(self, path: Path, content: bytes) -> SarResult | None:
+        if self._request is None:
             return None
-        wanted = {name: header.strip().lower() for name, header in self._settings.columns.items()}
-        lines = [line for line in text.splitlines() if line.strip(" ,;\t")]
         try:
-            for delimiter in ";\t,":
-                rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-                for at, row in enumerate(rows):
-                    header = [cell.lower() for cell in row]
-                    if set(wanted.values()) <= set(header):
-                        return self._single_row(self._request, wanted, header, rows[at + 1 :], f"{path.name}\n{text}")
-        except (ValueError, csv.Error) as error:
-            raise BadReading(f"{path}: {error}.") from None
-        if len(lines) < 2:
+            return self._read(path.name, content, self._request)
+        except PassedOver as reason:
+            if (words := f"The SAR system's file {path.name} is passed over: {reason}.") not in self._told:
+                self._told.add(words)
+                self._tell(words)
             return None
-        raise BadReading(f"{path} lacks one of the columns {', '.join(self._settings.columns.values())}.")
-
-    @staticmethod
-    def _single_row(
-        request: SarRequest, wanted: Mapping[str, str], header: list[str], rows: list[list[str]], original: str
-    ) -> SarResult | None:
-        if not rows:
-            return None
-        if len(rows) > 1 or len(rows[0]) != len(header):
-            raise ValueError("an export must hold one result, with a cell for each column")
-        cells = {name: rows[0][header.index(title)] for name, title in wanted.items()}
-        for name in ("u1g", "u10g"):
-            if cells.get(name) and "%" in wanted[name]:
-                cells[name] = cells[name].removesuffix("%") + "%"
-        return result_from(cells, original) if is_for(request, cells) else None
 
 
 def _content(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(_MAX_BYTES)
+        return file.read(MAX_BYTES)

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from drivers.errors import InstrumentError
@@ -15,10 +16,12 @@ from drivers.roles import Generator, Identity, Instrument, Positioner, PowerMete
 from drivers.sar.folder import FolderSarSystem, FolderSettings
 from drivers.sar.plugin import PluginSarSystem, installed_plugins
 from drivers.sar.scpi import ScpiSarSystem
+from sarval_lab.bench.exports.reading import result_for
 from sarval_lab.bench.loading import Bench
 from sarval_lab.bench.settings import BenchSettings, ConnectedSection, FolderSar, MeterSection, PluginSar, ScpiSar
 from sequences.errors import InputError
-from sequences.files import decode
+
+Tell = Callable[[str], None]
 
 TITLES = {
     "generator": "Generator",
@@ -81,7 +84,7 @@ def build_generator(settings: BenchSettings) -> Generator:
     return GENERATORS[section.driver](link, pulses=section.pulse, waveforms=bool(section.waveforms))
 
 
-def build_instruments(bench: Bench, now: Callable[[], float]) -> Instruments:
+def build_instruments(bench: Bench, now: Callable[[], float], tell: Tell = lambda text: None) -> Instruments:
     settings = bench.settings
     meter_links: dict[str, Link] = {}
 
@@ -103,7 +106,7 @@ def build_instruments(bench: Bench, now: Callable[[], float]) -> Instruments:
         reflected_meter=meter("reflected_meter", settings.reflected_meter),
         positioner=_positioner(settings),
         switch=switch,
-        sar=_SAR_ROUTES[settings.sar.driver](settings.sar, bench, now),
+        sar=_SAR_ROUTES[settings.sar.driver](settings.sar, bench, now, tell),
     )
 
 
@@ -119,29 +122,27 @@ def _positioner(settings: BenchSettings) -> Positioner | None:
     return POSITIONERS[section.driver](TITLES["positioner"], address_of(settings, section), axes)
 
 
-def _scpi_sar(sar: ScpiSar, bench: Bench, now: Callable[[], float]) -> SarSystem:
+def _scpi_sar(sar: ScpiSar, bench: Bench, now: Callable[[], float], tell: Tell) -> SarSystem:
     query = sar.commands.identify
     link = Link(TITLES["sar"], address_of(bench.settings, sar), lambda session: scpi_identity(session, query))
     return ScpiSarSystem(link, sar.commands)
 
 
-def _folder_sar(sar: FolderSar, bench: Bench, now: Callable[[], float]) -> SarSystem:
+def _folder_sar(sar: FolderSar, bench: Bench, now: Callable[[], float], tell: Tell) -> SarSystem:
     folder = bench.path.parent / sar.folder
     watched = FolderSettings(
         folder=folder,
         pattern=sar.pattern,
-        columns=sar.columns,
         request_file=folder / sar.request_file if sar.request_file else None,
         settle_s=sar.settle_s,
-        ends_with_newline=sar.ends_with_newline,
     )
-    return FolderSarSystem(watched, declared_identity(bench.settings), now, decode)
+    return FolderSarSystem(watched, declared_identity(bench.settings), now, partial(result_for, bench, sar), tell)
 
 
 # The SAR system's registry. It stands here because each route takes a section of its own from the bench file.
-_SAR_ROUTES: dict[str, Callable[[Any, Bench, Callable[[], float]], SarSystem | None]] = {
+_SAR_ROUTES: dict[str, Callable[[Any, Bench, Callable[[], float], Tell], SarSystem | None]] = {
     "scpi": _scpi_sar,
     "folder": _folder_sar,
-    "plugin": lambda sar, bench, now: PluginSarSystem(sar.plugin, sar.options),
-    "typed": lambda sar, bench, now: None,
+    "plugin": lambda sar, bench, now, tell: PluginSarSystem(sar.plugin, sar.options),
+    "typed": lambda sar, bench, now, tell: None,
 }

@@ -1,5 +1,6 @@
 """What a bench file may say. `template.toml` and docs/bench.md explain each setting."""
 
+import re
 from collections.abc import Collection
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
@@ -171,13 +172,27 @@ class FolderSar(_Sar):
     folder: str
     pattern: str = Field("*.csv", pattern=r"^[^/\\]+$")
     columns: dict[str, str] = Field(default_factory=lambda: {"sar1g": "sar1g", "sar10g": "sar10g"})
+    format: Literal["table", "dasy5"] = "table"
+    patterns: dict[str, str] = Field(default_factory=dict)
     request_file: str | None = None
     settle_s: Positive = 2
     ends_with_newline: bool = True
 
     @model_validator(mode="after")
     def _has_usable_columns(self) -> Self:
-        _check_result_fields(list(self.columns))
+        _check_result_fields(list(self.patterns or self.columns))
+        if sum([self.format != "table", bool(self.patterns), "columns" in self.model_fields_set]) > 1:
+            raise ValueError('give only one of columns, patterns and format = "dasy5"')
+        for name, pattern in self.patterns.items():
+            try:
+                if re.compile(pattern).groups != 1:
+                    raise ValueError(
+                        f"the pattern of {name} needs one group in brackets, around the value and its unit"
+                    )
+            except re.error as error:
+                raise ValueError(f"the pattern of {name} is not a regular expression: {error}") from None
+        if self.format == "dasy5" and "pattern" not in self.model_fields_set:
+            raise ValueError('say which files are exports, such as pattern = "*.txt"')
         return self
 
 

@@ -33,6 +33,7 @@ COMMANDS = {
     "bench init": ("bench", "Write a commented bench file."),
     "bench check": ("bench", "Name each instrument, and list every problem. RF stays off."),
     "bench calibrate": ("bench", "Measure the losses from the antenna's connector to the two sensors."),
+    "bench read-export": ("bench", "Show what the watched folder would take from a file."),
     "bench off": ("off", "Turn RF off and read it back. A run on this bench is paused."),
 }
 GROUPS = {
@@ -57,7 +58,11 @@ def build_app(arguments: Sequence[str]) -> typer.Typer:
     for command, (module, summary) in COMMANDS.items():
         words = command.split()
         is_given = given[: len(words)] == words
-        function = getattr(import_module(f"{__package__}.commands.{module}"), words[-1]) if is_given else _not_given
+        function = (
+            getattr(import_module(f"{__package__}.commands.{module}"), words[-1].replace("-", "_"))
+            if is_given
+            else _not_given
+        )
         groups.get(words[0], app).command(words[-1], help=summary)(function)
     return app
 

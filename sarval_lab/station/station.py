@@ -201,7 +201,9 @@ def open_station(
         if not bench.simulated:
             cleanup.enter_context(kept_awake(lambda text: status.say("warning", text)))
         instruments = cleanup.enter_context(
-            contextlib.closing(build_instruments(bench, lambda: clock.read().elapsed_s))
+            contextlib.closing(
+                build_instruments(bench, lambda: clock.read().elapsed_s, lambda text: status.say("warning", text))
+            )
         )
         generator, guard = instruments.generator, Guard(settings)
         witness = Witness(controls.check, lambda state: status.update(rf=state), status.say)

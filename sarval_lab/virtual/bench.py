@@ -125,6 +125,7 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         else {},
         slots=[SlotLayout(slot.channel, slot.origin_mm) for slot in settings.slots],
         export_folder=exports if isinstance(settings.sar, FolderSar) else None,
+        exports_dasy5=isinstance(settings.sar, FolderSar) and settings.sar.format == "dasy5",
         measure_s=max(_ARRAY_MEASURE_S, settings.durations.point_s - _OVERHEAD_S),
         logistics=like.logistics,
         speed=simulation.speed if math.isfinite(simulation.speed or 0) else None,
@@ -159,9 +160,8 @@ def _connect(document: Any, like: Bench, virtual: VirtualBench, timeout_s: float
         del document["sar"][key]
     document["sar"]["driver"] = route
     if layout.export_folder:
-        document["sar"].update(
-            folder=os.fspath(layout.export_folder), request_file=REQUEST_FILE, columns=EXPORT_COLUMNS
-        )
+        form = {"format": "dasy5", "pattern": "*.txt"} if layout.exports_dasy5 else {"columns": EXPORT_COLUMNS}
+        document["sar"].update(folder=os.fspath(layout.export_folder), request_file=REQUEST_FILE, **form)
     for role in settings.instruments:
         if role != "sar" or route == "scpi":
             document[role].update(resource=virtual.resources[role], timeout_s=timeout_s)

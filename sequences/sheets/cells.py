@@ -2,15 +2,23 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from sequences.sheets.headers import UNITS, unit_key
+from sequences.sheets.headers import UNITS, Convert, unit_key
 from sequences.sheets.reading import Sheet, SheetRow
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _THOUSANDS = re.compile(r"([1-9]\d?)[,.\s'’](\d{3})(?:[.,]0+)?")
 # Typographic dashes, and the full-width digits and signs of East Asian keyboards.
 _PLAIN = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")) | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+
+
+def quantity(text: str, units: Mapping[str, Convert], unit: str = "") -> float | None:
+    """A number in the first of `units`. Its own unit goes before the given one. None if it is no such quantity."""
+    if not (match := _NUMBER.fullmatch(text.translate(_PLAIN).strip())):
+        return None
+    value, unit = float(match[1].replace(",", ".")), unit_key(match[2]) or unit
+    return value if not unit else units[unit](value) if unit in units else None
 
 
 class RowReader:
@@ -37,14 +45,10 @@ class RowReader:
         # Frequency in MHz is the only quantity that reaches a thousand, and none is as low as 1.950.
         if column == "frequency" and header_unit in ("", "mhz") and (grouped := _THOUSANDS.fullmatch(text)):
             return float(grouped[1] + grouped[2])
-        match = _NUMBER.fullmatch(text)
-        unit = (unit_key(match[2]) or header_unit) if match else ""
-        if not match or (unit and unit not in UNITS[column]):
+        if (value := quantity(text, UNITS[column], header_unit)) is None:
             return self._refuse(f"{column} '{text}' is not a number")
         if "," in text and _THOUSANDS.fullmatch(text) and self.sheet.uses_decimal_points:
             return self._refuse(f"{column} '{text}' is ambiguous in a file that has decimal points")
-        value = float(match[1].replace(",", "."))
-        value = UNITS[column][unit](value) if unit else value
         return value + 0.0 if math.isfinite(value) else self._refuse(f"{column} '{text}' is out of range")
 
     def number_within(self, column: str, low: float, high: float) -> float | None:

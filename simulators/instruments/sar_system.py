@@ -2,11 +2,20 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from simulators.instruments.scpi import HERTZ, Call, ScpiDevice, ScpiError, in_quotes, real, string
 from simulators.physics import Physics, Scan
 
 REQUEST_FILE = "request.json"
+_DASY5 = """Test Laboratory: Virtual SAR system
+Communication System: UID {uid}, {modulation}; Frequency: {frequency_mhz:g} MHz;Duty Cycle: 1:1
+Liquid Temperature: {liquid_c:.1f}
+
+Validation/{id}/Zoom Scan (7x7x7)/Cube 0: Measurement grid: dx=5mm, dy=5mm, dz=5mm
+Reference Value = 20.00 V/m; Power Drift = {drift_db:.2f} dB
+SAR(1 g) = {sar1g:g} W/kg; SAR(10 g) = {sar10g:g} W/kg
+"""
 EXPORT_COLUMNS = {
     "id": "Measurement",
     "sar1g": "psSAR 1g [W/kg]",
@@ -61,7 +70,7 @@ class FolderExporter:
     def __init__(self, physics: Physics, folder: Path) -> None:
         self._physics = physics
         self._folder = folder
-        self._id = ""
+        self._request: dict[str, Any] = {}
         self._scan: Scan | None = None
         self._rest: tuple[float, Path, bytes] | None = None
         self._count = 0
@@ -77,16 +86,19 @@ class FolderExporter:
             self._export(self._scan.result)
             self._scan = None
         try:
-            requested = json.loads((self._folder / REQUEST_FILE).read_text(encoding="utf-8"))["id"]
+            request = json.loads((self._folder / REQUEST_FILE).read_text(encoding="utf-8"))
         except (OSError, ValueError):
             return
-        if requested != self._id:
-            self._id, self._scan = requested, self._physics.start_scan()
+        if request["id"] != self._request.get("id"):
+            self._request, self._scan = request, self._physics.start_scan()
 
     def _export(self, result: dict[str, float]) -> None:
-        cells = [self._id, *(f"{value:g}".replace(".", ",") for value in result.values())]
+        cells = [self._request["id"], *(f"{value:g}".replace(".", ",") for value in result.values())]
         data = f"Virtual SAR system\r\n{';'.join(EXPORT_COLUMNS.values())}\r\n{';'.join(cells)}\r\n".encode("cp1252")
+        if is_dasy5 := self._physics.layout.exports_dasy5:
+            modulation = self._physics.layout.catalogue.modulation(self._request["modulation"])
+            data = _DASY5.format(**self._request, **result, uid=modulation.uid if modulation else 0).encode()
         self._count += 1
-        path = self._folder / f"result-{self._count % _KEPT_EXPORTS}.csv"
+        path = self._folder / f"result-{self._count % _KEPT_EXPORTS}.{'txt' if is_dasy5 else 'csv'}"
         path.write_bytes(data[:-4])
         self._rest = (self._physics.time + _WRITE_S, path, data[-4:])

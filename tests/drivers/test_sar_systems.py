@@ -1,6 +1,7 @@
 import json
 import os
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -8,8 +9,10 @@ from drivers.errors import BadReading, NoAnswer, Refused
 from drivers.roles import Identity, SarRequest, SarResult
 from drivers.sar.folder import FolderSarSystem, FolderSettings
 from drivers.sar.scpi import SarCommands, ScpiSarSystem
-from sequences.files import decode
+from sarval_lab.bench.exports.reading import result_for
+from sarval_lab.bench.settings import FolderSar
 from tests.drivers.transcript import expecting, hello, thrice
+from tests.fakes import bench
 
 IDN = "Maker,SAR,1,1.0"
 REQUEST = SarRequest("abc", "D2450", 2450, "M5", 20, 10, 0, 0, 0)
@@ -70,9 +73,13 @@ def test_scpi_does_not_start_while_an_old_result_stands():
 
 
 class Folder:
-    def __init__(self, path, **settings):
+    def __init__(self, path, columns=None, **settings):
         self.path, self.time = path, 0.0
-        self.system = FolderSarSystem(FolderSettings(path, **settings), Identity("", ""), lambda: self.time, decode)
+        sar, self.told = FolderSar(driver="folder", folder="", **({"columns": columns} if columns else {})), []
+        read = partial(result_for, bench(), sar)
+        self.system = FolderSarSystem(
+            FolderSettings(path, **settings), Identity("", ""), lambda: self.time, read, self.told.append
+        )
 
     def settled(self):
         self.system.poll()
@@ -114,6 +121,7 @@ def test_folder_with_a_labs_columns_a_request_file_and_an_id(tmp_path):
         text = f"Export\r\n\r\nRun;sar 10g;SAR 1g;Unc. [%];T [°C]\r\n{run};2,4;5,1;25;21,5\r\n"
         (tmp_path / f"{run}.csv").write_text(text, encoding="utf-16")
         assert folder.settled() == expected
+    assert folder.told == ["The SAR system's file late.csv is passed over: its id is 'late', not 'abc'."]
 
 
 @pytest.mark.parametrize(

@@ -5,19 +5,22 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, PassedOver
+from sarval_lab.bench.exports.fields import FIELD_UNITS
+from sarval_lab.bench.exports.reading import exports_in, result_of
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.loading import TEMPLATE, load_bench
+from sarval_lab.bench.settings import FolderSar
 from sarval_lab.cli.inputs import operator_from
 from sarval_lab.cli.options import AsJson, BenchArgument, OperatorName
-from sarval_lab.cli.output import Status, finish
+from sarval_lab.cli.output import Status, finish, warn
 from sarval_lab.cli.terminal import supervise
 from sarval_lab.faults import Fault, Paused, Stopped
 from sarval_lab.launch import calibrate_bench
 from sarval_lab.operator.controls import Controls
 from sarval_lab.station.checking import check_bench
 from sequences.errors import InputError
-from sequences.files import read_text, write_text
+from sequences.files import read_bytes, read_text, write_text
 
 
 def init(
@@ -71,3 +74,25 @@ def calibrate(
         finish(as_json, {"tables": [], "reason": reason, "simulated": loaded.simulated}, reason, Status.STOPPED)
     text = "\n".join([*(f"Wrote {path}" for path in paths), f"{bench} now uses these tables."])
     finish(as_json, {"tables": list(map(str, paths)), "simulated": loaded.simulated}, text)
+
+
+def read_export(
+    bench: BenchArgument,
+    file: Annotated[Path, typer.Argument(help="A file that the SAR system exported.")],
+    as_json: AsJson = False,
+) -> None:
+    sar = load_bench(bench).settings.sar
+    if not isinstance(sar, FolderSar):
+        raise InputError(f'{bench} has no watched folder: its sar.driver is "{sar.driver}".')
+    try:
+        *earlier, last = exports_in(read_bytes(file), sar)
+        result_of(last)
+    except (ValueError, PassedOver, InstrumentError) as error:
+        raise InputError(f"{file} gives no result: {str(error).removesuffix('.')}.") from None
+    if earlier:
+        warn(f"It holds {len(earlier) + 1} results, and this is the last. A run takes the one that fits its request.")
+    if not file.match(sar.pattern):
+        warn(f"A run would not look at this file, because its name does not fit sar.pattern = {sar.pattern}.")
+    data = {name: last.values.get(name) for name in FIELD_UNITS} | last.texts
+    lines = [f"{name}: {value:g}" for name, value in last.values.items()] + [f"{k}: {v}" for k, v in last.texts.items()]
+    finish(as_json, data, "\n".join([*lines, "SAR is in W/kg, and uncertainties are fractions."]))

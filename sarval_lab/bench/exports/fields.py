@@ -1,0 +1,42 @@
+"""What an export can hold, and each value's units."""
+
+import math
+from dataclasses import dataclass, field
+
+from sequences.sheets.cells import quantity
+from sequences.sheets.headers import UNITS, Convert
+
+_NOT_GIVEN = ("", "-", "--", "–", "n/a", "na", "n.a.", "nan", "none")
+_NO_VALUE = 1e30  # SCPI's 9.91E37 is above this.
+_UNCERTAINTY = UNITS["u1g"] | {"db": lambda db: 10 ** (min(db, 10) / 10) - 1}
+_CELSIUS: dict[str, Convert] = dict.fromkeys(("°c", "c", "ºc", "degc"), float)
+
+FIELD_UNITS: dict[str, dict[str, Convert]] = {
+    "sar1g": UNITS["sar1g"],
+    "sar10g": UNITS["sar10g"],
+    "u1g": _UNCERTAINTY,
+    "u10g": _UNCERTAINTY,
+    "drift_db": {"db": float, "%": lambda percent: 10 * math.log10(max(1 + percent / 100, 1e-9))},
+    "liquid_c": _CELSIUS | {"°f": lambda value: (value - 32) / 1.8, "k": lambda value: value - 273.15},
+    "frequency_mhz": UNITS["frequency"],
+}
+
+
+@dataclass
+class Export:
+    """One result. `texts` holds what is no number: its `id`, and perhaps a modulation's `uid` and a `probe`."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+
+    def take(self, name: str, text: str, unit: str = "") -> None:
+        """Raises `ValueError` for a value that is given, but is not what its name says."""
+        if name not in FIELD_UNITS:
+            self.texts[name] = text.strip()
+            return
+        value = quantity(text, FIELD_UNITS[name], unit)
+        if value is not None and abs(value) < _NO_VALUE:
+            self.values[name] = value
+        elif name.startswith("sar") or (value is None and text.strip().lower() not in _NOT_GIVEN):
+            given = f"{text} {unit}".strip()
+            raise ValueError(f"{name} is '{given}', which is not a value in {' or '.join(FIELD_UNITS[name])}")
