@@ -107,8 +107,7 @@ def _points(campaign: Campaign) -> Iterator[str]:
 
 def _other_mass(campaign: Campaign) -> Iterator[str]:
     mass = the_other(campaign.opened.mass)
-    sampled = (point for point in campaign.main_points if not point.why)  # A hunt seeks out single high readings.
-    if failing := [each.row for each in campaign.measurements(sampled, mass) if not each.within_mpe]:
+    if failing := [each.row for each in campaign.measurements(campaign.main_points, mass) if not each.within_mpe]:
         count = f"{len(failing)} (point {first_few(failing, _MAX_NUMBERS)})"
         yield f"At {spaced(mass)}, which the verdict does not cover, points that FAIL: {count}."
 

@@ -1,7 +1,9 @@
 """The hunt as a step of a campaign: the record and the bench's hours go in, and one point at a time comes out."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from typing import cast
@@ -28,6 +30,7 @@ from sequences.planning.logistics import Logistics
 
 MIN_POINTS, USUAL_POINTS = 10, 400
 
+_MAX_HOURS = 10_000
 _SURVEY_EVERY = 25
 _MAX_SET_ASIDE_IN_A_ROW = 10
 # After a point that was set aside, such as for "not now", nobody is asked for a mount for so many points.
@@ -45,8 +48,10 @@ _thread_pools = cache(ThreadpoolController)
 
 def budget(points: int | None, hours: float | None) -> int:
     """The most points that such a hunt may take."""
-    if (points is not None and not MIN_POINTS <= points <= MAX_POINTS) or (hours is not None and not 0 < hours < 1e4):
-        raise InputError(f"A hunt takes {MIN_POINTS} to {MAX_POINTS:,} points, or a number of hours above 0.")
+    if points is not None and not MIN_POINTS <= points <= MAX_POINTS:
+        raise InputError(f"A hunt takes {MIN_POINTS} to {MAX_POINTS:,} points, not {points:,}.")
+    if hours is not None and not 0 < hours < _MAX_HOURS:
+        raise InputError(f"A hunt takes more than 0 and less than {_MAX_HOURS:,} hours, not {hours:g}.")
     return points or (MAX_POINTS if hours else USUAL_POINTS)
 
 
@@ -72,7 +77,7 @@ class HuntStep(Step):
         if sum(each.set_aside is not None for each in last) == _MAX_SET_ASIDE_IN_A_ROW and _is_this_run(campaign, last):
             raise Stopped(f"The hunt's last {len(last)} points were all set aside. {last[-1].set_aside}")
         shots, time = self._shots(campaign), now()
-        is_late = asked.hours is not None and _spent_s(campaign, points, time) >= 3600 * asked.hours
+        is_late = len(points) >= MIN_POINTS and _spent_s(campaign, points, time) >= 3600 * (asked.hours or math.inf)
         left = asked.points - len(points)
         with _thread_pools().limit(limits=1, user_api="blas"):  # Idle threads spin, and would slow the bench down.
             risks = self._risks(campaign, bench, shots)
@@ -111,7 +116,15 @@ class HuntStep(Step):
         if (survey := campaign.survey) is None:
             return self.result("not done", is_complete=False)
         summary = HuntSummary(self._shots(campaign), dict(survey.worst_db))
-        return self.measured(campaign, [summary.criterion], complete=survey.is_last, hunt=summary)
+        result, asked = (
+            self.measured(campaign, [summary.criterion], complete=survey.is_last, hunt=summary),
+            _asked(campaign),
+        )
+        if survey.is_last and result.note:
+            return result
+        hours = [f"{asked.hours:g} h"] if asked.hours else []
+        points = [f"{asked.points} points"] if asked.points < MAX_POINTS or not hours else []
+        return replace(result, note=f"The budget is {' or '.join([*points, *hours])}")
 
     def _shots(self, campaign: Campaign) -> list[Shot]:
         uncertainty = f"u{campaign.opened.mass}"
@@ -149,9 +162,9 @@ def _is_this_run(campaign: Campaign, points: Sequence[Point]) -> bool:
 
 
 def _spent_s(campaign: Campaign, points: Sequence[Point], now: float) -> float:
-    """The time since the first point, less that in which no run was going on."""
+    """The time since the first reading, less that in which no run was going on."""
     starts, total_s = sorted(each.time for each in campaign.connections), 0.0
-    for earlier, later in pairwise([*(each.listed_at for each in points), now]):
+    for earlier, later in pairwise([*(each.listed_at for each in points[1:]), now]):
         last_start = starts[index - 1] if (index := bisect_right(starts, later)) else earlier
         total_s += max(later - max(earlier, last_start), 0)
     return total_s

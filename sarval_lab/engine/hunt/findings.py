@@ -14,6 +14,8 @@ REPEATS = 4
 _STANDARD_ERRORS = 2.0
 # A few repeats can agree by chance, or through rounding.
 _MIN_NOISE_DB = 0.05
+# Two fresh readings this far past the MPE are no noise, however the others scatter.
+_GROSS_DB = 0.5
 
 
 class Shot(NamedTuple):
@@ -49,6 +51,8 @@ class Suspect:
 
     @property
     def is_repeatable(self) -> bool:
+        if _are_gross(self.repeats):
+            return True
         if len(self.repeats) < REPEATS:
             return False
         noise_db = max(stdev(each.deviation_db for each in self.repeats), _MIN_NOISE_DB)
@@ -60,7 +64,9 @@ class Suspect:
 
     @property
     def is_finding(self) -> bool:
-        return self.is_repeatable and not (self.has_second_mount and self._excess_db(self.second_mount) <= 0)
+        second = self.second_mount
+        is_withdrawn = self.has_second_mount and abs(mean_db(second)) <= self.first.mpe_db and not _are_gross(second)
+        return self.is_repeatable and not is_withdrawn
 
     def claims(self, shot: Shot) -> bool:
         """A set-up that has been found to read high is not found to do so a second time."""
@@ -69,6 +75,10 @@ class Suspect:
 
     def _excess_db(self, shots: Sequence[Shot]) -> float:
         return math.copysign(1, self.first.deviation_db) * mean_db(shots) - self.first.mpe_db
+
+
+def _are_gross(shots: Sequence[Shot]) -> bool:
+    return sum(abs(each.deviation_db) > each.mpe_db + _GROSS_DB for each in shots) >= 2
 
 
 def mean_db(shots: Sequence[Shot]) -> float:

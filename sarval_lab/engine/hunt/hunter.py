@@ -56,9 +56,9 @@ def choose(risks: Risks, shots: Sequence[Shot], offer: Offer, points_left: int, 
     for finding in (each for each in findings if each.first.configuration.setup in reachable):
         if choice := _follow_up(risks, finding, offer, points_left):
             return choice
-    if points_left <= REPEATS and (worst := _worst_unrepeated(shots, suspects, mounted)):
-        return Choice("repeat", worst.configuration)  # A new suspect could no longer be repeated.
     settled = {each.first.configuration.setup for each in findings}
+    if points_left <= REPEATS and (worst := _worst_unrepeated(shots, suspects, set(mounted) - settled)):
+        return Choice("repeat", worst.configuration)  # A new suspect could no longer be repeated.
     open_setups = [each for each in reachable if each not in settled] or reachable
     return Choice("search", risks.best(_costs_db(open_setups, shots, offer)))
 

@@ -33,6 +33,8 @@ class HuntSummary:
         setups = len({each.configuration.setup for each in self.shots})
         searched = f"{len(self.shots)} points, on {setups} of {len(self.worst_db)} set-ups"
         value = f"{len(self.findings) or 'none'} in {searched}"
+        if unconfirmed := len(self.single_sentences):
+            value += f". Past the MPE, but not confirmed: {unconfirmed}"
         return Criterion(name="Findings", value=value, limit="none", passed=not self.findings)
 
     @property
@@ -69,16 +71,18 @@ def _finding(finding: Suspect) -> str:
         for name, form in _EXTENT.items():
             values = sorted({getattr(each, name) for each in (first.configuration, *failing)})
             spans += [form.format(f"{values[0]:g} to {values[-1]:g}")] * (len(values) > 1)
-        reach = f": it reaches over {listed(spans)}" if spans else ""
-        sentences.append(f"Of {len(finding.around)} points around it, {len(failing) or 'none'} failed too{reach}.")
+        reach = f". It reaches over {listed(spans)}" if spans else ""
+        sentences.append(f"Later points on its set-up that failed too: {len(failing)} of {len(finding.around)}{reach}.")
     return " ".join(sentences)
 
 
 def _single(suspect: Suspect) -> str:
     first, repeats = suspect.first, suspect.repeats
-    outcome = f"Its {len(repeats)} repeats gave {mean_db(repeats):+.2f} dB" if repeats else "It has not been repeated"
+    outcome, past = "It has not been repeated", sum(each.is_past for each in repeats)
+    if repeats:
+        outcome = f"Its repeats gave {mean_db(repeats):+.2f} dB on average, with {past} of {len(repeats)} past the MPE"
     if suspect.has_second_mount:
         outcome += f", but a second mount gave {mean_db(suspect.second_mount):+.2f} dB"
-    elif len(repeats) >= REPEATS:
-        outcome += ", which is not clearly past the MPE"
+    elif 0 < len(repeats) < REPEATS:
+        outcome += ". That is too few repeats to tell"
     return f"Not confirmed: {first.configuration} (point {first.number}) read {first.deviation_db:+.2f} dB. {outcome}."

@@ -69,7 +69,12 @@ def shots(first_db, repeats=(), second=()):
     ("repeats", "second", "is_finding", "needs_repeats"),
     [
         ([], [], False, True),
-        ([3, 3, 3], [], False, True),
+        ([1.999] * 3, [], False, True),
+        ([2.001] * 2, [], True, True),
+        ([4, 0, 0, 0], [], False, False),
+        ([4, 0, 4, 0], [], True, False),
+        ([2] * 4, [-1.501] * 4, True, False),
+        ([2] * 4, [2.1, -2.1, 0, 0], True, False),
         ([1.551] * 4, [], True, False),
         ([1.549] * 4, [], False, True),
         ([1.499] * 4, [], False, False),
@@ -93,7 +98,10 @@ def test_every_reading_past_the_mpe_is_a_finding_a_part_of_one_or_listed():
     taken = [*shots(2, [2] * 4), *(Shot(n, "search", at, db, 1.5, 1) for n, (at, db) in enumerate(later, start=6))]
     summary = HuntSummary(taken, dict.fromkeys([HERE, THERE, Setup("V750", 2)], 1.0))
     assert [each.first.number for each in summary.suspects] == [1, 7, 8] and not summary.criterion.passed
-    assert summary.criterion.value == "1 in 9 points, on 2 of 3 set-ups" and len(summary.single_sentences) == 2
+    assert (
+        summary.criterion.value == "1 in 9 points, on 2 of 3 set-ups. Past the MPE, but not confirmed: 2"
+        and len(summary.single_sentences) == 2
+    )
     assert "one mount only" in summary.finding_sentences[0] and "over x 0 to 9 mm" in summary.finding_sentences[0]
     wrong_spacer = HuntSummary(shots(2, [2] * 4, [0] * 4), {})
     assert wrong_spacer.criterion.passed and "a second mount gave +0.00 dB" in wrong_spacer.single_sentences[0]

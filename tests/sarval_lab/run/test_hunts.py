@@ -110,7 +110,7 @@ def test_a_stopped_hunt_resumes_with_its_seed_and_its_budget(lab, sound):
 
 @pytest.mark.parametrize("budget", [{"points": 9}, {"points": 5001}, {"hours": 0}, {"hours": float("nan")}])
 def test_a_budget_out_of_range_is_refused(lab, sound, budget):
-    with pytest.raises(InputError, match="A hunt takes 10 to 5,000 points"):
+    with pytest.raises(InputError, match="A hunt takes"):
         hunt(sound, lab.bench, lab.directory, **budget)
 
 
