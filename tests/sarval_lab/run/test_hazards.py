@@ -26,7 +26,7 @@ def test_with_the_amplifier_off_the_level_is_never_raised(make_lab, family):
     while_off = [event for event in lab.truth if event["time"] < lab.truth[0]["time"] + 3500]
     assert len([event for event in while_off if event["event"] == "rf_on"]) > 5
     assert not [event for event in while_off if event["event"] == "power"]
-    assert len(lab.failures) == 1 and "amplifier on" in lab.failures[0].reason
+    assert len(lab.failures) == 1 and "Check the amplifier" in lab.failures[0].reason
 
 
 @pytest.mark.parametrize("off_at", [1, 2, 3])
