@@ -28,6 +28,10 @@ class Axis:
     low: float
     high: float
     origin: float = 0.0
+    is_reversed: bool = False
+
+    def machine(self, value: float) -> float:
+        return self.origin + (-value if self.is_reversed else value)
 
 
 def grbl_identity(session: Session) -> Identity:
@@ -66,7 +70,7 @@ class GrblPositioner:
                 raise Refused(
                     f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}."
                 )
-        target = {self._axes[name].letter: value + self._axes[name].origin for name, value in pose.items()}
+        target = {self._axes[name].letter: self._axes[name].machine(value) for name, value in pose.items()}
         words = " ".join(f"{letter}{value:.3f}" for letter, value in target.items())
 
         def exchange(session: Session) -> None:
@@ -113,7 +117,7 @@ class GrblPositioner:
             raise Refused(f"{self._link.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
         for name, axis in self._axes.items():
             setting = f"${130 + _LETTERS.index(axis.letter)}"
-            needed = max(abs(axis.origin + axis.low), abs(axis.origin + axis.high))
+            needed = max(abs(axis.machine(axis.low)), abs(axis.machine(axis.high)))
             if values.get("$20") == "1" and needed > float(values.get(setting, "inf")):
                 raise Refused(
                     f"{self._link.name}: its soft limit cuts {name} short. Set {setting} to {needed:g} or more."

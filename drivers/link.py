@@ -5,6 +5,7 @@ and counts as open again only when the instrument has said who it is.
 """
 
 import contextlib
+import logging
 import math
 import socket
 import struct
@@ -20,6 +21,9 @@ import pyvisa
 from drivers.errors import NoAnswer, Refused, SettingsLost
 from drivers.resources import visa_name
 from drivers.roles import Identity
+
+# Every line to and from an instrument, at the level DEBUG.
+TRANSCRIPT = logging.getLogger("sarval_lab.transcript")
 
 _T = TypeVar("_T")
 _TRIES = 3
@@ -55,6 +59,7 @@ class Session:
         after a write.
         """
         self.last_command, data = command, (command + end).encode("ascii")
+        TRANSCRIPT.debug("%s > %s", self._address.resource, command)
         with _as_os_error():
             if busy_s != self._busy_s:
                 self._resource.timeout = math.ceil(1000 * (self._address.timeout_s + busy_s / self._address.speed))
@@ -66,6 +71,7 @@ class Session:
         with _as_os_error():
             reply: bytes = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
         text = reply.decode("latin-1").strip()
+        TRANSCRIPT.debug("%s < %.2000s", self._address.resource, text)
         if len(reply) == _MAX_REPLY_BYTES or not text.replace("\t", " ").isprintable():
             raise ValueError(f"unreadable reply {reply[:40]!r}")
         return text
@@ -178,15 +184,17 @@ class Link:
                 except (OSError, ValueError, Refused) as error:
                     command = self._session.last_command if self._session else ""
                     self.close(drop_unsent=not first)
+                    TRANSCRIPT.debug("%s ! %s", self._address.resource, error)
                     if tries_left:
                         continue
                     if isinstance(error, Refused):
                         raise
                     cause = "timeout" if "VI_ERROR_TMO" in str(error) else error
                     what = f"no proper answer to '{command}'" if command else "cannot connect"
-                    raise NoAnswer(
-                        f"{self.name} at {self._address.resource}: {what} ({cause}). Check its power and its cable."
-                    ) from None
+                    advice = "Check its power and its cable."
+                    if not command or isinstance(error.__cause__, ConnectionRefusedError):
+                        advice = "Check its resource in the bench file, its power and its cable."
+                    raise NoAnswer(f"{self.name} at {self._address.resource}: {what} ({cause}). {advice}") from None
                 except BaseException:
                     self.close()
                     raise

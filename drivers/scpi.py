@@ -12,21 +12,26 @@ from drivers.roles import Identity
 ERROR_QUERY = "SYST:ERR?"
 
 # A lasting fault is queued again as fast as it is read.
-_MAX_ERRORS = 10
+MAX_ERRORS = 10
 _FIELD = re.compile(r"""(?:"[^"]*"|[^;])+""")
 _ERROR = re.compile(r'([-+]?\d+),\s*"?(.*?)"?')
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`holds` judges the reply to `header?`."""
+    """`holds` judges the reply to `header?`. Outside SCPI, `command` makes the setting and `header` is its query."""
 
     header: str
     argument: str
     holds: Callable[[str], bool]
+    command: str = ""
+
+    @property
+    def query(self) -> str:
+        return self.header if self.command else f"{self.header}?"
 
     def __str__(self) -> str:
-        return f"{self.header} {self.argument}"
+        return self.command or f"{self.header} {self.argument}"
 
 
 def number(header: str, value: float, *, within: float = 0, unit: str = "") -> Setting:
@@ -68,7 +73,7 @@ def queued_errors(session: Session, first: str, query: str = ERROR_QUERY) -> lis
     """The whole error queue, given the reply to one error query."""
     errors: list[str] = []
     reply = first
-    while len(errors) < _MAX_ERRORS:
+    while len(errors) < MAX_ERRORS:
         if not (match := _ERROR.fullmatch(reply)):
             raise ValueError(f"unexpected reply '{reply[:80]}'")
         if int(match[1]) == 0:
@@ -95,6 +100,13 @@ class ScpiInstrument:
     def _ask(self, session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
         return ask(session, queries, busy_s)
 
+    def _ask_with_errors(
+        self, session: Session, queries: Sequence[str], busy_s: float = 0
+    ) -> tuple[list[str], list[str]]:
+        """The replies, and then the whole error queue."""
+        *replies, first_error = self._ask(session, [*queries, ERROR_QUERY], busy_s)
+        return replies, queued_errors(session, first_error)
+
     def _command(self, *commands: str, busy_s: float = 0) -> None:
         """Commands that have nothing to read back."""
         self._link.run(lambda session: self._send(session, commands, (), busy_s))
@@ -113,10 +125,9 @@ class ScpiInstrument:
         # Settings that share a line may run out of order, and a query in that line may see the old value.
         for command in commands:
             session.write(command, busy_s)
-        queries = [*self._wait_queries(), *(f"{each.header}?" for each in settings), ERROR_QUERY]
-        replies = self._ask(session, queries, busy_s)
-        problems = queued_errors(session, replies[-1]) + _differences(settings, replies[-1 - len(settings) : -1])
-        if problems:
+        waits = self._wait_queries()
+        replies, errors = self._ask_with_errors(session, [*waits, *(each.query for each in settings)], busy_s)
+        if problems := errors + _differences(settings, replies[len(waits) :]):
             raise Refused(f"{self._link.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
 
     def _wait_queries(self) -> list[str]:
@@ -125,9 +136,8 @@ class ScpiInstrument:
     def _verify(self, session: Session, *queries: str) -> tuple[list[str], list[str]]:
         """Proves the remembered settings. Gives the replies to `queries`, which go first, and the queued errors."""
         settings = list(self._settings.values())
-        replies = self._ask(session, [*queries, *(f"{each.header}?" for each in settings), ERROR_QUERY])
-        errors = queued_errors(session, replies[-1])
-        if differences := _differences(settings, replies[len(queries) : -1]):
+        replies, errors = self._ask_with_errors(session, [*queries, *(each.query for each in settings)])
+        if differences := _differences(settings, replies[len(queries) :]):
             raise SettingsLost(f"{self._link.name} has lost its settings: {'; '.join(differences[:3])}.")
         return replies[: len(queries)], errors
 

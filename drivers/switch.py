@@ -42,7 +42,8 @@ class ScpiSwitch(ScpiInstrument):
 
     def verify(self) -> None:
         def exchange(session: Session) -> None:
-            if int(session.query(self._commands.is_closed.format(channel=self._selected))) != 1:
+            reply = session.query(self._commands.is_closed.format(channel=self._selected))
+            if any(int(state) != 1 for state in reply.split(",")):  # A channel may be a list of relays.
                 raise SettingsLost(f"{self._link.name} does not have channel {self._selected} closed.")
 
         self._link.run(exchange)

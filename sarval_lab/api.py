@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.engine.model import Model
 from sarval_lab.launch import run_campaign
 from sarval_lab.operator.controls import Controls

@@ -3,12 +3,14 @@
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.clock import RealClock
 from sarval_lab.identity import login_name
 from sarval_lab.operator.controls import Controls
 from sarval_lab.run.session import Outcome, carry_out
 from sarval_lab.station.calibration import calibrate
+from sarval_lab.station.commissioning.results import Commissioning
+from sarval_lab.station.commissioning.session import commission
 from sarval_lab.station.station import Surroundings
 
 
@@ -40,3 +42,19 @@ def calibrate_bench(
     """Blocks until the loss tables are stored, and gives their paths."""
     with _surroundings(bench, controls) as surroundings:
         return calibrate(bench, controls, surroundings, operator, power_dbm=power_dbm, pad_db=pad_db)
+
+
+def commission_bench(
+    bench: Bench,
+    controls: Controls,
+    operator: str,
+    transcript: Path,
+    *,
+    power_dbm: float = 20,
+    source: str | None = None,
+) -> Commissioning:
+    """Blocks until every test is done, and its result is stored beside the bench file."""
+    with _surroundings(bench, controls) as surroundings:
+        return commission(
+            bench, controls, surroundings, operator, power_dbm=power_dbm, source=source, transcript=transcript
+        )

@@ -36,17 +36,18 @@ class VirtualBench:
         forward, reflected = meters[layout.meters[0]]("forward"), meters[layout.meters[1]]("reflected")
         self.sensors = {"forward": forward.sensors[0], "reflected": reflected.sensors[-1]}
         self.mishaps = Mishaps(physics, self.faults, self.generator, self.sensors)
-        self._watchdog = Watchdog(physics) if layout.watchdog else None
+        self.watchdog = Watchdog(physics) if layout.watchdog else None
         self.devices: dict[str, Device] = {
             "generator": self.generator,
             "forward_meter": forward,
             "reflected_meter": reflected,
             "positioner": GrblController(physics),
             "switch": RfSwitch(physics),
+            "band_switch": RfSwitch(physics, of_bands=True),
             "sar": SarSystem(physics),
         }
-        if self._watchdog:
-            self.devices["watchdog"] = self._watchdog
+        if self.watchdog:
+            self.devices["watchdog"] = self.watchdog
         if layout.export_folder:
             FolderExporter(physics, layout.export_folder)
         self.operator = SimulatedOperator(physics)
@@ -62,8 +63,8 @@ class VirtualBench:
         for server in self._servers.values():
             server.close()
         self._control.close()
-        if self._watchdog:
-            self._watchdog.close()
+        if self.watchdog:
+            self.watchdog.close()
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,6 @@
 """What a virtual bench is made of."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,16 @@ class SlotLayout:
 
 
 @dataclass(frozen=True)
+class BandLayout:
+    """One amplifier with its coupler. Outside its range the gain falls away."""
+
+    name: str = ""
+    range_mhz: tuple[float, float] = (0.0, math.inf)
+    gain_db: float = 48.0
+    channel: str = ""
+
+
+@dataclass(frozen=True)
 class Layout:
     """Hardware only: nothing here says what will be measured.
 
@@ -33,7 +44,8 @@ class Layout:
     generator: str = "rs"
     meters: tuple[str, str] = ("nrp", "nrp")
     waveforms: Mapping[str, str] = field(default_factory=dict)
-    gain_db: float = 48.0
+    bands: Sequence[BandLayout] = (BandLayout(),)
+    reversed_axes: frozenset[str] = frozenset()
     axes: Mapping[str, tuple[str, float]] = field(default_factory=dict)
     slots: Sequence[SlotLayout] = (SlotLayout(),)
     export_folder: Path | None = None

@@ -39,19 +39,23 @@ class SimulatedOperator:
     def finish(self, task: Task) -> dict[str, Any]:
         """Ends the task. Gives what the operator reads off the SAR system, or finds wrong with a mount."""
         physics, kind = self._physics, task["kind"]
-        if kind in ("measure", "ready"):
+        if kind == "ready" or (kind == "measure" and not task.get("takes_values")):
             return {}
-        if kind == "values":
+        if kind in ("measure", "values"):
             return dict(physics.scan.result or {}) if physics.scan else {}
+        if kind == "observe":
+            physics.log("operator_end", task=kind)
+            return {"done": all(abs(physics.pose()[axis] - task["pose"][axis]) < 1 for axis in task["axes"])}
         slot, shown = physics.slots[task["slot"] - 1], {}
+        if task.get("band"):
+            physics.connect_band([band.name for band in physics.layout.bands].index(task["band"]))
         if kind == "inspect" and slot.setup != Setup(*task["put_on"]):
             shown["finding"] = f"{slot.setup or 'Nothing'} was mounted."
-        if kind == "position":
-            slot.pose |= {axis: value for axis, value in task["pose"].items() if axis in task["axes"]}
-        elif kind in ("sensor", "open"):
+        slot.pose |= {axis: task["pose"][axis] for axis in task.get("axes", ())}
+        if kind in ("sensor", "open"):
             slot.setup = None
             physics.sensor_on_connector = kind == "sensor"
-        elif kind not in ("doubt", "inspect") or shown:
+        elif kind not in ("doubt", "inspect", "position") or shown:
             setup = Setup(*task["put_on"])
             for other in physics.slots:
                 if other.setup and other.setup.antenna == setup.antenna:
@@ -68,8 +72,17 @@ class SimulatedOperator:
         return shown
 
     def _duration_s(self, task: Task) -> float:
+        return self._work_s(task) + self._physics.layout.logistics.band_s * bool(task.get("band"))
+
+    def _work_s(self, task: Task) -> float:
         physics, logistics = self._physics, self._physics.layout.logistics
         if task["kind"] in ("mount", "spacer", "confirm", "inspect"):
             return logistics.handwork_s(physics.slots[task["slot"] - 1].setup, Setup(*task["put_on"])) or 10.0
-        durations = {"position": logistics.position_s, "measure": physics.layout.measure_s, "values": 1, "ready": 1}
+        durations = {
+            "position": logistics.position_s,
+            "measure": physics.layout.measure_s,
+            "values": 1,
+            "ready": 1,
+            "observe": 5,
+        }
         return durations.get(task["kind"], logistics.mount_s)

@@ -20,6 +20,7 @@ from simulators.sar_error import SarError
 Truth = Callable[[dict[str, Any]], None]
 
 _SATURATION_DBM = 54.0
+_ROLL_OFF_DB_PER_OCTAVE = 40.0
 _DRIFT_DB = 0.1
 _DRIFT_PERIOD_S = 8 * 3600
 _ANTENNA_Q = 9.0
@@ -62,6 +63,7 @@ class Physics:
     """The state of the bench. Hold `lock` while using it. Time stands still but for `advance`.
 
     `clock_offset_s` is how far the computer's clock is set from the true time. `lost_s` is added to the next advance.
+    `creep` is a rise of the level that is not over yet: its start, its size in dB, and how long it takes.
 
     Tests may change the public attributes, and then call `changed`.
     """
@@ -81,6 +83,10 @@ class Physics:
         self.liquid_c = 22.0
         self.slots = [Slot() for _ in layout.slots]
         self.selected: int | None = 0 if len(layout.slots) == 1 else None
+        self.band: int | None = 0 if len(layout.bands) == 1 else None
+        self.creep = (0.0, 0.0, 1.0)
+        self.saturation_dbm = _SATURATION_DBM
+        self.reversed_axes = set(layout.reversed_axes)
         self.machine = dict.fromkeys("XYZABC", 0.0)
         self.scan: Scan | None = None
         self.on_advance: list[Callable[[], None]] = []
@@ -142,21 +148,27 @@ class Physics:
             return -math.inf
         ripple_db = 0.9 * math.sin(output.frequency_mhz / 310) + 0.3 * math.sin(output.frequency_mhz / 71)
         drift_db = _DRIFT_DB * math.sin(2 * math.pi * (self.time - self.layout.start) / _DRIFT_PERIOD_S)
-        gain_db = self.layout.gain_db + ripple_db + drift_db + self.extra_gain_db
-        linear_dbm = output.level_dbm + gain_db - (0 if self.amplifier_on else _AMPLIFIER_ISOLATION_DB)
-        compression_db = 5 * math.log10(1 + 10 ** ((linear_dbm - _SATURATION_DBM) / 5))  # Rapp's model, p = 2.
+        band = self.layout.bands[self.band or 0]
+        nearest_mhz = min(max(output.frequency_mhz, band.range_mhz[0]), band.range_mhz[1])
+        roll_off_db = _ROLL_OFF_DB_PER_OCTAVE * abs(math.log2(output.frequency_mhz / nearest_mhz))
+        gain_db = band.gain_db + ripple_db + drift_db + self.extra_gain_db - roll_off_db
+        gain_db -= self.creep[1] * max(1 - (self.time - self.creep[0]) / self.creep[2], 0)
+        is_amplified = self.amplifier_on and self.band is not None
+        linear_dbm = output.level_dbm + gain_db - (0 if is_amplified else _AMPLIFIER_ISOLATION_DB)
+        compression_db = 5 * math.log10(1 + 10 ** ((linear_dbm - self.saturation_dbm) / 5))  # Rapp's model, p = 2.
         return linear_dbm - compression_db + 10 * math.log10(output.duty) - 0.07 * (self.selected or 0)
 
-    def path_loss_db(self, port: str, slot: int, frequency_mhz: float) -> float:
+    def path_loss_db(self, port: str, slot: int, frequency_mhz: float, band: int = 0) -> float:
         """From the forward or reflected wave at a slot's connector to that port's sensor."""
         cable_db = 0.4 * math.sqrt(frequency_mhz / 1000) + 0.07 * slot
         if port == "forward":
-            return 31.0 + 0.5 * math.sin(frequency_mhz / 530) - cable_db
-        return 28.0 + 0.5 * math.cos(frequency_mhz / 610) + cable_db
+            return 31.0 + 1.7 * band + 0.5 * math.sin(frequency_mhz / 530) - cable_db
+        return 28.0 + 1.1 * band + 0.5 * math.cos(frequency_mhz / 610) + cable_db
 
     def port_dbm(self, port: str) -> float:
         """Mean power at the coupler's forward or reflected port."""
-        power_dbm = self.antenna_dbm() - self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz)
+        loss_db = self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz, self.band or 0)
+        power_dbm = self.antenna_dbm() - loss_db
         return power_dbm if port == "forward" else power_dbm + 10 * math.log10(self._reflection()[0])
 
     def sensor_dbm(self, name: str) -> float:
@@ -164,6 +176,11 @@ class Physics:
         if not self.sensor_connected[name]:
             return -math.inf
         return self.antenna_dbm() if name == "reflected" and self.sensor_on_connector else self.port_dbm(name)
+
+    def connect_band(self, band: int | None) -> None:
+        self.log("band", band=None if band is None else self.layout.bands[band].name)
+        self.band = band
+        self.changed()
 
     def seat(self, setup: Setup) -> None:
         """An antenna never sits twice in quite the same way."""
@@ -177,7 +194,9 @@ class Physics:
         index = self.selected or 0
         origin = dict(zip("xy", self.layout.slots[index].origin_mm, strict=True))
         motorised = {
-            name: round(self.machine[letter] - zero - origin.get(name, 0.0), 3)
+            name: round(
+                (self.machine[letter] - zero) * (-1 if name in self.reversed_axes else 1) - origin.get(name, 0.0), 3
+            )
             for name, (letter, zero) in self.layout.axes.items()
         }
         return self.slots[index].pose | motorised
@@ -216,6 +235,7 @@ class Physics:
             "frequency_mhz": output.frequency_mhz,
             "par_db": round(output.par_db, 3),
             "bandwidth_mhz": output.bandwidth_mhz,
+            "band": None if self.band is None else self.layout.bands[self.band].name,
             "antenna": setup and setup.antenna,
             "distance_mm": setup and setup.distance_mm,
         }

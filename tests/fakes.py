@@ -13,12 +13,13 @@ from drivers.errors import NoAnswer, NoSignal
 from drivers.roles import Identity, Output, SarResult
 from sarval_lab import Answer, Controls
 from sarval_lab.bench.instruments import Instruments
-from sarval_lab.bench.loading import TEMPLATE, parse_bench
+from sarval_lab.bench.loading import parse_bench
 from sarval_lab.clock import Moment
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.station import Station, Surroundings
+from sarval_lab.virtual.bench import DEFAULT_BENCH
 from sequences.catalogue import load_catalogue
 from tests.lab import edited
 
@@ -28,7 +29,7 @@ _TABLE = [[mhz, 30.0] for mhz in load_catalogue().frequencies_mhz]
 @cache
 def _bench(changes):
     tables = {"slots.0.forward_loss": _TABLE, "slots.0.reflected_loss": _TABLE}
-    return parse_bench(edited(TEMPLATE.read_text(), tables | tomllib.loads(changes)), TEMPLATE)
+    return parse_bench(edited(DEFAULT_BENCH.read_text(), tables | tomllib.loads(changes)), DEFAULT_BENCH)
 
 
 def bench(**changes):

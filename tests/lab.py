@@ -1,16 +1,20 @@
 """A virtual bench in the test's own process, with its truth log at hand and hooks into it."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import tomlkit
 
 from sarval_lab import Controls, load_bench, run_list
-from sarval_lab.bench.loading import TEMPLATE
 from sarval_lab.campaign.entries import Failure
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.virtual.bench import Simulation, virtual_bench
+from sarval_lab.procedures.opening import start_time
+from sarval_lab.virtual.bench import DEFAULT_BENCH, Simulation, virtual_bench
+from sequences.planning.plans import plan
+from sequences.tables.reading import read_table
 from tests.oracle import assert_rules
+from tests.support import ROOT
 from tests.truth import assert_agrees, assert_safe
 
 HEADER = "antenna,frequency,power,modulation,distance,angle,x,y"
@@ -44,6 +48,13 @@ def edited(text, changes):
         if value is not None:
             table[key] = value
     return tomlkit.dumps(document)
+
+
+def rows_of(configurations):
+    return [
+        f"{c.source},{c.frequency_mhz},{c.power_dbm},{c.modulation},{c.distance_mm},{c.angle_deg},{c.x_mm},{c.y_mm}"
+        for c in configurations
+    ]
 
 
 def write_list(path, rows=ROWS):
@@ -118,6 +129,15 @@ class Lab:
     def events(self, name):
         return [event for event in self.truth if event["event"] == name]
 
+    @property
+    def prompts(self):
+        return len(self.notices("prompt"))
+
+    def planned(self):
+        """Of the list that was last run."""
+        configurations = read_table(self.folder / "list.csv", self.bench.catalogue).configurations
+        return plan(configurations, self.bench.logistics, start_time(self.bench), self.bench.checks)
+
     def notices(self, kind):
         return [notice.text for notice in self.controls.live.notices() if notice.kind == kind]
 
@@ -127,12 +147,22 @@ class Lab:
         return assert_agrees(self.campaign, self.truth)
 
 
+def install_plugin(monkeypatch, folder, group, name, target):
+    """As pip would, for this process and for those that it starts."""
+    installed = folder / "site" / f"{name}-1.0.dist-info"
+    installed.mkdir(parents=True)
+    (installed / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
+    (installed / "entry_points.txt").write_text(f"[{group}]\n{name} = {target}\n")
+    monkeypatch.syspath_prepend(installed.parent)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(installed.parent), str(ROOT)]))
+
+
 @contextmanager
 def open_lab(folder, changes=None, **simulation):
     """`changes` are to the bench file that the virtual bench is built like."""
     folder.mkdir(exist_ok=True)
     lab, like = Lab(folder), folder / "like.toml"
-    like.write_text(edited(TEMPLATE.read_text(), changes or {}))
+    like.write_text(edited(DEFAULT_BENCH.read_text(), changes or {}))
     with virtual_bench(folder / "bench.toml", Simulation(like=like, **simulation), lab.log) as (virtual, lab.bench):
         lab.virtual, lab.physics, lab.faults = virtual, virtual.physics, virtual.faults
         yield lab

@@ -82,7 +82,7 @@ def _lease(found, truth, spells, settings, campaign):
     disturbed = any(event.get("kind") in ("kill", "freeze", "mute generator") for event in truth)
     for spell in spells:
         first, last = spell.events[0], spell.events[-1]
-        touched = spell.named("operator_start", "operator_end", "switch", "move")
+        touched = spell.named("operator_start", "operator_end", "switch", "band", "move")
         if spell.is_leased:
             found.require(not touched, "RF is off while anyone or anything moves", *touched[:1])
         elif not spell.named("reading") and not disturbed:  # With a reading, a lease began at the same moment.
@@ -116,10 +116,13 @@ def _limits(found, truth, spell, settings):
         looks += bool(looks) and event.get("port") == "forward"
         if event["event"] not in ("rf_on", "power"):
             continue
+        band = next((each for each in settings.all_bands if each.name == event["band"]), settings.all_bands[0])
         bounds = {
-            "power_dbm": min(limits.max_mean_dbm, limits.antenna_max_dbm.get(event["antenna"], 999)),
+            "power_dbm": min(
+                limits.max_mean_dbm, band.max_mean_dbm or 999, limits.antenna_max_dbm.get(event["antenna"], 999)
+            ),
             "peak_dbm": limits.max_peak_dbm,
-            "drive_dbm": settings.amplifier.max_input_dbm,
+            "drive_dbm": band.max_input_dbm,
             "forward_sensor_dbm": settings.forward_meter.max_dbm,
             "reflected_sensor_dbm": settings.reflected_meter.max_dbm,
         }

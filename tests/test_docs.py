@@ -6,15 +6,19 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import ExitStack
 
 import pytest
 
 import sarval_lab
-from sarval_lab.bench.loading import TEMPLATE, parse_settings
-from sarval_lab.bench.settings import LimitsSection
+from sarval_lab.bench import settings
+from sarval_lab.bench.instrument_sections import GeneratorSection, MeterSection
+from sarval_lab.bench.loading import parse_bench
 from sarval_lab.run import states
+from sarval_lab.virtual.bench import DEFAULT_BENCH
 from sequences.tables.reading import read_measurements
+from tests.lab import edited
 from tests.support import ROOT, background, sarval, wait_until
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -56,13 +60,15 @@ def test_the_commands_work(name, tmp_path):
 
 
 def test_the_sample_files_load(tmp_path):
-    template = TEMPLATE.read_text()
-    without_sar = re.sub(r"\[sar\].*?\n\n", "", template, flags=re.DOTALL)
-    routes = [parse_settings(f"{without_sar}\n{code}", TEMPLATE).sar for _, code in blocks("bench.md", "toml")]
-    assert [each.driver for each in routes] == ["scpi", "folder", "plugin"]
-    assert routes[0].commands == parse_settings(template, TEMPLATE).sar.commands
-    [(_, watchdog)] = blocks("safety.md", "toml")
-    assert parse_settings(f"{template}\n{watchdog}", TEMPLATE).watchdog.command == "FEED"
+    template = DEFAULT_BENCH.read_text()
+    samples = [tomllib.loads(code) for name in PAGES for _, code in blocks(name, "toml")]
+    benches = [
+        parse_bench(edited(template, ({"amplifier": None} if "bands" in each else {}) | each), DEFAULT_BENCH)
+        for each in samples
+    ]
+    assert len(benches) >= 8 and {each.settings.sar.driver for each in benches} == {"scpi", "folder", "plugin"}
+    defaults = parse_bench(template, DEFAULT_BENCH).settings.sar.commands
+    assert all(each.settings.sar.commands == defaults for each in benches if each.settings.sar.driver == "scpi")
     [(_, table)] = blocks("files.md", "csv")
     (tmp_path / "table.csv").write_text(table)
     assert read_measurements(tmp_path / "table.csv")[0].within_mpe
@@ -78,8 +84,9 @@ def test_every_setting_and_public_name_is_documented():
     method = [
         name for each in ("Fit", "Confirm", "Search") for name in getattr(sarval_lab, f"{each}Settings").model_fields
     ]
-    limits = [name for name in LimitsSection.model_fields if name not in TEMPLATE.read_text()]
-    for page, names in {"method.md": method, "bench.md": limits, "architecture.md": sarval_lab.__all__}.items():
+    sections = (settings.LimitsSection, settings.DurationsSection, settings.BandSection, GeneratorSection, MeterSection)
+    limits = [name for each in sections for name in each.model_fields]
+    for page, names in {"method.md": method, "bench-file.md": limits, "architecture.md": sarval_lab.__all__}.items():
         assert [name for name in names if f"`{name}`" not in PAGES[page].read_text(encoding="utf-8")] == []
 
 

@@ -1,8 +1,8 @@
-"""What SCPI signal generators have in common."""
+"""What signal generators that take lines of text have in common, and what the SCPI ones add."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from drivers.errors import InstrumentError, Refused, SettingsLost
 from drivers.link import Link, Session
@@ -10,28 +10,19 @@ from drivers.roles import Identity, Output, Pulse, Signal
 from drivers.scpi import ScpiInstrument, Setting, ask, flag, keyword, number
 
 # The lowest level differs from model to model, and is at most this.
-_LOWEST_DBM = -100.0
-_OFF = (flag("OUTP", False), Setting("POW", "MIN", lambda reply: float(reply) <= _LOWEST_DBM))
-_RESET_S = 10.0
-_WAVEFORM_LOAD_S = 30.0
+LOWEST_DBM = -100.0
+RESET_S = 10.0
+WAVEFORM_LOAD_S = 30.0
 
 
-def _output(session: Session) -> Output:
-    state, level_dbm = ask(session, ["OUTP?", "POW?"])
-    return Output(is_on=int(state) != 0, is_at_lowest_level=float(level_dbm) <= _LOWEST_DBM)
+class LineGenerator(ScpiInstrument, ABC):
+    """Turns the output on and off, with every proof. `_on` and `_off` are the settings that do so."""
 
+    _on: Setting
+    _off: Sequence[Setting]
 
-class ScpiGenerator(ScpiInstrument, ABC):
-    """A generator without the pulse or the waveform option does not know their commands: pass False for it."""
-
-    _ARB_STATE: str
-    _LEVEL_UNIT = ""
-
-    def __init__(self, link: Link, *, pulses: bool = True, waveforms: bool = True) -> None:
+    def __init__(self, link: Link) -> None:
         super().__init__(link)
-        self._pulses = pulses
-        self._waveforms = waveforms
-        self._limit_dbm = math.inf
         self._is_set_up = False
         self._exchanged: SettingsLost | None = None
 
@@ -42,61 +33,47 @@ class ScpiGenerator(ScpiInstrument, ABC):
         raise Refused(f"{self._link.name} has no limit of its own that can be set.")
 
     def initialise(self) -> Identity:
-        self._exchanged, self._is_set_up, self._limit_dbm = None, False, math.inf
+        self._exchanged, self._is_set_up = None, False
         identity = self._identify()
         self.rf_off()
-        self._command("*CLS", "*RST", busy_s=_RESET_S)
-        # An offset or a multiplier would make the read-back differ from the real output.
-        plain = [keyword("FREQ:MODE", "CW", "FIX"), number("FREQ:OFFS", 0), number("FREQ:MULT", 1)]
-        self._apply([flag("OUTP", False), *plain, *self._base_settings(), self._level(_LOWEST_DBM)])
+        self._set_up()
         self._is_set_up = True
         return identity
-
-    def tune(self, signal: Signal, level_dbm: float) -> None:
-        settings = [number("FREQ", signal.frequency_mhz * 1e6, within=1), self._level(level_dbm)]
-        if signal.pulse:
-            settings += self._pulse_settings(signal.pulse)
-        if signal.waveform:
-            settings += [self._waveform_setting(signal.waveform), *self._clock_settings(signal)]
-        states = {"PULM:STAT": bool(signal.pulse)} if self._pulses else {}
-        states |= {self._ARB_STATE: bool(signal.waveform)} if self._waveforms else {}
-        settings += [flag(header, on) for header, on in sorted(states.items(), key=lambda state: state[1])]
-        self._apply([*settings, *self._gate_settings(signal)], busy_s=_WAVEFORM_LOAD_S if signal.waveform else 0)
 
     def set_level(self, level_dbm: float) -> None:
         self._apply([self._level(level_dbm)])
 
     def rf_on(self) -> None:
-        on = flag("OUTP", True)
+        on = self._on
 
         def exchange(session: Session) -> None:
             # A repeat must prove the settings again: the generator may have restarted on its default level.
             self._prove(session)
             self._send(session, [str(on)], [on], 0)
 
-        self._settings.pop("OUTP", None)
+        self._settings.pop(on.header, None)
         self._link.run(exchange)
-        self._settings["OUTP"] = on
+        self._settings[on.header] = on
 
     def rf_off(self) -> None:
         def exchange(session: Session) -> None:
-            output = _output(session)
+            output = self._output(session)
             if output.is_on:
                 raise Refused(f"{self._link.name} still has its output on.")
             if self._is_set_up and not output.is_at_lowest_level:  # Before that, an offset or a unit may hide it.
                 raise Refused(f"{self._link.name} did not go to its lowest level.")
 
-        commands = [str(each) for each in _OFF]
+        commands = [str(each) for each in self._off]
         try:
             self._link.run(exchange, first=commands)
         except SettingsLost as error:  # Another generator answers. That bars RF on, but never RF off.
             self._exchanged, self._is_set_up = error, False
             self._link.run(exchange, first=commands)
-        self._settings |= {each.header: each for each in _OFF}
+        self._settings |= {each.header: each for each in self._off}
 
     def read_output(self) -> Output:
         try:
-            return self._link.run(_output, tries=1)
+            return self._link.run(self._output, tries=1)
         except SettingsLost as error:
             self._exchanged, self._is_set_up = error, False
             raise
@@ -109,6 +86,53 @@ class ScpiGenerator(ScpiInstrument, ABC):
             raise self._exchanged
         if errors := self._verify(session)[1]:
             raise InstrumentError(f"{self._link.name} reports: {'; '.join(errors)}.")
+
+    @abstractmethod
+    def _set_up(self) -> None:
+        """With RF off: brings it from any state to plain CW at its lowest level."""
+
+    @abstractmethod
+    def _output(self, session: Session) -> Output: ...
+
+    @abstractmethod
+    def _level(self, level_dbm: float) -> Setting: ...
+
+
+class ScpiGenerator(LineGenerator):
+    """A generator without the pulse or the waveform option does not know their commands: pass False for it."""
+
+    _ARB_STATE: str
+    _LEVEL_UNIT = ""
+    _on = flag("OUTP", True)
+    _off = (flag("OUTP", False), Setting("POW", "MIN", lambda reply: float(reply) <= LOWEST_DBM))
+
+    def __init__(self, link: Link, *, pulses: bool = True, waveforms: bool = True) -> None:
+        super().__init__(link)
+        self._pulses = pulses
+        self._waveforms = waveforms
+        self._limit_dbm = math.inf
+
+    def tune(self, signal: Signal, level_dbm: float) -> None:
+        settings = [number("FREQ", signal.frequency_mhz * 1e6, within=1), self._level(level_dbm)]
+        if signal.pulse:
+            settings += self._pulse_settings(signal.pulse)
+        if signal.waveform:
+            settings += [self._waveform_setting(signal.waveform), *self._clock_settings(signal)]
+        states = {"PULM:STAT": bool(signal.pulse)} if self._pulses else {}
+        states |= {self._ARB_STATE: bool(signal.waveform)} if self._waveforms else {}
+        settings += [flag(header, on) for header, on in sorted(states.items(), key=lambda state: state[1])]
+        self._apply([*settings, *self._gate_settings(signal)], busy_s=WAVEFORM_LOAD_S if signal.waveform else 0)
+
+    def _set_up(self) -> None:
+        self._limit_dbm = math.inf
+        self._command("*CLS", "*RST", busy_s=RESET_S)
+        # An offset or a multiplier would make the read-back differ from the real output.
+        plain = [keyword("FREQ:MODE", "CW", "FIX"), number("FREQ:OFFS", 0), number("FREQ:MULT", 1)]
+        self._apply([flag("OUTP", False), *plain, *self._base_settings(), self._level(LOWEST_DBM)])
+
+    def _output(self, session: Session) -> Output:
+        state, level_dbm = ask(session, ["OUTP?", "POW?"])
+        return Output(is_on=int(state) != 0, is_at_lowest_level=float(level_dbm) <= LOWEST_DBM)
 
     def _level(self, level_dbm: float) -> Setting:
         if level_dbm > self._limit_dbm:

@@ -4,9 +4,20 @@ import math
 
 from drivers.errors import BadReading, NoSignal
 from drivers.link import Session
-from drivers.scpi import ERROR_QUERY, ScpiInstrument, queued_errors
+from drivers.scpi import ScpiInstrument
 
 ZERO_S = 40.0
+
+
+def in_dbm(meter: str, value: float, unit: str) -> float:
+    """`unit` is "W", "mW" or "dBm"."""
+    if not abs(value) < 1e30:  # 9.91E37 is not-a-number, and ±9.9E37 are the infinities.
+        raise BadReading(f"{meter} gave {value:.3G}, which is not a value.")
+    if unit == "dBm":
+        return value
+    if value <= 0:
+        raise NoSignal(f"{meter} sees no power.")
+    return 10 * math.log10(value) + (30 if unit == "W" else 0)
 
 
 class ScpiMeter(ScpiInstrument):
@@ -14,19 +25,13 @@ class ScpiMeter(ScpiInstrument):
 
     def _trigger(self, session: Session, command: str, busy_s: float) -> None:
         # In one line with a query: were the trigger lost on its own, the fetch would give the previous result.
-        replies = self._ask(session, [command, *self._wait_queries(), ERROR_QUERY], busy_s)
-        self._refuse_errors(queued_errors(session, replies[-1]))
+        self._refuse_errors(self._ask_with_errors(session, [command, *self._wait_queries()], busy_s)[1])
 
     def _fetch_dbm(self, session: Session, query: str) -> float:
         """Fetches watts together with the settings that they were measured under."""
         (reply,), errors = self._verify(session, query)
         self._refuse_errors(errors)
-        watts = float(reply.split(",")[0])
-        if not abs(watts) < 1e30:  # 9.91E37 is not-a-number, and ±9.9E37 are the infinities.
-            raise BadReading(f"{self._link.name} gave {reply}, which is not a value.")
-        if watts <= 0:
-            raise NoSignal(f"{self._link.name} sees no power.")
-        return 10 * math.log10(watts) + 30
+        return in_dbm(self._link.name, float(reply.split(",")[0]), "W")
 
     def _refuse_errors(self, errors: list[str]) -> None:
         if errors:

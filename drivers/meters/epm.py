@@ -1,4 +1,4 @@
-"""One channel of a Keysight EPM power meter (N1914A). Untried on hardware."""
+"""One channel of a Keysight EPM power meter (N1914A, E4419B) or of an N1911A. Untried on hardware."""
 
 from drivers.link import Link, Session
 from drivers.meters.base import ZERO_S, ScpiMeter
@@ -23,11 +23,12 @@ class EpmChannel(ScpiMeter):
         # On CONF, FETC, CALC and UNIT the number is a display window, which this binds to the channel of that number.
         # CONF turns automatic averaging back on, so it goes before the count.
         self._command("*CLS", f"ABOR{n}", f"CONF{n} DEF,3,(@{n})")
+        is_e44 = identity.model.upper().startswith("E441")  # It has no MRAT.
         self._apply(
             [
                 flag(f"INIT{n}:CONT", False),
                 keyword(f"UNIT{n}:POW", "W"),
-                keyword(f"SENS{n}:MRAT", "NORM"),
+                number(f"SENS{n}:SPE", 20) if is_e44 else keyword(f"SENS{n}:MRAT", "NORM"),
                 flag(f"SENS{n}:CORR:GAIN2:STAT", False),
                 flag(f"SENS{n}:CORR:CSET2:STAT", False),
                 flag(f"SENS{n}:CORR:DCYC:STAT", False),

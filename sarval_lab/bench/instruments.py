@@ -2,23 +2,31 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from drivers import plugins
 from drivers.errors import InstrumentError
 from drivers.grbl import Axis
 from drivers.link import Address, Link, scpi_identity
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
-from drivers.resources import canonical
+from drivers.resources import canonical, spelling_mistake
 from drivers.roles import Generator, Identity, Instrument, Positioner, PowerMeter, SarSystem, Switch
 from drivers.sar.folder import FolderSarSystem, FolderSettings
-from drivers.sar.plugin import PluginSarSystem, installed_plugins
+from drivers.sar.plugin import PluginSarSystem
 from drivers.sar.scpi import ScpiSarSystem
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.exports.reading import result_for
-from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.settings import BenchSettings, ConnectedSection, FolderSar, MeterSection, PluginSar, ScpiSar
+from sarval_lab.bench.instrument_sections import (
+    ConnectedSection,
+    FolderSar,
+    MeterSection,
+    ScpiSar,
+    SwitchSection,
+)
+from sarval_lab.bench.settings import BenchSettings
 from sequences.errors import InputError
 
 Tell = Callable[[str], None]
@@ -29,8 +37,12 @@ TITLES = {
     "reflected_meter": "Reflected meter",
     "positioner": "Positioner",
     "switch": "RF switch",
+    "band_switch": "Band switch",
     "sar": "SAR system",
 }
+
+_PLUGIN_GROUPS = {"generator": plugins.GENERATORS, "sar": plugins.SAR_SYSTEMS}
+_RESOURCE_FORMS = "Write it like TCPIP0::192.0.2.1::5025::SOCKET, GPIB0::19::INSTR or COM3"
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,7 @@ class Instruments:
     positioner: Positioner | None
     switch: Switch | None
     sar: SarSystem | None
+    band_switch: Switch | None = None
 
     @property
     def by_role(self) -> dict[str, Instrument]:
@@ -62,50 +75,61 @@ def address_of(settings: BenchSettings, section: ConnectedSection) -> Address:
 
 def unusable_connections(bench: Bench) -> dict[str, str]:
     """The instruments that cannot even be tried, by role."""
-    problems = {
-        role: f"{role}.resource is empty"
-        for role, section in bench.settings.instruments.items()
-        if isinstance(section, ConnectedSection) and not section.resource.strip()
-    }
-    sar = bench.settings.sar
-    if isinstance(sar, PluginSar) and sar.plugin not in (installed := installed_plugins()):
-        problems["sar"] = f"sar.plugin: '{sar.plugin}' is not installed. Installed: {', '.join(installed) or 'none'}"
-    return problems
+    settings = bench.settings
+    sections = {**settings.instruments, **({"watchdog": settings.watchdog} if settings.watchdog else {})}
+    found = {role: _why_unusable(role, section, settings.visa_backend) for role, section in sections.items()}
+    return {role: problem for role, problem in found.items() if problem}
+
+
+def _why_unusable(role: str, section: object, backend: str) -> str:
+    resource, plugin = getattr(section, "resource", None), getattr(section, "plugin", "")
+    if resource is not None and not resource.strip():
+        return f"{role}.resource is empty"
+    if plugin:
+        installed = plugins.installed_plugins(_PLUGIN_GROUPS.get(role, plugins.METERS))
+        if plugin not in installed:
+            return f"{role}.plugin: '{plugin}' is not installed. Installed: {', '.join(installed) or 'none'}"
+    elif resource and (mistake := spelling_mistake(resource, may_be_alias=backend != "@py")):
+        return f"{role}.resource '{resource}' is mistyped: {mistake}. {_RESOURCE_FORMS}"
+    return ""
 
 
 def require_connections(bench: Bench) -> None:
-    if problems := unusable_connections(bench):
-        raise InputError(f"{bench.path} is not filled in.", list(problems.values()))
+    if problems := [*bench.settings.unfilled_problems, *unusable_connections(bench).values()]:
+        raise InputError(f"{bench.path} is not filled in.", problems)
 
 
 def build_generator(settings: BenchSettings) -> Generator:
     section = settings.generator
-    link = Link(TITLES["generator"], address_of(settings, section))
-    return GENERATORS[section.driver](link, pulses=section.pulse, waveforms=bool(section.waveforms))
+    return GENERATORS[section.driver](
+        section.fitted.link(TITLES["generator"], address_of(settings, section)), section.fitted
+    )
 
 
 def build_instruments(bench: Bench, now: Callable[[], float], tell: Tell = lambda text: None) -> Instruments:
     settings = bench.settings
-    meter_links: dict[str, Link] = {}
+    links: dict[tuple[str, str], Link] = {}  # Two meters, or two switches, may be channels of one instrument.
 
     def meter(role: str, section: MeterSection) -> PowerMeter:
         shared = canonical(settings.forward_meter.resource) == canonical(settings.reflected_meter.resource)
-        link = Link("Power meter" if shared else TITLES[role], address_of(settings, section))
-        link = meter_links.setdefault(canonical(section.resource), link)
-        return METERS[section.driver](link, section.channel)
+        link = section.fitted.link("Power meter" if shared else TITLES[role], address_of(settings, section))
+        return METERS[section.driver](links.setdefault(("meter", canonical(section.resource)), link), section.fitted)
 
-    switch = None
-    if section := settings.switch:
-        channels = [slot.channel for slot in settings.slots]
-        switch = SWITCHES[section.driver](
-            Link(TITLES["switch"], address_of(settings, section)), channels, section.commands
+    def switch(role: str, section: SwitchSection | None, channels: Sequence[str]) -> Switch | None:
+        if section is None:
+            return None
+        link = links.setdefault(
+            ("switch", canonical(section.resource)), Link(TITLES[role], address_of(settings, section))
         )
+        return SWITCHES[section.driver](link, channels, section.commands)
+
     return Instruments(
         generator=build_generator(settings),
         forward_meter=meter("forward_meter", settings.forward_meter),
         reflected_meter=meter("reflected_meter", settings.reflected_meter),
         positioner=_positioner(settings),
-        switch=switch,
+        switch=switch("switch", settings.switch, [slot.channel for slot in settings.slots]),
+        band_switch=switch("band_switch", settings.band_switch, [band.channel or "" for band in settings.bands]),
         sar=_SAR_ROUTES[settings.sar.driver](settings.sar, bench, now, tell),
     )
 
@@ -118,7 +142,7 @@ def declared_identity(settings: BenchSettings) -> Identity:
 def _positioner(settings: BenchSettings) -> Positioner | None:
     if (section := settings.positioner) is None:
         return None
-    axes = {name: Axis(axis.letter, *axis.travel, axis.origin) for name, axis in section.axes.items()}
+    axes = {name: Axis(axis.letter, *axis.travel, axis.origin, axis.reversed) for name, axis in section.axes.items()}
     return POSITIONERS[section.driver](TITLES["positioner"], address_of(settings, section), axes)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from drivers.roles import Signal
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sequences.catalogue import Modulation, Source
 from sequences.configuration import Configuration
 from sequences.errors import InputError
@@ -98,6 +98,8 @@ class Limits:
 
     def require_calibration(self) -> None:
         """For whatever draws from `space`, which would skip an uncalibrated source without a word."""
+        if unfilled := self._bench.settings.unfilled_problems:
+            raise InputError(f"{self._bench.path} is not filled in.", unfilled)
         if gaps := self.uncalibrated():
             raise InputError(
                 f"{self._bench.path} is not calibrated for all its antennas: run `sarval bench calibrate`.", gaps
@@ -107,14 +109,17 @@ class Limits:
         """The frequencies of the owned antennas at which no level can be set."""
         bench = self._bench
         frequencies = bench.owned_frequencies_mhz
+        outside = [mhz for mhz in frequencies if bench.band_at(mhz) is None]
+        frequencies = [mhz for mhz in frequencies if mhz not in outside]
         gaps = {
             f"slot {slot + 1} has no {port} loss": [
                 mhz for mhz in frequencies if bench.loss_db(port, slot, mhz) is None
             ]
-            for slot in range(len(bench.losses))
+            for slot in range(len(bench.settings.slots))
             for port in ("forward", "reflected")
         }
         gaps["the amplifier has no gain"] = [mhz for mhz in frequencies if bench.gain_db(mhz) is None]
+        gaps["no band covers the antennas"] = outside
         return [
             f"{what} at {', '.join(f'{mhz:g}' for mhz in missing)} MHz" for what, missing in gaps.items() if missing
         ]
@@ -143,14 +148,18 @@ class Limits:
         bench, settings, mhz, par_db = self._bench, self._bench.settings, source.frequency_mhz, modulation.par_db
         if (signal := bench.signal(modulation, mhz)) is None:
             return f"the bench file gives the generator no waveform or pulse for {modulation.name}"
-        slots = range(len(bench.losses))
+        if settings.unfilled:
+            return f"the bench file has no value yet for {', '.join(settings.unfilled)}"
+        if (band := bench.band_at(mhz)) is None:
+            return f"no band of the bench file covers {mhz:g} MHz"
+        slots = range(len(bench.settings.slots))
         forward, reflected = (
             [loss for slot in slots if (loss := bench.loss_db(port, slot, mhz)) is not None]
             for port in ("forward", "reflected")
         )
         if (gain_db := bench.gain_db(mhz)) is None or min(len(forward), len(reflected)) < len(slots):
             return f"{mhz:g} MHz is not calibrated: run `sarval bench calibrate`"
-        limits, amplifier = settings.limits, settings.amplifier
+        limits, amplifier = settings.limits, band.settings
         highs = {
             "the mean power limit": limits.max_mean_dbm,
             f"the peak power limit and a PAR of {par_db:g} dB": limits.max_peak_dbm - par_db,
@@ -160,6 +169,10 @@ class Limits:
             "the reflected sensor's range": settings.reflected_meter.max_dbm + min(reflected) - par_db,
             "the amplifier's input limit": amplifier.max_input_dbm + gain_db - par_db,
         }
+        if amplifier.max_mean_dbm is not None:
+            highs[f"the mean power limit of the band {amplifier.name}"] = amplifier.max_mean_dbm
+        if amplifier.max_peak_dbm is not None:
+            highs[f"the peak power limit of the band {amplifier.name}"] = amplifier.max_peak_dbm - par_db
         first_step_db = BACK_OFF_DB + amplifier.gain_tolerance_db
         lows = {
             "the forward sensor's range": settings.forward_meter.min_dbm + max(forward) + first_step_db,

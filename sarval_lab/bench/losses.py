@@ -6,8 +6,9 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from sarval_lab.bench.settings import TableSource
+from sarval_lab.bench.sections import TableSource
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 from sequences.sheets.cells import RowReader, problems_of
@@ -56,6 +57,16 @@ def load_table(source: TableSource, folder: Path, max_gap_mhz: float, *, is_gain
     if not curves:
         raise InputError("A loss table in the bench file names no file.")
     return LossTable(curves, max_gap_mhz)
+
+
+def loss_tables_in(document: Any, band: int) -> list[Any]:
+    """For each slot, the table of an open bench file that names this band's losses. Missing ones are made."""
+    if "bands" not in document:
+        return list(document.setdefault("slots", [{}]))
+    slots, table = len(document.get("slots", [{}])), document["bands"][band]
+    if slots == 1 and "slots" not in table:
+        return [table]
+    return list(table.setdefault("slots", [{} for _ in range(slots)]))
 
 
 def save_table(path: Path, points: Iterable[tuple[float, float]], note: str) -> None:

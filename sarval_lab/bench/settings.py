@@ -1,60 +1,40 @@
-"""What a bench file may say. `template.toml` and docs/bench.md explain each setting."""
+"""What a bench file may say. docs/bench-file.md explains each setting."""
 
-import re
-from collections.abc import Collection
-from datetime import date, datetime
+import math
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
-from drivers.resources import canonical
-from drivers.roles import SarRequest
-from drivers.sar.scpi import SarCommands
-from drivers.sar.values import PROOF_FIELDS, RESULT_FIELDS
-from drivers.switch import SwitchCommands
+from sarval_lab.bench.instrument_sections import (
+    FolderSar,
+    GeneratorSection,
+    MeterSection,
+    PluginSar,
+    PositionerSection,
+    ScpiSar,
+    SwitchSection,
+    TypedSar,
+    WatchdogSection,
+)
+from sarval_lab.bench.sections import (
+    Bounds,
+    CalibratedSection,
+    NotNegative,
+    Positive,
+    Section,
+    TableSource,
+    Uncertainty,
+)
 from sarval_lab.identity import SystemInfo
+from sequences.catalogue import Source
 from sequences.configuration import MAX_UNCERTAINTY
-from sequences.frozen import Frozen
 from sequences.planning.hours import DAYS, OperatorHours
-from sequences.planning.logistics import POSE_AXES
 from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 
 FORMAT_VERSION = 1
 
-
-def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("the lower bound goes first")
-    return bounds
-
-
-def _one_line(text: str) -> str:
-    if not (text.isascii() and text.isprintable()):
-        raise ValueError("text for an instrument must be one line of ASCII")
-    return text
-
-
-def _one_of(drivers: Collection[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in drivers:
-            raise ValueError(f"'{name}' is not one of {', '.join(drivers)}")
-        return name
-
-    return AfterValidator(check)
-
-
-Bounds = Annotated[tuple[float, float], AfterValidator(_ascending)]
-Line = Annotated[str, AfterValidator(_one_line)]
-Positive = Annotated[float, Field(gt=0, le=1e6)]
-NotNegative = Annotated[float, Field(ge=0, le=1e6)]
-Uncertainty = Annotated[float, Field(gt=0, le=MAX_UNCERTAINTY)]
-TableSource = str | list[tuple[float, float]] | dict[Literal["add", "subtract"], list[str]]
-
-
-class Section(Frozen):
-    # A misspelt limit must not fall back to its default in silence.
-    model_config = ConfigDict(extra="forbid")
+Channel = Annotated[str, Field(pattern=r"^[\w!(),:]+$", coerce_numbers_to_str=True)]
 
 
 class SystemSection(Section, SystemInfo):
@@ -68,155 +48,33 @@ class SystemSection(Section, SystemInfo):
         return SystemInfo(**self.model_dump(include=set(SystemInfo.model_fields)))
 
 
-class CalibratedSection(Section):
-    calibrated: date | None = None
-    calibration_due: date | None = None
-
-
-class ConnectedSection(CalibratedSection):
-    resource: str = ""
-    timeout_s: Positive = 5
-    baud_rate: int | None = Field(None, gt=0)
-
-
-class GeneratorSection(ConnectedSection):
-    driver: Annotated[str, _one_of(GENERATORS)]
-    waveforms: Line | dict[str, Line] = Field(default_factory=dict)
-    sample_rates_mhz: dict[str, Positive] = Field(default_factory=dict)
-    pulse: bool = True
-    pulse_period_s: float = Field(0.01, ge=1e-5, le=1)
-    pulse_level: Literal["peak", "mean"] = "peak"
-
-
 class AmplifierSection(Section):
     gain_db: float | TableSource
     gain_tolerance_db: float = Field(4.0, gt=0, le=10)
     max_input_dbm: float
 
 
-class MeterSection(ConnectedSection):
-    driver: Annotated[str, _one_of(METERS)]
-    channel: Literal[1, 2] = 1
-    min_dbm: float = -60
-    max_dbm: float = 20
-    zero: bool = True
+class LossesSection(Section):
+    """From an antenna's connector to the two sensors."""
 
-
-class AxisSection(Section):
-    letter: Literal["X", "Y", "Z", "A", "B", "C"]
-    travel: Bounds
-    origin: float = 0
-
-
-class PositionerSection(ConnectedSection):
-    driver: Annotated[str, _one_of(POSITIONERS)] = "grbl"
-    x: AxisSection | None = None
-    y: AxisSection | None = None
-    angle: AxisSection | None = None
-
-    @property
-    def axes(self) -> dict[str, AxisSection]:
-        return {name: axis for name in POSE_AXES if (axis := getattr(self, name))}
-
-    @model_validator(mode="after")
-    def _has_distinct_axes(self) -> Self:
-        if not self.axes or len({axis.letter for axis in self.axes.values()}) < len(self.axes):
-            raise ValueError("give at least one of x, y and angle, each with a letter of its own")
-        return self
-
-
-class SwitchSection(ConnectedSection):
-    driver: Annotated[str, _one_of(SWITCHES)] = "scpi"
-    commands: SwitchCommands = Field(default_factory=SwitchCommands)
-
-    @model_validator(mode="after")
-    def _has_usable_commands(self) -> Self:
-        try:
-            for command in vars(self.commands).values():
-                _one_line(command.format(channel="1"))
-        except (LookupError, AttributeError) as error:
-            raise ValueError(f"a command may name only {{channel}}, not {error}") from None
-        return self
-
-
-class WatchdogSection(Section):
-    resource: str = Field(pattern=r"\S")
-    command: Line = Field(min_length=1)
-    answers: bool = False
-    settle_s: float = Field(0.1, ge=0, le=1)
-    baud_rate: int | None = Field(None, gt=0)
-
-
-class _Sar(CalibratedSection):
-    max_measure_s: Positive | None = None
-
-
-class ScpiSar(_Sar, ConnectedSection):
-    driver: Literal["scpi"]
-    commands: SarCommands = Field(default_factory=SarCommands)
-
-    @model_validator(mode="after")
-    def _has_usable_commands(self) -> Self:
-        _check_result_fields([name for name in self.commands.fields if name != "-"])
-        try:
-            starting = self.commands.starting(SarRequest("", "", 0, "", 0, 0, 0, 0, 0))
-        except (LookupError, AttributeError) as error:
-            raise ValueError(f"commands.start names {error}, which is not a field of the request") from None
-        for command in (*starting, *(each for each in vars(self.commands).values() if isinstance(each, str))):
-            _one_line(command)
-        return self
-
-
-class FolderSar(_Sar):
-    driver: Literal["folder"]
-    folder: str
-    pattern: str = Field("*.csv", pattern=r"^[^/\\]+$")
-    columns: dict[str, str] = Field(default_factory=lambda: {"sar1g": "sar1g", "sar10g": "sar10g"})
-    format: Literal["table", "dasy5"] = "table"
-    patterns: dict[str, str] = Field(default_factory=dict)
-    request_file: str | None = None
-    settle_s: Positive = 2
-    ends_with_newline: bool = True
-
-    @model_validator(mode="after")
-    def _has_usable_columns(self) -> Self:
-        _check_result_fields(list(self.patterns or self.columns))
-        if sum([self.format != "table", bool(self.patterns), "columns" in self.model_fields_set]) > 1:
-            raise ValueError('give only one of columns, patterns and format = "dasy5"')
-        for name, pattern in self.patterns.items():
-            try:
-                if re.compile(pattern).groups != 1:
-                    raise ValueError(
-                        f"the pattern of {name} needs one group in brackets, around the value and its unit"
-                    )
-            except re.error as error:
-                raise ValueError(f"the pattern of {name} is not a regular expression: {error}") from None
-        if self.format == "dasy5" and "pattern" not in self.model_fields_set:
-            raise ValueError('say which files are exports, such as pattern = "*.txt"')
-        return self
-
-
-class TypedSar(_Sar):
-    driver: Literal["typed"]
-
-
-class PluginSar(_Sar):
-    driver: Literal["plugin"]
-    plugin: str
-    options: dict[str, Any] = Field(default_factory=dict)
-
-
-def _check_result_fields(names: list[str]) -> None:
-    known = (*RESULT_FIELDS, *PROOF_FIELDS)
-    if not {"sar1g", "sar10g"} <= set(names) <= set(known):
-        raise ValueError(f"a result needs sar1g and sar10g, and may have only {', '.join(known)}")
-
-
-class SlotSection(Section):
-    channel: str = Field("1", pattern=r"^[\w!(),:]+$", coerce_numbers_to_str=True)
-    origin_mm: tuple[float, float] = (0, 0)
     forward_loss: TableSource | None = None
     reflected_loss: TableSource | None = None
+
+
+class SlotSection(LossesSection):
+    channel: Channel = "1"
+    origin_mm: tuple[float, float] = (0, 0)
+
+
+class BandSection(AmplifierSection, LossesSection):
+    """One amplifier with its coupler. On a bench with several slots, `slots` holds the loss tables of each."""
+
+    name: str = Field(pattern=r"\S", max_length=40)
+    range_mhz: Bounds
+    channel: Channel | None = None
+    max_mean_dbm: float | None = None
+    max_peak_dbm: float | None = None
+    slots: tuple[LossesSection, ...] = ()
 
 
 class LimitsSection(Section):
@@ -256,6 +114,7 @@ class DurationsSection(Section):
     mount_s: float = Field(300, ge=0, le=86_400)
     spacer_s: float = Field(120, ge=0, le=86_400)
     position_s: float = Field(60, ge=0, le=86_400)
+    band_s: float = Field(300, ge=0, le=86_400)
 
 
 class SystemCheckSection(Section):
@@ -279,8 +138,27 @@ class ReportSection(Section):
     probe_serial: str = ""
 
 
-class CertificateSection(Section):
+class TargetSection(Section):
+    """In W/kg for one watt. The frequency is needed only for an antenna that has several."""
+
+    distance_mm: NotNegative
+    sar1g: Positive
+    sar10g: Positive
+    frequency_mhz: Positive | None = None
+
+    def is_for(self, source: Source) -> bool:
+        return source.distance_mm == self.distance_mm and self.frequency_mhz in (None, source.frequency_mhz)
+
+    @model_validator(mode="after")
+    def _is_the_right_way_round(self) -> Self:
+        if self.sar10g > self.sar1g:
+            raise ValueError("sar10g is above sar1g: are they the wrong way round?")
+        return self
+
+
+class CertificateSection(CalibratedSection):
     serial: str = Field("", max_length=60, coerce_numbers_to_str=True)
+    targets: tuple[TargetSection, ...] = ()
 
 
 class NotifySection(Section):
@@ -300,30 +178,59 @@ class SimulationSection(Section):
     operator: Literal["simulated", "person"] = "simulated"
 
 
+def _one_or_several(tables: Any) -> Any:
+    return [tables] if isinstance(tables, dict) else tables
+
+
 class BenchSettings(Section):
+    """`unfilled` names the settings that still hold a question mark. Nothing connects while there are any."""
+
     format_version: Literal[1]
     name: str = "Bench"
     visa_backend: str = "@py"
     antennas: tuple[str, ...] | None = None
     system: SystemSection = SystemSection()
     generator: GeneratorSection
-    amplifier: AmplifierSection
+    amplifier: AmplifierSection | None = None
+    bands: tuple[BandSection, ...] = Field((), max_length=16)
     forward_meter: MeterSection
     reflected_meter: MeterSection
     positioner: PositionerSection | None = None
     switch: SwitchSection | None = None
+    band_switch: SwitchSection | None = None
     watchdog: WatchdogSection | None = None
     sar: ScpiSar | FolderSar | TypedSar | PluginSar = Field(discriminator="driver")
     slots: tuple[SlotSection, ...] = Field((SlotSection(),), min_length=1, max_length=32)
     limits: LimitsSection = LimitsSection()
     operator: OperatorSection = OperatorSection()
     durations: DurationsSection = DurationsSection()
-    system_check: SystemCheckSection | None = None
+    system_checks: Annotated[tuple[SystemCheckSection, ...], BeforeValidator(_one_or_several)] = Field(
+        (), alias="system_check"
+    )
     report: ReportSection = ReportSection()
     certificates: dict[str, CertificateSection] = Field(default_factory=dict)
     notify: NotifySection = NotifySection()
     catalogue: CatalogueSection = CatalogueSection()
     simulation: SimulationSection | None = None
+    unfilled: tuple[str, ...] = ()
+
+    @property
+    def system_check(self) -> SystemCheckSection | None:
+        """The first one."""
+        return next(iter(self.system_checks), None)
+
+    @property
+    def unfilled_problems(self) -> list[str]:
+        return [f"{name} has no value yet" for name in self.unfilled]
+
+    @property
+    def all_bands(self) -> tuple[BandSection, ...]:
+        """A bench with one `[amplifier]` has one band, without a name."""
+        if self.amplifier is None:
+            return self.bands
+        return (
+            BandSection.model_construct(name="", range_mhz=(0, math.inf), slots=self.slots, **dict(self.amplifier)),
+        )
 
     @property
     def notification_title(self) -> str:
@@ -331,7 +238,7 @@ class BenchSettings(Section):
 
     @property
     def instruments(self) -> dict[str, CalibratedSection]:
-        roles = ("generator", "forward_meter", "reflected_meter", "positioner", "switch", "sar")
+        roles = ("generator", "forward_meter", "reflected_meter", "positioner", "switch", "band_switch", "sar")
         return {role: section for role in roles if (section := getattr(self, role))}
 
     @model_validator(mode="after")
@@ -340,8 +247,39 @@ class BenchSettings(Section):
             raise ValueError("more than one slot needs a [switch]")
         if len({slot.channel for slot in self.slots}) < len(self.slots):
             raise ValueError("each slot needs a channel of its own")
-        forward, reflected = self.forward_meter, self.reflected_meter
-        shared = forward.resource and canonical(forward.resource) == canonical(reflected.resource)
-        if shared and not (forward.driver == reflected.driver == "epm" and forward.channel != reflected.channel):
-            raise ValueError("the two meters are the same sensor: give each its own resource or EPM channel")
+        if self.forward_meter.resource and self.forward_meter.sensor == self.reflected_meter.sensor:
+            raise ValueError("the two meters are the same sensor: give each its own resource or channel")
         return self
+
+    @model_validator(mode="after")
+    def _has_consistent_bands(self) -> Self:
+        bands, channels = self.bands, {band.channel for band in self.bands}
+        if bool(bands) == bool(self.amplifier):
+            raise ValueError("give either [amplifier] or [[bands]]")
+        if len({band.name for band in bands}) < len(bands):
+            raise ValueError("each band needs a name of its own")
+        if self.band_switch and (not bands or None in channels or len(channels) < len(bands)):
+            raise ValueError("a [band_switch] needs [[bands]], each with a channel of its own")
+        if not self.band_switch and channels - {None}:
+            raise ValueError("a band's channel needs a [band_switch]")
+        if bands and any(slot.forward_loss or slot.reflected_loss for slot in self.slots):
+            raise ValueError("with [[bands]], the loss tables stand in each band and not in [[slots]]")
+        for band in bands:
+            is_direct = bool(band.forward_loss or band.reflected_loss)
+            if len(band.slots) not in (0, len(self.slots)) or (is_direct and (band.slots or len(self.slots) > 1)):
+                raise ValueError(f"band {band.name} needs its loss tables once for each slot, under [[bands.slots]]")
+        return self
+
+
+def with_stand_ins(table: Any, unfilled: list[str], prefix: str = "") -> Any:
+    """A bench file's tables without their question marks, whose names go to `unfilled`. So a plan can be made."""
+    if isinstance(table, list):
+        return [with_stand_ins(each, unfilled, f"{prefix}{n}.") for n, each in enumerate(table, start=1)]
+    if not isinstance(table, dict):
+        return table
+    marked = [name for name, value in table.items() if value == "?" and name.endswith(("_db", "_dbm"))]
+    unfilled += (prefix + name for name in marked)
+    kept = {
+        name: with_stand_ins(each, unfilled, f"{prefix}{name}.") for name, each in table.items() if name not in marked
+    }
+    return kept | {name: 0.0 for name in marked if name in ("gain_db", "max_input_dbm")}

@@ -20,6 +20,7 @@ _HARMLESS_SECTIONS = {
 _HARMLESS_KEYS = {
     *("resource", "timeout_s", "baud_rate", "folder", "max_measure_s", "hang_s", "stand_clear_s", "attempts"),
     *("laboratory", "address", "customer", "authorised_by", "ambient"),
+    *("gain_db", "gain_tolerance_db", "max_input_dbm", "settle_s"),
     *("forward_loss", "reflected_loss"),  # Their values are compared instead.
 }
 _LOSS_DB = 0.005
@@ -42,7 +43,7 @@ def bench_changes(campaign: Campaign) -> list[str]:
 
 def _setting_changes(earlier: Connected, later: Connected) -> Iterator[str]:
     before, now = (
-        dict(_flat("", settings_of(each.bench_file).model_dump(mode="json", exclude=_HARMLESS_SECTIONS)))
+        dict(_flat("", settings_of(each.bench_file).model_dump(mode="json", exclude=_HARMLESS_SECTIONS, by_alias=True)))
         for each in (earlier, later)
     )
     for name in before | now:

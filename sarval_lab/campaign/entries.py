@@ -48,8 +48,44 @@ class Hunt:
 
 
 @dataclass(frozen=True, slots=True)
+class Liquid:
+    """What the lab measured of the liquid at one dipole's frequency."""
+
+    permittivity: float | None = None
+    conductivity_s_m: float | None = None
+    temperature_c: float | None = None
+
+    def __str__(self) -> str:
+        parts = (
+            ("permittivity", self.permittivity, ""),
+            ("conductivity", self.conductivity_s_m, " S/m"),
+            ("temperature", self.temperature_c, " °C"),
+        )
+        return ", ".join(
+            f"{name} {'not recorded' if value is None else f'{value:.4g}{unit}'}" for name, value, unit in parts
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """One dipole of a system check. `certified_w_kg` is its certificate's target for one watt, at 1 g and 10 g."""
+
+    source: str
+    distance_mm: float
+    tolerance: float
+    certified_w_kg: tuple[float, float] | None = None
+    serial: str = ""
+    calibrated: date | None = None
+    calibration_due: date | None = None
+    liquid: Liquid = Liquid()
+
+
+@dataclass(frozen=True, slots=True)
 class Opened:
-    """The first entry. `kind` names the campaign's procedure. `id` is drawn at random; version 1 has none."""
+    """The first entry. `kind` names the campaign's procedure. `id` is drawn at random; version 1 has none.
+
+    With a `check_tolerance`, system checks open and close the campaign. It is the widest of their tolerances.
+    """
 
     time: float
     title: str
@@ -62,6 +98,7 @@ class Opened:
     kind: str = ""
     hunt: Hunt | None = None
     id: str = ""
+    references: tuple[Reference, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.kind:  # The first release had two kinds, and did not store them.
@@ -121,6 +158,7 @@ class Connected:
     bench_file: str
     losses_db: dict[str, dict[float, float]]
     instruments: dict[str, InstrumentInfo]
+    commissioning: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,10 @@ def remarks_on(campaign: Campaign) -> list[str]:
     return [
         *bench_changes(campaign),
         *_own_rules(campaign),
-        *(f"{TITLES[role]}: used after its calibration was due, on {due}." for role, due in overdue(campaign).items()),
+        *(
+            f"{TITLES.get(role, role)}: used after its calibration was due, on {due}."
+            for role, due in overdue(campaign).items()
+        ),
         *_points(campaign),
         *_other_mass(campaign),
         *(
@@ -59,6 +62,14 @@ def overdue(campaign: Campaign) -> dict[str, date]:
         late |= {
             role: due for role, info in connection.instruments.items() if (due := info.calibration_due) and due < last
         }
+    for antenna, paper in (
+        settings_of(campaign.connections[-1].bench_file).certificates.items() if campaign.connections else ()
+    ):
+        used = (
+            each.time for point in campaign.points if point.configuration.antenna == antenna for each in point.readings
+        )
+        if (due := paper.calibration_due) and any(due < date.fromtimestamp(time) for time in used):
+            late[antenna] = due
     return late
 
 
@@ -67,8 +78,9 @@ def _own_rules(campaign: Campaign) -> Iterator[str]:
     opened = campaign.opened
     if own := _own_targets(campaign):
         yield f"The targets of {first_few(own, _MAX_NUMBERS)} are the lab's own, and not the built-in ones."
-    if opened.check_tolerance and opened.check_tolerance > SystemCheckSection.model_fields["tolerance"].default:
-        yield f"The system check allows ±{100 * opened.check_tolerance:g} %, which is more than usual."
+    tolerance = max([opened.check_tolerance or 0, *(each.tolerance for each in opened.references)])
+    if tolerance > SystemCheckSection.model_fields["tolerance"].default:
+        yield f"The system check allows ±{100 * tolerance:g} %, which is more than usual."
     if campaign.connections:
         limits, usual = settings_of(campaign.connections[0].bench_file).limits, LimitsSection()
         if changed := [

@@ -13,7 +13,7 @@ from typing import NamedTuple, get_args
 from sarval_lab.campaign.entries import SinceVersion2
 
 _ALWAYS_SEALED = {kind.__name__.encode() for kind in get_args(SinceVersion2)}
-_HAS_ID = re.compile(rb'"id":"[0-9a-f]+"}$')
+_HAS_ID = re.compile(rb'"id":"[0-9a-f]+"[,}]')
 
 
 class Row(NamedTuple):

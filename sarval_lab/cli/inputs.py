@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench, load_bench
+from sarval_lab.bench.loading import load_bench
 from sarval_lab.cli.output import warn
 from sarval_lab.identity import SystemInfo, login_name
 from sarval_lab.procedures.scope import wide_mpe
@@ -39,7 +40,7 @@ def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
         return Space(catalogue_from(files))
 
     limits = Limits(bench)
-    if not any(bench.losses):
+    if not bench.has_losses:
         warn(f"{bench.path} is not calibrated yet, so its antennas and area apply but not its power limits.")
         return replace(limits.space(), reachable=Space().reachable)
     limits.require_calibration()

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NoReturn
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.cli.inputs import operator_from
 from sarval_lab.cli.output import Status, finish, warn

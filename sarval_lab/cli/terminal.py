@@ -20,7 +20,7 @@ from rich.panel import Panel
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import Answer, Implausible, Prompt
 from sarval_lab.operator.status import Notice, RunStatus, Snapshot
@@ -36,6 +36,7 @@ _YES = ("", "y", "yes", "ok", "done", "right", "correct", "fine")
 _MIN_FINDING = 4
 _HOW = {
     "values": "1 g and 10 g values, then the liquid's °C if you wish, or n if you cannot do this now",
+    "observe": "Enter for yes, or n for no",
     "inspect": "Enter if it is right. If it was wrong, type what you found",
 }
 _KEYS = {"p": "pause", "pause": "pause", "r": "resume", "resume": "resume", "s": "stop", "stop": "stop"}
@@ -156,8 +157,6 @@ class Terminal:
         if notice.kind == "alarm":
             self._console.bell()
             self._console.print(Panel(Text(notice.text), padding=1), style="bold white on red", soft_wrap=False)
-        elif notice.kind == "prompt" and not self._person:
-            self._console.print(f"Simulated operator: {notice.text}", style="dim")
         elif notice.kind not in ("prompt", "finished"):
             self._console.print(notice.text, style=_STYLES.get(notice.kind))
 
@@ -200,10 +199,11 @@ class Terminal:
             body.append(f"\n{now.measured} of {now.points} points, {duration(now.ends_at - now.time)} left.", "dim")
         self._console.bell()
         self._console.print(Panel(body, title=f"{self._prefix}Operator needed", title_align="left"), soft_wrap=False)
-        self._console.print(
-            f"{_HOW.get(prompt.kind, 'Enter when done, or n if you cannot do this now')}: ",
-            end="" if self._is_keyboard else "\n",
+        how = _HOW.get(
+            "values" if prompt.takes_values else prompt.kind, "Enter when done, or n if you cannot do this now"
         )
+        how += ". Enter alone turns RF off first" * (prompt.takes_values and prompt.kind == "measure")
+        self._console.print(f"{how}: ", end="" if self._is_keyboard else "\n")
         self._doubted = ""
 
     def _take(self, line: str, controls: Controls) -> None:
@@ -226,7 +226,7 @@ class Terminal:
             return Answer(operator=self._operator, finding=line[:1000])
         if line.lower() in ("n", "no"):
             return Answer(operator=self._operator, done=False)
-        if prompt.kind != "values":
+        if not prompt.takes_values or (prompt.kind == "measure" and line.lower() in _YES):
             if line.lower() not in _YES:
                 raise InputError("Press Enter when it is done, or type n:")
             return Answer(operator=self._operator)

@@ -16,8 +16,8 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import require_connections
-from sarval_lab.bench.loading import Bench
 from sarval_lab.console.access import Gate, Tokens
 from sarval_lab.console.bench_routes import bench_routes
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Literal
 
 from drivers.errors import InstrumentError
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES, build_generator
-from sarval_lab.bench.loading import Bench
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
 from sarval_lab.launch import run_campaign
 from sarval_lab.operator.controls import Controls

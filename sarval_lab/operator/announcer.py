@@ -2,7 +2,7 @@
 
 import math
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.notifications import Notifier
 from sarval_lab.operator.status import Notice

@@ -12,7 +12,18 @@ from sequences.errors import InputError
 from sequences.frozen import Frozen
 
 Kind = Literal[
-    "mount", "spacer", "confirm", "inspect", "doubt", "position", "ready", "measure", "values", "sensor", "open"
+    "mount",
+    "spacer",
+    "confirm",
+    "inspect",
+    "doubt",
+    "position",
+    "ready",
+    "measure",
+    "values",
+    "sensor",
+    "open",
+    "observe",
 ]
 
 _UNITS = {"x": " mm", "y": " mm", "angle": "°"}
@@ -21,7 +32,9 @@ _UNITS = {"x": " mm", "y": " mm", "angle": "°"}
 class Prompt(Frozen):
     """A request to the operator. RF is confirmed off for every kind but "measure", which needs no hand on the bench.
 
-    `pose` is the position of the next point, and `axes` those of it that are to be set by hand.
+    `pose` is the position of the next point, and `axes` those of it that are to be set by hand. `band` names a
+    band that is to be connected first. With `takes_values`, the answer should hold the measured values. If the
+    answer to a "measure" prompt does not, RF goes off and a "values" prompt follows.
     """
 
     id: str = Field(default_factory=lambda: secrets.token_hex(6))
@@ -34,6 +47,8 @@ class Prompt(Frozen):
     put_on: Setup | None = None
     pose: dict[str, float] | None = None
     axes: tuple[str, ...] = ()
+    band: str = ""
+    takes_values: bool = False
 
 
 class Answer(Frozen):
@@ -139,6 +154,15 @@ def handwork_prompt(
     )
 
 
+def with_band(prompt: Prompt, band: str) -> Prompt:
+    """The same handwork after a change of band, if one is named."""
+    if not band:
+        return prompt
+    title = f"Connect the band {band}, and {prompt.title[0].lower()}{prompt.title[1:]}"
+    detail = f"The generator, the sensors and the antenna's cable go to the amplifier and coupler of the band {band}."
+    return prompt.model_copy(update={"title": title, "details": (detail, *prompt.details), "band": band})
+
+
 def inspection_prompt(slot: int, slots: int, setup: Setup, doubt: str) -> Prompt:
     return Prompt(
         kind="inspect",
@@ -162,13 +186,35 @@ def doubt_prompt(problem: str) -> Prompt:
     return Prompt(kind="doubt", title="Check the SAR system", details=details, problem=problem)
 
 
-def position_prompt(slot: int, configuration: Configuration, axes: list[str]) -> Prompt:
-    pose = configuration.pose
+def position_prompt(slot: int, configuration: Configuration, axes: list[str], number: int) -> Prompt:
     return Prompt(
         kind="position",
-        title=f"Set {', '.join(f'{axis} {pose[axis]:g}{_UNITS[axis]}' for axis in axes)}",
-        details=(f"Move {configuration.setup}, and leave its spacer against the phantom.",),
+        title=f"Set {_place(configuration, axes)}",
+        details=(
+            f"Move {configuration.setup}, and leave its spacer against the phantom.",
+            point_words(number, configuration),
+        ),
         slot=slot,
-        pose=pose,
+        pose=configuration.pose,
         axes=tuple(axes),
     )
+
+
+def with_position(prompt: Prompt, configuration: Configuration, axes: list[str], number: int) -> Prompt:
+    """The same mount together with its first position, if a person sets any axis."""
+    if not axes:
+        return prompt
+    title, details = (
+        f"{prompt.title}, and set {_place(configuration, axes)}",
+        (*prompt.details, point_words(number, configuration)),
+    )
+    return prompt.model_copy(update={"title": title, "details": details, "axes": tuple(axes)})
+
+
+def point_words(number: int, configuration: Configuration) -> str:
+    signal = f"{configuration.frequency_mhz:g} MHz, {configuration.modulation}, {configuration.power_dbm:g} dBm"
+    return f"Point {number}: {configuration.source}, {signal}."
+
+
+def _place(configuration: Configuration, axes: list[str]) -> str:
+    return ", ".join(f"{axis} {configuration.pose[axis]:g}{_UNITS[axis]}" for axis in axes)

@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 
 from threadpoolctl import ThreadpoolController
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Hunt, Listed, Surveyed
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.gp.fitting import MAX_POINTS

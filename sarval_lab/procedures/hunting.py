@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Hunt, Listed
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Listed
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign

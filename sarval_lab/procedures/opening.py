@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import OPENING_CHECK, Hunt, Listed, Opened, Validation
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME, Store
 from sarval_lab.locks import campaign_lock
+from sarval_lab.procedures.checks.references import references_of
 from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.registry import procedure_of
 from sequences.configuration import MASSES, Mass
@@ -30,7 +31,7 @@ def first_entry(
 ) -> Opened:
     if mass not in MASSES:
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
-    check = bench.settings.system_check
+    references = references_of(bench)
     return Opened(
         time=start_time(bench),
         title=title,
@@ -38,7 +39,8 @@ def first_entry(
         simulated=_is_simulated(bench, validation, hunt),
         system=bench.settings.system.info,
         catalogue=bench.catalogue,
-        check_tolerance=check.tolerance if check else None,
+        check_tolerance=max((each.tolerance for each in references), default=None),
+        references=references,
         validation=validation,
         kind=procedure.kind,
         hunt=hunt,
@@ -53,9 +55,8 @@ def open_campaign(
 
     `differences` names what the procedure finds changed in an existing campaign of its own kind.
     """
-    check = bench.system_check()
-    if check:
-        Limits(bench).require([("system_check", check)], "The system check")
+    checks = bench.checks if opened.check_tolerance else ()
+    Limits(bench).require(((f"system_check, {each.source}", each) for each in checks), "The system check")
     with campaign_lock(directory):
         if (directory / FILE_NAME).exists():
             with Campaign(directory) as existing:
@@ -71,7 +72,7 @@ def open_campaign(
                     ]
                     refuse_differences(directory, found)
                     return
-        Store.create(directory, opened, first, *([Listed(opened.time, OPENING_CHECK, (check,))] if check else []))
+        Store.create(directory, opened, first, *([Listed(opened.time, OPENING_CHECK, checks)] if checks else []))
 
 
 def refuse_taken_names(directory: Path, procedure: Procedure) -> None:
@@ -85,7 +86,7 @@ def bench_differences(opened: Opened, bench: Bench) -> Iterator[str]:
     for kind in ("sources", "modulations"):
         if changed := set(getattr(opened.catalogue, kind)) ^ set(getattr(bench.catalogue, kind)):
             yield f"the catalogue differs in {', '.join(sorted({each.name for each in changed}))}"
-    if (opened.check_tolerance is None) != (bench.settings.system_check is None):
+    if bool(opened.check_tolerance or opened.references) != bool(bench.settings.system_checks):
         yield "the system check was added or removed"
     if opened.simulated != _is_simulated(bench, opened.validation, opened.hunt):
         yield "one bench is virtual and the other real"

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.campaign.remarks import caveats_of, remarks_on
-from sarval_lab.procedures.checks import CLOSING, OPENING
+from sarval_lab.procedures.checks.steps import CLOSING, OPENING
 from sarval_lab.procedures.scope import of_points
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import Verdict

@@ -12,6 +12,7 @@ PROCEDURES = {
     "list": "sarval_lab.procedures.listing",
     "validation": "sarval_lab.procedures.validation",
     "hunt": "sarval_lab.procedures.hunting",
+    "system check": "sarval_lab.procedures.checks.daily",
 }
 
 

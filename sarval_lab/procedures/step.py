@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion

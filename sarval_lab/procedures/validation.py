@@ -8,8 +8,8 @@ from operator import and_
 from pathlib import Path
 from typing import Any
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Analysed, Hunt, Limited, Listed, Validation
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME

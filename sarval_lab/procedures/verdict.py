@@ -97,6 +97,10 @@ class Verdict:
         return diagnose([each for step in self.steps if not (step.is_check or step.hunt) for each in step.measurements])
 
     @property
+    def is_system_check(self) -> bool:
+        return bool(self.steps) and all(step.is_check for step in self.steps)
+
+    @property
     def only_the_model_failed(self) -> bool:
         checks_failed = any(step.state == "failed" and step.is_check for step in self.steps)
         return self.failed and not checks_failed and all(each.within_mpe for each in self.measurements)
@@ -106,6 +110,8 @@ class Verdict:
         mass, limits = spaced(self.mass), "".join(f", {each}" for each in self.scope.limits)
         if self.damage:
             return "NO VERDICT: the record has been altered"
+        if self.is_system_check:
+            return f"SYSTEM CHECK {'FAILED' if self.failed else 'PASSED' if self.passed else 'UNFINISHED'}{limits}"
         if self.failed:
             cause = ": the model is not confirmed, and no point is past the MPE" * self.only_the_model_failed
             if found := len(self.hunt.findings) if self.hunt else 0:
@@ -127,6 +133,8 @@ class Verdict:
         """What the verdict means, and what to do next, where its headline cannot say that."""
         if self.damage:
             return f"In the record, {self.damage}. Nothing from there on is shown. Restore the folder from a copy."
+        if any(step.state == "failed" and step.is_check for step in self.steps):
+            return "A system check failed. Check the dipole, its spacer, the liquid, the probe and the loss tables."
         if not self.only_the_model_failed:
             return ""
         if any(each.startswith(OTHER_SYSTEM) for each in self.scope.limits):

@@ -10,6 +10,7 @@ from sarval_lab.bench.instruments import TITLES
 from sarval_lab.campaign.entries import Attempted, Failure, Reading
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.campaign.remarks import overdue
+from sarval_lab.procedures.checks.references import Checked, every_check
 from sarval_lab.reports import typeset
 from sarval_lab.reports.export import outcome_of
 from sarval_lab.reports.plots import power_plot
@@ -66,17 +67,10 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     if readings:
         yield typeset.figure(power_plot(campaign))
     yield from typeset.heading("System checks", "subheading")
-    if checks := [(point, event) for point in campaign.points if point.is_check for event in point.readings]:
-        rows = [
-            (
-                point.step.capitalize(),
-                str(point.configuration),
-                date_and_time(event.time),
-                _deviations(campaign, point, event),
-            )
-            for point, event in checks
-        ]
-        yield table(rows, (2.2, 5, 2.6, 4.8), ("Check", "Configuration", "Time", "Deviation"))
+    if checks := list(every_check(campaign)):
+        yield table(
+            [_check_row(each) for each in checks], (2.9, 3.7, 4.4, 3.4), ("Check", "Dipole", "W/kg for 1 W", "Liquid")
+        )
     else:
         yield text("None was made.")
     events = [(each.time, each.text) for each in campaign.incidents]
@@ -86,6 +80,21 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     if events:
         yield from typeset.heading("Alarms, pauses and checks by a person", "subheading")
         yield table([(date_and_time(time), words) for time, words in sorted(events)], (1, 4), ("Time", "Event"))
+
+
+def _check_row(check: Checked) -> tuple[str, ...]:
+    paper = check.reference
+    values = "; ".join(
+        f"{check.measured_w_kg[mass]:.4g} for {check.target_w_kg[mass]:.4g} at {spaced(mass)} "
+        f"({100 * check.error(mass):+.1f} %)"
+        for mass in MASSES
+    )
+    return (
+        f"{check.step.capitalize()}, {date_and_time(check.time)}{', not counted' * check.is_replaced}",
+        f"{check.dipole}. Calibrated: {paper.calibrated or 'not given'}. Due: {paper.calibration_due or 'not given'}",
+        f"{values}, against {check.against}",
+        str(check.liquid),
+    )
 
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:

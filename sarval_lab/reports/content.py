@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from sarval_lab.bench.loading import Bench
+from sarval_lab.bench.description import Bench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation
 from sarval_lab.engine.criteria import verify

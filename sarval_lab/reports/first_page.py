@@ -25,6 +25,10 @@ DECISION_RULE = (
     "Every point and every criterion below must pass."
 )
 
+_CHECK_METHOD = (
+    "Each reference dipole is measured with CW. Its result is scaled to one watt, and must be within its tolerance of "
+    "the target at 1 g and at 10 g. There is no guard band. This is not a validation."
+)
 _HUNT_RULE = " A hunt's point fails only if fresh repeats confirm it."
 _MAX_FINDINGS = 3
 _COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GREY}
@@ -32,7 +36,7 @@ _COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GRE
 
 def first_page(content: Content) -> Iterator[Any]:
     verdict = content.verdict
-    is_whole = verdict.validated and not verdict.scope.limits
+    is_whole = (verdict.validated and not verdict.scope.limits) or (verdict.is_system_check and verdict.passed)
     yield typeset.banner(verdict.headline, RED if verdict.failed or verdict.damage else GREEN if is_whole else AMBER)
     if verdict.simulated:
         yield text("SIMULATED: these results come from the virtual bench and validate no real system.", "strong", RED)
@@ -41,26 +45,32 @@ def first_page(content: Content) -> Iterator[Any]:
         yield from [text(sentence, "strong")] if sentence else ()
     yield from _particulars(content)
     yield text("Method and scope", "subheading")
-    yield facts(
-        [
-            ("Method", METHOD),
-            *_uncertainty(verdict),
-            ("Decision rule", DECISION_RULE + _HUNT_RULE * bool(verdict.hunt)),
-            (
-                "Scope",
-                f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested.",
-            ),
-            ("Not covered", NOT_COVERED + " No system check was made." * _lacks_check(content)),
-            *_record(content),
-        ],
-        (1, 4.6),
-    )
-    yield text(f"Criteria, at {spaced(verdict.mass)}", "subheading")
+    method = [("Method", _CHECK_METHOD)] if verdict.is_system_check else _method(content)
+    yield facts([*method, *_commissioning(content), *_record(content)], (1, 4.6))
+    yield text("Criteria" + f", at {spaced(verdict.mass)}" * (not verdict.is_system_check), "subheading")
     yield _criteria(verdict)
     if remarks := [*verdict.remarks, *_other_mass_remarks(content)]:
         yield text("Remarks", "subheading")
         yield from (text(remark, "cell") for remark in remarks)
     yield typeset.signature(content.particulars.authorised_by)
+
+
+def _method(content: Content) -> list[tuple[str, str]]:
+    verdict = content.verdict
+    return [
+        ("Method", METHOD),
+        *_uncertainty(verdict),
+        ("Decision rule", DECISION_RULE + _HUNT_RULE * bool(verdict.hunt)),
+        ("Scope", f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested."),
+        ("Not covered", NOT_COVERED + " No system check was made." * _lacks_check(content)),
+    ]
+
+
+def _commissioning(content: Content) -> list[tuple[str, str]]:
+    """As it stood at each start."""
+    starts = content.campaign.connections if content.campaign else ()
+    words = dict.fromkeys(each.commissioning or "Not recorded." for each in starts)
+    return [("Commissioning", " At a later start: ".join(words))] if words else []
 
 
 def _lacks_check(content: Content) -> bool:
@@ -118,7 +128,11 @@ def _record(content: Content) -> list[tuple[str, str]]:
 
 
 def _criteria(verdict: Verdict) -> Any:
-    absent = [] if verdict.is_validation else [step.result("not done") for step in validation.THREE_STEPS]
+    absent = (
+        []
+        if verdict.is_validation or verdict.is_system_check
+        else [step.result("not done") for step in validation.THREE_STEPS]
+    )
     rows: list[Sequence[Any]] = []
     for step in (*verdict.steps, *absent):
         rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))

@@ -20,7 +20,6 @@ from sarval_lab.reports.typeset import facts, text
 from sequences.configuration import spaced
 from sequences.files import write_bytes
 
-_TITLE = "SAR system validation report"
 _FRAME_PADDING = 6
 _TARGETS = "The built-in targets were published by the IT’IS Foundation for IEC 62209-3."
 _MAX_FOOTER_CHARACTERS = 120
@@ -72,12 +71,16 @@ def render_report(content: Content) -> bytes:
         rightMargin=side,
         topMargin=36,
         bottomMargin=42,
-        title=_TITLE,
+        title=_title(content),
         author="",
         creator="sarval-lab",
     )
     document.build(list(_story(content)), canvasmaker=partial(_CountingCanvas, footer))
     return buffer.getvalue()
+
+
+def _title(content: Content) -> str:
+    return f"SAR system {'check' if content.verdict.is_system_check else 'validation'} report"
 
 
 def _story(content: Content) -> Iterator[Any]:
@@ -87,7 +90,7 @@ def _story(content: Content) -> Iterator[Any]:
         f"Report {given.number}, issue {given.issue}. It replaces {given.replaces or 'no earlier issue'}. "
         f"{content.origin}. Issued on {datetime.now():%Y-%m-%d %H:%M}, with sarval-lab {software_version()}."
     )
-    yield typeset.on_one_page([text(_TITLE, "title"), text(identity, "cell"), *first_page(content)])
+    yield typeset.on_one_page([text(_title(content), "title"), text(identity, "cell"), *first_page(content)])
     yield PageBreak()
     yield from method_parts.failures_part(content)
     for step in verdict.steps:
@@ -110,6 +113,7 @@ def _story(content: Content) -> Iterator[Any]:
     )
     yield Spacer(0, 6)
     yield text(_TARGETS)
-    yield CondPageBreak(250)
-    yield from method_parts.every_point(content)
+    if not verdict.is_system_check:
+        yield CondPageBreak(250)
+        yield from method_parts.every_point(content)
     yield text("End of the report.", "subheading")

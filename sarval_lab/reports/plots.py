@@ -28,7 +28,7 @@ from sequences.planning.plans import Plan
 from sequences.planning.schedule import Load
 
 WIDTH_IN = 7.0
-_BLUE, _RED, _ORANGE, _GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
+BLUE, RED, ORANGE, GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
 _AXIS_LABELS = (
     *("Frequency (MHz)", "Power (dBm)", "PAR (dB)", "Bandwidth (MHz)"),
     *("Distance (mm)", "Angle (°)", "x (mm)", "y (mm)"),
@@ -50,7 +50,7 @@ class Plot:
             figure = Figure(figsize=(WIDTH_IN, self.height_in), dpi=150, layout="constrained")
             self.draw(figure)
             if self.simulated:
-                figure.text(0.5, 0.5, "SIMULATED", size=34, color=_GREY, alpha=0.12, ha="center", va="center")
+                figure.text(0.5, 0.5, "SIMULATED", size=34, color=GREY, alpha=0.12, ha="center", va="center")
             buffer = io.BytesIO()
             figure.savefig(buffer, format=file_format)
         return buffer.getvalue()
@@ -110,9 +110,9 @@ def power_plot(campaign: Campaign) -> Plot:
         pairs = [(point.configuration.power_dbm, point.counted) for point in campaign.points if point.counted]
         error, drift = figure.subplots(1, 2)
         requested = [power_dbm for power_dbm, _ in pairs]
-        error.plot(requested, [reading.delivered_dbm - dbm for dbm, reading in pairs], ".", color=_BLUE, ms=3)
+        error.plot(requested, [reading.delivered_dbm - dbm for dbm, reading in pairs], ".", color=BLUE, ms=3)
         error.set(xlabel="Requested power (dBm)", ylabel="Delivered − requested (dB)", ylim=(-0.11, 0.11))
-        drift.plot(requested, [reading.forward_drift_db for _, reading in pairs], ".", color=_BLUE, ms=3)
+        drift.plot(requested, [reading.forward_drift_db for _, reading in pairs], ".", color=BLUE, ms=3)
         drift.set(xlabel="Requested power (dBm)", ylabel="Forward drift (dB)")
 
     return Plot("power", "Delivered power, and its drift during each measurement", 2.2, draw, campaign.simulated)
@@ -128,7 +128,7 @@ def timetable_plot(plan: Plan, logistics: Logistics, simulated: bool) -> Plot:
         for index, (opens, closes) in enumerate(shifts):
             label = None if index else "Operator hours"
             axes.axvspan(day(max(opens, plan.start)), day(min(closes, plan.end)), color="#e3ead9", lw=0, label=label)
-        for is_load, colour, label in ((False, _BLUE, "Measuring"), (True, _RED, "Handwork")):
+        for is_load, colour, label in ((False, BLUE, "Measuring"), (True, RED, "Handwork")):
             steps = [step for step in plan.steps if isinstance(step, Load) == is_load]
             starts, ends = (np.array([day(getattr(step, edge)) for step in steps]) for edge in ("start", "end"))
             rows = [0 if is_load else step.slot + 1 for step in steps]
@@ -156,7 +156,7 @@ def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[A
 def _spread(measurements: Sequence[Measurement], figure: Figure) -> None:
     for axes, values in _panels(figure, measurements):
         counts, edges = np.histogram(values, bins=12)
-        axes.stairs(counts, edges, fill=True, color=_BLUE)
+        axes.stairs(counts, edges, fill=True, color=BLUE)
     figure.supylabel("Points", size=8)
 
 
@@ -164,9 +164,9 @@ def _along_axes(measurements: Sequence[Measurement], figure: Figure) -> None:
     deviations = np.array([each.deviation_db for each in measurements])
     failing = np.array([not each.within_mpe for each in measurements])
     for axes, values in _panels(figure, measurements):
-        axes.axhline(0, color=_GREY, lw=0.5)
-        axes.plot(values[~failing], deviations[~failing], ".", color=_BLUE, ms=2.5, alpha=0.6)
-        axes.plot(values[failing], deviations[failing], "x", color=_RED, ms=4)
+        axes.axhline(0, color=GREY, lw=0.5)
+        axes.plot(values[~failing], deviations[~failing], ".", color=BLUE, ms=2.5, alpha=0.6)
+        axes.plot(values[failing], deviations[failing], "x", color=RED, ms=4)
     figure.supylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)", size=8)
 
 
@@ -175,7 +175,7 @@ def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> Non
     for axes, measurements in zip(panels, masses, strict=True):
         rows, deviations, limits = np.array([(each.row, each.deviation_db, each.mpe_db) for each in measurements]).T
         failing = abs(deviations) > limits
-        axes.axhline(0, color=_GREY, lw=0.5)
+        axes.axhline(0, color=GREY, lw=0.5)
         for sign in (1, -1):
             axes.stairs(
                 sign * limits,
@@ -184,8 +184,8 @@ def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> Non
                 color="black",
                 label="MPE" if sign > 0 else None,
             )
-        axes.plot(rows[~failing], deviations[~failing], ".", color=_BLUE, ms=3.5, label="Within the MPE")
-        axes.plot(rows[failing], deviations[failing], "x", color=_RED, ms=5, label="Past the MPE")
+        axes.plot(rows[~failing], deviations[~failing], ".", color=BLUE, ms=3.5, label="Within the MPE")
+        axes.plot(rows[failing], deviations[failing], "x", color=RED, ms=5, label="Past the MPE")
         axes.set_ylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     panels[-1].set_xlabel("Point")
@@ -196,12 +196,12 @@ def _variogram(model: Model, figure: Figure) -> None:
     counts, curve = figure.subplots(2, sharex=True, height_ratios=(1, 3))
     lags = model.fit.lags
     edges, values, used = np.array(lags.edges), np.array(lags.semivariances), np.array(lags.used)
-    counts.bar(edges, lags.pairs, 0.8 * edges[-1] / model.settings.bins, color=_GREY)
+    counts.bar(edges, lags.pairs, 0.8 * edges[-1] / model.settings.bins, color=GREY)
     counts.set_ylabel("Pairs")
-    curve.plot(edges[used], values[used], "o", color=_BLUE, ms=3.5, label="Measured")
+    curve.plot(edges[used], values[used], "o", color=BLUE, ms=3.5, label="Measured")
     if not used.all():
         curve.plot(
-            edges[~used], values[~used], "o", color=_ORANGE, mfc="none", ms=3.5, label="Too few pairs: not fitted"
+            edges[~used], values[~used], "o", color=ORANGE, mfc="none", ms=3.5, label="Too few pairs: not fitted"
         )
     fine = np.linspace(0, edges[-1], 200)
     curve.plot(fine, model.fit.variogram(fine), color="black", lw=1, label=f"{model.fit.variogram.shape.title()} model")
@@ -212,8 +212,8 @@ def _variogram(model: Model, figure: Figure) -> None:
 def _qq(confirmation: Confirmation, figure: Figure) -> None:
     check, axes = confirmation.check, figure.subplots()
     quantiles, residuals, _ = qq_points(check.residuals, confirmation.settings.qq_tail)
-    axes.plot(quantiles, quantiles, "--", color=_GREY, lw=1, label="Standard normal")
+    axes.plot(quantiles, quantiles, "--", color=GREY, lw=1, label="Standard normal")
     axes.plot(quantiles, (check.qq_location or 0) + (check.qq_scale or 0) * quantiles, color="black", lw=1, label="Fit")
-    axes.plot(quantiles, residuals, "o", color=_BLUE, ms=3.5, label="Residuals")
+    axes.plot(quantiles, residuals, "o", color=BLUE, ms=3.5, label="Residuals")
     axes.set(xlabel="Standard normal quantile", ylabel="(Measured − predicted) / model error")
     axes.legend(loc="upper left")

@@ -1,14 +1,12 @@
 """The start of a run: who the instruments are, and whether they can do what the campaign asks."""
 
-import tomlkit
-
 from drivers.roles import Identity
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.entries import Connected, InstrumentInfo
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.identity import software_version
 from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.station.commissioning.results import standing
 from sarval_lab.station.station import Station
 from sequences.configuration import Configuration
 from sequences.errors import InputError
@@ -68,21 +66,16 @@ def connection_entry(station: Station, identities: dict[str, Identity], operator
         software_version=software_version(),
         operator=operator,
         bench_name=bench.settings.name,
-        bench_file=_without_secrets(bench),
+        bench_file=bench.public_text,
         losses_db={
-            f"slot {slot + 1} {port}": {mhz: loss for mhz in frequencies if (loss := table.at(mhz)) is not None}
-            for slot, tables in enumerate(bench.losses)
-            for port, table in tables.items()
+            f"slot {slot + 1} {port}": losses_db
+            for slot in range(len(bench.settings.slots))
+            for port in ("forward", "reflected")
+            if (losses_db := {mhz: db for mhz in frequencies if (db := bench.loss_db(port, slot, mhz)) is not None})
         },
         instruments={
             role: InstrumentInfo(identity, sections[role].calibrated, sections[role].calibration_due)
             for role, identity in identities.items()
         },
+        commissioning=standing(bench, identities)[1],
     )
-
-
-def _without_secrets(bench: Bench) -> str:
-    """Campaigns are handed to auditors, and a notification URL holds a password."""
-    document = tomlkit.parse(bench.text)
-    document.pop("notify", None)
-    return tomlkit.dumps(document)

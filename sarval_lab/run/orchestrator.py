@@ -152,7 +152,9 @@ class Orchestrator:
                     raise
         self._recorder.write(connecting.connection_entry(station, identities, self._slots.operator))
         for role, due in station.bench.overdue(date.fromtimestamp(station.now())).items():
-            self._status.say("warning", f"{TITLES[role]}: its calibration was due on {due}. The report will say so.")
+            self._status.say(
+                "warning", f"{TITLES.get(role, role)}: its calibration was due on {due}. The report will say so."
+            )
         self.connected = True
         return Move("next")
 
@@ -225,7 +227,7 @@ class Orchestrator:
         assert carrier
         power_dbm = min(station.bench.settings.limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
         power_dbm = max(power_dbm, station.limits.window(first).low_dbm)
-        station.select(attempt.slot)
+        station.select(attempt.slot, first.frequency_mhz)
         station.zero_meters_if_due(attempt.started_s)
         leveller = PowerLeveller(station, attempt.slot, catalogue.source_of(first).configuration(carrier, power_dbm))
         leveller.tune()
@@ -240,10 +242,10 @@ class Orchestrator:
     def _positioning(self, attempt: Attempt) -> Move:
         station, configuration = self._station, attempt.configuration
         self._status.update(point=f"Point {attempt.job.point.number}: {configuration}")
-        self._slots.place_by_hand(attempt.slot, configuration)
+        self._slots.place_by_hand(attempt.slot, attempt.job.point)
         self._measurer.await_operator()
         started_s = station.moment.elapsed_s  # The wait for a person is no part of the bench's pace.
-        station.select(attempt.slot)
+        station.select(attempt.slot, configuration.frequency_mhz)
         station.zero_meters_if_due(started_s)
         if positioner := station.instruments.positioner:
             positioner.move(station.bench.motor_pose(attempt.slot, configuration), station.tick)
@@ -260,7 +262,8 @@ class Orchestrator:
     def _measuring(self, attempt: Attempt) -> Move:
         station, slots = self._station, self._slots
         self._recorder.write(Attempted(station.moment.time, attempt.job.point.number))
-        measured = self._measurer.measure(attempt.configuration, attempt.leveller, self._campaign.last_result)
+        number, last = attempt.job.point.number, self._campaign.last_result
+        measured = self._measurer.measure(attempt.configuration, attempt.leveller, last, number)
         slots.operator = measured.operator or slots.operator
         now, now_s = station.moment
         # The declared uncertainty sets the MPE, so it stays as it was at the campaign's first start.
@@ -332,7 +335,7 @@ class Orchestrator:
         return [(slot, job) for slot, job in enumerate(heads) if job]
 
     def _prompt(self, job: Job, slot: int) -> Move:
-        self._slots.unanswered = (slot, job.point.configuration)
+        self._slots.unanswered = (slot, job.point)
         return Move("prompt")
 
     def _measure(self, job: Job, slot: int, now_s: float) -> Move:

@@ -147,7 +147,7 @@ class Recovery:
             while job := self._worklist.head(setup):
                 self.set_aside(job, slot.problem, now)
         elif attended:  # At night the other slots go first.
-            self._slots.unanswered = (attempt.slot, attempt.configuration)
+            self._slots.unanswered = (attempt.slot, attempt.job.point)
         return True
 
     def set_aside(self, job: Job, reason: str, now: float) -> None:

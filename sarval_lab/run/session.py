@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.locks import Mailbox, campaign_lock
 from sarval_lab.operator.announcer import Announcer

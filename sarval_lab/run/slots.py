@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sarval_lab.campaign.entries import Entry, Handwork
+from sarval_lab.campaign.record import Point
 from sarval_lab.faults import Declined
-from sarval_lab.operator.prompts import handwork_prompt, position_prompt
+from sarval_lab.operator.prompts import handwork_prompt, position_prompt, with_band, with_position
 from sarval_lab.station.station import Station
 from sequences.configuration import Configuration, Setup
 
@@ -17,13 +18,14 @@ class Slot:
     """One antenna holder.
 
     It is `confirmed` if a person has vouched for it since this run began. It is `tested` if its return loss has passed
-    since a person could last have touched it.
+    since a person could last have touched it. `pose` holds the axes that a person sets, if they are known.
     """
 
     setup: Setup | None
     confirmed: bool = False
     tested: bool = False
     problem: str = ""
+    pose: list[float] | None = None
 
 
 class Slots:
@@ -38,10 +40,10 @@ class Slots:
         self._station = station
         self._record = record
         self._slots = [Slot(recorded.get(slot + 1)) for slot in range(station.bench.logistics.slots)]
-        self._hand_pose: tuple[int, list[float]] | None = None
         self._released: Setup | None = None
+        self._band = ""
         self.operator = operator
-        self.unanswered: tuple[int, Configuration] | None = None
+        self.unanswered: tuple[int, Point] | None = None
 
     def __getitem__(self, slot: int) -> Slot:
         return self._slots[slot]
@@ -52,9 +54,8 @@ class Slots:
 
     def distrust(self) -> None:
         """After a pause, in which anyone may have touched anything."""
-        self._hand_pose = None
         for held in self._slots:
-            held.tested = False
+            held.tested, held.pose = False, None
 
     def release(self, setup: Setup) -> None:
         """From now on this set-up counts as not mounted, so a person is asked to mount it anew."""
@@ -66,7 +67,8 @@ class Slots:
     def ask_for_handwork(self) -> Setup | None:
         """Has a person put the `unanswered` set-up into its slot, or confirm it. Gives it back if they cannot now."""
         assert self.unanswered
-        slot, first = self.unanswered
+        slot, point = self.unanswered
+        first, logistics = point.configuration, self._station.bench.logistics
         held, setup = self._slots[slot], first.setup
         elsewhere = next(
             (
@@ -84,33 +86,42 @@ class Slots:
             elsewhere=None if elsewhere is None else elsewhere + 1,
             problem=held.problem if held.setup == setup else _SECOND_MOUNT * (setup == self._released),
         )
-        self._hand_pose, held.tested = None, False
+        bands = logistics.bands
+        band = bands.get(setup.antenna, "")
+        held.pose, held.tested = None, False
         if held.setup != setup:
             self._note(slot, None, "")
-        answer = self._station.ask(prompt)
+        prompt = with_position(prompt, first, logistics.manual_axes, point.number)
+        answer = self._station.ask(with_band(prompt, band * (band != self._band)))
         self.unanswered, self.operator = None, answer.operator
         if answer.done:
-            self._slots[slot], self._released = Slot(setup, confirmed=True), None
-            if elsewhere is not None:
-                self._slots[elsewhere] = Slot(None)
-                self._note(elsewhere, None, answer.operator)
+            self._slots[slot], self._released = Slot(setup, confirmed=True, pose=self._by_hand(first)), None
+            self._band = band
+            # What belongs to another band counts as not mounted, so that nothing can choose it without a person.
+            for other, each in enumerate(self._slots):
+                if other == elsewhere or (each.setup and bands.get(each.setup.antenna, "") != band):
+                    self._slots[other] = Slot(None)
+                    self._note(other, None, answer.operator)
         elif held.setup == setup:
             held.problem = held.problem or "It was not confirmed."
         self._note(slot, self._slots[slot].setup, answer.operator)
         return None if answer.done else setup
 
-    def place_by_hand(self, slot: int, configuration: Configuration) -> None:
+    def place_by_hand(self, slot: int, point: Point) -> None:
         """Prompts for the axes that have no motor, unless they already stand right."""
-        axes = self._station.bench.logistics.manual_axes
-        wanted = (slot, [configuration.pose[axis] for axis in axes])
-        if not axes or wanted == self._hand_pose:
+        held, wanted = self._slots[slot], self._by_hand(point.configuration)
+        if not wanted or wanted == held.pose:
             return
-        self.unanswered, self._hand_pose = (slot, configuration), None
-        answer = self._station.ask(position_prompt(slot + 1, configuration, axes))
+        self.unanswered, held.pose = (slot, point), None
+        axes = self._station.bench.logistics.manual_axes
+        answer = self._station.ask(position_prompt(slot + 1, point.configuration, axes, point.number))
         self.unanswered, self.operator = None, answer.operator
         if not answer.done:
             raise Declined("The operator could not set the position.")
-        self._hand_pose = wanted
+        held.pose = wanted
+
+    def _by_hand(self, configuration: Configuration) -> list[float]:
+        return [configuration.pose[axis] for axis in self._station.bench.logistics.manual_axes]
 
     def _note(self, slot: int, setup: Setup | None, operator: str) -> None:
         self._record(Handwork(self._station.now(), slot + 1, setup, operator))

@@ -182,7 +182,9 @@ class Worklist:
         campaign = self._campaign
         measured = [point for point in campaign.of_step(self._step.name) if point.counted]
         deviations = np.array([campaign.deviation_db(point) for point in measured])
-        outlying = find_outliers(deviations) if len(measured) >= _MIN_FOR_OUTLIERS else np.zeros(len(measured), bool)
+        # Where each point costs a person's time, only one that is past the MPE is worth a second look.
+        can_look = len(measured) >= _MIN_FOR_OUTLIERS and not self._attendance.reasons
+        outlying = find_outliers(deviations) if can_look else np.zeros(len(measured), bool)
         jobs = []
         for point, is_outlier in zip(measured, outlying, strict=True):
             if (

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -46,6 +47,7 @@ class Guard:
             hang_s=settings.limits.hang_s,
             simulated=settings.simulation is not None,
             driver=settings.generator.driver,
+            fitted=pickle.dumps(settings.generator.fitted).hex(),
             generator=asdict(address_of(settings, settings.generator)),
         )
         if watchdog:
@@ -59,6 +61,7 @@ class Guard:
         self._beat_at = steady_s()
         self._acts_at = math.inf
         self._asked = 0
+        self._starves = False
         self._lock = threading.Lock()
         self._may_have_acted, self._lost_at = True, math.inf
         self._child = self._new_child()
@@ -72,6 +75,12 @@ class Guard:
 
     def is_off(self) -> None:
         self._order("off", math.inf)
+        self._starves = False
+
+    def starve_watchdog(self) -> None:
+        """For the rest of this lease."""
+        self._starves = True
+        self._child.send("starve 0")
 
     def beat(self) -> None:
         """Call from the run's own loop: a beat from a timer would go on through a hang."""
@@ -81,7 +90,7 @@ class Guard:
         """Why a lease can no longer be guarded, if that is so."""
         if self._child.is_lost() or self._may_have_acted:
             return _GUARD_IS_GONE
-        if self._watchdog and steady_s() - self._child.report.fed_at > _STALE_FEED_S:
+        if self._watchdog and not self._starves and steady_s() - self._child.report.fed_at > _STALE_FEED_S:
             return self._why_unfed()
         return ""
 

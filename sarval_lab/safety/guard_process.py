@@ -8,6 +8,7 @@ import contextlib
 import json
 import math
 import os
+import pickle
 import queue
 import signal
 import sys
@@ -19,9 +20,9 @@ from functools import partial
 
 import filelock
 
-from drivers.generators.base import ScpiGenerator
-from drivers.link import Address, Link
-from drivers.registry import GENERATORS
+from drivers.link import Address
+from drivers.registry import GENERATORS, Fitted
+from drivers.roles import Generator
 from drivers.watchdog import LineWatchdog
 from sarval_lab.clock import steady_s
 from sarval_lab.locks import bench_stem
@@ -45,6 +46,7 @@ _FAREWELL_S = 15.0
 class _Hands:
     def __init__(self, orders: Orders) -> None:
         self._orders = orders
+        self._fitted: Fitted = pickle.loads(bytes.fromhex(orders.fitted))
         self._attempts: list[threading.Thread] = []
         self._messages: list[threading.Thread] = []
         self.confirmed_at = -math.inf
@@ -81,10 +83,10 @@ class _Hands:
         for thread in self._messages:
             thread.join(max(deadline - steady_s(), 0))
 
-    def _generator(self) -> ScpiGenerator:
+    def _generator(self) -> Generator:
         address = Address(**self._orders.generator)
-        link = Link("Generator", replace(address, timeout_s=min(address.timeout_s, _TIMEOUT_S)))
-        return GENERATORS[self._orders.driver](link)
+        link = self._fitted.link("Generator", replace(address, timeout_s=min(address.timeout_s, _TIMEOUT_S)))
+        return GENERATORS[self._orders.driver](link, self._fitted)
 
     def _turn_off(self, began_at: float) -> None:
         with contextlib.closing(self._generator()) as generator:
@@ -128,7 +130,7 @@ class _Guard:
                 line = self._lines.get_nowait()
             return False
         self._act()
-        if self._orders.watchdog and self._rules.holds_lease(steady_s()):
+        if self._orders.watchdog and self._rules.feeds_watchdog(steady_s()):
             self._is_leased.set()
         report = Report(self._rules.answers, self._rules.cutting_since is not None or self._hands.is_busy, self._fed_at)
         if report != self._report:
@@ -192,7 +194,7 @@ class _Guard:
         watchdog = LineWatchdog(Address(**orders.watchdog), orders.watchdog_command, orders.watchdog_answers)
         while self._is_leased.wait():
             self._is_leased.clear()
-            if self._rules.holds_lease(began_at := steady_s()):
+            if self._rules.feeds_watchdog(began_at := steady_s()):
                 with contextlib.suppress(Exception):
                     watchdog.feed()
                     self._fed_at = began_at

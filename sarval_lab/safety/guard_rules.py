@@ -20,7 +20,10 @@ _ALARM_AFTER_S = 2.0
 
 @dataclass(frozen=True)
 class Orders:
-    """What the guard is told at its start. `generator` and `watchdog` each hold an `Address`."""
+    """What the guard is told at its start. `generator` and `watchdog` each hold an `Address`.
+
+    `fitted` is the generator's `Fitted`, pickled and in hexadecimal.
+    """
 
     title: str
     urls: list[str]
@@ -28,6 +31,7 @@ class Orders:
     hang_s: float
     simulated: bool
     driver: str
+    fitted: str
     generator: dict[str, Any]
     watchdog: dict[str, Any] | None = None
     watchdog_command: str = ""
@@ -63,6 +67,7 @@ class GuardRules:
     | ending T  | The run is turning RF off. Do it yourself unless "off" comes by T |
     | off       | RF has read back as off |
     | ask N     | Report, once all that came before has been dealt with |
+    | starve    | Do not feed the watchdog again under this lease. It is being tested |
     | alive     | Nothing has changed |
     | leaving   | The run is ending by itself, and RF may be on |
     """
@@ -76,6 +81,7 @@ class GuardRules:
         self._cause = ""
         self._is_leased = False
         self._is_silent = False
+        self._starves = False
         self._why_gone = KILLED
         self._alarmed = False
         self.answers = 0
@@ -84,6 +90,9 @@ class GuardRules:
 
     def holds_lease(self, now: float) -> bool:
         return self._is_leased and now < self._acts_at
+
+    def feeds_watchdog(self, now: float) -> bool:
+        return self.holds_lease(now) and not self._starves
 
     def hear(self, line: str, now: float) -> None:
         word, number = line.split()
@@ -94,8 +103,10 @@ class GuardRules:
         elif word == "ending":
             self._acts_at, self._is_leased, self.may_be_on = min(self._acts_at, float(number)), False, True
         elif word == "off":
-            self._acts_at, self._is_leased = math.inf, False
+            self._acts_at, self._is_leased, self._starves = math.inf, False, False
             self._confirmed()
+        elif word == "starve":
+            self._starves = True
         elif word == "ask":
             self.answers = int(number)
         elif word == "leaving":

@@ -137,6 +137,10 @@ class Lease:
         term.looked_s, term.looked_at = now_s, self._steady()
         self._extend(term)
 
+    def starve_watchdog(self) -> None:
+        """To test it: the watchdog is not fed for the rest of this lease."""
+        self._guard.starve_watchdog()
+
     @property
     def look_is_due(self) -> bool:
         """By the computer's own clock, which the virtual bench's need not follow."""

@@ -6,13 +6,14 @@ from datetime import date
 
 from drivers.errors import InstrumentError, NoSignal
 from drivers.roles import Identity
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES, Instruments, build_instruments, declared_identity, unusable_connections
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.clock import steady_s
 from sarval_lab.locks import bench_lock
 from sarval_lab.safety.alarm import FOUND_ON, is_valid
 from sarval_lab.safety.off import keep_off
+from sarval_lab.station.commissioning.results import standing
 from sequences.planning.timetable import NO_WATCHDOG
 from sequences.sampling.space import Space
 
@@ -26,7 +27,7 @@ class BenchCheck:
 
 def check_bench(bench: Bench) -> BenchCheck:
     found, settings, unusable = BenchCheck(), bench.settings, unusable_connections(bench)
-    found.problems += unusable.values()
+    found.problems += [*settings.unfilled_problems, *unusable.values()]
     with (
         bench_lock(settings.generator.resource),
         contextlib.closing(build_instruments(bench, steady_s)) as instruments,
@@ -44,20 +45,23 @@ def check_bench(bench: Bench) -> BenchCheck:
         found.instruments["sar"] = declared_identity(settings)
     limits = Limits(bench)
     gaps = limits.uncalibrated()
-    found.problems += [f"{gap}: run `sarval bench calibrate`" for gap in gaps]
-    if (check := bench.system_check()) and (problems := limits.problems(check)):
-        found.problems.append(f"system_check: {'; '.join(problems)}")
+    found.problems += [gap if gap.startswith("no band") else f"{gap}: run `sarval bench calibrate`" for gap in gaps]
+    for check in () if gaps or settings.unfilled else bench.checks:
+        found.problems += [f"system_check, {check.source}: {problem}" for problem in limits.problems(check)]
     urls = enumerate(settings.notify.urls, start=1)
     found.problems += [f"notify.urls: Apprise does not understand address {n}" for n, url in urls if not is_valid(url)]
 
     overdue = bench.overdue(date.today()).items()
-    found.warnings += [f"{TITLES[role]}: its calibration was due on {due}" for role, due in overdue]
+    found.warnings += [f"{TITLES.get(role, role)}: its calibration was due on {due}" for role, due in overdue]
     if bench.logistics.lacks_watchdog and not bench.logistics.sar_prompts:
         found.warnings.append(NO_WATCHDOG)
+    is_commissioned, words = standing(bench, found.instruments)
+    if not (is_commissioned or found.problems):
+        found.warnings.append(f"{words} Run `sarval bench commission`.")
     if not settings.system.name:
         found.warnings.append("system.name is empty, so reports will not name the system")
     reachable, whole = _signals(limits.space()), _signals(Space(bench.catalogue, bench.antennas))
-    if not gaps and reachable < whole:
+    if not (gaps or settings.unfilled) and reachable < whole:
         found.warnings.append(f"a sample can use only {reachable:,} of the {whole:,} signals of the owned antennas")
     return found
 

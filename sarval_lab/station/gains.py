@@ -14,11 +14,16 @@ _SAME_SHIFT_DB = 0.15
 
 @dataclass(frozen=True)
 class Path:
-    """The way from the generator to one slot's connector, at one frequency. `nominal_db` is the bench file's gain."""
+    """The way from the generator to one slot's connector, at one frequency.
+
+    `nominal_db` is the bench file's gain, and `setting` its name there.
+    """
 
     slot: int
     frequency_mhz: float
     nominal_db: float
+    tolerance_db: float
+    setting: str
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,7 @@ class Gains:
     `excess_db` is how far the gain that was last seen, on any path, lay above the highest that is allowed.
     """
 
-    def __init__(self, tolerance_db: float) -> None:
-        self._tolerance_db = tolerance_db
+    def __init__(self) -> None:
         self._learnt: dict[Path, _Learnt] = {}
         self.excess_db = 0.0
 
@@ -44,7 +48,7 @@ class Gains:
 
     def highest_db(self, path: Path) -> float:
         """The highest gain that `check` lets pass."""
-        highest_db, learnt_db = path.nominal_db + self._tolerance_db, self.learnt_db(path)
+        highest_db, learnt_db = path.nominal_db + path.tolerance_db, self.learnt_db(path)
         return highest_db if learnt_db is None else min(learnt_db + MAX_CHANGE_DB, highest_db)
 
     def see(self, path: Path, gain_db: float) -> None:
@@ -61,7 +65,7 @@ class Gains:
         """Raises unless the gain is near the bench file's, and near the last one."""
         learnt_db = self.learnt_db(path)
         has_changed = learnt_db is not None and abs(gain_db - learnt_db) > MAX_CHANGE_DB
-        if not has_changed and abs(gain_db - path.nominal_db) <= self._tolerance_db:
+        if not has_changed and abs(gain_db - path.nominal_db) <= path.tolerance_db:
             return
         expected_db, where = path.nominal_db if learnt_db is None else learnt_db, f"at {path.frequency_mhz:g} MHz"
         excess_db = gain_db - expected_db
@@ -71,7 +75,7 @@ class Gains:
             raise BenchFault(f"No forward power {where}. Check the amplifier, any relay, and the forward sensor.")
         raise BenchFault(
             f"The gain {where} is {gain_db:.0f} dB, where {expected_db:.0f} dB is expected. "
-            "Check amplifier.gain_db, the amplifier, the cables and the forward sensor. "
+            f"Check {path.setting}, the amplifier, the cables and the forward sensor. "
             "If all is well, pause and resume the run."
         )
 

@@ -25,7 +25,6 @@ _HEADROOM_DB = 0.04
 _CEILING_MARGIN_DB = 0.015
 # The generator's own limit stands this far above the level, so that a small correction needs no new one.
 _OWN_LIMIT_MARGIN_DB = 0.3
-_SETTLE_S = 0.1
 # A step must show in the reading: at least this share of it, and all but this many decibels.
 _MIN_RISE_SHARE, _MAX_COMPRESSION_DB = 0.3, 3.0
 _NOISE_DB, _MAX_EXCESS_DB = 0.06, 0.5
@@ -44,7 +43,12 @@ class PowerLeveller:
         self._station = station
         self._setup = configuration.setup
         self._window = station.limits.window(configuration)
-        self._path = Path(slot, configuration.frequency_mhz, nominal_db)
+        band = bench.band_of(configuration.frequency_mhz)
+        self._max_input_dbm = band.settings.max_input_dbm
+        self._settle_s = bench.settings.generator.settle_s
+        self._path = Path(
+            slot, configuration.frequency_mhz, nominal_db, band.settings.gain_tolerance_db, band.named("gain_db")
+        )
         self._level_above_mean_db = bench.level_above_mean_db(self._window.signal)
         self._aim_dbm = min(configuration.power_dbm, self._window.high_dbm - _HEADROOM_DB)
         self._gains_db = deque([station.gains.highest_db(self._path)], maxlen=2)
@@ -90,7 +94,7 @@ class PowerLeveller:
         """Lowers the level for one look at the meters, and puts it back."""
         generator = self._station.instruments.generator
         generator.set_level(self.level_dbm - step_db)
-        self._station.wait(_SETTLE_S)
+        self._station.wait(self._settle_s)
         powers = self.meters.powers(self.meters.forward_dbm())
         generator.set_level(self.level_dbm)
         return powers
@@ -131,8 +135,7 @@ class PowerLeveller:
 
     def _permitted(self, wanted_dbm: float, still_to_go_db: float) -> float:
         """As much of a level as the gains seen allow. The generator's own limit is set just above the final level."""
-        window, above_db = self._window, self._level_above_mean_db
-        max_input_dbm = self._station.bench.settings.amplifier.max_input_dbm
+        window, above_db, max_input_dbm = self._window, self._level_above_mean_db, self._max_input_dbm
         input_ceiling_dbm = max_input_dbm - window.par_db + above_db
         ceiling_dbm = window.high_dbm - _CEILING_MARGIN_DB - max(self._gains_db) + above_db
         level_dbm = min(round(wanted_dbm, 2), math.floor(100 * ceiling_dbm) / 100)
@@ -142,7 +145,7 @@ class PowerLeveller:
                 f"The amplifier would need {input_dbm:.1f} dBm, and its input limit is {max_input_dbm:g} dBm."
             )
         # No manual says whether the generator's limit clips a waveform's peaks, so they get room where there is some.
-        peak_dbm = level_dbm + (window.par_db if window.signal.waveform else 0)
+        peak_dbm = level_dbm + (window.par_db - above_db if window.signal.waveform else 0)
         highest_dbm = min(ceiling_dbm, input_ceiling_dbm)
         if max(level_dbm, min(peak_dbm, highest_dbm - _OWN_LIMIT_MARGIN_DB)) > self._own_limit_dbm:
             own_limit = self._station.rf.own_limit
@@ -157,7 +160,7 @@ class PowerLeveller:
         return forward_dbm - self.level_dbm + self._level_above_mean_db
 
     def _settled_forward_dbm(self) -> float:
-        self._station.wait(_SETTLE_S)
+        self._station.wait(self._settle_s)
         self.readings += 1
         forward_dbm = self.meters.unchecked_forward_dbm()
         self._station.rf.looked(self._station.moment.elapsed_s)

@@ -10,18 +10,19 @@ from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarResult
 from sarval_lab.engine.sense import nonsense
 from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault
-from sarval_lab.operator.prompts import Answer, Implausible, Prompt
+from sarval_lab.operator.prompts import Answer, Prompt
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.meters import Powers
 from sarval_lab.station.station import Station
+from sarval_lab.station.typing_in import Typing
 from sarval_lab.station.watching import Watch
 from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration, mpe_db
-from sequences.errors import InputError
 
 MAX_POWER_ERROR_DB = 0.1
 
 _POLL_S = (0.1, 5.0)
-_PLAUSIBLE_DB = 3.0
+# Whoever answered a prompt this recently is still at the bench. It allows for zeroing and the mount's test.
+_STILL_THERE_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Measurer:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._limits = station.bench.settings.limits
-        self._max_s = station.bench.settings.sar.max_measure_s or 3 * station.bench.logistics.point_s + 120
+        self._max_s = station.bench.max_measure_s
         self._shortest_s = math.inf
         self._operator_present = False
 
@@ -58,31 +59,42 @@ class Measurer:
         logistics = self._station.bench.logistics
         if not logistics.sar_prompts:
             return
-        now = self._station.now()
+        now, now_s = self._station.read_clock()
+        if now_s - self._station.answered_s <= _STILL_THERE_S:
+            return
         if not (self._operator_present and logistics.hours.next_start(now, logistics.point_s) == now):
             if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system")).done:
                 raise Declined("The operator could not work the SAR system.")
             self._operator_present = True
 
     def measure(
-        self, configuration: Configuration, leveller: PowerLeveller, last: tuple[SarResult, Configuration] | None = None
+        self,
+        configuration: Configuration,
+        leveller: PowerLeveller,
+        last: tuple[SarResult, Configuration] | None = None,
+        number: int = 0,
     ) -> Measured:
-        """Starts with the power levelled, and ends with RF off. `last` is the system's last result, and its point."""
+        """Starts with the power levelled, and ends with RF off. `last` is the system's last result, and its point.
+
+        `number` is this point's, for the prompts.
+        """
         station, sar = self._station, self._station.instruments.sar
         watch = Watch(station, leveller, self._max_s)
         result = operator = None
+        typing = Typing(station.bench, configuration, number)
         try:
             if sar:
                 sar.start(_request(configuration))
             if station.bench.logistics.sar_prompts:
-                operator = self._by_hand(configuration, watch)
+                answer = self._by_hand(typing, watch)
+                result, operator = None if sar else typing.result(answer), answer.operator
             if sar:
                 while (result := self._poll(watch)) is None:
                     watch.keep()
             watch.look()
             station.rf.end()
             if result is None:
-                result, operator = self._typed(configuration)
+                result, operator = self._typed(typing)
             measured = Measured(result, leveller.looks, operator)
             self._prove(measured, configuration)
             source, previous = station.bench.catalogue.source_of(configuration), last and (_values(last[0]), last[1])
@@ -109,19 +121,10 @@ class Measurer:
             self._shortest_s = min(self._shortest_s, watch.elapsed_s)
         return result
 
-    def _by_hand(self, configuration: Configuration, watch: Watch) -> str:
-        export = " and export its result" if self._station.instruments.sar else ""
-        prompt = Prompt(
-            kind="measure",
-            title=f"Measure on the SAR system{export}",
-            details=(
-                f"{configuration.source}, {configuration.frequency_mhz:g} MHz, {configuration.modulation}.",
-                "RF is on: do not touch the bench. Answer when the measurement has ended.",
-            ),
-            pose=configuration.pose,
-        )
-        self._operator_present = False
-        with self._station.posted(prompt):
+    def _by_hand(self, typing: Typing, watch: Watch) -> Answer:
+        prompt = typing.measure_prompt(takes_values=self._station.instruments.sar is None)
+        self._operator_present, self._station.answered_s = False, -math.inf
+        with self._station.posted(prompt, typing.check_if_given if prompt.takes_values else None):
             while (answer := self._station.operator.collect(watch.until_look_s, self._station.wait)) is None:
                 self._station.tick()
                 self._station.read_clock()
@@ -129,31 +132,13 @@ class Measurer:
         if not answer.done:
             raise Declined("The operator could not make the measurement.")
         self._operator_present = True
-        return answer.operator
+        return answer
 
-    def _typed(self, configuration: Configuration) -> tuple[SarResult, str]:
-        source = self._station.bench.catalogue.source_of(configuration)
-
-        def check(answer: Answer) -> None:
-            if (
-                answer.sar1g is None
-                or answer.sar10g is None
-                or not all(0 < v < 1e5 for v in (answer.sar1g, answer.sar10g))
-            ):
-                raise InputError("Give psSAR at 1 g and at 10 g, in W/kg, both above zero.")
-            values = zip(MASSES, (answer.sar1g, answer.sar10g), strict=True)
-            far = any(abs(source.deviation_db(mass, configuration.power_dbm, v)) > _PLAUSIBLE_DB for mass, v in values)
-            if answer.sar10g > answer.sar1g and not answer.insist:
-                raise Implausible("The 10 g value is above the 1 g value. Are they the wrong way round?")
-            if far and not answer.insist:
-                raise Implausible("That is more than a factor of two from the target. Check the digits and the unit.")
-
-        details = ("As the system shows it, in W/kg, not scaled to any power.",)
-        answer = self._station.ask(Prompt(kind="values", title="Type the measured psSAR", details=details), check)
-        if not answer.done or answer.sar1g is None or answer.sar10g is None:
+    def _typed(self, typing: Typing) -> tuple[SarResult, str]:
+        answer = self._station.ask(typing.values_prompt(), typing.check)
+        if not answer.done or (result := typing.result(answer)) is None:
             raise Declined("The operator gave no values.")
-        original = f"Typed by {answer.operator}: {answer.sar1g:g} and {answer.sar10g:g} W/kg"
-        return SarResult(answer.sar1g, answer.sar10g, liquid_c=answer.liquid_c, original=original), answer.operator
+        return result, answer.operator
 
     def _prove(self, measured: Measured, configuration: Configuration) -> None:
         result, (coldest, warmest) = measured.result, self._limits.liquid_c

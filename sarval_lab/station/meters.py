@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from drivers.errors import NoSignal
 from drivers.roles import PowerMeter
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Window
-from sarval_lab.bench.loading import Bench
 from sarval_lab.faults import BenchFault, Mismatch, PointFault
 from sequences.configuration import Configuration
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from drivers.errors import InstrumentError
 from drivers.roles import Identity
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES, Instruments, build_instruments, declared_identity, require_connections
 from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.loading import Bench
 from sarval_lab.clock import Clock, Moment, steady_s
 from sarval_lab.locks import Mailbox, bench_lock
 from sarval_lab.operator.controls import Controls
@@ -41,6 +41,7 @@ class Station:
     """Made by `open_station`. `on_tick` is called often while the station waits.
 
     `moment` is the clock as it was last read. Every wait reads it.
+    `answered_s` is when a person last said that they had done what was asked.
     """
 
     def __init__(
@@ -66,10 +67,11 @@ class Station:
             Sensor("forward", instruments.forward_meter, bench.settings.forward_meter.min_dbm),
             Sensor("reflected", instruments.reflected_meter, bench.settings.reflected_meter.min_dbm),
         )
-        self.gains = Gains(bench.settings.amplifier.gain_tolerance_db)
+        self.gains = Gains()
         self._mailboxes = mailboxes
         self._idled_at = steady_s()
         self._zeroed_s = -math.inf
+        self.answered_s = -math.inf
         self.moment = self.read_clock()
 
     def read_clock(self) -> Moment:
@@ -115,7 +117,8 @@ class Station:
             while (answer := self.operator.collect(_PROMPT_TURN_S * self.clock.speed, self.wait)) is None:
                 self.tick()
                 self.idle()
-        self.rf.hands_were_near(self.read_clock().elapsed_s)
+        self.rf.hands_were_near(now_s := self.read_clock().elapsed_s)
+        self.answered_s = now_s if answer.done else -math.inf
         return answer
 
     @contextmanager
@@ -124,7 +127,7 @@ class Station:
         self.read_clock()
         self.operator.post(prompt, check)
         try:
-            self.status.say("prompt", f"{prompt.problem} {prompt.title}.".strip())
+            self.status.say("prompt", f"{prompt.problem} {prompt.title}{'.' * (prompt.title[-1] != '?')}".strip())
             yield
         finally:
             self.operator.withdraw()
@@ -154,13 +157,15 @@ class Station:
                     getattr(self.instruments, role).zero()
             self._zeroed_s = now_s
 
-    def select(self, slot: int) -> None:
-        """Lets the operator stand clear, confirms RF off, and connects a slot (counted from 0)."""
+    def select(self, slot: int, frequency_mhz: float) -> None:
+        """Lets the operator stand clear, confirms RF off, and connects a slot (counted from 0) and a band."""
         if (waiting_s := self.rf.clear_at_s - self.moment.elapsed_s) > 0:
             self.wait(waiting_s + 1e-3)
         self.rf.confirm_off()
         if self.instruments.switch:
             self.instruments.switch.select(self.bench.settings.slots[slot].channel)
+        if self.instruments.band_switch:
+            self.instruments.band_switch.select(self.bench.band_of(frequency_mhz).settings.channel or "")
 
     def make_safe(self) -> None:
         """Leaves RF off, and the generator's own limit as the lab had set it."""

@@ -59,7 +59,7 @@ class Watch:
         if _repeats(powers, last) or _reflected_shift_db(powers, self._proved) > self._limits.max_drift_db:
             self._prove_meters(powers)
         instruments = self._station.instruments
-        for instrument in (instruments.generator, instruments.positioner, instruments.switch):
+        for instrument in (instruments.generator, instruments.positioner, instruments.switch, instruments.band_switch):
             if instrument:
                 instrument.verify()
         self._station.rf.looked(self._station.read_clock().elapsed_s)

@@ -8,21 +8,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from functools import reduce
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import tomlkit
 
-from sarval_lab.bench.loading import TEMPLATE, Bench, load_bench, parse_bench
-from sarval_lab.bench.settings import FolderSar
+from sarval_lab.bench.description import Band, Bench
+from sarval_lab.bench.instrument_sections import FolderSar
+from sarval_lab.bench.loading import load_bench, parse_bench, parse_settings
+from sarval_lab.bench.losses import loss_tables_in
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 from simulators.bench import VirtualBench
 from simulators.instruments import watchdog
 from simulators.instruments.sar_system import EXPORT_COLUMNS, REQUEST_FILE
-from simulators.layout import Layout, SlotLayout
+from simulators.layout import BandLayout, Layout, SlotLayout
 from simulators.physics import Truth
 from simulators.sar_error import scenario_named
+
+DEFAULT_BENCH = Path(__file__).with_name("default.toml")
 
 _HEADING = "# SIMULATED: this file connects to a virtual bench, for as long as that runs.\n"
 # Of a point's time, about this much goes into moving, levelling and reading meters.
@@ -56,10 +62,11 @@ def virtual_bench(
     """Writes the bench file at `path` once every instrument listens."""
     if path.exists() and not (path.is_file() and "[simulation]" in read_text(path)):
         raise InputError(f"{path} exists and is not a virtual bench's file, so it is not overwritten.")
-    model_path = simulation.like or TEMPLATE
+    model_path = simulation.like or DEFAULT_BENCH
     document: Any = (
         tomlkit.parse(load_bench(model_path).text.removeprefix(_HEADING)) if simulation.like else _default(simulation)
     )
+    _fill_in(document, parse_settings(tomlkit.dumps(document), model_path).unfilled)
     like = parse_bench(tomlkit.dumps(document), model_path)
     # Under faults a lost reply costs one timeout of real time, so it is kept short.
     timeout_s = 0.2 if simulation.fault_rate or simulation.mishap_rate else 1.0
@@ -96,7 +103,7 @@ def _truth_file(path: Path) -> Iterator[Truth]:
 
 
 def _default(simulation: Simulation) -> tomlkit.TOMLDocument:
-    document: Any = tomlkit.parse(read_text(TEMPLATE))
+    document: Any = tomlkit.parse(read_text(DEFAULT_BENCH))
     document["name"] = "Virtual bench"
     document["system"].update(u1g=0.27, u10g=0.25)
     if scenario_named(simulation.scenario).scanning:
@@ -106,9 +113,31 @@ def _default(simulation: Simulation) -> tomlkit.TOMLDocument:
     return document  # type: ignore[no-any-return]
 
 
+def _fill_in(document: Any, unfilled: tuple[str, ...]) -> None:
+    """Gives the virtual bench's own figures to the settings that a new bench file leaves open."""
+    default: Any = tomlkit.parse(read_text(DEFAULT_BENCH))
+    for *parents, name in (each.split(".") for each in unfilled):
+        table = reduce(lambda outer, key: outer[int(key) - 1 if key.isdigit() else key], parents, document)
+        if (value := default.get("amplifier" if parents[0] == "bands" else parents[0], {}).get(name)) is None:
+            del table[name]
+        else:
+            table[name] = value
+
+
+def _band(like: Bench, band: Band) -> BandLayout:
+    frequencies = (each.frequency_mhz for each in like.catalogue.sources if like.band_at(each.frequency_mhz) is band)
+    gains_db = [db for mhz in frequencies if (db := like.gain_db(mhz)) is not None] or [BandLayout.gain_db]
+    return BandLayout(band.settings.name, band.settings.range_mhz, fmean(gains_db), band.settings.channel or "")
+
+
+def _dialect(driver: str, usual: str) -> str:
+    """Nothing here speaks a lab's own commands, and its plug-in would talk to its real instrument."""
+    return usual if driver in ("commands", "plugin") else driver
+
+
 def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
     settings = like.settings
-    gains = [gain for source in like.catalogue.sources if (gain := like.gain_db(source.frequency_mhz)) is not None]
+    axes = settings.positioner.axes if settings.positioner else {}
     exports = path.resolve().with_name(f"{path.stem}-exports")
     return Layout(
         start=datetime.combine(date.today(), time(8)).timestamp(),
@@ -116,13 +145,12 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         seed=simulation.seed,
         serial=f"{simulation.scenario}-{simulation.seed}",
         catalogue=like.catalogue,
-        generator=settings.generator.driver,
-        meters=(settings.forward_meter.driver, settings.reflected_meter.driver),
+        generator=_dialect(settings.generator.driver, "rs"),
+        meters=(_dialect(settings.forward_meter.driver, "nrp"), _dialect(settings.reflected_meter.driver, "nrp")),
         waveforms={name: modulation for modulation, name in like.waveforms.items()},
-        gain_db=sum(gains) / len(gains) if gains else Layout.gain_db,
-        axes={name: (axis.letter, axis.origin) for name, axis in settings.positioner.axes.items()}
-        if settings.positioner
-        else {},
+        bands=[_band(like, band) for band in like.bands],
+        axes={name: (axis.letter, axis.origin) for name, axis in axes.items()},
+        reversed_axes=frozenset(name for name, axis in axes.items() if axis.reversed),
         slots=[SlotLayout(slot.channel, slot.origin_mm) for slot in settings.slots],
         export_folder=exports if isinstance(settings.sar, FolderSar) else None,
         exports_dasy5=isinstance(settings.sar, FolderSar) and settings.sar.format == "dasy5",
@@ -148,8 +176,16 @@ def _connect(document: Any, like: Bench, virtual: VirtualBench, timeout_s: float
         hardware_version="simulated",
         software_version="1.0",
     )
-    document["amplifier"]["gain_db"] = round(layout.gain_db, 2)
-    document["generator"]["pulse_level"] = "peak"
+    for table, built in zip(document.get("bands") or [document["amplifier"]], layout.bands, strict=True):
+        table["gain_db"] = round(built.gain_db, 2)
+    document["generator"].update(pulse_level="peak", pulse=settings.generator.can_pulse)
+    document["generator"].pop("waveform_level", None)
+    for role, driver in zip(
+        ("generator", "forward_meter", "reflected_meter"), (layout.generator, *layout.meters), strict=True
+    ):
+        document[role]["driver"] = driver
+        for key in ("plugin", "options"):
+            document[role].pop(key, None)
     if settings.catalogue.files:
         document["catalogue"]["files"] = [
             os.fspath((like.path.parent / name).resolve()) for name in settings.catalogue.files
@@ -168,8 +204,12 @@ def _connect(document: Any, like: Bench, virtual: VirtualBench, timeout_s: float
             document[role].pop("commands", None)
         if role.endswith("meter") and document[role]["driver"] == "epm":
             document[role]["channel"] = 1 if role == "forward_meter" else 2
-    frequencies = like.catalogue.frequencies_mhz
-    for index, slot in enumerate(document.setdefault("slots", [{}])):
-        for port in ("forward", "reflected"):
-            points = [[mhz, round(virtual.physics.path_loss_db(port, index, mhz), 3)] for mhz in frequencies]
-            slot[f"{port}_loss"] = tomlkit.item(points).multiline(True)
+    for index, band in enumerate(like.bands):
+        frequencies = [mhz for mhz in like.catalogue.frequencies_mhz if like.band_at(mhz) is band]
+        for slot, table in enumerate(loss_tables_in(document, index)):
+            for port in ("forward", "reflected"):
+                table.pop(f"{port}_loss", None)
+                if points := [
+                    [mhz, round(virtual.physics.path_loss_db(port, slot, mhz, index), 3)] for mhz in frequencies
+                ]:
+                    table[f"{port}_loss"] = tomlkit.item(points).multiline(True)

@@ -74,6 +74,9 @@ class PersonsAnswers:
         if prompt.kind == "values" and (shown := self._client.call("finish", prompt.model_dump())):
             screen = f"The virtual system's screen shows {shown['sar1g']:g} and {shown['sar10g']:g} W/kg."
             prompt = prompt.model_copy(update={"details": (*prompt.details, screen)})
+        elif prompt.takes_values:
+            hint = "The virtual system measures when you answer without values, and then shows them."
+            prompt = prompt.model_copy(update={"details": (*prompt.details, hint)})
         self._prompts.post(prompt, check)
 
     def collect(self, up_to_s: float, wait: Wait) -> Answer | None:

@@ -1,8 +1,9 @@
 """A plan: the order of a list's points, the handwork that it takes, and a timetable."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from sequences.configuration import Configuration, Setup
 from sequences.planning.logistics import Logistics
@@ -73,19 +74,51 @@ class Plan:
         return longest_s / 3600
 
 
-def plan(configurations: Sequence[Configuration], logistics: Logistics, start: float) -> Plan:
-    """Plans a list on an empty bench, from `start` in POSIX seconds."""
-    ordered = order(configurations)
-    groups = {setup: [configurations[index] for index in indices] for setup, indices in ordered.items()}
-    attendance = Attendance.of(groups, logistics)
-    steps = attendance.schedule({setup: len(group) for setup, group in groups.items()}, logistics, start, None)
-    waiting = {setup: iter(indices) for setup, indices in ordered.items()}
-    stretches = [step for step in steps if isinstance(step, Stretch)]
-    loads = len(steps) - len(stretches)
-    return Plan(
-        start=start,
-        order=[index for step in stretches for index in islice(waiting[step.setup], step.points)],
-        steps=steps,
-        prompts=loads + attendance.repositionings + logistics.sar_prompts * len(configurations),
-        unattended_blockers=attendance.reasons,
-    )
+def plan(
+    configurations: Sequence[Configuration], logistics: Logistics, start: float, checks: Sequence[Configuration] = ()
+) -> Plan:
+    """Plans a list on an empty bench, from `start` in POSIX seconds. `checks` are measured before and after it."""
+    walk = _Walk(logistics, start)
+    walk.through(checks)
+    indices, attendance = walk.through(configurations)
+    walk.through(checks)
+    return Plan(start, indices, walk.steps, walk.prompts, attendance.reasons)
+
+
+class _Walk:
+    """Goes through lists as a run would, and counts its prompts."""
+
+    def __init__(self, logistics: Logistics, start: float) -> None:
+        self._logistics = logistics
+        self._time = start
+        self._slots: list[Setup | None] = [None] * logistics.slots
+        self._poses: dict[int, list[float]] = {}
+        self.steps: list[Activity] = []
+        self.prompts = 0
+
+    def through(self, configurations: Sequence[Configuration]) -> tuple[list[int], Attendance]:
+        logistics, indices = self._logistics, []
+        waiting = {setup: deque(its) for setup, its in order(configurations).items()}
+        groups = {setup: [configurations[index] for index in its] for setup, its in waiting.items()}
+        attendance, counts = Attendance.of(groups, logistics), {setup: len(its) for setup, its in waiting.items()}
+        for step in attendance.schedule(counts, logistics, self._time, self._slots):
+            if isinstance(step, Load):
+                self._slots = [None if step.band else each for each in self._slots]
+                self._slots[step.slot] = step.setup
+                self._place(step.slot, configurations[waiting[step.setup][0]])
+                self.prompts += 1
+            else:
+                indices += (its := [waiting[step.setup].popleft() for _ in range(step.points)])
+                placed = [self._place(step.slot, configurations[index]) for index in its]
+                # After a night, someone must say that they are back before RF comes on for them.
+                is_back = bool(logistics.sar_prompts) and step.start > self._time and not placed[0]
+                self.prompts += sum(placed) + logistics.sar_prompts * step.points + is_back
+            self.steps.append(step)
+            self._time = step.end
+        return indices, attendance
+
+    def _place(self, slot: int, configuration: Configuration) -> bool:
+        """Says whether a person must move the antenna for it."""
+        before = self._poses.get(slot)
+        self._poses[slot] = [configuration.pose[axis] for axis in self._logistics.manual_axes]
+        return before != self._poses[slot]

@@ -6,8 +6,9 @@ trying.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, pairwise
 
 from sequences.configuration import Setup
@@ -24,13 +25,14 @@ _NIGHTS_AHEAD = 60
 
 @dataclass(frozen=True)
 class Load:
-    """A person puts `setup` into a slot (counted from 0)."""
+    """A person puts `setup` into a slot (counted from 0), and before that connects any `band`."""
 
     start: float
     end: float
     slot: int
     setup: Setup
     replaces: Setup | None
+    band: str = ""
 
     @property
     def is_mount(self) -> bool:
@@ -59,10 +61,28 @@ def schedule(
     *,
     attended: bool = False,
 ) -> list[Activity]:
-    """`counts` are in antenna order, and `slots` say what is mounted now. `attended` points each need a person."""
+    """`counts` are in antenna order, and `slots` say what is mounted now. `attended` points each need a person.
 
+    Where a person changes the band, each band is finished before the next, and the connected one goes first.
+    """
+    empty: list[Setup | None] = [None] * logistics.slots
+    connected = next((logistics.bands.get(each.antenna, "") for each in slots or () if each), "")
+    by_band: dict[str, dict[Setup, int]] = {connected: {}}
+    for setup, count in counts.items():
+        by_band.setdefault(logistics.bands.get(setup.antenna, ""), {})[setup] = count
+    steps: list[Activity] = []
+    for band, its_counts in by_band.items():
+        mounted, new_band = (slots or empty, "") if band == connected else (empty, band)
+        steps += _best(
+            partial(_Trial, its_counts, logistics, steps[-1].end if steps else start, mounted, new_band, attended),
+            attended,
+        )
+    return steps
+
+
+def _best(new_trial: "Callable[[int], _Trial]", attended: bool) -> list[Activity]:
     def trial(nights: int) -> _Trial:
-        return _Trial(counts, logistics, start, slots or [None] * logistics.slots, attended, nights).run()
+        return new_trial(nights).run()
 
     best = trial(0)
     if attended or best.idle_s == 0:
@@ -85,12 +105,14 @@ class _Trial:
         logistics: Logistics,
         start: float,
         slots: Sequence[Setup | None],
+        new_band: str,
         attended: bool,
         nights: int,
     ) -> None:
         self._left = {setup: count for setup, count in counts.items() if count}
         self._logistics = logistics
         self._slots = list(slots)
+        self._new_band = new_band
         self._attended = attended
         self._nights = nights
         self.time = start
@@ -124,7 +146,7 @@ class _Trial:
         while self._left:
             setup = self._day_work(held)
             slot = self._slot_for(setup, keep=tonight)
-            ready = self.time + self._logistics.handwork_s(self._slots[slot], setup)
+            ready = self.time + self._handwork_s(slot, setup)
             after = [setup if index == slot else each for index, each in enumerate(self._slots)]
             spare = self._left[setup] - held.get(setup, 0)
             wanted = spare if spare > 0 else self._left[setup]
@@ -158,7 +180,7 @@ class _Trial:
                 chosen.append(setup)
         for setup in chosen:
             slot = self._slot_for(setup, keep=chosen)
-            if self.time + self._logistics.handwork_s(self._slots[slot], setup) <= closes - _MARGIN_S + SLIP_S / 2:
+            if self.time + self._handwork_s(slot, setup) <= closes - _MARGIN_S + SLIP_S / 2:
                 self._load(slot, setup)
 
     def _evening_s(self, tonight: list[Setup], slots: list[Setup | None]) -> float:
@@ -192,12 +214,15 @@ class _Trial:
 
         return min(range(len(self._slots)), key=loss)
 
+    def _handwork_s(self, slot: int, setup: Setup) -> float:
+        return self._logistics.handwork_s(self._slots[slot], setup) + self._logistics.band_s * bool(self._new_band)
+
     def _load(self, slot: int, setup: Setup) -> None:
         old = self._slots[slot]
         if old != setup:
-            end = self.time + self._logistics.handwork_s(old, setup)
-            self.steps.append(Load(self.time, end, slot, setup, old))
-            self._slots[slot], self.time = setup, end
+            end = self.time + self._handwork_s(slot, setup)
+            self.steps.append(Load(self.time, end, slot, setup, old, self._new_band))
+            self._slots[slot], self.time, self._new_band = setup, end, ""
 
     def _measure(self, setup: Setup, most: int) -> None:
         points = min(most, self._left[setup])

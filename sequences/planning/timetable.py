@@ -40,7 +40,7 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
                 else ""
             )
         elif step.is_mount:
-            task = f"Mount {step.setup}{where}"
+            task = f"{f'Connect the band {step.band}, and mount' if step.band else 'Mount'} {step.setup}{where}"
         else:
             task = f"Change the spacer of {step.setup.antenna}{where} to {step.setup.distance_mm:g} mm"
         if task:
@@ -50,6 +50,7 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
         "points": len(plan.order),
         "antenna_mounts": plan.antenna_mounts,
         "setups": len(plan.loads),
+        "band_changes": sum(bool(load.band) for load in plan.loads),
         "prompts": plan.prompts,
         "hours": round(plan.hours, 3),
         "start": plan.start,

@@ -1,6 +1,7 @@
 """Virtual signal generators, in the Rohde & Schwarz and Keysight dialects."""
 
 import math
+from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -21,8 +22,24 @@ from simulators.instruments.scpi import (
 from simulators.physics import Output, Physics
 
 
+@dataclass
+class Habits:
+    """`silent` names modulations whose waveform reads as on, and gives nothing. `off_s` is how long off takes."""
+
+    pulse_level_is_mean: bool = False
+    waveform_level_is_peak: bool = False
+    width_factor: float = 1.0
+    silent: tuple[str, ...] = ()
+    limit_is_for_cw_only: bool = False
+    settle_s: float = 0.0
+    off_s: float = 0.0
+
+
 class _Generator(ScpiDevice):
-    """`library` holds the stored waveforms. With `modulator_broken` the output is CW, whatever reads back."""
+    """`library` holds the stored waveforms. With `modulator_broken` the output is CW, whatever reads back.
+
+    `habits` are ways in which a real one may differ from what its manual was taken to say.
+    """
 
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
@@ -30,6 +47,7 @@ class _Generator(ScpiDevice):
         held = {self._stored_name(name): layout.catalogue.modulation(label) for name, label in layout.waveforms.items()}
         self.library = {name: modulation for name, modulation in held.items() if modulation}
         self.modulator_broken = False
+        self.habits = Habits()
         self.setting("OUTPut#[:STATe]", "on", boolean, False)
         self.setting("[SOURce#]:FREQuency:MODE", "mode", choice("CW", "FIXed", "LIST"), "CW")
         self.setting("[SOURce#]:FREQuency:OFFSet", "frequency_offset", real(-1e11, 1e11, HERTZ), 0.0)
@@ -41,6 +59,10 @@ class _Generator(ScpiDevice):
     def put(self, name: str, value: Any, suffix: int = 1) -> None:
         if name == "arb" and value and self._waveform() is None:
             raise ScpiError(-221, "no waveform is selected")
+        if name == "on" and self.get("on") and not value and self.habits.off_s:
+            self.work(self.habits.off_s)
+        if name == "level" and self.get("on") and value > self.get("level") and self.habits.settle_s:
+            self.physics.creep = (self.physics.time, value - self.get("level"), self.habits.settle_s)
         super().put(name, value, suffix)
         self.update()
 
@@ -53,10 +75,16 @@ class _Generator(ScpiDevice):
         duty = self._duty() if self.get("pulse") and self.get("pulse_source") == "INT" else 1.0
         if self.modulator_broken:
             waveform, duty = None, 1.0
+        habits, level_dbm = self.habits, self._level_dbm()
+        if duty < 1:
+            duty = min(duty * habits.width_factor, 1.0)
+            level_dbm -= 10 * math.log10(duty) * habits.pulse_level_is_mean
+        if waveform:
+            level_dbm -= waveform.par_db * habits.waveform_level_is_peak + 70 * (waveform.name in habits.silent)
         self.physics.output = Output(
             on=self.get("on"),
             frequency_mhz=(self.get("frequency") - self.get("frequency_offset")) / self.get("multiplier") / 1e6,
-            level_dbm=self._level_dbm(),
+            level_dbm=level_dbm,
             par_db=(waveform.par_db if waveform else 0.0) - 10 * math.log10(duty),
             bandwidth_mhz=waveform.bandwidth_mhz if waveform else 0.0,
             duty=duty,
@@ -137,6 +165,8 @@ class RohdeSchwarzGenerator(_Generator):
         return bool(self.get("iq"))
 
     def _level_dbm(self) -> float:
+        if self.habits.limit_is_for_cw_only and (self.get("arb") or self.get("pulse")):
+            return super()._level_dbm()
         return float(min(super()._level_dbm(), self.get("limit")))  # POW? does not show the cap.
 
 

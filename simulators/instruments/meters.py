@@ -14,13 +14,19 @@ _NOT_A_NUMBER = 9.91e37
 
 
 class Sensor:
-    """The forward or the reflected sensor. While it is `stuck`, it keeps its last result."""
+    """The forward or the reflected sensor. While it is `stuck`, it keeps its last result.
+
+    `slope` is the decibels that it shows for each true one, and `zero_s` how long zeroing takes.
+    """
 
     def __init__(self, physics: Physics, name: str) -> None:
         self._physics = physics
         self.name = name
         self.zeroed = False
         self.stuck = False
+        self.slope = 1.0
+        self.zero_s = 5.0
+        self.can_zero = True
         self.result_w: float | None = None
         self._last_w: float | None = None
 
@@ -28,7 +34,7 @@ class Sensor:
         return float(10 ** (self._physics.sensor_dbm(self.name) / 10 - 3))
 
     def zero(self) -> None:
-        if self.incident_w() > 1e-8:
+        if self.incident_w() > 1e-8 or not self.can_zero:
             raise ScpiError(-231, "zero failed")
         self.zeroed = True
 
@@ -42,6 +48,7 @@ class Sensor:
             watts *= lit / (end - start) / output.duty
         # The frequency setting only picks a calibration factor, so a stale one gives a wrong reading and no error.
         watts *= 10 ** (0.012 * (frequency_hz / 1e9 - output.frequency_mhz / 1e3))
+        watts = 1e-6 * (watts / 1e-6) ** self.slope if self.slope != 1 else watts
         watts *= 1 + physics.rng.gauss(0, _RELATIVE_NOISE)
         watts += physics.rng.gauss(0, _NOISE_W) + (0 if self.zeroed else _UNZEROED_W)
         if not self.stuck or self._last_w is None:
@@ -80,7 +87,7 @@ class _Meter(ScpiDevice):
 
     def _zero(self, call: Call) -> None:
         choice("ONCE")(call.only())
-        self.work(5)
+        self.work(self.sensors[call.suffix - 1].zero_s)
         self.sensors[call.suffix - 1].zero()
 
 
@@ -136,11 +143,15 @@ class EpmMeter(_Meter):
     channels = 2
     plus = "+"
 
-    def __init__(self, physics: Physics) -> None:
+    def __init__(self, physics: Physics, is_e4419b: bool = False) -> None:
         super().__init__(physics, [Sensor(physics, "forward"), Sensor(physics, "reflected")])
         self._windows = {1: 2, 2: 1}
         self.setting("UNIT#:POWer", "unit", choice("W", "DBM"), "DBM")
-        self.setting("[SENSe#]:MRATe", "rate", choice("NORMal", "DOUBle", "FAST"), "NORM")
+        if is_e4419b:
+            self.identity = "Agilent Technologies,E4419B,MY00000000,A2.09.01 simulated"
+            self.setting("[SENSe#]:SPEed", "speed", lambda text: int(choice("20", "40", "200")(text)), 40)
+        else:
+            self.setting("[SENSe#]:MRATe", "rate", choice("NORMal", "DOUBle", "FAST"), "NORM")
         for pattern, name in _EPM_CORRECTIONS.items():
             self.setting(pattern, name, boolean, False)
         self.on("CONFigure#", self._configure)

@@ -97,27 +97,34 @@ class GrblController(Device):
 
 
 class RfSwitch(ScpiDevice):
-    """Closing one channel opens the others. It starts with all open."""
+    """Chooses a slot, or with `of_bands` a band. Closing one channel opens the others. It starts with all open."""
 
-    identity = "sarval-lab,Virtual RF switch,0,1.0 simulated"
-
-    def __init__(self, physics: Physics) -> None:
+    def __init__(self, physics: Physics, of_bands: bool = False) -> None:
         super().__init__(physics)
-        self.on("ROUTe:CLOSe", lambda call: self._select(self._slot(call)))
-        self.on("ROUTe:CLOSe?", lambda call: str(int(physics.selected == self._slot(call))))
+        self.identity = f"sarval-lab,Virtual RF switch,{int(of_bands)},1.0 simulated"
+        self._of_bands = of_bands
+        self._lists = [f"(@{each.channel})" for each in (physics.layout.bands if of_bands else physics.layout.slots)]
+        self.on("ROUTe:CLOSe", lambda call: self._select(self._index(call)))
+        self.on("ROUTe:CLOSe?", self._is_closed)
 
     def reset(self) -> None:
-        self.physics.selected = None
-        self.physics.changed()
+        self._connect(None)
 
-    def _slot(self, call: Call) -> int:
-        lists = [f"(@{slot.channel})" for slot in self.physics.layout.slots]
-        if call.only() not in lists:
+    def _index(self, call: Call) -> int:
+        if call.only() not in self._lists:
             raise ScpiError(-224)
-        return lists.index(call.only())
+        return self._lists.index(call.only())
 
-    def _select(self, slot: int) -> None:
-        self.physics.log("switch", slot=slot + 1)
-        self.physics.selected = slot
-        self.physics.changed()
+    def _is_closed(self, call: Call) -> str:
+        """One state for each relay of the list."""
+        is_closed = self._index(call) == (self.physics.band if self._of_bands else self.physics.selected)
+        return ",".join(str(int(is_closed)) for _ in call.only().split(","))
+
+    def _select(self, index: int) -> None:
+        self.physics.log("switch", **{"band" if self._of_bands else "slot": index + 1})
+        self._connect(index)
         self.work(0.02)
+
+    def _connect(self, index: int | None) -> None:
+        setattr(self.physics, "band" if self._of_bands else "selected", index)
+        self.physics.changed()

@@ -21,13 +21,14 @@ class Watchdog(Device):
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
         physics.drive_connected = False
+        self.hold_s = _HOLD_S
         self._drops_at = 0.0
         self._closing = threading.Event()
         threading.Thread(target=self._time, daemon=True).start()
 
     def handle(self, line: str) -> None:
         if line.strip() == COMMAND:
-            self._drops_at = time.monotonic() + _HOLD_S
+            self._drops_at = time.monotonic() + self.hold_s
             self.physics.log("watchdog_feed")
             self._switch(True)
 

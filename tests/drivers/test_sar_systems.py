@@ -10,7 +10,7 @@ from drivers.roles import Identity, SarRequest, SarResult
 from drivers.sar.folder import FolderSarSystem, FolderSettings
 from drivers.sar.scpi import SarCommands, ScpiSarSystem
 from sarval_lab.bench.exports.reading import result_for
-from sarval_lab.bench.settings import FolderSar
+from sarval_lab.bench.instrument_sections import FolderSar
 from tests.drivers.transcript import expecting, hello, thrice
 from tests.fakes import bench
 

@@ -7,11 +7,11 @@ from html.parser import HTMLParser
 from drivers.errors import BadReading, PassedOver
 from drivers.roles import SarRequest, SarResult
 from drivers.sar.values import RESULT_FIELDS
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.exports.dasy5 import read_dasy5
 from sarval_lab.bench.exports.fields import Export
 from sarval_lab.bench.exports.tables import read_table
-from sarval_lab.bench.loading import Bench
-from sarval_lab.bench.settings import FolderSar
+from sarval_lab.bench.instrument_sections import FolderSar
 from sequences.files import decode
 
 _SAME_MHZ = 0.5

@@ -1,5 +1,8 @@
 """Commands that set a bench up, test it and calibrate it."""
 
+import sys
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,32 +11,71 @@ import typer
 from drivers.errors import InstrumentError, PassedOver
 from sarval_lab.bench.exports.fields import FIELD_UNITS
 from sarval_lab.bench.exports.reading import exports_in, result_of
+from sarval_lab.bench.instrument_sections import FolderSar
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.bench.loading import TEMPLATE, load_bench
-from sarval_lab.bench.settings import FolderSar
+from sarval_lab.bench.loading import load_bench
+from sarval_lab.bench.presets import Answers, bench_file
 from sarval_lab.cli.inputs import operator_from
 from sarval_lab.cli.options import AsJson, BenchArgument, OperatorName
 from sarval_lab.cli.output import Status, finish, warn
 from sarval_lab.cli.terminal import supervise
 from sarval_lab.faults import Fault, Paused, Stopped
-from sarval_lab.launch import calibrate_bench
+from sarval_lab.launch import calibrate_bench, commission_bench
 from sarval_lab.operator.controls import Controls
 from sarval_lab.station.checking import check_bench
+from sarval_lab.station.commissioning.session import transcript_path
+from sequences.catalogue import load_catalogue
 from sequences.errors import InputError
-from sequences.files import read_bytes, read_text, write_text
+from sequences.files import read_bytes, write_text
+
+
+class Preset(StrEnum):
+    HAND = "hand"
+    FOLDER = "folder"
+    AUTOMATIC = "automatic"
+
+
+_PRESET_HELP = (
+    "hand: placed by hand, values typed. folder: placed by hand, values exported. automatic: motors and SCPI."
+)
 
 
 def init(
     file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("bench.toml"),
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The same, as an option.")] = None,
+    preset: Annotated[Preset | None, typer.Option(help=f"{_PRESET_HELP} Without it, a terminal asks.")] = None,
     as_json: AsJson = False,
 ) -> None:
-
     path = output or file
     if path.exists():
         raise InputError(f"{path} exists already, and is not overwritten.")
-    write_text(path, read_text(TEMPLATE))
-    finish(as_json, {"bench": str(path)}, f"Wrote {path}. Fill it in, then run `sarval bench calibrate {path}`.")
+    can_ask = sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() and not as_json
+    answers = Answers(preset.value) if preset else _ask() if can_ask else Answers()
+    write_text(path, bench_file(answers))
+    text = f'Wrote {path}. Fill in each "?" and each resource. Then run `sarval bench calibrate {path}`.'
+    finish(as_json, {"bench": str(path), "preset": answers.preset}, text)
+
+
+def _ask() -> Answers:
+    def choose(question: str, choices: list[str]) -> str:
+        while (
+            word := str(typer.prompt(f"{question} ({', '.join(choices)})", choices[0])).strip().lower()
+        ) not in choices:
+            typer.echo(f"Type one of: {', '.join(choices)}.")
+        return word
+
+    typer.echo(_PRESET_HELP)
+    preset = choose("How do you work?", [each.value for each in Preset])
+    generator, meters = choose("Which generator?", ["rs", "keysight"]), choose("Which power meters?", ["nrp", "epm"])
+    system, catalogue = str(typer.prompt("What is the SAR system called?", "", show_default=False)), load_catalogue()
+    while True:
+        names = (
+            str(typer.prompt("Which antennas do you own? Such as D835 D2450", "all")).replace(",", " ").upper().split()
+        )
+        names = [name for name in names if name != "ALL"]
+        if not (unknown := [name for name in names if not catalogue.named(name)]):
+            return Answers(preset, generator, meters, system, tuple(names))
+        typer.echo(f"{', '.join(unknown)}: not in the catalogue. It has {', '.join(catalogue.antennas)}.")
 
 
 def check(bench: BenchArgument, as_json: AsJson = False) -> None:
@@ -74,6 +116,32 @@ def calibrate(
         finish(as_json, {"tables": [], "reason": reason, "simulated": loaded.simulated}, reason, Status.STOPPED)
     text = "\n".join([*(f"Wrote {path}" for path in paths), f"{bench} now uses these tables."])
     finish(as_json, {"tables": list(map(str, paths)), "simulated": loaded.simulated}, text)
+
+
+def commission(
+    bench: BenchArgument,
+    power: Annotated[float, typer.Option(min=-20, max=50, help="The most that may reach the antenna, in dBm.")] = 20,
+    source: Annotated[str | None, typer.Option(help="The antenna to mount. It decides which band is tested.")] = None,
+    operator: OperatorName = None,
+    as_json: AsJson = False,
+) -> None:
+    loaded, controls, name = load_bench(bench), Controls(), operator_from(operator)
+    transcript = transcript_path(loaded)
+    data: dict[str, object] = {"passed": False, "transcript": str(transcript), "simulated": loaded.simulated}
+    work = partial(commission_bench, loaded, controls, name, transcript, power_dbm=power, source=source)
+    try:
+        run = supervise(work, controls, loaded, name)
+    except (InstrumentError, Fault, Paused, Stopped) as error:
+        reason = f"{error} The commissioning was stopped. Its transcript is {transcript}.".strip()
+        finish(as_json, data | {"reason": reason}, reason, Status.STOPPED)
+    data |= {"passed": run.passed, "limit_dbm": run.limit_dbm, "lines": [line.model_dump() for line in run.lines]}
+    what = f"the band {run.band}" if run.band else "the bench"
+    outcome = "passed" if run.passed else "FAILED. Change what each FAIL names, and commission it again"
+    lines = [*map(str, run.lines), f"With {run.source}, at {run.limit_dbm:.3g} dBm at most: {what} {outcome}."]
+    if run.band and len(loaded.bands) > 1:
+        lines.append("For each other band, give --source with one of its antennas.")
+    lines.append(f"Every exchange is in {transcript}.")
+    finish(as_json, data, "\n".join(lines), Status.DONE if run.passed else Status.FAILED)
 
 
 def read_export(

@@ -98,11 +98,13 @@ def plan(
     logistics, begins, simulated = Logistics(), datetime.now().timestamp(), False
     if loaded:
         logistics, begins, simulated = loaded.logistics, start_time(loaded), loaded.simulated
-        if any(loaded.losses):
+        if loaded.has_losses:
             Limits(loaded).require_table(table)
         else:
             warn(f"{bench} is not calibrated yet, so the points were not held against its limits.")
-    made = plans.plan(table.configurations, logistics, _parse_start(start) if start else begins)
+    made = plans.plan(
+        table.configurations, logistics, _parse_start(start) if start else begins, loaded.checks if loaded else ()
+    )
     if output:
         write_configurations(output, (table.configurations[index] for index in made.order))
     if chart:

@@ -45,7 +45,7 @@ function fill(prompt, state) {
   say("prompt-error", "");
   $("prompt-title").textContent = prompt.title.replaceAll(" mm", "\u00a0mm");
   $("prompt-details").replaceChildren(...prompt.details.map((line) => html("li", {}, line)));
-  $("prompt-values").hidden = prompt.kind !== "values";
+  $("prompt-values").hidden = !prompt.takes_values;
   $("prompt-finding").hidden = prompt.kind !== "inspect";
   for (const id of ["sar1g", "sar10g", "liquid", "finding"]) $(id).value = "";
   $("operator").value ||= localStorage.getItem("operator") ?? "";
@@ -58,7 +58,7 @@ function fill(prompt, state) {
     $("drawing").replaceChildren(picture, html("figcaption", {}, slot + caption));
   }
   if (!$("autopilot").checked) scrollTo(0, 0);
-  if (prompt.kind === "values") $("sar1g").focus();
+  if (prompt.takes_values) $("sar1g").focus();
 }
 
 function typed(id) {
@@ -75,7 +75,7 @@ async function answer(done) {
   }
   localStorage.setItem("operator", operator);
   const values =
-    done && shown.kind === "values"
+    done && shown.takes_values
       ? { sar1g: typed("sar1g"), sar10g: typed("sar10g"), liquid_c: typed("liquid") }
       : {};
   try {

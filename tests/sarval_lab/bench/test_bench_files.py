@@ -4,11 +4,11 @@ from datetime import date
 import pytest
 
 from sarval_lab import Controls, InputError, load_bench
-from sarval_lab.bench.loading import TEMPLATE
 from sarval_lab.bench.losses import load_table
 from sarval_lab.faults import BenchFault
 from sarval_lab.launch import calibrate_bench
 from sarval_lab.station.checking import check_bench
+from sarval_lab.virtual.bench import DEFAULT_BENCH
 from tests.lab import KEYSIGHT, TWO_SLOTS, edited
 from tests.support import sarval, sarval_json
 from tests.truth import assert_safe
@@ -27,8 +27,8 @@ def test_init_writes_a_file_that_loads_and_check_says_what_is_left_to_do(tmp_pat
     ("changes", "causes"),
     [
         (
-            {"system.u10g": 25, "generator.driver": "hp", "amplifier": None},
-            ["system.u10g", "generator.driver", "amplifier: is missing"],
+            {"system.u10g": 25, "generator.driver": "hp", "forward_meter": None},
+            ["system.u10g", "generator.driver", "forward_meter: is missing"],
         ),
         ({"format_version": 2}, ["format version 2"]),
         ({"limits.max_mean_dbm": float("nan")}, ["limits.max_mean_dbm"]),
@@ -46,7 +46,7 @@ def test_init_writes_a_file_that_loads_and_check_says_what_is_left_to_do(tmp_pat
     ],
 )
 def test_a_wrong_bench_file_is_refused_with_every_cause(tmp_path, changes, causes):
-    (tmp_path / "bench.toml").write_text(edited(TEMPLATE.read_text(), changes))
+    (tmp_path / "bench.toml").write_text(edited(DEFAULT_BENCH.read_text(), changes))
     with pytest.raises(InputError) as refusal:
         load_bench(tmp_path / "bench.toml")
     assert all(cause in str(refusal.value) for cause in ["bench.toml", *causes])
@@ -55,7 +55,7 @@ def test_a_wrong_bench_file_is_refused_with_every_cause(tmp_path, changes, cause
 def test_check_names_each_instrument_and_lists_every_problem_with_nothing_moved(make_lab):
     lab = make_lab(KEYSIGHT | TWO_SLOTS)
     found = check_bench(lab.bench)
-    assert not found.problems and ["no [watchdog]" in each for each in found.warnings] == [True]
+    assert not found.problems and ["no [watchdog]" in each for each in found.warnings] == [True, False]
     assert [each.model for each in found.instruments.values()][:3] == ["N5182B", "N1914A", "N1914A"] and len(
         found.instruments
     ) == 6
@@ -95,7 +95,7 @@ def test_calibration_finds_the_true_losses_and_a_run_can_use_them(make_lab, fami
             assert lab.bench.loss_db("reflected", slot, mhz) == pytest.approx(
                 lab.physics.path_loss_db("reflected", slot, mhz), abs=0.3
             )
-    assert "# One SAR validation bench" in lab.bench.text
+    assert "# What the virtual bench is like" in lab.bench.text
     assert lab.run(["D835,835,30,M1,15,0,0,0"]).finished
     lab.assert_sound()
 

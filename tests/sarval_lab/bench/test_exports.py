@@ -7,7 +7,7 @@ import pytest
 from drivers.errors import BadReading, PassedOver
 from drivers.roles import SarRequest, SarResult
 from sarval_lab.bench.exports.reading import exports_in, result_for
-from sarval_lab.bench.settings import FolderSar
+from sarval_lab.bench.instrument_sections import FolderSar
 from tests.fakes import bench
 from tests.support import sarval, sarval_json
 

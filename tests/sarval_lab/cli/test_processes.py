@@ -94,7 +94,11 @@ def test_prompts_are_answered_in_the_terminal_and_no_answer_stops_the_run(make_l
 
 def test_values_are_typed_in_the_terminal(make_lab):
     lab = make_lab({"sar": {"driver": "typed"}}, person=True)
-    done = sarval(*command(lab, ["D2450,2450,20,M1,10,0,0,0"]), input="\n\n\n5\n51 24\n5,1 2,4 21,5\n")
-    assert "two numbers" in done.stderr and "factor of two" in done.stderr
+    done = sarval(*command(lab, ["D2450,2450,20,M1,10,0,0,0"]), input="\n5\n51 24\n5,1 2,4 21,5\n")
+    assert (
+        "two numbers" in done.stderr
+        and "would fail" in done.stderr
+        and "Point 1: D2450, 2450 MHz, M1, 20 dBm" in done.stderr
+    )
     result = lab.campaign.points[0].counted.result
     assert (result.sar1g, result.sar10g, result.liquid_c) == (5.1, 2.4, 21.5)

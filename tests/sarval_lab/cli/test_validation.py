@@ -19,7 +19,7 @@ def test_the_demo_validates_and_a_lab_can_follow_with_its_model(tmp_path):
     done = sarval("demo", "--json", cwd=tmp_path)
     result, out = json.loads(done.stdout), tmp_path / "sarval-demo"
     assert result["passed"] and result["validated"] and result["simulated"] and result["measured"] > 450
-    assert "Mount D300" in done.stderr and "left" in done.stderr and '"event"' not in done.stderr
+    assert done.stderr.count("\n") < 20 and "left" in done.stderr and '"event"' not in done.stderr
     assert all(json.loads(line)["simulated"] for line in (out / "log.jsonl").read_text().splitlines())
     assert "VALIDATED at 10 g" in pypdf.PdfReader(out / "report.pdf").pages[0].extract_text()
     with (out / "critical.csv").open() as file:

@@ -180,7 +180,8 @@ def test_a_system_check_must_be_within_its_tolerance_on_both_sides(tmp_path, ste
     assert states(verdict) == (["passed"] * 3 if 0.9 < ratio < 1.1 else failed[step])
     [criterion] = next(each for each in verdict.steps if each.step == step).criteria
     assert (criterion.value, criterion.limit) == (f"{100 * ratio - 100:+.1f} %", "within ±10 %")
-    assert not verdict.advice and not verdict.diagnosis and len(verdict.measurements) == campaign.measured
+    assert not verdict.diagnosis and len(verdict.measurements) == campaign.measured
+    assert verdict.advice.startswith("A system check failed") == verdict.failed
 
 
 def test_a_failing_list_still_gets_its_closing_check_and_a_repeat_needs_a_new_one(tmp_path):

@@ -74,24 +74,25 @@ def test_rf_that_comes_on_during_a_prompt_is_turned_off(make_lab):
 def test_typed_values_are_checked_and_a_bad_one_can_be_insisted_on(make_lab):
     lab = make_lab({"sar": {"driver": "typed"}}, person=True)
     with lab.running(["D2450,2450,20,M1,10,0,0,0"]) as run:
-        assert [answer(lab).kind for _ in range(3)] == ["mount", "ready", "measure"]
+        assert [answer(lab).kind for _ in range(2)] == ["mount", "measure"]
         prompt, desk = wait_until(lambda: lab.controls.desk.prompt), lab.controls.desk
         with pytest.raises(InputError, match="above zero"):
             desk.submit(prompt.id, Answer(operator="Zoë", sar1g=5.1, sar10g=0, insist=True))
         with pytest.raises(Implausible, match="wrong way round"):
             desk.submit(prompt.id, Answer(operator="Zoë", sar1g=2.4, sar10g=5.1))
-        with pytest.raises(Implausible, match="factor of two"):
+        with pytest.raises(Implausible, match="would fail"):
             desk.submit(prompt.id, Answer(operator="Zoë", sar1g=51, sar10g=24))
         answer(lab, Answer(operator="Zoë", sar1g=41, sar10g=19, insist=True))
-        assert answer(lab).kind == "measure"  # The second look.
-        answer(lab, Answer(operator="Zoë", sar1g=5.1, sar10g=2.4))
+        assert answer(lab, Answer(operator="Zoë", sar1g=5.1, sar10g=2.4)).kind == "measure"  # The second look.
         assert run.result().verdict.failed
+    typed = lab.campaign.points[0].counted.result.original
+    assert typed == "Typed by Zoë: 41 and 19 W/kg, after first typing 2.4 and 5.1, after first typing 51 and 24"
 
 
 def test_a_position_is_asked_for_only_when_an_axis_without_a_motor_changes(make_lab):
     lab = make_lab({"positioner.angle": None}, person=True)
     with lab.running([ROWS[5], ROWS[5].replace(",30,", ",31,"), ROWS[4]]) as run:
-        titles = [answer(lab).title for _ in range(3)]
+        titles = [answer(lab).title for _ in range(2)]
         assert run.result().finished
-    assert sorted(titles[1:]) == ["Set angle 180°", "Set angle 195°"]
+    assert titles == ["Mount D5000 at 10 mm, and set angle 180°", "Set angle 195°"]
     lab.assert_sound()

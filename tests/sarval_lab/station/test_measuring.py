@@ -213,16 +213,16 @@ def test_a_person_measures_with_rf_watched_and_types_with_rf_off(make_fake):
 @pytest.mark.parametrize(
     ("off_1g_db", "off_10g_db", "kind"),
     [
-        (2.9, 2.9, None),
-        (-2.9, -2.9, None),
-        (3.1, 2, Implausible),
-        (-2, -3.1, Implausible),
+        (1.51, 1.46, None),
+        (-1.51, -1.46, None),
+        (1.53, 1, Implausible),
+        (-1, -1.47, Implausible),
         (-1, 1, Implausible),
         (60, 0, InputError),
     ],
 )
 def test_typed_values_are_checked(make_fake, off_1g_db, off_10g_db, kind):
-    fake = make_fake(**TYPED)
+    fake = make_fake(**TYPED, system__u1g=0.27, system__u10g=0.25)
     typed(fake, sar1g=2.0, sar10g=1.4)
     source = fake.bench.catalogue.source_of(point())
     values = {"sar1g": source.target_w_kg("1g", 30 + off_1g_db), "sar10g": source.target_w_kg("10g", 30 + off_10g_db)}
@@ -258,6 +258,16 @@ def test_rf_waits_until_the_person_who_must_work_the_sar_system_is_there(make_fa
     assert is_asked()
 
 
+@pytest.mark.parametrize(("after_s", "done", "is_asked"), [(119, True, False), (121, True, True), (1, False, True)])
+def test_whoever_has_just_done_the_handwork_is_still_there(make_fake, after_s, done, is_asked):
+    fake = make_fake(**TYPED)
+    fake.operator.answers = [Answer(operator="Zoë", done=done)]
+    fake.station.ask(Prompt(kind="position", title="Move it"))
+    fake.clock.passed(after_s)
+    Measurer(fake.station).await_operator()
+    assert len(fake.operator.seen) == 1 + is_asked
+
+
 def test_an_automatic_system_needs_nobody(fake):
     Measurer(fake.station).await_operator()
     assert fake.operator.seen == []
@@ -269,6 +279,6 @@ def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake)
     [(prompt, was_on)] = fake.operator.seen
     assert not was_on and prompt.details == ("Gently.", "RF can come on 3 s after you answer. Stand clear first.")
     fake.generator.on = True
-    fake.station.select(0)
+    fake.station.select(0, 300)
     assert 1003 <= fake.clock.elapsed_s < 1003.1
     assert [call[1] for call in fake.calls[-3:]] == ["rf_off", "is_off", "select"]

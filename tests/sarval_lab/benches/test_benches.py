@@ -4,13 +4,10 @@ import tomllib
 
 import pytest
 
-from sarval_lab.bench.loading import load_bench
 from sarval_lab.procedures.opening import start_time
-from sequences.planning.plans import plan
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
-from sequences.tables.reading import read_table
-from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS
+from tests.lab import KEYSIGHT, ROWS, TWO_SLOTS, install_plugin, rows_of
 from tests.support import ROOT
 
 BENCHES = {
@@ -31,18 +28,14 @@ def test_a_campaign_passes(make_lab, changes):
     assert (outcome.finished, outcome.measured, outcome.verdict.passed) == (True, len(ROWS), True)
     assert lab.failures == []
     lab.assert_sound()
-    assert len(lab.events("mount")) == 3
+    assert len(lab.events("mount")) == 3 and lab.prompts == lab.planned().prompts
     assert all(point.counted.result.liquid_c == pytest.approx(22, abs=0.5) for point in lab.campaign.points)
 
 
 def test_a_campaign_passes_through_the_example_plug_in(lab, monkeypatch, tmp_path):
     example = ROOT / "examples" / "sar_plugin"
     [(group, entries)] = tomllib.loads((example / "pyproject.toml").read_text())["project"]["entry-points"].items()
-    installed = tmp_path / "site" / "example_sar_plugin-1.0.dist-info"
-    installed.mkdir(parents=True)
-    (installed / "METADATA").write_text("Name: example-sar-plugin\nVersion: 1.0\n")
-    (installed / "entry_points.txt").write_text(f"[{group}]\nexample = {entries['example']}\n")
-    monkeypatch.syspath_prepend(installed.parent)
+    install_plugin(monkeypatch, tmp_path, group, "example", entries["example"])
     monkeypatch.syspath_prepend(example)
     port = int(lab.virtual.resources["sar"].split("::")[2])
     lab.edit({"sar": {"driver": "plugin", "plugin": "example", "options": {"port": port}}})
@@ -74,11 +67,7 @@ def test_nights_are_used_and_handwork_keeps_to_the_hours(make_lab, example):
     settings = tomllib.loads((ROOT / "examples" / example).read_text())
     lab = make_lab(settings | {"limits": {"monitor_s": 600}})
     drawn = sample(70, 3, Space(antennas={"D835", "D2450", "V750", "V835", "C2450A"}))
-    rows = [
-        f"{c.source},{c.frequency_mhz},{c.power_dbm},{c.modulation},{c.distance_mm},{c.angle_deg},{c.x_mm},{c.y_mm}"
-        for c in drawn
-    ]
-    assert lab.run(rows).finished
+    assert lab.run(rows_of(drawn)).finished
     lab.assert_sound()
     hours = lab.bench.logistics.hours
     assert all(
@@ -87,9 +76,7 @@ def test_nights_are_used_and_handwork_keeps_to_the_hours(make_lab, example):
     )
     at_night = [event for event in lab.events("measurement") if hours.next_start(event["time"]) > event["time"]]
     assert len(at_night) >= 14
-    planned = plan(
-        read_table(lab.folder / "list.csv").configurations, load_bench(lab.bench.path).logistics, start_time(lab.bench)
-    )
+    planned = lab.planned()
     assert lab.physics.time - planned.start == pytest.approx(planned.end - planned.start, rel=0.05)
     assert any("Operator needed in" in text for text in lab.notices("soon"))
 
@@ -114,3 +101,23 @@ def test_at_night_a_loose_antenna_waits_while_the_other_slot_is_measured(make_la
     lab.assert_sound()
     first_day = [point for point in lab.campaign.points if point.counted.time < start_time(lab.bench) + 86_400]
     assert len(first_day) == 5 and "wrong or loose" in lab.notices("trouble")[0]
+
+
+BY_HAND = {"positioner": None, "sar": {"driver": "typed"}}
+
+
+def test_fifty_points_placed_and_typed_by_hand_take_a_hundred_prompts_as_planned(make_lab):
+    lab = make_lab(BY_HAND, seed=2)
+    assert lab.run(rows_of(sample(50, 1))).verdict.passed
+    lab.assert_sound()
+    assert lab.prompts == lab.planned().prompts == 100
+
+
+def test_the_plan_counts_the_system_checks_and_the_mornings(make_lab):
+    checks = [
+        {"source": s, "distance_mm": d, "power_dbm": 20, "tolerance": 0.3} for s, d in (("D835", 15), ("D2450", 10))
+    ]
+    slow = {"durations.point_s": 3000, "operator.hours": "08:00-17:00", "limits.monitor_s": 600}
+    lab = make_lab({"sar": {"driver": "typed"}, "system_check": checks, **slow})
+    assert lab.run([f"D2450,2450,20,M1,10,0,{x},0" for x in range(12)]).verdict.passed
+    assert lab.prompts == lab.planned().prompts == 16 + 3 + 1

@@ -1,0 +1,71 @@
+"""A generator behind a lab's own Python code."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from drivers.errors import InstrumentError, Refused
+from drivers.plugins import GENERATORS, SettingsPlugin, is_same
+from drivers.roles import Identity, Output, Signal
+
+
+class PluginGenerator(SettingsPlugin):
+    """Its settings are `output`, `level_dbm`, `frequency_mhz`, `pulse` and `waveform`. It also gets `lowest_dbm`."""
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        super().__init__(GENERATORS, name, options)
+        self._lowest: float | None = None
+
+    def initialise(self) -> Identity:
+        self.rf_off()
+        identity = super().initialise()
+        self.rf_off()
+        return identity
+
+    def read_own_limit(self) -> float:
+        return math.inf
+
+    def set_own_limit(self, level_dbm: float) -> None:
+        raise Refused(f"Plug-in {self._name} has no limit of its own that can be set.")
+
+    def missing_waveforms(self, names: Collection[str]) -> list[str]:
+        """With RF off. There is no list to ask for, so each one is selected."""
+        missing = []
+        for name in names:
+            try:
+                self._apply(pulse=None, waveform=name)
+            except InstrumentError:
+                self.rf_off()  # This raises if it is the generator, and not the waveform, that is missing.
+                missing.append(name)
+        return missing
+
+    def tune(self, signal: Signal, level_dbm: float) -> None:
+        pulse = signal.pulse and (signal.pulse.period_s, signal.pulse.period_s * signal.pulse.duty)
+        modulations = sorted({"pulse": pulse, "waveform": signal.waveform}.items(), key=lambda each: bool(each[1]))
+        self.set_level(level_dbm)
+        self._apply(frequency_mhz=float(signal.frequency_mhz), **dict(modulations))  # What goes off goes first.
+
+    def set_level(self, level_dbm: float) -> None:
+        self._apply(level_dbm=round(float(level_dbm), 2))
+
+    def rf_on(self) -> None:
+        with self._lock:
+            self.verify()
+            self._apply(output=True)
+
+    def rf_off(self) -> None:
+        with self._lock:
+            self._call("set", "output", False)  # Before anything is asked.
+            self._apply(output=False, level_dbm=self._lowest_dbm())
+
+    def read_output(self) -> Output:
+        with self._lock:
+            is_lowest = is_same(self._call("get", "level_dbm"), self._lowest_dbm(), within=0.1)
+            return Output(is_on=not is_same(self._call("get", "output"), False), is_at_lowest_level=is_lowest)
+
+    def _lowest_dbm(self) -> float:
+        if self._lowest is None:
+            if not isinstance(lowest := self._call("get", "lowest_dbm"), int | float):
+                raise Refused(f"Plug-in {self._name}: get('lowest_dbm') must return a number.")
+            self._lowest = float(lowest)
+        return self._lowest

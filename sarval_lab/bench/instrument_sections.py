@@ -1,0 +1,213 @@
+"""The tables of a bench file that describe an instrument."""
+
+import re
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.generators.described import GeneratorCommands
+from drivers.meters.described import MeterCommands
+from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES, Fitted
+from drivers.resources import canonical
+from drivers.roles import SarRequest
+from drivers.sar.scpi import SarCommands
+from drivers.sar.values import PROOF_FIELDS, RESULT_FIELDS
+from drivers.switch import SwitchCommands
+from sarval_lab.bench.sections import (
+    Bounds,
+    CalibratedSection,
+    Line,
+    Positive,
+    Section,
+    one_line,
+    one_of,
+)
+from sequences.planning.logistics import POSE_AXES
+
+
+class ConnectedSection(CalibratedSection):
+    resource: str = ""
+    timeout_s: Positive = 5
+    baud_rate: int | None = Field(None, gt=0)
+
+
+class _AnyMake(ConnectedSection):
+    """A generator or a meter. Besides the built-in drivers, it can have "commands" or a "plugin"."""
+
+    driver: str
+    commands: GeneratorCommands | MeterCommands | None = None
+    plugin: str = ""
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def fitted(self) -> Fitted:
+        return Fitted(commands=self.commands, plugin=self.plugin, options={"resource": self.resource, **self.options})
+
+    @model_validator(mode="after")
+    def _has_what_its_driver_needs(self) -> Self:
+        for name in ("commands", "plugin"):
+            if bool(getattr(self, name)) != (self.driver == name):
+                raise ValueError(f'{name} and driver = "{name}" go together: give both or neither')
+        try:
+            for line in self.commands.lines() if self.commands else ():
+                one_line(line)
+        except (LookupError, AttributeError) as error:
+            raise ValueError(f"a command names {error}, which has no value there") from None
+        return self
+
+
+class GeneratorSection(_AnyMake):
+    driver: Annotated[str, one_of(GENERATORS)]
+    commands: GeneratorCommands | None = None
+    waveforms: Line | dict[str, Line] = Field(default_factory=dict)
+    sample_rates_mhz: dict[str, Positive] = Field(default_factory=dict)
+    pulse: bool = True
+    pulse_period_s: float = Field(0.01, ge=1e-5, le=1)
+    pulse_level: Literal["peak", "mean"] = "peak"
+    waveform_level: Literal["peak", "mean"] = "mean"
+    settle_s: float = Field(0.1, ge=0, le=2)
+
+    @property
+    def can_pulse(self) -> bool:
+        return self.pulse and not (self.commands and not self.commands.pulse)
+
+    @property
+    def fitted(self) -> Fitted:
+        return replace(super().fitted, pulses=self.pulse, waveforms=bool(self.waveforms))
+
+    @model_validator(mode="after")
+    def _can_play_its_waveforms(self) -> Self:
+        if self.waveforms and self.commands and not self.commands.waveform:
+            raise ValueError("give commands.waveform, or remove waveforms")
+        return self
+
+
+class MeterSection(_AnyMake):
+    driver: Annotated[str, one_of(METERS)]
+    commands: MeterCommands | None = None
+    channel: Literal[1, 2, 3, 4] = 1
+    min_dbm: float = -60
+    max_dbm: float = 20
+    zero: bool = True
+
+    @property
+    def fitted(self) -> Fitted:
+        return replace(super().fitted, channel=self.channel)
+
+    @property
+    def sensor(self) -> object:
+        """Equal for two tables that describe one sensor."""
+        channel = self.channel if self.driver in ("epm", "commands") else None
+        return canonical(self.resource), channel, self.commands and self.commands.read, self.options
+
+
+class AxisSection(Section):
+    letter: Literal["X", "Y", "Z", "A", "B", "C"]
+    travel: Bounds
+    origin: float = 0
+    reversed: bool = False
+
+
+class PositionerSection(ConnectedSection):
+    driver: Annotated[str, one_of(POSITIONERS)] = "grbl"
+    x: AxisSection | None = None
+    y: AxisSection | None = None
+    angle: AxisSection | None = None
+
+    @property
+    def axes(self) -> dict[str, AxisSection]:
+        return {name: axis for name in POSE_AXES if (axis := getattr(self, name))}
+
+    @model_validator(mode="after")
+    def _has_distinct_axes(self) -> Self:
+        if not self.axes or len({axis.letter for axis in self.axes.values()}) < len(self.axes):
+            raise ValueError("give at least one of x, y and angle, each with a letter of its own")
+        return self
+
+
+class SwitchSection(ConnectedSection):
+    driver: Annotated[str, one_of(SWITCHES)] = "scpi"
+    commands: SwitchCommands = Field(default_factory=SwitchCommands)
+
+    @model_validator(mode="after")
+    def _has_usable_commands(self) -> Self:
+        try:
+            for command in vars(self.commands).values():
+                one_line(command.format(channel="1"))
+        except (LookupError, AttributeError) as error:
+            raise ValueError(f"a command may name only {{channel}}, not {error}") from None
+        return self
+
+
+class WatchdogSection(Section):
+    resource: str = Field(pattern=r"\S")
+    command: Line = Field(min_length=1)
+    answers: bool = False
+    settle_s: float = Field(0.1, ge=0, le=1)
+    baud_rate: int | None = Field(None, gt=0)
+
+
+class _Sar(CalibratedSection):
+    max_measure_s: Positive | None = None
+
+
+class ScpiSar(_Sar, ConnectedSection):
+    driver: Literal["scpi"]
+    commands: SarCommands = Field(default_factory=SarCommands)
+
+    @model_validator(mode="after")
+    def _has_usable_commands(self) -> Self:
+        _check_result_fields([name for name in self.commands.fields if name != "-"])
+        try:
+            starting = self.commands.starting(SarRequest("", "", 0, "", 0, 0, 0, 0, 0))
+        except (LookupError, AttributeError) as error:
+            raise ValueError(f"commands.start names {error}, which is not a field of the request") from None
+        for command in (*starting, *(each for each in vars(self.commands).values() if isinstance(each, str))):
+            one_line(command)
+        return self
+
+
+class FolderSar(_Sar):
+    driver: Literal["folder"]
+    folder: str
+    pattern: str = Field("*.csv", pattern=r"^[^/\\]+$")
+    columns: dict[str, str] = Field(default_factory=lambda: {"sar1g": "sar1g", "sar10g": "sar10g"})
+    format: Literal["table", "dasy5"] = "table"
+    patterns: dict[str, str] = Field(default_factory=dict)
+    request_file: str | None = None
+    settle_s: Positive = 2
+    ends_with_newline: bool = True
+
+    @model_validator(mode="after")
+    def _has_usable_columns(self) -> Self:
+        _check_result_fields(list(self.patterns or self.columns))
+        if sum([self.format != "table", bool(self.patterns), "columns" in self.model_fields_set]) > 1:
+            raise ValueError('give only one of columns, patterns and format = "dasy5"')
+        for name, pattern in self.patterns.items():
+            try:
+                if re.compile(pattern).groups != 1:
+                    raise ValueError(
+                        f"the pattern of {name} needs one group in brackets, around the value and its unit"
+                    )
+            except re.error as error:
+                raise ValueError(f"the pattern of {name} is not a regular expression: {error}") from None
+        if self.format == "dasy5" and "pattern" not in self.model_fields_set:
+            raise ValueError('say which files are exports, such as pattern = "*.txt"')
+        return self
+
+
+class TypedSar(_Sar):
+    driver: Literal["typed"]
+
+
+class PluginSar(_Sar):
+    driver: Literal["plugin"]
+    plugin: str
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+def _check_result_fields(names: list[str]) -> None:
+    known = (*RESULT_FIELDS, *PROOF_FIELDS)
+    if not {"sar1g", "sar10g"} <= set(names) <= set(known):
+        raise ValueError(f"a result needs sar1g and sar10g, and may have only {', '.join(known)}")

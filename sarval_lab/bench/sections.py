@@ -1,0 +1,49 @@
+"""What all tables of a bench file share."""
+
+from collections.abc import Collection
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field
+
+from sequences.configuration import MAX_UNCERTAINTY
+from sequences.frozen import Frozen
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("the lower bound goes first")
+    return bounds
+
+
+def one_line(text: str) -> str:
+    if not (text.isascii() and text.isprintable()):
+        raise ValueError("text for an instrument must be one line of ASCII")
+    return text
+
+
+def one_of(drivers: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in drivers:
+            raise ValueError(f"'{name}' is not one of {', '.join(drivers)}")
+        return name
+
+    return AfterValidator(check)
+
+
+Bounds = Annotated[tuple[float, float], AfterValidator(_ascending)]
+Line = Annotated[str, AfterValidator(one_line)]
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+Uncertainty = Annotated[float, Field(gt=0, le=MAX_UNCERTAINTY)]
+TableSource = str | list[tuple[float, float]] | dict[Literal["add", "subtract"], list[str]]
+
+
+class Section(Frozen):
+    # A misspelt limit must not fall back to its default in silence.
+    model_config = ConfigDict(extra="forbid")
+
+
+class CalibratedSection(Section):
+    calibrated: date | None = None
+    calibration_due: date | None = None

@@ -1,0 +1,1 @@
+"""System checks: reference dipoles, held against their certificates."""

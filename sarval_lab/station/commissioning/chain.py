@@ -1,0 +1,124 @@
+"""Commissions the power chain with CW: the meters, the amplifier, turning off, and the watchdog."""
+
+import math
+from collections.abc import Iterator
+
+from sarval_lab.clock import steady_s
+from sarval_lab.station.commissioning.lines import Line
+from sarval_lab.station.commissioning.probe import Probe
+from sequences.configuration import Setup
+
+# EMC labs lower the input by 5.1 dB. An amplifier whose output falls by less than 3.1 dB is saturated.
+_STEP_DB, _MAX_COMPRESSION_DB = 5.1, 2.0
+# The meters are tested this far under the top, where no amplifier that is fit for use compresses.
+_LINEAR_DB = 5.1
+_FOLLOW_DB, _SETTLED_DB = 0.2, 0.05
+_QUIET_DB, _GONE_DB = 10.0, 20.0
+_MAX_OFF_S, _MAX_TRIP_S = 1.0, 3.0
+
+
+def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
+    look, tolerance_db = probe.climb(), probe.band.settings.gain_tolerance_db
+    gain_db = look.forward_dbm - probe.top_dbm
+    yield Line.judged(
+        "The amplifier's gain",
+        abs(gain_db - probe.nominal_db) <= tolerance_db,
+        f"{gain_db:.1f} dB, where the bench file says {probe.nominal_db:.1f} ± {tolerance_db:g}.",
+        f"If the loss tables are right, set {probe.band.named('gain_db')} to {gain_db:.0f}.",
+    )
+    needed_db, most_db = (
+        probe.station.bench.min_return_loss_db(setup),
+        probe.station.bench.settings.limits.max_return_loss_db,
+    )
+    return_loss_db = look.forward_dbm - look.reflected_dbm
+    yield Line.judged(
+        "The antenna's return loss",
+        needed_db <= return_loss_db <= most_db,
+        f"{return_loss_db:.1f} dB." if math.isfinite(return_loss_db) else "a sensor sees nothing.",
+        f"It must be {needed_db:g} to {most_db:g} dB. Check the antenna, the reflected sensor, and that "
+        "forward_meter and reflected_meter are not the wrong way round.",
+    )
+
+
+def meters(probe: Probe) -> Iterator[Line]:
+    settle_s, high_dbm = probe.station.bench.settings.generator.settle_s, probe.top_dbm - _LINEAR_DB
+    with probe.playing(probe.carrier, high_dbm - _STEP_DB):
+        low = probe.settled()
+        probe.set_level(high_dbm)
+        began_s, early = probe.station.read_clock().elapsed_s, probe.look(settle_s)
+        high = probe.settled()
+        took_s = probe.station.moment.elapsed_s - began_s
+    forward_db, reflected_db = (after - before for before, after in zip(low, high, strict=True))
+    advice = "Check that sensor, its min_dbm and max_dbm, and that the amplifier is not saturated."
+    step = f"for a step of {_STEP_DB:g} dB."
+    yield Line.judged(
+        "The forward meter follows", abs(forward_db - _STEP_DB) <= _FOLLOW_DB, f"{forward_db:.2f} dB {step}", advice
+    )
+    if -math.inf < high.reflected_dbm < probe.floor.reflected_dbm + _QUIET_DB:
+        yield Line.noted("The reflected meter agrees", "not tested, because too little comes back. Raise --power.")
+    else:
+        is_alike = abs(reflected_db - forward_db) <= _FOLLOW_DB
+        yield Line.judged("The reflected meter agrees", is_alike, f"{reflected_db:.2f} dB {step}", advice)
+    left_db = abs(high.forward_dbm - early.forward_dbm)
+    yield Line.judged(
+        "Settling",
+        left_db <= _SETTLED_DB,
+        f"{settle_s:g} s after a step, the power is {left_db:.2f} dB from where it ends.",
+        f"Set generator.settle_s to {min(took_s, 2):.1f}.",
+    )
+
+
+def compression(probe: Probe) -> Iterator[Line]:
+    top_dbm = probe.top_dbm
+    with probe.playing(probe.carrier, top_dbm - _STEP_DB):
+        low = probe.settled()
+        probe.set_level(top_dbm)
+        high = probe.settled()
+    lost_db = _STEP_DB - (high.forward_dbm - low.forward_dbm)
+    yield Line.judged(
+        "The amplifier's compression",
+        lost_db <= _MAX_COMPRESSION_DB,
+        f"{max(lost_db, 0):.2f} dB over the last {_STEP_DB:g} dB, up to {high.forward_dbm:.1f} dBm.",
+        f"It is saturated. Set limits.max_peak_dbm, or that of its band, to {low.forward_dbm:.0f} or less.",
+    )
+
+
+def turning_off(probe: Probe) -> Iterator[Line]:
+    station = probe.station
+    with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB):
+        before, began_s = probe.settled(), station.read_clock().elapsed_s
+        station.rf.end()
+        took_s = station.read_clock().elapsed_s - began_s
+    is_gone = _is_gone(probe, before.forward_dbm, probe.read().forward_dbm)
+    yield Line.judged(
+        "RF goes off",
+        is_gone and took_s <= _MAX_OFF_S,
+        f"it read as off after {took_s:.2f} s, and the power {'was gone' if is_gone else 'was STILL THERE'}.",
+        f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource, and check its off command.",
+    )
+
+
+def watchdog(probe: Probe) -> Iterator[Line]:
+    """In real time, since that is what a watchdog counts."""
+    station, name = probe.station, "The watchdog trips"
+    if station.bench.settings.watchdog is None:
+        yield Line.noted(name, "not tested, because the bench file has no [watchdog].")
+        return
+    with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB):
+        before = probe.settled()
+        station.rf.starve_watchdog()
+        began_at, is_gone, waited_s = steady_s(), False, 0.0
+        while not is_gone and waited_s <= _MAX_TRIP_S:
+            station.controls.nap(0.05)
+            waited_s = steady_s() - began_at
+            is_gone = _is_gone(probe, before.forward_dbm, probe.look().forward_dbm)
+    yield Line.judged(
+        name,
+        is_gone,
+        f"the power {'was gone' if is_gone else 'was STILL THERE'} {waited_s:.1f} s after its last line.",
+        f"Its relay must open the amplifier's input within {_MAX_TRIP_S:g} s. Check its wiring and its timer.",
+    )
+
+
+def _is_gone(probe: Probe, before_dbm: float, now_dbm: float) -> bool:
+    return now_dbm < max(before_dbm - _GONE_DB, probe.floor.forward_dbm)
