@@ -6,6 +6,8 @@ The names below are the public Python API. Each is imported on first use, so tha
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sarval_lab.clashes import naming_clashes
+
 if TYPE_CHECKING:
     from drivers.errors import InstrumentError
     from drivers.roles import Identity, SarRequest, SarResult, SarSystem
@@ -84,5 +86,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(module), name)
+            with naming_clashes():
+                return getattr(import_module(module), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """Whole jobs for Python programs."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from sarval_lab.bench.description import Bench
@@ -11,7 +12,8 @@ from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.run.session import Outcome
 from sequences.configuration import Mass
-from sequences.tables.reading import read_table
+from sequences.sheets.columns import Choices
+from sequences.tables.reading import log_remarks, read_table
 
 
 def run_list(
@@ -22,9 +24,13 @@ def run_list(
     mass: Mass = "10g",
     operator: str | None = None,
     controls: Controls | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Outcome:
     """Measures a file's configurations, or resumes. It blocks; prompts are answered through `controls.desk`."""
-    open_list(Path(campaign), bench, read_table(table, bench.catalogue), mass)
+    listed = read_table(table, bench.catalogue, choices=Choices(sheet, columns or {}))
+    log_remarks(listed)
+    open_list(Path(campaign), bench, listed, mass)
     return run_campaign(Path(campaign), bench, controls, operator)
 
 

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from sarval_lab.bench.description import Bench
+from sarval_lab.clashes import naming_clashes
 from sarval_lab.clock import RealClock
 from sarval_lab.identity import login_name
 from sarval_lab.operator.controls import Controls
@@ -17,7 +18,8 @@ from sarval_lab.station.station import Surroundings
 def _surroundings(bench: Bench, controls: Controls) -> AbstractContextManager[Surroundings]:
     if (simulation := bench.settings.simulation) is None:
         return nullcontext(Surroundings(RealClock(), controls.desk))
-    from sarval_lab.virtual.surroundings import virtual_surroundings  # noqa: PLC0415 - a real run never loads it
+    with naming_clashes():
+        from sarval_lab.virtual.surroundings import virtual_surroundings  # noqa: PLC0415 - a real run never loads it
 
     return virtual_surroundings(simulation, controls.desk)
 

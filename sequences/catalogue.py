@@ -1,5 +1,6 @@
 """The validation sources with their target SAR, and the modulations."""
 
+import math
 from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
@@ -7,14 +8,19 @@ from typing import TypeVar
 
 from pydantic import Field, ValidationError
 
-from sequences.configuration import Configuration, Mass, Setup, decibels
+from sequences.configuration import MASSES, Configuration, Mass, Setup, decibels
 from sequences.errors import InputError
 from sequences.frozen import Frozen
 from sequences.sheets.cells import RowReader, problems_of
 from sequences.sheets.reading import Sheet, read_sheet
+from sequences.unpublished import Unpublished, unpublished
 
 POWER_SPAN_DB = 20
 CW_OFFSET_DB = 10
+ONE_WATT_DBM = 30.0
+
+# At its lowest power, each built-in source gives about this much at 1 g.
+_LOWEST_W_KG = 0.1
 
 
 class Modulation(Frozen):
@@ -92,7 +98,11 @@ class Catalogue(Frozen):
     def _sources_by_name(self) -> dict[str, list[Source]]:
         index: dict[str, list[Source]] = {}
         for source in self.sources:
-            for name in {_key(source.name), _key(source.antenna)}:
+            # The built-in VPIFAs appear to be what the 2025 sampler calls the first version.
+            versions = (
+                [f"{source.name}-V1", f"{source.name}V1"] if source.kind == "vpifa" and "-" not in source.name else []
+            )
+            for name in {_key(each) for each in (source.name, source.antenna, *versions)}:
                 index.setdefault(name, []).append(source)
         return index
 
@@ -127,16 +137,46 @@ class Catalogue(Frozen):
         return self._modulations_by_name.get(_key(name))
 
 
-def load_catalogue(files: Sequence[str | Path] = (), *, replace: bool = False) -> Catalogue:
+def from_certificate(
+    name: str, distance_mm: float, frequency_mhz: float | None, sar1g: float, sar10g: float
+) -> Source | None:
+    """A built-in source, or one of the 2025 sampler, with these targets for one watt. None if there is none."""
+    targets = {"target_power_dbm": ONE_WATT_DBM, "target_sar1g": sar1g, "target_sar10g": sar10g}
+
+    def fits(each: Source | Unpublished) -> bool:
+        return each.distance_mm == distance_mm and frequency_mhz in (None, each.frequency_mhz)
+
+    if len(known := list(filter(fits, _built_in().named(name)))) == 1:
+        return Source(**dict(known[0]) | targets)
+    if len(new := list(filter(fits, unpublished(name)))) != 1 or (known and frequency_mhz is None):
+        return None
+    kind = {"D": "dipole", "V": "vpifa"}.get(new[0].name[0], "other")
+    lowest_dbm = math.ceil(ONE_WATT_DBM + decibels(_LOWEST_W_KG / sar1g))
+    return Source(**new[0]._asdict(), antenna=new[0].name, kind=kind, min_power_dbm=lowest_dbm, **targets)
+
+
+def version_warning(source: Source) -> str:
+    """For whoever mounts it."""
+    if source.kind != "vpifa" or source not in _built_in().sources:
+        return ""
+    return (
+        f"The built-in target appears to be for the first version, {source.name}-V1. "
+        f"{source.name}-V2 is another antenna: if that is yours, enter its certificate's targets first."
+    )
+
+
+def load_catalogue(
+    files: Sequence[str | Path] = (), *, replace: bool = False, remarks: list[str] | None = None
+) -> Catalogue:
     """The built-in catalogue with a lab's tables of sources or modulations on top.
 
     A lab's row overrides the built-in one of the same name (and distance). With `replace`, a lab's table of either
-    kind stands in for the whole built-in table of that kind.
+    kind stands in for the whole built-in table of that kind. What the files hold besides is added to `remarks`.
     """
     built_in = _built_in()
     if not files:
         return built_in
-    own = _read([Path(file) for file in files])
+    own = _read([Path(file) for file in files], remarks)
     kept_sources = () if replace and own.sources else built_in.sources
     kept_modulations = () if replace and own.modulations else built_in.modulations
     catalogue = Catalogue(
@@ -184,21 +224,54 @@ _MODULATION_NUMBERS = {"par": "par_db", "bandwidth": "bandwidth_mhz"}
 _Entry = TypeVar("_Entry", Source, Modulation)
 
 
-def _read(paths: Sequence[Path]) -> Catalogue:
+def _read(paths: Sequence[Path], remarks: list[str] | None = None) -> Catalogue:
     sources: list[Source] = []
     modulations: list[Modulation] = []
     for path in paths:
         sheet = read_sheet(path, [*_SOURCE_TEXT, *_SOURCE_NUMBERS, *_MODULATION_TEXT, *_MODULATION_NUMBERS, "uid"])
         if "modulation" in sheet.columns and "source" not in sheet.columns:
             modulations += _entries(sheet, Modulation, _MODULATION_TEXT, _MODULATION_NUMBERS)
-        else:
+        elif {"kind", "minpower", "modulations"} & sheet.columns.keys():
             sources += _entries(sheet, Source, _SOURCE_TEXT, _SOURCE_NUMBERS)
+        else:
+            sources += _certified(sheet)
+        sheet.remark_on_unused()
+        if remarks is not None:
+            remarks += sheet.remarks
     return Catalogue(sources=tuple(sources), modulations=tuple(modulations))
+
+
+def _certified(sheet: Sheet) -> list[Source]:
+    """A short table, with only the targets of sources whose names are known."""
+    sheet.require(["source", "distance", "targetsar1g", "targetsar10g"])
+    readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
+    sources: list[Source] = []
+    for reader in readers:
+        name, distance_mm = reader.text("source"), reader.number("distance")
+        sar1g, sar10g = (reader.number_within(f"targetsar{mass}", 1e-9, 1e6) for mass in MASSES)
+        frequency_mhz = reader.number("frequency") if reader.text("frequency") else None
+        power_dbm = reader.number_within("targetpower", -30, 60) if reader.text("targetpower") else ONE_WATT_DBM
+        if reader.problems or distance_mm is None or sar1g is None or sar10g is None or power_dbm is None:
+            continue
+        scale = 10 ** ((ONE_WATT_DBM - power_dbm) / 10)
+        if sar10g > sar1g:
+            reader.problems.append("the 10 g target is above the 1 g target: are they the wrong way round?")
+        elif (source := from_certificate(name, distance_mm, frequency_mhz, sar1g * scale, sar10g * scale)) is None:
+            reader.problems.append(
+                f"'{name}' at {distance_mm:g} mm is not one known source. A new one needs every column"
+            )
+        elif _identity(source) in map(_identity, sources):
+            reader.problems.append(f"{name} is listed twice")
+        else:
+            sources.append(source)
+    if problems := problems_of(readers):
+        raise InputError(f"{sheet.name} cannot be used as a table of targets.", problems)
+    return sources
 
 
 def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: dict[str, str]) -> list[_Entry]:
     sheet.require([*text, *numbers])
-    readers = [RowReader(sheet, row) for row in sheet.rows]
+    readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
     entries: dict[tuple[str, float | None], _Entry] = {}
     for reader in readers:
         fields: dict[str, object] = {field: reader.text(column) for column, field in text.items()}

@@ -97,6 +97,11 @@ class Measurement(Frozen):
         return abs(self.deviation_db) <= self.mpe_db
 
 
+def nearest_turn(angle_deg: float, low: float, high: float) -> float:
+    """The same direction, written so that it lies within this range, or else as near to it as can be."""
+    return min((angle_deg, angle_deg - 360, angle_deg + 360), key=lambda each: max(low - each, each - high, 0))
+
+
 def the_other(mass: Mass) -> Mass:
     return "1g" if mass == "10g" else "10g"
 

@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+import pypdf
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -67,3 +68,7 @@ def simulator(folder, *options):
     with background("simulate", "--write-bench", bench, "--truth-log", truth, *options, stderr=subprocess.DEVNULL):
         wait_until(bench.exists)
         yield bench, truth
+
+
+def pdf_text(path):
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(path).pages).split())

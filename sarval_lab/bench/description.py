@@ -13,7 +13,7 @@ from sarval_lab.bench.instrument_sections import FolderSar, TypedSar
 from sarval_lab.bench.losses import LossTable
 from sarval_lab.bench.settings import BandSection, BenchSettings, SystemCheckSection, TargetSection
 from sequences.catalogue import Catalogue, Modulation, Source
-from sequences.configuration import Configuration, Setup
+from sequences.configuration import Configuration, Setup, nearest_turn
 from sequences.errors import InputError
 from sequences.planning.logistics import Logistics
 
@@ -36,13 +36,14 @@ class Band:
 
 @dataclass(frozen=True)
 class Bench:
-    """A bench as its file describes it."""
+    """A bench as its file describes it. `remarks` say what of its files was not used, or may be misread."""
 
     path: Path
     text: str
     settings: BenchSettings
     catalogue: Catalogue
     bands: tuple[Band, ...]
+    remarks: tuple[str, ...] = ()
 
     @property
     def gain(self) -> LossTable | float:
@@ -136,6 +137,22 @@ class Bench:
         table = band.losses[slot].get(port) if (band := self.band_at(frequency_mhz)) else None
         return table.at(frequency_mhz) if table else None
 
+    def why_uncalibrated(self, frequency_mhz: float) -> str:
+        """Which table does not reach this frequency. Empty if one is missing altogether."""
+        band = self.band_of(frequency_mhz)
+        tables = {
+            f"the {port} loss table of slot {n}": table
+            for n, each in enumerate(band.losses, start=1)
+            for port, table in each.items()
+        }
+        tables |= {"the gain table": band.gain} if isinstance(band.gain, LossTable) else {}
+        short = (
+            f"{name} {table.why_not_at(frequency_mhz)}"
+            for name, table in tables.items()
+            if table.at(frequency_mhz) is None
+        )
+        return next(short, "")
+
     def signal(self, modulation: Modulation, frequency_mhz: float) -> Signal | None:
         """None if the generator cannot play this modulation."""
         generator = self.settings.generator
@@ -157,10 +174,19 @@ class Bench:
             )
         return 0.0
 
+    def pose_of(self, configuration: Configuration) -> dict[str, float]:
+        """With the angle a whole turn further or back, if only that lies within its motor's travel."""
+        pose, motor = configuration.pose, self.settings.positioner and self.settings.positioner.angle
+        return pose | {"angle": nearest_turn(pose["angle"], *motor.travel)} if motor else pose
+
     def motor_pose(self, slot: int, configuration: Configuration) -> dict[str, float]:
         origin = dict(zip("xy", self.settings.slots[slot].origin_mm, strict=True))
         motorised = self.logistics.motorised
-        return {axis: value + origin.get(axis, 0) for axis, value in configuration.pose.items() if axis in motorised}
+        return {
+            axis: value + origin.get(axis, 0)
+            for axis, value in self.pose_of(configuration).items()
+            if axis in motorised
+        }
 
     def min_return_loss_db(self, setup: Setup) -> float:
         limits = self.settings.limits

@@ -59,7 +59,7 @@ class Limits:
             problems.append(f"{power_dbm:g} dBm is above {window.high_dbm:.4g} dBm, set by {window.high_cause}")
         elif power_dbm < window.low_dbm:
             problems.append(f"{power_dbm:g} dBm is below {window.low_dbm:.4g} dBm, set by {window.low_cause}")
-        for axis, value in configuration.pose.items():
+        for axis, value in bench.pose_of(configuration).items():
             low, high = self._travel(axis)
             if not low <= value <= high:
                 problems.append(f"{axis} {value:g} is outside the positioner's travel, {low:g} to {high:g}")
@@ -120,8 +120,11 @@ class Limits:
         }
         gaps["the amplifier has no gain"] = [mhz for mhz in frequencies if bench.gain_db(mhz) is None]
         gaps["no band covers the antennas"] = outside
+        causes = {mhz: f" ({why})" for mhz in frequencies if (why := bench.why_uncalibrated(mhz))}
         return [
-            f"{what} at {', '.join(f'{mhz:g}' for mhz in missing)} MHz" for what, missing in gaps.items() if missing
+            f"{what} at {', '.join(f'{mhz:g}' for mhz in missing)} MHz{causes.get(missing[0], '')}"
+            for what, missing in gaps.items()
+            if missing
         ]
 
     def _travel(self, axis: str) -> tuple[float, float]:
@@ -158,7 +161,7 @@ class Limits:
             for port in ("forward", "reflected")
         )
         if (gain_db := bench.gain_db(mhz)) is None or min(len(forward), len(reflected)) < len(slots):
-            return f"{mhz:g} MHz is not calibrated: run `sarval bench calibrate`"
+            return f"{mhz:g} MHz is not calibrated: {bench.why_uncalibrated(mhz) or 'run `sarval bench calibrate`'}"
         limits, amplifier = settings.limits, band.settings
         highs = {
             "the mean power limit": limits.max_mean_dbm,

@@ -6,18 +6,24 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-from sarval_lab.bench.sections import TableSource
+from sarval_lab.bench.sections import TableFile, TableSource
+from sarval_lab.bench.touchstone import is_touchstone, transmission_db
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 from sequences.sheets.cells import RowReader, problems_of
+from sequences.sheets.columns import Choices
 from sequences.sheets.reading import read_sheet
 
 FORMAT_VERSION = 1
 
 _TITLE = re.compile(r"# sarval-lab loss table - format (\d+)")
-_MEGAHERTZ = {"HZ": 1e-6, "KHZ": 1e-3, "MHZ": 1.0, "GHZ": 1e3}
+# A loss is positive, but for an analyser's noise. A transmission of −30 dB in its place puts the power 60 dB out.
+_RANGES_DB = {"loss": (-0.1, 150.0), "gain": (-50.0, 150.0)}
+# A segmented sweep has the frequency between two segments twice.
+_SAME_DB = 0.2
 
 Points = tuple[tuple[float, float], ...]
 
@@ -28,6 +34,18 @@ class LossTable:
 
     curves: tuple[Points, ...]
     max_gap_mhz: float
+    remarks: tuple[str, ...] = ()
+
+    def why_not_at(self, frequency_mhz: float) -> str:
+        low, high = max(curve[0][0] for curve in self.curves), min(curve[-1][0] for curve in self.curves)
+        if low <= frequency_mhz <= high:
+            return f"has a gap of more than {self.max_gap_mhz:g} MHz there"
+        hint = (
+            ". If that is GHz, write it in the header"
+            if high < 20
+            else ". If that is Hz, write it in the header" * (low > 1e5)
+        )
+        return f"covers {low:.10g} to {high:.10g} MHz{hint}" if low <= high else "has parts that share no frequency"
 
     def at(self, frequency_mhz: float) -> float | None:
         total_db = 0.0
@@ -46,17 +64,22 @@ class LossTable:
 
 
 def load_table(source: TableSource, folder: Path, max_gap_mhz: float, *, is_gain: bool = False) -> LossTable:
+    kind, remarks = "gain" if is_gain else "loss", list[str]()
     if isinstance(source, list):
-        return LossTable((_checked(source, "a table in the bench file"),), max_gap_mhz)
-    terms = [("add", [source])] if isinstance(source, str) else list(source.items())
+        return LossTable((_checked(source, kind, "A table in the bench file"),), max_gap_mhz)
+    terms = source.items() if isinstance(source, dict) else [("add", [source])]
     curves = tuple(
-        tuple((mhz, db if action == "add" else -db) for mhz, db in _read(folder / name, is_gain))
-        for action, names in terms
-        for name in names
+        tuple((mhz, db if action == "add" else -db) for mhz, db in _read(each, folder, kind, remarks))
+        for action, files in terms
+        for each in files
     )
     if not curves:
         raise InputError("A loss table in the bench file names no file.")
-    return LossTable(curves, max_gap_mhz)
+    table = LossTable(curves, max_gap_mhz, tuple(remarks))
+    if len(curves) > 1 or "subtract" in dict(terms):
+        sums = [(mhz, db) for mhz in {mhz for curve in curves for mhz, _ in curve} if (db := table.at(mhz)) is not None]
+        _checked(sums or [(1, 0)], kind, "A sum of tables in the bench file")
+    return table
 
 
 def loss_tables_in(document: Any, band: int) -> list[Any]:
@@ -74,61 +97,42 @@ def save_table(path: Path, points: Iterable[tuple[float, float]], note: str) -> 
     write_text(path, "\n".join([*lines, *(f"{mhz:g},{db:.3f}" for mhz, db in points), ""]))
 
 
-def _read(path: Path, is_gain: bool) -> Points:
-    if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()):
-        return _checked(((mhz, db if is_gain else -db) for mhz, db in _touchstone_s21(path)), str(path))
-    column = "gain" if is_gain else "loss"
-    sheet = read_sheet(path, ["frequency", column])
+def _read(file: str | TableFile, folder: Path, kind: str, remarks: list[str]) -> Points:
+    file = TableFile(file=file) if isinstance(file, str) else file
+    path, sign = folder / file.file, 1 if kind == "gain" else -1
+    if is_touchstone(path):
+        return _checked(((mhz, sign * db) for mhz, db in transmission_db(path, file.ports)), kind, str(path))
     if (title := _TITLE.match(read_text(path))) and int(title[1]) != FORMAT_VERSION:
         raise InputError(f"{path} has format {title[1]}, and this release reads {FORMAT_VERSION}. Upgrade.")
-    readers = [RowReader(sheet, row) for row in sheet.rows]
-    # A loss is positive. Taking a transmission of −30 dB for one would put the power 60 dB out.
-    rows = [(each.number("frequency"), each.number_within(column, -50 if is_gain else 0, 150)) for each in readers]
+    sheet = read_sheet(path, ["frequency", kind, "s21"], choices=Choices(file.sheet, file.columns))
+    column = "s21" if "s21" in sheet.columns and kind not in sheet.columns else kind
+    sheet.require(["frequency", column])
+    for other in {"s21"} - {column}:
+        sheet.columns.pop(other, None)
+    sheet.drop_other_rows(["frequency"])
+    readers, (low, high) = [RowReader(sheet, row) for row in sheet.rows], _RANGES_DB[kind]
+    sign = sign if column == "s21" else 1
+    rows = [
+        (each.number("frequency"), each.number_within(column, *sorted((sign * low, sign * high)))) for each in readers
+    ]
     if problems := problems_of(readers):
-        raise InputError(f"{path} cannot be used as a {column} table.", problems)
-    return _checked(((mhz, db) for mhz, db in rows if mhz is not None and db is not None), str(path))
+        raise InputError(f"{path} cannot be used as a {kind} table.", problems)
+    sheet.remark_on_unused()
+    remarks += sheet.remarks
+    return _checked(((mhz, sign * db) for mhz, db in rows if mhz is not None and db is not None), kind, str(path))
 
 
-def _checked(points: Iterable[Sequence[float]], where: str) -> Points:
-    ordered = tuple(sorted((mhz, db) for mhz, db in points))
-    if not ordered or len({mhz for mhz, _ in ordered}) < len(ordered):
-        raise InputError(f"{where} must give each frequency once.")
-    return ordered
-
-
-def _touchstone_s21(path: Path) -> list[tuple[float, float]]:
-    if path.suffix.lower() not in (".s2p", ".ts"):
-        raise InputError(f"{path}: only two-port Touchstone files (.s2p) give a loss.")
-    options: list[str] | None = None
-    numbers: list[float] = []
-    s21_at, in_header = 3, False
-    for number, raw in enumerate(read_text(path).splitlines(), start=1):
-        line = raw.partition("!")[0].strip().upper()
-        if line.startswith("#"):
-            options = line[1:].split() if options is None else options
-        elif line.startswith(("[NOISE DATA]", "[END]")):
-            break
-        elif line.startswith("["):  # Version 2.
-            if line.startswith(("[NUMBER OF PORTS]", "[MATRIX FORMAT]")) and not line.endswith((" 2", "FULL")):
-                raise InputError(f"{path}, line {number}: only a full two-port matrix can be read.")
-            s21_at = 5 if line.endswith("12_21") else s21_at
-            in_header = not line.startswith("[NETWORK DATA]")
-        elif line and not in_header:
-            try:
-                values = [float(word) for word in line.split()]
-            except ValueError:
-                raise InputError(f"{path}, line {number}: '{raw.strip()[:40]}' is not a row of numbers.") from None
-            if len(numbers) % 9 == 0 and numbers and len(values) == 5 and values[0] <= numbers[-9]:
-                break  # Noise parameters.
-            numbers += values
-    if options is None or not numbers or len(numbers) % 9 or set(options) & set("YZHG"):
-        raise InputError(f"{path} is not a Touchstone file of two-port S-parameters.")
-    unit = next((_MEGAHERTZ[word] for word in options if word in _MEGAHERTZ), _MEGAHERTZ["GHZ"])
-    points = []
-    for start in range(0, len(numbers), 9):
-        first, second = numbers[start + s21_at : start + s21_at + 2]
-        magnitude = math.hypot(first, second) if "RI" in options else first
-        if not math.isfinite(magnitude) or (magnitude <= 0 and "DB" not in options):
-            raise InputError(f"{path}: S21 at {numbers[start] * unit:g} MHz is not a transmission.")
-        points.append((round(numbers[start] * unit, 6), first if "DB" in options else 20 * math.log10(magnitude)))
-    return points
+def _checked(points: Iterable[Sequence[float]], kind: str, where: str) -> Points:
+    """The checks for every form of table."""
+    values_db: dict[float, list[float]] = {}
+    for mhz, db in points:
+        values_db.setdefault(mhz, []).append(db)
+    (low, high), problems = _RANGES_DB[kind], []
+    for mhz, each in sorted(values_db.items()):
+        if mhz < 0 or not low <= min(each) <= max(each) <= high:
+            problems.append(f"at {mhz:g} MHz the {kind} is {each[0]:g} dB, outside {low:z.0f} to {high:g}")
+        elif max(each) - min(each) > _SAME_DB:
+            problems.append(f"{mhz:g} MHz is given twice, with {min(each):g} and {max(each):g} dB")
+    if problems or not values_db:
+        raise InputError(f"{where} cannot be used as a {kind} table.", problems[:10] or ["it is empty"])
+    return tuple((mhz, fmean(each)) for mhz, each in sorted(values_db.items()))

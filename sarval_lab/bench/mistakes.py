@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from sarval_lab.bench.description import Bench
 from sequences.errors import InputError
+from sequences.unpublished import NO_TARGET, unpublished
 
 # A certificate's target lies within this of the catalogue's, unless it is for another power than one watt.
 _MAX_CERTIFICATE_DB = 2.0
@@ -18,14 +19,22 @@ def _antennas(bench: Bench) -> Iterator[str]:
     settings, catalogue = bench.settings, bench.catalogue
     setups = {f"{source.antenna}@{source.distance_mm:g}" for source in catalogue.sources}
     yield from (
-        f"antennas: {name} is not in the catalogue" for name in settings.antennas or () if not catalogue.named(name)
+        f"antennas: {name} {_unknown(name, 'in the catalogue')}"
+        for name in settings.antennas or ()
+        if not catalogue.named(name)
     )
     for key, names, known in (
         ("limits.antenna_max_dbm", settings.limits.antenna_max_dbm, set(catalogue.antennas)),
         ("limits.return_loss_db", settings.limits.return_loss_db, {*catalogue.antennas, *setups}),
         ("certificates", settings.certificates, set(catalogue.antennas)),
     ):
-        yield from (f"{key}: {name} is not an antenna of the catalogue" for name in names if name not in known)
+        yield from (
+            f"{key}: {name} {_unknown(name, 'an antenna of the catalogue')}" for name in names if name not in known
+        )
+
+
+def _unknown(name: str, what: str) -> str:
+    return NO_TARGET if unpublished(name) and not name.upper().endswith("V1") else f"is not {what}"
 
 
 def _waveforms(bench: Bench) -> Iterator[str]:

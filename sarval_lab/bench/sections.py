@@ -36,12 +36,23 @@ Line = Annotated[str, AfterValidator(one_line)]
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
 Uncertainty = Annotated[float, Field(gt=0, le=MAX_UNCERTAINTY)]
-TableSource = str | list[tuple[float, float]] | dict[Literal["add", "subtract"], list[str]]
 
 
 class Section(Frozen):
     # A misspelt limit must not fall back to its default in silence.
     model_config = ConfigDict(extra="forbid")
+
+
+class TableFile(Section):
+    """A file of losses or gains, with what it does not say itself: two ports, or a sheet and its columns."""
+
+    file: str
+    ports: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=1)]] | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+
+
+TableSource = str | list[tuple[float, float]] | TableFile | dict[Literal["add", "subtract"], list[str | TableFile]]
 
 
 class CalibratedSection(Section):

@@ -109,7 +109,7 @@ class Opened:
 class Listed:
     """New points for a step. They are numbered on from the last. `reach` is what they were chosen from.
 
-    `why` is a hunt's reason for its point.
+    `why` is a hunt's reason for its point. `remarks` say what of a user's list was not used.
     """
 
     time: float
@@ -118,6 +118,7 @@ class Listed:
     seed: int | None = None
     reach: Reach | None = None
     why: str = ""
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,6 +160,7 @@ class Connected:
     losses_db: dict[str, dict[float, float]]
     instruments: dict[str, InstrumentInfo]
     commissioning: str = ""
+    remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

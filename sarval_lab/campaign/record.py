@@ -89,6 +89,7 @@ class Campaign:
         self.analyses_replaced = 0
         self.repeats_requested = 0
         self.simulated = False
+        self.file_remarks: dict[str, None] = {}
         self.reaches: list[Reach] = []
         self.mount_checks: list[entries.MountChecked] = []
         self.mounted_at: dict[int, int] = {}
@@ -251,6 +252,7 @@ class Campaign:
                 self.analyses[entry.step] = entry
             case _ if entry.point is not None:
                 self._apply_to(self.points[entry.point - 1], entry)
+        self.file_remarks |= dict.fromkeys(getattr(entry, "remarks", ()))
         if operator := getattr(entry, "operator", ""):
             self.operators[operator] = None
 

@@ -21,6 +21,7 @@ _PROOF_LIMITS = ("max_drift_db", "max_reflected_drift_db", "liquid_c")
 def remarks_on(campaign: Campaign) -> list[str]:
     alarms = [each for each in campaign.incidents if each.kind == "alarm"]
     return [
+        *campaign.file_remarks,
         *bench_changes(campaign),
         *_own_rules(campaign),
         *(

@@ -7,6 +7,7 @@ import traceback
 
 import typer
 
+from sarval_lab.clashes import naming_clashes
 from sarval_lab.cli.app import build_app
 from sarval_lab.cli.output import Status
 from sarval_lab.cli.streams import forgive_write_errors, report_lost_output
@@ -20,7 +21,8 @@ def main() -> None:
             signal.signal(number, lambda *_: sys.exit(Status.STOPPED))
     forgive_write_errors()
     try:
-        build_app(sys.argv[1:])(prog_name="sarval")
+        with naming_clashes():
+            build_app(sys.argv[1:])(prog_name="sarval")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         if "--json" in sys.argv:

@@ -9,14 +9,15 @@ from typing import Any
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import load_bench
-from sarval_lab.cli.output import warn
+from sarval_lab.cli.output import remark, warn
 from sarval_lab.identity import SystemInfo, login_name
 from sarval_lab.procedures.scope import wide_mpe
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import Mass, Measurement, the_other
 from sequences.errors import InputError
 from sequences.sampling.space import Space
-from sequences.tables.reading import has_results, read_measurements
+from sequences.sheets.columns import IGNORE, Choices
+from sequences.tables.reading import Results, Table, read_results, read_table
 
 
 def bench_from(path: Path | None, catalogue_files: list[Path] | None) -> Bench | None:
@@ -24,14 +25,40 @@ def bench_from(path: Path | None, catalogue_files: list[Path] | None) -> Bench |
         return None
     if catalogue_files:
         raise InputError("Give --bench or --catalogue, not both: a bench file names its own catalogue.")
+    return bench_at(path)
 
-    return load_bench(path)
+
+def bench_at(path: Path) -> Bench:
+    bench = load_bench(path)
+    remark(*bench.remarks)
+    return bench
+
+
+def choices_from(sheet: str | None, columns: list[str] | None) -> Choices:
+    ignored = [label for option in columns or () for name, label in pairs([option]).items() if name == IGNORE]
+    return Choices(sheet, pairs(columns) | ({IGNORE: ",".join(ignored)} if ignored else {}))
+
+
+def table_from(file: Path, catalogue: Catalogue, choices: Choices) -> Table:
+    table = read_table(file, catalogue, choices=choices)
+    remark(*table.remarks)
+    return table
+
+
+def results_from(
+    file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices, partial: bool = False
+) -> Results:
+    results = read_results(file, mass, fraction(uncertainty), catalogue, choices=choices, partial=partial)
+    remark(*results.table.remarks)
+    return results
 
 
 def catalogue_from(files: list[Path] | None, bench: Bench | None = None) -> Catalogue:
     """The bench's catalogue, or the built-in one with these files on top."""
-
-    return bench.catalogue if bench else load_catalogue(files or ())
+    remarks: list[str] = []
+    catalogue = bench.catalogue if bench else load_catalogue(files or (), remarks=remarks)
+    remark(*remarks)
+    return catalogue
 
 
 def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
@@ -83,15 +110,18 @@ def fraction(text: str | None) -> float | None:
         raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.") from None
 
 
-def other_mass(file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue) -> list[Measurement]:
+def other_mass(
+    results: Results, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices
+) -> list[Measurement]:
     """A file's results at the other mass, for a report. They are optional, so trouble with them is only a warning."""
-
-    if not has_results(file, the_other(mass)):
+    if not results.table.has_results(other := the_other(mass)):
         return []
     try:
-        return read_measurements(file, the_other(mass), uncertainty=fraction(uncertainty), catalogue=catalogue)
+        return results_from(
+            Path(results.table.sheet.name), other, uncertainty, catalogue, choices, partial=True
+        ).measurements
     except InputError as error:
-        warn(f"The report leaves out {the_other(mass)}. {error}")
+        warn(f"The report leaves out {other}. {error}")
         return []
 
 

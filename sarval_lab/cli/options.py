@@ -59,6 +59,11 @@ Details = Annotated[
         "--detail", metavar="NAME=VALUE", help="For page one of the report, such as customer=…: see docs/reports.md."
     ),
 ]
+SheetName = Annotated[str | None, typer.Option("--sheet", help="The sheet of a workbook that holds the table.")]
+ColumnNames = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="NAME=LABEL", help='Your own label of a column, such as x="Across [cm]".'),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random draws. A fresh one by default.")]

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 SIMULATED_NOTICE = "SIMULATED: these results come from the virtual bench, not from a real system."
 
 
+# All that this command has remarked so far.
+REMARKS: list[str] = []
+
+
 class Status(IntEnum):
     DONE = 0
     FAILED = 1
@@ -34,10 +38,20 @@ def warn(message: str) -> None:
     typer.echo(f"Warning: {message}", err=True)
 
 
+def remark(*texts: str) -> None:
+    """Says what of a user's file was not used. The command's JSON and its report say it too."""
+    for text in texts:
+        if text not in REMARKS:
+            REMARKS.append(text)
+            typer.echo(f"Remark: {text}", err=True)
+
+
 def finish(as_json: bool, data: Mapping[str, object], text: str, status: Status = Status.DONE) -> NoReturn:
     """Prints a command's result and ends it. A result whose `simulated` is true says so in either form."""
     if as_json:
-        typer.echo(json.dumps(data, allow_nan=False))
+        own = data.get("remarks")
+        remarks = list(dict.fromkeys([*REMARKS, *(own if isinstance(own, list) else ())]))
+        typer.echo(json.dumps({**data, "remarks": remarks}, allow_nan=False))
     else:
         typer.echo(f"{SIMULATED_NOTICE}\n{text}" if data.get("simulated") else text)
     raise typer.Exit(status)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from sarval_lab.engine.gp.settings import FitSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.identity import SystemInfo, Try, software_version
-from sequences.configuration import SITE_COLUMNS, Configuration, Mass, Measurement
+from sequences.configuration import SITE_COLUMNS, Configuration, Mass, Measurement, nearest_turn
 from sequences.errors import InputError
 from sequences.frozen import Frozen
 
@@ -24,6 +25,7 @@ FORMAT_VERSION = 1
 
 # A file's own deviation that is further than this from its SAR value is not a matter of rounding.
 _ROUNDING_DB = 0.1
+_WIDE_GAP_DEG = 60.0
 
 
 class Prediction(Frozen):
@@ -46,6 +48,17 @@ class Area(Frozen):
         points = coordinates(configurations)
         angle, x, y = ((column.min(), column.max()) for column in points.T[-3:])
         return cls(x_mm=x, y_mm=y, angle_deg=angle)
+
+    def turned(self, configuration: Configuration) -> Configuration:
+        """With its angle written as this area writes angles: 270° is −90° to a model from −90° to 90°."""
+        if self.angle_deg[0] >= 0:
+            return configuration
+        angle_deg = nearest_turn(configuration.angle_deg, *self.angle_deg)
+        return (
+            configuration
+            if angle_deg == configuration.angle_deg
+            else configuration.model_copy(update={"angle_deg": angle_deg})
+        )
 
 
 class Model(Frozen):
@@ -128,7 +141,7 @@ class Model(Frozen):
         return self._smallest_mpe_db.get(source) or min(self._smallest_mpe_db.values())
 
     def predict(self, configurations: Sequence[Configuration], mpe_db: float | None = None) -> list[Prediction]:
-        mean, error = self._process.predict(coordinates(configurations))
+        mean, error = self._process.predict(coordinates([self.area.turned(each) for each in configurations]))
         limits = np.array([mpe_db or self.mpe_db(each.source) for each in configurations])
         percent = 100 * np.exp(log_failure_probability(mean, error, -limits, limits))
         return [
@@ -155,6 +168,7 @@ def create_model(
     settings = settings or FitSettings()
     if len({each.mass for each in training}) != 1:
         raise InputError("A model needs measurements, all at one mass.")
+    training = _in_one_arc(training)
     configurations = [each.configuration for each in training]
     values = [modelled_db(each, settings) for each in training]
     return Model(
@@ -168,6 +182,16 @@ def create_model(
         values_db=tuple(values),
         training=tuple(training),
     )
+
+
+def _in_one_arc(training: Sequence[Measurement]) -> Sequence[Measurement]:
+    """Angles on both sides of 0°, such as 270° to 90°, are neighbours. A model must see them as −90° to 90°."""
+    angles = sorted({each.configuration.angle_deg for each in training})
+    gap_deg, above_deg = max(((high - low, high) for low, high in pairwise(angles)), default=(0, 0))
+    if angles[0] < 0 or gap_deg <= max(_WIDE_GAP_DEG, angles[0] + 360 - angles[-1]):
+        return training
+    arc = Area(x_mm=(0, 0), y_mm=(0, 0), angle_deg=(above_deg - 360, above_deg - gap_deg))
+    return [each.model_copy(update={"configuration": arc.turned(each.configuration)}) for each in training]
 
 
 def modelled_db(measurement: Measurement, settings: FitSettings) -> float:

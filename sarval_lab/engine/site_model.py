@@ -17,8 +17,10 @@ from sequences.catalogue import Catalogue
 from sequences.configuration import MASSES, SITE_COLUMNS, Mass, Measurement
 from sequences.errors import InputError
 from sequences.frozen import Frozen
-from sequences.sheets.reading import Column, Sheet, SheetRow
-from sequences.tables.reading import measurements_in
+from sequences.sheets.columns import Column
+from sequences.sheets.grids import SheetRow
+from sequences.sheets.reading import Sheet
+from sequences.tables.reading import stored_measurements
 
 _METADATA = {
     "name": "systemName",
@@ -181,7 +183,7 @@ def _training(sample: _Sample, mass: Mass, catalogue: Catalogue) -> list[Measure
     )
     if not sheet.rows:
         raise InputError("sample.data is empty.")
-    return measurements_in(sheet, mass, None, catalogue)
+    return stored_measurements(sheet, mass, catalogue)
 
 
 def _scale(site: _SiteModel) -> Array:

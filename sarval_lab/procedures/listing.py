@@ -10,7 +10,7 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign
 from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.step import Step
-from sequences.configuration import Mass
+from sequences.configuration import Mass, nearest_turn
 from sequences.tables.reading import Table
 
 
@@ -32,9 +32,10 @@ def open_list(directory: Path, bench: Bench, table: Table, mass: Mass = "10g") -
         if len(stored) != len(table.configurations):
             yield f"the list had {len(stored)} points and now has {len(table.configurations)}"
         for row, before, now in zip(table.row_numbers, stored, table.configurations, strict=False):
-            if before != now:
+            if before != now.model_copy(update={"angle_deg": nearest_turn(now.angle_deg, *[before.angle_deg] * 2)}):
                 yield f"row {row}: " + "; ".join(changes("", before.site_row(), now.site_row()))
 
     Limits(bench).require_table(table)
     opened = first_entry(PROCEDURE, bench, Path(table.sheet.name).name, mass)
-    open_campaign(directory, bench, opened, Listed(opened.time, LIST.name, tuple(table.configurations)), differences)
+    listed = Listed(opened.time, LIST.name, tuple(table.configurations), remarks=tuple(table.remarks))
+    open_campaign(directory, bench, opened, listed, differences)

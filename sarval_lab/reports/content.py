@@ -35,16 +35,20 @@ class Content:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a report on files comes from: their names in words, the bench file if one was given, and `--detail`."""
+    """Where a report on files comes from: their names in words, the bench file if one was given, and `--detail`.
+
+    `remarks` say what of the files was not used.
+    """
 
     words: str
     bench: Bench | None = None
     details: Details = field(default_factory=dict)
+    remarks: Sequence[str] = ()
 
     def content(self, verdict: Verdict, system: SystemInfo, other_mass: dict[str, list[Measurement]]) -> Content:
         antennas = (each.configuration.antenna for each in verdict.measurements)
         return Content(
-            verdict,
+            replace(verdict, remarks=(*self.remarks, *verdict.remarks)),
             system,
             self.words,
             particulars.of_files(self.bench.settings if self.bench else None, antennas, self.details),
@@ -61,9 +65,14 @@ def of_campaign(campaign: Campaign, details: Details | None = None) -> Content:
     return Content(verdict, campaign.opened.system, f"Campaign {name}", facts, other, campaign)
 
 
-def of_list(measurements: list[Measurement], other: list[Measurement], system: SystemInfo, origin: Origin) -> Content:
+def of_list(
+    measurements: list[Measurement], other: list[Measurement], system: SystemInfo, origin: Origin, unmeasured: int = 0
+) -> Content:
     criteria = (verify(measurements).criterion,)
     step = LIST.result(state_of(criteria), criteria=criteria, measurements=measurements)
+    if unmeasured:
+        state = "unfinished" if step.state == "passed" else step.state
+        step = replace(step, state=state, note=f"{unmeasured} rows have no result yet", is_complete=False)
     simulated = any(each.simulated for each in measurements)
     verdict = Verdict(measurements[0].mass, simulated, [step], scope=of_points(_reach(measurements)))
     return origin.content(_with_wide_mpe(verdict, measurements), system, {LIST.name: other})

@@ -78,4 +78,5 @@ def connection_entry(station: Station, identities: dict[str, Identity], operator
             for role, identity in identities.items()
         },
         commissioning=standing(bench, identities)[1],
+        remarks=bench.remarks,
     )

@@ -8,6 +8,7 @@ from sarval_lab.campaign.record import Point
 from sarval_lab.faults import Declined
 from sarval_lab.operator.prompts import handwork_prompt, position_prompt, with_band, with_position
 from sarval_lab.station.station import Station
+from sequences.catalogue import version_warning
 from sequences.configuration import Configuration, Setup
 
 _SECOND_MOUNT = "A failure must be confirmed on a second mount. Take the antenna and its spacer off, and check both."
@@ -91,6 +92,8 @@ class Slots:
         held.pose, held.tested = None, False
         if held.setup != setup:
             self._note(slot, None, "")
+        if prompt.kind != "spacer" and (warning := version_warning(self._station.bench.catalogue.source_of(first))):
+            prompt = prompt.model_copy(update={"details": (*prompt.details, warning)})
         prompt = with_position(prompt, first, logistics.manual_axes, point.number)
         answer = self._station.ask(with_band(prompt, band * (band != self._band)))
         self.unanswered, self.operator = None, answer.operator

@@ -13,7 +13,7 @@ from sequences.configuration import Configuration
 from sequences.errors import InputError
 from sequences.sampling.hypercube import latin_hypercube
 from sequences.sampling.space import Space
-from sequences.sheets.reading import MAX_ROWS
+from sequences.sheets.grids import MAX_ROWS
 
 _T = TypeVar("_T")
 _REDRAWS = 1000

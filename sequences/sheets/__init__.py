@@ -1,1 +1,1 @@
-"""CSV, TSV and xlsx files as rows of cells, with their headers and units. Nothing here knows of SAR."""
+"""Tables in text files and workbooks, as rows of cells with their headers and units."""

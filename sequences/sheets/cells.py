@@ -2,29 +2,23 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from sequences.sheets.headers import UNITS, Convert, unit_key
-from sequences.sheets.reading import Sheet, SheetRow
+from sequences.sheets.grids import NO_STORED_VALUE, SheetRow
+from sequences.sheets.reading import Sheet
+from sequences.sheets.units import PLAIN, UNITS, number_and_unit, quantity, unit_key
 
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
-_THOUSANDS = re.compile(r"([1-9]\d?)[,.\s'’](\d{3})(?:[.,]0+)?")
-# Typographic dashes, and the full-width digits and signs of East Asian keyboards.
-_PLAIN = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")) | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
-
-
-def quantity(text: str, units: Mapping[str, Convert], unit: str = "") -> float | None:
-    """A number in the first of `units`. Its own unit goes before the given one. None if it is no such quantity."""
-    if not (match := _NUMBER.fullmatch(text.translate(_PLAIN).strip())):
-        return None
-    value, unit = float(match[1].replace(",", ".")), unit_key(match[2]) or unit
-    return value if not unit else units[unit](value) if unit in units else None
+_THOUSANDS = re.compile(r"([1-9]\d?)([,.\s'’])(\d{3})(?:[.,]0+)?")
+_GROUPS = re.compile(r"[1-9]\d{0,2}([,.\s'’])\d{3}(?:\1\d{3})*")
 
 
 class RowReader:
-    def __init__(self, sheet: Sheet, row: SheetRow) -> None:
+    """With `whole_mhz`, a frequency such as 2.450 has a thousands separator. That suits a list of antennas only."""
+
+    def __init__(self, sheet: Sheet, row: SheetRow, *, whole_mhz: bool = False) -> None:
         self.sheet = sheet
         self.row = row
+        self._whole_mhz = whole_mhz
         self.problems: list[str] = []
         if len(row.cells) > len(sheet.header):
             self.problems.append(
@@ -36,26 +30,56 @@ class RowReader:
         found = self.sheet.columns.get(column)
         return self.row.cells[found.position].removeprefix("'") if found else ""
 
+    def unit(self, column: str) -> str:
+        """That of the cell itself, or else of its row, or else of its column."""
+        text = self.text(column)
+        parts = None if text[-1:].isdigit() else number_and_unit(text)
+        return (parts and parts[1]) or self._stated_unit(column)
+
     def number(self, column: str) -> float | None:
         """The cell in the column's standard unit. None, with a problem noted, if it is not a number."""
-        text = self.text(column).translate(_PLAIN)
-        if not text:
-            return self._refuse(f"{column} is empty")
-        header_unit = self.sheet.columns[column].unit
-        # Frequency in MHz is the only quantity that reaches a thousand, and none is as low as 1.950.
-        if column == "frequency" and header_unit in ("", "mhz") and (grouped := _THOUSANDS.fullmatch(text)):
-            return float(grouped[1] + grouped[2])
-        if (value := quantity(text, UNITS[column], header_unit)) is None:
-            return self._refuse(f"{column} '{text}' is not a number")
-        if "," in text and _THOUSANDS.fullmatch(text) and self.sheet.uses_decimal_points:
-            return self._refuse(f"{column} '{text}' is ambiguous in a file that has decimal points")
-        return value + 0.0 if math.isfinite(value) else self._refuse(f"{column} '{text}' is out of range")
+        key = (column, self.text(column), self._stated_unit(column))
+        if (value := self.sheet.numbers.get(key)) is None and (value := self._parsed(*key)) is not None:
+            self.sheet.numbers[key] = value
+        return value
 
     def number_within(self, column: str, low: float, high: float) -> float | None:
         value = self.number(column)
         if value is not None and not low <= value <= high:
             return self._refuse(f"{column} {value:g} is outside {low:g} to {high:g}")
         return value
+
+    def _stated_unit(self, column: str) -> str:
+        if (found := self.sheet.columns.get(column)) is None:
+            return ""
+        return found.unit if found.unit_at is None else unit_key(self.row.cells[found.unit_at]).strip("-") or found.unit
+
+    def _parsed(self, column: str, text: str, unit: str) -> float | None:
+        if not text or text == NO_STORED_VALUE:
+            saved = "is a formula with no stored value: open the file in a spreadsheet program, and save it"
+            return self._refuse(f"{column} {saved if text else 'is empty'}")
+        text = text.translate(PLAIN)
+        if column == "frequency":
+            text = self._ungrouped(text, unit)
+        if (value := quantity(text, UNITS[column], unit)) is None:
+            given = (parts := number_and_unit(text)) and (parts[1] or unit)
+            return self._refuse(
+                f"{column} '{text}' is not a number"
+                + (f" in {' or '.join(UNITS[column])}: its unit is '{given}'" if given else "")
+            )
+        if "," in text and _THOUSANDS.fullmatch(text) and self.sheet.decimal_mark == ".":
+            return self._refuse(f"{column} '{text}' is ambiguous in a file that has decimal points")
+        return value + 0.0 if math.isfinite(value) else self._refuse(f"{column} '{text}' is out of range")
+
+    def _ungrouped(self, text: str, unit: str) -> str:
+        # No antenna's frequency is as low as 1.950 MHz.
+        if self._whole_mhz and unit in ("", "mhz") and (grouped := _THOUSANDS.fullmatch(text)):
+            return grouped[1] + grouped[3]
+        if (groups := _GROUPS.fullmatch(text)) and unit != "ghz":
+            mark = groups[1]
+            if mark not in ",." or text.count(mark) > 1 or self.sheet.decimal_mark not in ("", mark):
+                return text.replace(mark, "")
+        return text
 
     def _refuse(self, problem: str) -> float | None:
         self.problems.append(problem)

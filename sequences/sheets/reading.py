@@ -1,116 +1,193 @@
-"""CSV, TSV and xlsx files, as people save them, read into a header and rows of text."""
+"""Finds the table in a file: its sheet, its header and its rows. It notes whatever it leaves unused."""
 
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from sequences.errors import InputError
-from sequences.files import MAX_BYTES, decode, read_bytes
-from sequences.sheets.headers import UNITS, parse_header, unit_key
+from sequences.files import read_bytes
+from sequences.sheets.columns import (
+    Choices,
+    Column,
+    columns_of,
+    count_known,
+    label_of,
+    with_unit_columns,
+    with_units_row,
+)
+from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, SheetRow, too_many_rows
+from sequences.sheets.headers import bare_name
+from sequences.sheets.texts import text_rows
+from sequences.sheets.units import UNITS, number_and_unit
+from sequences.sheets.workbooks import is_workbook, workbook_grids
+from sequences.words import first_few, listed
 
-MAX_ROWS = 100_000
-_MAX_COLUMNS = 500
-_HEADER_WITHIN_ROWS = 100
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
-_POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+")
-
-
-class SheetRow(NamedTuple):
-    """`number` counts from the top of the file, as a spreadsheet does."""
-
-    number: int
-    cells: list[str]
-
-
-class Column(NamedTuple):
-    position: int
-    unit: str
+_DECIMALS = {".": re.compile(r"[-+]?\d*\.\d+"), ",": re.compile(r"[-+]?\d*,\d+")}
+_INDEX_NAMES = ("", "#", "no", "nr", "n", "number", "index", "idx", "id", "point", "row", "unnamed:0")
+_SUMMARY = re.compile(
+    r"(averages?|avg|mean|median|totals?|sum|count|min(imum)?|max(imum)?|st(an)?d(ard)?\.? ?(dev\w*)?|sd)\b.*",
+    re.IGNORECASE,
+)
+# A header with this many known columns is a table, even beside a better one.
+_SURELY_A_TABLE = 5
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """`remarks` say what of the file is not used. Whoever reads the rows adds to them."""
+
     name: str
     header: list[str]
     columns: dict[str, Column]
     rows: list[SheetRow]
+    ignored: frozenset[int] = frozenset()
+    remarks: list[str] = field(default_factory=list)
+    numbers: dict[tuple[str, str, str], float] = field(default_factory=dict, repr=False, compare=False)
 
     def require(self, names: Iterable[str]) -> None:
         if missing := [name for name in names if name not in self.columns]:
             found = ", ".join(cell for cell in self.header if cell)
-            raise InputError(f"{self.name} has no column {', '.join(missing)}. Its header is: {found}.")
+            raise InputError(
+                f"{self.name} has no column {', '.join(missing)}. Its header is: {found}. "
+                f'If it has another name there, give that: --column {missing[0]}="NAME".'
+            )
+
+    def remark(self, text: str) -> None:
+        self.remarks.append(f"{Path(self.name).name}: {text}")
 
     @cached_property
-    def uses_decimal_points(self) -> bool:
+    def decimal_mark(self) -> str:
+        """As the numbers other than frequencies have it. Empty if none has any."""
         positions = [each.position for name, each in self.columns.items() if name in UNITS and name != "frequency"]
-        cells = (row.cells[position] for row in self.rows for position in positions)
-        return any(_POINT_DECIMAL.fullmatch(cell) for cell in cells)
+        for mark, pattern in _DECIMALS.items():
+            if any(pattern.fullmatch(row.cells[position]) for row in self.rows for position in positions):
+                return mark
+        return ""
+
+    def unused(self, quiet: Collection[str] = ()) -> dict[str, list[str]]:
+        """The filled cells of each column that is not read, by its label. But not row numbers, or `quiet` names."""
+        used = {*self.ignored, *(at for column in self.columns.values() for at in (column.position, column.unit_at))}
+        found = {}
+        for position, name in enumerate(map(bare_name, self.header)):
+            if position in used or name in quiet:
+                continue
+            cells = [row.cells[position] for row in self.rows if row.cells[position]]
+            is_index = name in _INDEX_NAMES and (name or position == 0) and all(cell.isdigit() for cell in cells)
+            if cells and not is_index:
+                found[label_of(self.header, position)] = cells
+        return found
+
+    def remark_on_unused(self, quiet: Collection[str] = ()) -> None:
+        if labels := [f"'{label}'" for label in self.unused(quiet)]:
+            self.remark(f"{_plural('the column', labels, first_few(labels, 12))} not used.")
+
+    def drop_other_rows(
+        self, essential: Collection[str], is_name: Callable[[str], object] = lambda text: False
+    ) -> None:
+        """Takes out footers and subtitles, and says so.
+
+        Such a row has no number in an `essential` column, or calls itself an average or the like. A row that holds only
+        numbers is kept, and so refused: it may be a result without its point.
+        """
+        positions = [self.columns[name].position for name in essential if name in self.columns]
+        read = [
+            column.position
+            for name, column in self.columns.items()
+            if name in UNITS and not name.startswith(("u1", "mpe"))
+        ]
+        kept, dropped = [], []
+        for row in self.rows:
+            cells = row.cells
+            first = next(cell for cell in cells if cell)
+            has_numbers = any(cells[at][-1:].isdigit() or number_and_unit(cells[at]) for at in positions)
+            if (has_numbers and not _SUMMARY.fullmatch(first)) or cells == self.header or any(map(is_name, cells)):
+                kept.append(row)
+                continue
+            has_words = not number_and_unit(first) and not first.startswith(("#N", "#D", "#V", "=("))
+            if not has_words and any((parts := number_and_unit(cells[at])) and float(parts[0]) for at in read):
+                kept.append(row)
+            elif has_words and first.upper() != "END":
+                dropped.append(f"{row.number} ('{first[:30]}')")
+        if not kept:
+            return  # Then each is refused, with its own reason.
+        self.rows[:] = kept
+        if dropped:
+            what = "are no points, and were" if len(dropped) > 1 else "is not a point, and was"
+            self.remark(f"row {first_few(dropped, 8)} {what} not used.")
 
 
-def read_sheet(path: Path, known: Collection[str], name: str | None = None) -> Sheet:
+def read_sheet(path: Path, known: Collection[str], name: str | None = None, choices: Choices | None = None) -> Sheet:
     """Finds the header among the first rows by the `known` column names. Messages call the file `name`."""
-    name = name or str(path)
-    data = read_bytes(path)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old or password-protected Excel file. Save it as plain xlsx or as CSV.")
-    rows = _workbook_rows(data, name, known) if data.startswith(b"PK\x03\x04") else _text_rows(data, name, known)
-    head = list(islice(rows, _HEADER_WITHIN_ROWS))
+    name, choices = name or str(path), choices or Choices()
+    rows, others = rows_in(read_bytes(path), name, known, choices)
+    head = list(islice(rows, HEADER_WITHIN_ROWS))
     if not head:
         raise InputError(f"{name} is empty.")
-    score, at = _best_header(head, known)
+    score, at = best_header(head, known, choices)
     if score < 2:
         raise InputError(f"{name} has no header row. Expected columns such as {', '.join(islice(known, 10))}.")
     header = head[at]
     body = list(islice(chain(head[at + 1 :], rows), MAX_ROWS + 1))
     if len(body) > MAX_ROWS:
-        raise _too_many_rows(name)
+        raise too_many_rows(name)
     for row in body:
         row.cells.extend([""] * (len(header.cells) - len(row.cells)))
-    columns = _columns(header, name, known)
+    columns = columns_of(header, name, known, choices)
     if above := [str(row.number) for row in head[:at] if _looks_like_data(row, columns)]:
         raise InputError(f"{name}: row {', '.join(above)} holds data, but the header is below, in row {header.number}.")
-    if body and (units := _units_row(body[0], columns)) is not None:
-        columns |= units
+    if body and (with_units := with_units_row(body[0], columns, name)):
+        columns = with_units
         del body[0]
     if not body:
         raise InputError(f"{name} has a header but no rows.")
-    return Sheet(name, header.cells, columns, body)
+    sheet = Sheet(
+        name,
+        header.cells,
+        with_unit_columns(header.cells, body, columns, name),
+        body,
+        frozenset(choices.ignored(header.cells)),
+    )
+    if others:
+        sheet.remark(f"{_plural('the sheet', others, listed(others))} not read.")
+    return sheet
 
 
-def _too_many_rows(name: str) -> InputError:
-    return InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows.")
+def rows_in(data: bytes, name: str, known: Collection[str], choices: Choices) -> tuple[Iterator[SheetRow], list[str]]:
+    """The rows of the table's sheet, and the other sheets that hold anything."""
+
+    def score(rows: Sequence[SheetRow]) -> int:
+        return best_header(rows[:HEADER_WITHIN_ROWS], known, choices)[0]
+
+    if not is_workbook(data):
+        if choices.sheet:
+            raise InputError(f"{name} is a text file, and has no sheet '{choices.sheet}'.")
+        return text_rows(data, name, score), []
+    grids = workbook_grids(data, name)
+    if choices.sheet:
+        found = [title for title in grids if title.strip().casefold() == choices.sheet.strip().casefold()]
+        if not found:
+            raise InputError(f"{name} has no sheet '{choices.sheet}' that holds anything. It has: {', '.join(grids)}.")
+    else:
+        scores = {title: score(rows) for title, rows in grids.items()}
+        best = max(scores.values(), default=0)
+        found = [title for title, each in scores.items() if each == best or each >= _SURELY_A_TABLE]
+        if best >= 2 and len(found) > 1:
+            raise InputError(f"{name} has a table on several sheets: {', '.join(found)}. Choose one with --sheet.")
+    others = [
+        f"'{title}' ({len(rows)} row{'s' * (len(rows) > 1)})" for title, rows in grids.items() if title not in found[:1]
+    ]
+    return iter(grids[found[0]] if found else []), others
 
 
-def _best_header(rows: Sequence[SheetRow], known: Collection[str]) -> tuple[int, int]:
+def best_header(rows: Sequence[SheetRow], known: Collection[str], choices: Choices) -> tuple[int, int]:
     """How many known columns the likeliest header names, and its index."""
-    scores = [sum(len(cell) < 80 and parse_header(cell, known) is not None for cell in row.cells) for row in rows]
+    scores = [count_known(row.cells, known, choices) for row in rows]
     best = max(scores, default=0)
     return best, scores.index(best) if scores else 0
-
-
-def _columns(header: SheetRow, name: str, known: Collection[str]) -> dict[str, Column]:
-    columns: dict[str, Column] = {}
-    problems = []
-    for position, cell in enumerate(header.cells):
-        if (parsed := parse_header(cell, known)) is None:
-            continue
-        column, unit = parsed
-        if column in columns:
-            first = columns[column].position + 1
-            problems.append(f"{column} appears twice, in columns {first} and {position + 1}: remove one")
-        elif unit and column in UNITS and unit not in UNITS[column]:
-            problems.append(f"'{cell}' has an unknown unit: use {' or '.join(UNITS[column])}")
-        columns[column] = Column(position, unit)
-    if problems:
-        raise InputError(f"{name}, row {header.number}: the header cannot be used.", problems)
-    return columns
 
 
 def _looks_like_data(row: SheetRow, columns: dict[str, Column]) -> bool:
@@ -120,95 +197,5 @@ def _looks_like_data(row: SheetRow, columns: dict[str, Column]) -> bool:
     return numbers >= max(2, 0.75 * len(positions))
 
 
-def _units_row(row: SheetRow, columns: dict[str, Column]) -> dict[str, Column] | None:
-    """The columns with their units, if this row under the header holds nothing but units."""
-    stated = {name: unit_key(row.cells[column.position]) for name, column in columns.items()}
-    stated = {name: unit for name, unit in stated.items() if unit not in ("", "-")}
-    is_blank = not any(row.cells[column.position] for column in columns.values())
-    if not is_blank and all(unit in UNITS.get(name, ()) for name, unit in stated.items()):
-        return {name: Column(columns[name].position, unit) for name, unit in stated.items()}
-    return None
-
-
-def _filled(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[SheetRow]:
-    for number, raw in rows:
-        cells = [cell.strip().strip("\u200b\ufeff") for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield SheetRow(number, cells)
-
-
-def _text_rows(data: bytes, name: str, known: Collection[str]) -> Iterator[SheetRow]:
-    text = decode(data)
-    if "\0" in text:
-        raise InputError(f"{name} is not a CSV, TSV or xlsx file.")
-
-    def split(content: str, delimiter: str) -> Iterator[SheetRow]:
-        reader = csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for number, cells in enumerate(reader, start=1):
-                if any(_swallowed_rows(cell, delimiter, len(cells)) for cell in cells):
-                    raise InputError(f"{name}, row {number}: a quotation mark is opened and not closed.")
-                yield from _filled([(number, cells)])
-        except csv.Error as error:
-            raise InputError(f"{name}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
-
-    def score(delimiter: str) -> int:
-        lines = text[:100_000].splitlines()[:_HEADER_WITHIN_ROWS]
-        rows = _filled((0, [cell.strip(' "') for cell in line.split(delimiter, _MAX_COLUMNS)]) for line in lines)
-        return _best_header(list(rows), known)[0]
-
-    return split(text, max(",;\t| ", key=score))
-
-
-def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
-    """Whether a cell of several lines is really the rows after an unclosed quotation mark."""
-    return (
-        "\n" in cell
-        and delimiter != " "
-        and any(line.count(delimiter) >= max(width // 2, 3) for line in cell.splitlines()[1:])
-    )
-
-
-def _cell_text(cell: Any) -> str:
-    """A cell that shows 25 % holds 0.25, which under a header in per cent would be misread."""
-    value = cell.value
-    if isinstance(value, float) and abs(value) < 1 and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-        return f"{100 * value:.12g}%"
-    return "" if value is None else str(value)
-
-
-def _filled_rows(xml: bytes) -> int:
-    return sum(b"<v>" in row or b"<is>" in row for row in xml.split(b"</row>"))
-
-
-def _workbook_rows(data: bytes, name: str, known: Collection[str]) -> Iterator[SheetRow]:
-    import openpyxl  # noqa: PLC0415 - slow
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"{name} unpacks to more than the limit of {MAX_BYTES // 1_000_000} MB.")
-            # Parsing takes a second for every ten thousand rows, so they are counted first.
-            sheets = (archive.read(member) for member in archive.namelist() if member.startswith("xl/worksheets/sheet"))
-            if any(_filled_rows(xml) > MAX_ROWS + _HEADER_WITHIN_ROWS for xml in sheets):
-                raise _too_many_rows(name)
-        with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            tables = {}
-            for sheet in workbook.worksheets:
-                sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-                numbered = enumerate(sheet.iter_rows(), start=1)
-                rows = _filled((number, map(_cell_text, row[:_MAX_COLUMNS])) for number, row in numbered)
-                tables[sheet.title] = list(islice(rows, MAX_ROWS + _HEADER_WITHIN_ROWS + 1))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
-        raise InputError(f"{name} cannot be read as an xlsx workbook: {error}.") from None
-    scores = {title: _best_header(rows[:_HEADER_WITHIN_ROWS], known)[0] for title, rows in tables.items()}
-    best = max(scores.values(), default=0)
-    found = [title for title, score in scores.items() if score == best or score >= 5]
-    if best >= 2 and len(found) > 1:
-        raise InputError(f"{name} has a table on several sheets ({', '.join(found)}). Keep one, or save it as CSV.")
-    return iter(tables[found[0]] if found else [])
+def _plural(noun: str, things: Sequence[str], names: str) -> str:
+    return f"{noun}s {names} were" if len(things) > 1 else f"{noun} {names} was"

@@ -9,8 +9,9 @@ from sequences.configuration import SITE_COLUMNS, Configuration
 from sequences.errors import InputError
 from sequences.files import replacing
 from sequences.sheets.cells import RowReader
-from sequences.sheets.headers import UNITS
-from sequences.sheets.reading import Sheet, SheetRow
+from sequences.sheets.grids import SheetRow
+from sequences.sheets.reading import Sheet
+from sequences.sheets.units import OFFSET, PER_WATT, UNITS
 
 Cell = str | float | None
 
@@ -42,15 +43,23 @@ def write_configurations(path: str | Path, configurations: Iterable[Configuratio
 
 def write_extended(path: str | Path, sheet: Sheet, added: Mapping[str, Sequence[Cell]]) -> None:
     """A sheet as it was read, with these columns added, or replaced where it has them."""
-    kept = [position for position, name in enumerate(sheet.header) if name.lower() not in added]
-    numeric = {column.position: name for name, column in sheet.columns.items() if name in UNITS}
+    # A value for one watt and an offset are not converted here, so they keep their cells and their units.
+    numeric = {
+        column.position: name
+        for name, column in sheet.columns.items()
+        if name in UNITS and not any(RowReader(sheet, row).unit(name) in (PER_WATT, OFFSET) for row in sheet.rows)
+    }
+    spent = {sheet.columns[name].unit_at for name in numeric.values()}
+    kept = [at for at, name in enumerate(sheet.header) if name.lower() not in added and at not in spent]
     header = list(sheet.header)
     for position, name in numeric.items():
-        if sheet.columns[name].unit:  # The values are written in the standard unit, so the header must not say another.
+        if (
+            sheet.columns[name].unit or sheet.columns[name].unit_at is not None
+        ):  # The values are written in the standard unit, so the header must not say another.
             header[position] = name
 
     def cells(row: SheetRow) -> Iterator[Cell]:
-        reader = RowReader(sheet, row)
+        reader = RowReader(sheet, row, whole_mhz=True)
         for position in kept:
             number = reader.number(numeric[position]) if position in numeric else None
             yield row.cells[position] if number is None else number

@@ -120,7 +120,7 @@ def test_every_bad_row_is_named_at_once(tmp_path):
         good.replace(",10,", ",7,"): "no target at distance 7",
         good.replace("20.5", "high"): "power 'high' is not a number",
         HEADER: "header appears twice",
-        "Total,,,,,,,,,,3,": "antenna 'Total'",
+        ",,,,,,,,,,3,": "antenna is empty",
     }
     with pytest.raises(InputError, match=r"table\.csv: 13 rows") as refusal:
         read(tmp_path, "\n".join([HEADER, good, *bad]))
@@ -147,7 +147,7 @@ REFUSED = {
     "no rows": lambda: HEADER,
     "no header": lambda: "\n".join(ROWS),
     "quotation mark": lambda: "\n".join([f"{HEADER},note", f'{ROWS[0]},"open', *ROWS[1:]]),
-    "old or password-protected": lambda: b"\xd0\xcf\x11\xe0" + bytes(99),
+    "damaged or password-protected": lambda: b"\xd0\xcf\x11\xe0" + bytes(99),
     "cannot be read as an xlsx": lambda: workbook(cells(CLEAN))[:900],
     "several sheets": lambda: workbook(cells(CLEAN), more=cells(CLEAN)),
     "100,000 rows": lambda: HEADER + f"\n{ROWS[0]}" * 100_001,

@@ -3,22 +3,20 @@
 import math
 from dataclasses import dataclass, field
 
-from sequences.sheets.cells import quantity
-from sequences.sheets.headers import UNITS, Convert
+from sequences.sheets.units import FRACTION, MHZ, SAR, Convert, Units, quantity
 
 _NOT_GIVEN = ("", "-", "--", "–", "n/a", "na", "n.a.", "nan", "none")
 _NO_VALUE = 1e30  # SCPI's 9.91E37 is above this.
-_UNCERTAINTY = UNITS["u1g"] | {"db": lambda db: 10 ** (min(db, 10) / 10) - 1}
 _CELSIUS: dict[str, Convert] = dict.fromkeys(("°c", "c", "ºc", "degc"), float)
 
-FIELD_UNITS: dict[str, dict[str, Convert]] = {
-    "sar1g": UNITS["sar1g"],
-    "sar10g": UNITS["sar10g"],
-    "u1g": _UNCERTAINTY,
-    "u10g": _UNCERTAINTY,
+FIELD_UNITS: dict[str, Units] = {
+    "sar1g": SAR,
+    "sar10g": SAR,
+    "u1g": FRACTION,
+    "u10g": FRACTION,
     "drift_db": {"db": float, "%": lambda percent: 10 * math.log10(max(1 + percent / 100, 1e-9))},
     "liquid_c": _CELSIUS | {"°f": lambda value: (value - 32) / 1.8, "k": lambda value: value - 273.15},
-    "frequency_mhz": UNITS["frequency"],
+    "frequency_mhz": MHZ,
 }
 
 

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 
 from drivers.errors import PassedOver
 from sarval_lab.bench.exports.fields import FIELD_UNITS, Export
-from sequences.sheets.cells import quantity
-from sequences.sheets.headers import unit_key
+from sequences.sheets.units import quantity, unit_key
 
 _LABEL_AND_UNIT = re.compile(r"(.*?)(?:\s*[(\[]([^()\[\]]*)[)\]]|\s+in\s+(\S+)|[\s,/]+(\S+)|(%))")
 # In a bracket, these are units even where they do not fit. Other text there, such as "10 g", is part of the label.
-_UNITS = {"w/g", "µw/g", "uw/g", "µw/kg", "dbm", *(unit for units in FIELD_UNITS.values() for unit in units)}
+_UNITS = {"w/kg/w", "w/g", "uw/g", "µw/kg", "dbm", *(unit for units in FIELD_UNITS.values() for unit in units)}
 
 Rows = Sequence[Sequence[str]]
 

@@ -13,9 +13,8 @@ from sarval_lab.bench.exports.fields import FIELD_UNITS
 from sarval_lab.bench.exports.reading import exports_in, result_of
 from sarval_lab.bench.instrument_sections import FolderSar
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.bench.loading import load_bench
 from sarval_lab.bench.presets import Answers, bench_file
-from sarval_lab.cli.inputs import operator_from
+from sarval_lab.cli.inputs import bench_at, operator_from
 from sarval_lab.cli.options import AsJson, BenchArgument, OperatorName
 from sarval_lab.cli.output import Status, finish, warn
 from sarval_lab.cli.terminal import supervise
@@ -80,7 +79,7 @@ def _ask() -> Answers:
 
 def check(bench: BenchArgument, as_json: AsJson = False) -> None:
 
-    loaded = load_bench(bench)
+    loaded = bench_at(bench)
     found = check_bench(loaded)
     lines = [
         *(f"{TITLES[role]}: {identity}" for role, identity in found.instruments.items()),
@@ -106,7 +105,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
 
-    loaded, controls, name = load_bench(bench), Controls(), operator_from(operator)
+    loaded, controls, name = bench_at(bench), Controls(), operator_from(operator)
     try:
         paths = supervise(
             lambda: calibrate_bench(loaded, controls, name, power_dbm=power, pad_db=pad), controls, loaded, name
@@ -125,7 +124,7 @@ def commission(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-    loaded, controls, name = load_bench(bench), Controls(), operator_from(operator)
+    loaded, controls, name = bench_at(bench), Controls(), operator_from(operator)
     transcript = transcript_path(loaded)
     data: dict[str, object] = {"passed": False, "transcript": str(transcript), "simulated": loaded.simulated}
     work = partial(commission_bench, loaded, controls, name, transcript, power_dbm=power, source=source)
@@ -149,7 +148,7 @@ def read_export(
     file: Annotated[Path, typer.Argument(help="A file that the SAR system exported.")],
     as_json: AsJson = False,
 ) -> None:
-    sar = load_bench(bench).settings.sar
+    sar = bench_at(bench).settings.sar
     if not isinstance(sar, FolderSar):
         raise InputError(f'{bench} has no watched folder: its sar.driver is "{sar.driver}".')
     try:

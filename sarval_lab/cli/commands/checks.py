@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.bench.loading import load_bench
 from sarval_lab.campaign.entries import Liquid
+from sarval_lab.cli.inputs import bench_at
 from sarval_lab.cli.options import AsJson, BenchFile, CampaignOption, OperatorName
 from sarval_lab.cli.output import finish, warn
 from sarval_lab.cli.running import run_and_finish
@@ -32,7 +32,7 @@ def system_check(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-    loaded = load_bench(bench)
+    loaded = bench_at(bench)
     names = [name.upper() for name in source or (each.source for each in loaded.settings.system_checks)]
     given = [_by_source("permittivity", permittivity, names), _by_source("conductivity", conductivity, names)]
     given.append(_by_source("temperature", temperature, names, is_shared=True))

@@ -11,40 +11,45 @@ from sarval_lab.bench.limits import Limits
 from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
-    fraction,
+    choices_from,
     other_mass,
     pairs,
     refuse_overwriting,
+    results_from,
     space_from,
     system_from,
+    table_from,
     warn_of_wide_mpe,
 )
 from sarval_lab.cli.options import (
     AsJson,
     CatalogueFiles,
+    ColumnNames,
     Details,
     MassChoice,
     OptionalBench,
     Output,
     Report,
     Seed,
+    SheetName,
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import Status, failure_lines, finish, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark, warn
 from sarval_lab.engine import criteria
 from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.procedures.opening import start_time
 from sarval_lab.reports.content import Origin, of_list
+from sequences.configuration import spaced
 from sequences.errors import InputError
 from sequences.files import write_bytes
 from sequences.planning import plans, timetable
 from sequences.planning.logistics import Logistics
 from sequences.sampling import samples
-from sequences.tables.reading import read_measurements, read_table
 from sequences.tables.writing import write_configurations
+from sequences.words import first_few
 
 
 def sample(
@@ -55,6 +60,8 @@ def sample(
     catalogue: CatalogueFiles = None,
     model: Annotated[Path | None, typer.Option(help="Draw test points: in this model's area, and new to it.")] = None,
     exclude: Annotated[Path | None, typer.Option(help="A list whose points must not be drawn.")] = None,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     area: Annotated[
         tuple[float, float] | None, typer.Option(help="Width and length in mm; 0 0 for a scanning system.")
     ] = None,
@@ -70,7 +77,7 @@ def sample(
         space = replace(space, x_mm=(-area[0] / 2, area[0] / 2), y_mm=(-area[1] / 2, area[1] / 2))
     if angles:
         space = replace(space, angle_deg=angles)
-    excluded = read_table(exclude, space.catalogue).configurations if exclude else []
+    excluded = table_from(exclude, space.catalogue, choices_from(sheet, columns)).configurations if exclude else []
     if model:
         loaded = load_model(model, space.catalogue)
         space = within_model(space, loaded)
@@ -81,10 +88,12 @@ def sample(
 
 
 def plan(
-    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV, xlsx, xls or ods.")],
     bench: OptionalBench = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the list in the planned order.")] = None,
     start: Annotated[str | None, typer.Option(help="Such as 08:00 or '2027-01-11 08:00'. By default, now.")] = None,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     chart: Annotated[Path | None, typer.Option(help="Draw the timetable: .png, .svg or .pdf.")] = None,
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
@@ -94,7 +103,7 @@ def plan(
     if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{chart}: a chart is written as .png, .svg or .pdf.")
     loaded = bench_from(bench, catalogue)
-    table = read_table(file, catalogue_from(catalogue, loaded))
+    table = table_from(file, catalogue_from(catalogue, loaded), choices_from(sheet, columns))
     logistics, begins, simulated = Logistics(), datetime.now().timestamp(), False
     if loaded:
         logistics, begins, simulated = loaded.logistics, start_time(loaded), loaded.simulated
@@ -116,9 +125,15 @@ def plan(
 
 
 def verify(
-    file: Annotated[Path, typer.Argument(help="The measurements: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="The measurements: CSV, TSV, xlsx, xls or ods.")],
     mass: MassChoice = MassChoice.TEN,
     uncertainty: Uncertainty = None,
+    partial: Annotated[
+        bool,
+        typer.Option("--partial", help="Judge the rows that have a result. It gives no pass while others have none."),
+    ] = False,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     report: Report = None,
     system: SystemFacts = None,
     details: Details = None,
@@ -130,19 +145,24 @@ def verify(
     refuse_overwriting(report, file, bench)
     loaded = bench_from(bench, catalogue)
     known, info = catalogue_from(catalogue, loaded), system_from(system, loaded)
-    measurements = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    choices = choices_from(sheet, columns)
+    results = results_from(file, mass.mass, uncertainty, known, choices, partial)
+    measurements, unmeasured = results.measurements, results.unmeasured
+    if not measurements:
+        raise InputError(f"{file} has no result at {spaced(mass.mass)} yet.")
+    if unmeasured:
+        remark(f"{file.name}: no result yet, and so no pass, for row {first_few(unmeasured, 30)}.")
     warn_of_wide_mpe(measurements)
     result, diagnosis = criteria.verify(measurements), diagnose(measurements)
     if report:
         from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
-        other = other_mass(file, mass.mass, uncertainty, known)
-        write_report(
-            of_list(measurements, other, info, Origin(f"File {file.name}", loaded, pairs(details))),
-            report,
-        )
+        other = other_mass(results, mass.mass, uncertainty, known, choices)
+        origin = Origin(f"File {file.name}", loaded, pairs(details), REMARKS)
+        write_report(of_list(measurements, other, info, origin, len(unmeasured)), report)
     data = {
-        "passed": result.passed,
+        "passed": result.passed and not unmeasured,
+        "unmeasured": unmeasured,
         "points": result.points,
         "worst_deviation_db": result.worst_deviation_db,
         "past_mpe": [each.row for each in result.failures],
@@ -150,8 +170,11 @@ def verify(
         "mass": mass.mass,
         "simulated": any(each.simulated for each in measurements),
     }
-    text = "\n".join([*failure_lines(measurements, diagnosis), str(result.criterion)])
-    finish(as_json, data, text, Status.DONE if result.passed else Status.FAILED)
+    last = str(result.criterion)
+    if unmeasured and result.passed:
+        last = f"UNFINISHED: the measured rows are within the MPE. Not measured: row {first_few(unmeasured, 30)}."
+    code = Status.FAILED if not result.passed else Status.STOPPED if unmeasured else Status.DONE
+    finish(as_json, data, "\n".join([*failure_lines(measurements, diagnosis), last]), code)
 
 
 def _parse_start(text: str) -> float:

@@ -11,17 +11,20 @@ from sarval_lab.cli.inputs import (
     about,
     bench_from,
     catalogue_from,
-    fraction,
+    choices_from,
     other_mass,
     pairs,
     refuse_overwriting,
+    results_from,
     space_from,
     system_from,
+    table_from,
     warn_of_wide_mpe,
 )
 from sarval_lab.cli.options import (
     AsJson,
     CatalogueFiles,
+    ColumnNames,
     Details,
     FitChoice,
     FitOption,
@@ -34,10 +37,11 @@ from sarval_lab.cli.options import (
     Report,
     Seed,
     Settings,
+    SheetName,
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import Status, failure_lines, finish, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, warn
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.diagnosis import diagnose
@@ -52,7 +56,6 @@ from sarval_lab.reports.content import Origin, of_model
 from sequences.catalogue import Catalogue
 from sequences.configuration import SITE_COLUMNS
 from sequences.errors import InputError
-from sequences.tables.reading import read_measurements, read_table
 from sequences.tables.writing import write_extended, write_table
 from sequences.words import first_few
 
@@ -64,7 +67,7 @@ class ShapeChoice(StrEnum):
 
 
 ModelFile = Annotated[Path, typer.Argument(help="A model file, of sarval or of sarvalidation.site.")]
-MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, TSV or xlsx.")]
+MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, TSV, xlsx, xls or ods.")]
 ModelMass = Annotated[MassChoice | None, typer.Option(help="Must be the model's, which is the default.")]
 
 
@@ -73,6 +76,8 @@ def create(
     output: Output,
     mass: MassChoice = MassChoice.TEN,
     uncertainty: Uncertainty = None,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     fit: FitOption = FitChoice.ROBUST,
     variogram: ShapeChoice = ShapeChoice.GAUSSIAN,
     settings: Settings = None,
@@ -89,7 +94,9 @@ def create(
     loaded = bench_from(bench, catalogue)
     known = catalogue_from(catalogue, loaded)
     chosen = FitSettings(**{"fit": fit.value, "shape": variogram.value} | pairs(settings))
-    training = read_measurements(file, mass.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    choices = choices_from(sheet, columns)
+    results = results_from(file, mass.mass, uncertainty, known, choices)
+    training = results.measurements
     with about(file):
         model = create_model(training, chosen, system=system_from(system, loaded))
     save_model(model, output)
@@ -100,8 +107,8 @@ def create(
         _report(
             report,
             model,
-            Origin(f"File {file.name}", loaded, pairs(details)),
-            other=other_mass(file, mass.mass, uncertainty, known),
+            Origin(f"File {file.name}", loaded, pairs(details), REMARKS),
+            other=other_mass(results, mass.mass, uncertainty, known, choices),
         )
     fitted = model.fit.variogram
     data = {
@@ -135,6 +142,8 @@ def confirm(
     file: MeasurementsFile,
     mass: ModelMass = None,
     uncertainty: Uncertainty = None,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     settings: Settings = None,
     report: Report = None,
     details: Details = None,
@@ -147,18 +156,20 @@ def confirm(
     lab = bench_from(bench, catalogue)
     known = catalogue_from(catalogue, lab)
     loaded = _load(model, known, mass)
-    test = read_measurements(file, loaded.mass, uncertainty=fraction(uncertainty), catalogue=known)
+    choices = choices_from(sheet, columns)
+    results = results_from(file, loaded.mass, uncertainty, known, choices)
+    test = results.measurements
     result = confirm_model(loaded, test, ConfirmSettings(**pairs(settings)))
     for warning in (*result.warnings, *remark_on(loaded.tries)):
         warn(warning)
     _warn_if_loosened(loaded, confirmation=result)
     warn_of_wide_mpe(test)
     if report:
-        other = other_mass(file, loaded.mass, uncertainty, known)
+        other = other_mass(results, loaded.mass, uncertainty, known, choices)
         _report(
             report,
             loaded,
-            Origin(f"Files {model.name} and {file.name}", lab, pairs(details)),
+            Origin(f"Files {model.name} and {file.name}", lab, pairs(details), REMARKS),
             test=test,
             confirmation=result,
             other=other,
@@ -218,7 +229,7 @@ def search(
     )
     write_table(output, [*SITE_COLUMNS, "pass", *mark], rows)
     if report:
-        _report(report, loaded, Origin(f"File {model.name}", lab, pairs(details)), search=found)
+        _report(report, loaded, Origin(f"File {model.name}", lab, pairs(details), REMARKS), search=found)
     data = {
         "cases": len(found.cases),
         "left_out": found.left_out,
@@ -238,10 +249,12 @@ def search(
 
 def predict(
     model: ModelFile,
-    file: Annotated[Path, typer.Argument(help="The configurations: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="The configurations: CSV, TSV, xlsx, xls or ods.")],
     output: Output,
     mass: ModelMass = None,
     mpe: Mpe = None,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     bench: OptionalBench = None,
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
@@ -249,7 +262,7 @@ def predict(
 
     refuse_overwriting(output, model, file, bench)
     known = catalogue_from(catalogue, bench_from(bench, catalogue))
-    loaded, table = _load(model, known, mass), read_table(file, known)
+    loaded, table = _load(model, known, mass), table_from(file, known, choices_from(sheet, columns))
     predictions = loaded.predict(table.configurations, SearchSettings(mpe_db=mpe).mpe_db)
     names = ("predicted_db", "model_error_db", "failure_percent")
     added: dict[str, list[Any]] = {name: [round(getattr(each, name), 4) for each in predictions] for name in names}

@@ -6,30 +6,39 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.bench.loading import load_bench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import request_repeats
-from sarval_lab.cli.inputs import operator_from
-from sarval_lab.cli.options import AsJson, BenchFile, CampaignArgument, CampaignOption, MassChoice, OperatorName
+from sarval_lab.cli.inputs import bench_at, choices_from, operator_from, table_from
+from sarval_lab.cli.options import (
+    AsJson,
+    BenchFile,
+    CampaignArgument,
+    CampaignOption,
+    ColumnNames,
+    MassChoice,
+    OperatorName,
+    SheetName,
+)
 from sarval_lab.cli.output import finish
 from sarval_lab.cli.running import run_and_finish
 from sarval_lab.locks import is_running
 from sarval_lab.procedures.listing import open_list
 from sequences.errors import InputError
-from sequences.tables.reading import read_table
 
 
 def run(
-    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV, xlsx, xls or ods.")],
     bench: BenchFile,
     campaign: CampaignOption,
     mass: MassChoice = MassChoice.TEN,
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
 
-    loaded = load_bench(bench)
-    open_list(campaign, loaded, read_table(file, loaded.catalogue), mass.mass)
+    loaded = bench_at(bench)
+    open_list(campaign, loaded, table_from(file, loaded.catalogue, choices_from(sheet, columns)), mass.mass)
     run_and_finish(campaign, loaded, operator, as_json)
 
 
@@ -50,7 +59,7 @@ def remeasure(
         if last < first:
             raise InputError(f"--points: the range {part} runs backwards.")
         numbers += range(first, last + 1)
-    loaded = load_bench(bench) if bench else None
+    loaded = bench_at(bench) if bench else None
     with Campaign(campaign) as record:
         request_repeats(record, numbers, reason, operator_from(operator))
         simulated = record.simulated

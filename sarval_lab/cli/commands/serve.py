@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.bench.loading import load_bench
 from sarval_lab.cli.inputs import (
+    bench_at,
     operator_from,
 )
 from sarval_lab.cli.options import (
@@ -35,7 +35,7 @@ def serve(
         raise InputError("Give either --bench FILE or --demo.")
     with contextlib.ExitStack() as cleanup:
         if bench:
-            loaded, data = load_bench(bench), data or bench.with_name("sarval-data")
+            loaded, data = bench_at(bench), data or bench.with_name("sarval-data")
         else:
             data = data or Path("sarval-demo-console")
             simulation = Simulation(seed=DEMO_SEED, speed=speed, person=True)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.bench.loading import load_bench
-from sarval_lab.cli.inputs import pairs
+from sarval_lab.cli.inputs import bench_at, pairs
 from sarval_lab.cli.options import (
     AsJson,
     BenchFile,
@@ -46,7 +45,7 @@ def validate(
     as_json: AsJson = False,
 ) -> None:
 
-    loaded = load_bench(bench)
+    loaded = bench_at(bench)
     fitting, confirming, searching = split_settings(
         {"fit": fit.value, "mpe_db": mpe, "population": population} | pairs(settings)
     )
@@ -76,6 +75,6 @@ def hunt(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-    loaded = load_bench(bench)
+    loaded = bench_at(bench)
     open_hunt(campaign, loaded, model, points, hours, seed)
     run_and_finish(campaign, loaded, operator, as_json)

@@ -7,11 +7,10 @@ from sarval_lab.bench.description import Bench
 from sarval_lab.bench.settings import CertificateSection
 from sarval_lab.campaign.entries import Liquid, Reading, Reference
 from sarval_lab.campaign.record import Campaign, Point
+from sequences.catalogue import ONE_WATT_DBM
 from sequences.configuration import MASSES, Mass
 
 ALONE = "check"
-
-_ONE_WATT_DBM = 30.0
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,8 @@ def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
         (each for each in opened.references if (each.source, each.distance_mm) == (source.name, source.distance_mm)),
         Reference(source.name, source.distance_mm, opened.check_tolerance or 0),
     )
-    targets = reference.certified_w_kg or [source.target_w_kg(mass, _ONE_WATT_DBM) for mass in MASSES]
-    scale, liquid = 10 ** ((_ONE_WATT_DBM - reading.delivered_dbm) / 10), reference.liquid
+    targets = reference.certified_w_kg or [source.target_w_kg(mass, ONE_WATT_DBM) for mass in MASSES]
+    scale, liquid = 10 ** ((ONE_WATT_DBM - reading.delivered_dbm) / 10), reference.liquid
     return Checked(
         campaign=campaign.directory.resolve().name,
         step=point.step,

@@ -52,7 +52,7 @@ def basis_of(bench: Bench, identities: Mapping[str, Identity]) -> str:
         if section
     }
     facts["instruments"] = [(each.model, each.serial) for role in _TESTED_ROLES if (each := identities.get(role))]
-    facts["gains"] = [band.gain_db for band in settings.all_bands]
+    facts["gains"] = [band.model_dump(mode="json", include={"gain_db"}) for band in settings.all_bands]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -134,3 +134,63 @@ def test_losses_add_and_subtract_and_a_negative_one_is_refused(tmp_path):
     (tmp_path / "cable.csv").write_text("frequency,loss\n1200,-1\n")
     with pytest.raises(InputError, match="row 2: loss -1"):
         load_table("cable.csv", tmp_path, 500)
+
+
+@pytest.mark.parametrize(
+    ("source", "text", "cause"),
+    [
+        ([[1000, -30]], "", "the loss is -30 dB"),
+        ([[1000, 30], [1000, 31]], "", "given twice"),
+        ("a.s2p", "# MHz S DB\n1000 0 0 -30 0 0 0 0 0\n1000 0 0 -31 0 0 0 0 0\n", "given twice"),
+        ("a.s2p", "1000 0 0 -30 0 0 0 0 0\n", "no line such as"),
+        ("a.s2p", "# MHz S DB\n1000 0 0 -30 0 x\n", "cannot be read as a Touchstone file"),
+        ("a.s2p", "# MHz Z DB\n1000 0 0 -30 0 0 0 0 0\n", "Z-parameters"),
+        ("a.s1p", "# MHz S DB\n1000 -30 0\n", "needs two"),
+        ("a.csv", "frequency,S21 (dB)\n1000,30\n", "row 2: s21 30"),
+        ({"add": [], "subtract": ["a.csv"]}, "frequency,loss\n1000,30\n", "A sum of tables"),
+    ],
+)
+def test_every_form_of_loss_table_gets_the_same_checks(tmp_path, source, text, cause):
+    (tmp_path / (source if isinstance(source, str) else "a.csv")).write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_table(source, tmp_path, 500)
+
+
+def test_a_couplers_four_ports_need_a_choice(tmp_path):
+    rows = "".join(
+        f"{mhz}"
+        + "".join(f" {-10 * out - into} 0" + "\n" * (into == 4) for out in (1, 2, 3, 4) for into in (1, 2, 3, 4))
+        for mhz in (1, 2)
+    )
+    (tmp_path / "c.s4p").write_text(f"# S GHz R 50 DB\n{rows}")
+    with pytest.raises(InputError, match=r"ports = \[1, 3\]"):
+        load_table("c.s4p", tmp_path, 1000)
+    path, chosen = (
+        tmp_path / "b.toml",
+        {"add": [{"file": "c.s4p", "ports": [1, 3]}], "subtract": [{"file": "c.s4p", "ports": [1, 2]}]},
+    )
+    path.write_text(
+        edited(
+            DEFAULT_BENCH.read_text(),
+            {
+                "slots.0.forward_loss": chosen,
+                "slots.0.reflected_loss": {"file": "c.s4p", "ports": [2, 4]},
+                "limits.max_calibration_gap_mhz": 1000,
+            },
+        )
+    )
+    assert [load_bench(path).loss_db(port, 0, 1500) for port in ("forward", "reflected")] == pytest.approx([10, 42])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'frequency,loss\n"1,000",20.0\n"1,400",40.0\n',
+        "frequency;loss\n1.000;20,0\n1.400;40,0\n",
+        "frequency (Hz);loss\n1 000 000 000;20\n1.400.000.000;40\n",
+        "# DB MHZ S\n1400 0 0 -40 0 0 0 0 0\n1000 0 0 -20 0 0 0 0 0\n",
+    ],
+)
+def test_separators_that_can_only_be_thousands_and_a_falling_sweep_are_read(tmp_path, text):
+    (path := tmp_path / ("a.s2p" if "#" in text else "a.csv")).write_text(text)
+    assert load_table(path.name, tmp_path, 500).at(1100) == pytest.approx(25)

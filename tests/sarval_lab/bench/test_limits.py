@@ -69,7 +69,7 @@ def test_every_slot_must_be_able_to_measure_a_point():
 
 @pytest.mark.parametrize(("axis", "edge", "beyond"), [("x_mm", 60, 60.1), ("x_mm", -60, -60.1), ("angle_deg", 0, -1)])
 def test_the_travel(axis, edge, beyond):
-    limits = Limits(bench())
+    limits = Limits(bench(positioner__angle__travel=[0, 345]))
     assert limits.problems(point(**{axis: edge})) == []
     assert "outside the positioner's travel" in limits.problems(point(**{axis: beyond}))[0]
 
@@ -91,7 +91,7 @@ def test_what_the_bench_lacks_is_named():
     assert limits.problems(point()) == ["the lab does not own D300"]
     assert "no waveform or pulse for M2" in limits.problems(point(20, "M2"))[1]
     assert "'M99' is not in the catalogue" in limits.problems(point().model_copy(update={"modulation": "M99"}))[1]
-    assert limits.uncalibrated() == ["the amplifier has no gain at 450 MHz"]
+    assert limits.uncalibrated() == ["the amplifier has no gain at 450 MHz (the gain table covers 300 to 300 MHz)"]
     with pytest.raises(InputError, match=r"(?s)not calibrated.*no gain at 450"):
         limits.require_calibration()
     with pytest.raises(InputError, match="450 MHz is not calibrated"):

@@ -96,3 +96,9 @@ def test_a_position_is_asked_for_only_when_an_axis_without_a_motor_changes(make_
         assert run.result().finished
     assert titles == ["Mount D5000 at 10 mm, and set angle 180°", "Set angle 195°"]
     lab.assert_sound()
+
+
+def test_mounting_a_vpifa_warns_of_its_second_version(make_lab):
+    lab = make_lab(person=True)
+    with lab.running(["V750,750,20,M1,2,0,0,0"]):
+        assert "V750-V2 is another antenna" in " ".join(answer(lab).details)

@@ -1,0 +1,92 @@
+"""The one way to read a quantity and its unit. Lists, results, loss tables and the watched folder all use it."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+
+Convert = Callable[[float], float]
+Units = Mapping[str, Convert]
+
+# These two cannot be converted without the rest of the row, so its reader does that.
+PER_WATT, OFFSET = "w/kg/w", "offset"
+
+
+def _times(factor: float) -> Convert:
+    return lambda value: round(value * factor, 12)
+
+
+def _dbm_from(milliwatts: float) -> Convert:
+    return lambda value: round(10 * math.log10(value * milliwatts), 9) if value > 0 else math.nan
+
+
+_SAME: Convert = float
+MHZ: Units = {"mhz": _SAME, "ghz": _times(1e3), "khz": _times(1e-3), "hz": _times(1e-6)}
+DBM: Units = {"dbm": _SAME, "mw": _dbm_from(1), "w": _dbm_from(1e3), "dbw": lambda value: value + 30}
+DB: Units = {"db": _SAME}
+MM: Units = {"mm": _SAME, "cm": _times(10), "m": _times(1e3)}
+DEGREES: Units = dict.fromkeys(("deg", "°", "º", "degree", "degrees"), _SAME)
+SAR: Units = {"w/kg": _SAME, "mw/g": _SAME, "wkg": _SAME, "mw/kg": _times(1e-3), "µw/g": _times(1e-3)}
+FRACTION: Units = {
+    **{"fraction": _SAME, "-": _SAME, "k=2": _SAME, "%": _times(0.01), "percent": _times(0.01)},
+    "db": lambda db: 10 ** (min(db, 10) / 10) - 1,
+}
+
+# The units that each numeric column may carry. The first is the one that values are converted to.
+UNITS: dict[str, Units] = {
+    **dict.fromkeys(("frequency", "bandwidth"), MHZ),
+    "power": {**DBM, OFFSET: _SAME},
+    **dict.fromkeys(("deliveredpower", "targetpower", "minpower"), DBM),
+    **dict.fromkeys(("par", "sard1g", "sard10g", "mpe1g", "mpe10g", "loss", "gain", "s21"), DB),
+    **dict.fromkeys(("distance", "x", "y"), MM),
+    **{name: {**SAR, PER_WATT: _SAME} for name in ("sar1g", "sar10g")},
+    **dict.fromkeys(("targetsar1g", "targetsar10g"), SAR),
+    **dict.fromkeys(("u1g", "u10g"), FRACTION),
+    "angle": DEGREES,
+}
+EVERY_UNIT = frozenset(unit for units in UNITS.values() for unit in units) - {"-"}
+
+# Typographic dashes, and the full-width digits and signs of East Asian keyboards.
+PLAIN = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")) | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
+_SPELLINGS = {
+    "mw/g/w": PER_WATT,
+    "w/kgperw": PER_WATT,
+    "w/kgperwatt": PER_WATT,
+    "(w/kg)/w": PER_WATT,
+    "w/kg)/w": PER_WATT,
+}
+_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|([°%])')
+
+
+def unit_key(text: str) -> str:
+    # A degree sign from a DOS or Mac code page decodes as one of the first three.
+    key = re.sub(r"[ø¡\ufffd]", "°", "".join(text.split()).lower().strip("()[]")).replace("μ", "µ")
+    return _SPELLINGS.get(key, key)
+
+
+def number_and_unit(text: str) -> tuple[str, str] | None:
+    """The digits of a quantity, with a decimal point, and the unit behind them."""
+    match = _NUMBER.fullmatch(text.translate(PLAIN).strip())
+    return (match[1].replace(",", "."), unit_key(match[2]) if match[2] else "") if match else None
+
+
+def quantity(text: str, units: Units, unit: str = "") -> float | None:
+    """A number in the first of `units`. Its own unit goes before the given one. None if it is no such quantity."""
+    if (parts := number_and_unit(text)) is None:
+        return None
+    value, unit = float(parts[0]), parts[1] or unit
+    return value if not unit else units[unit](value) if unit in units else None
+
+
+def as_shown(value: float, number_format: str) -> str:
+    """A workbook's number, with the unit that its format shows. A cell that shows 25 % holds 0.25."""
+    first = number_format.partition(";")[0]
+    if "%" in re.sub(r'"[^"]*"|\\.', "", first):
+        return f"{100 * value:.12g}%" if abs(value) < 1 else str(value)
+    unit = unit_key("".join("".join(parts) for parts in _FORMAT_TEXT.findall(first)))
+    if unit not in EVERY_UNIT:
+        return str(value)
+    # Each comma behind the last digit divides what is shown by a thousand.
+    commas = re.search(r"[0#?](,+)(?![0#?,])", re.sub(r'"[^"]*"', "", first))
+    return f"{value / 1000 ** len(commas[1]) if commas else value} {unit}"
