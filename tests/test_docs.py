@@ -56,7 +56,7 @@ def test_the_commands_work(name, tmp_path):
                     subprocess.run([program, *arguments], cwd=tmp_path, check=True, env=os.environ | {"no_proxy": "*"})
                 else:
                     assert program == "sarval"
-                    sarval(*arguments, cwd=tmp_path, status=int(line.endswith("# exits with 1")))
+                    sarval(*arguments, cwd=tmp_path, status=int(line.partition("# exits with ")[2] or 0))
 
 
 def test_the_sample_files_load(tmp_path):

@@ -3,21 +3,22 @@
 Times are POSIX seconds by the bench's clock. Points and slots are counted from 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
 from drivers.roles import Identity, SarResult
 from sarval_lab.identity import SystemInfo, Try
 from sequences.catalogue import Catalogue
-from sequences.configuration import Configuration, Mass, Measurement, Setup
+from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration, Mass, Measurement, Setup, spaced
 from sequences.sampling.reach import Reach
 
 # A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
 OPENING_CHECK, CLOSING_CHECK = "opening check", "closing check"
 
-# A point's first reading; one taken unasked because that looked wrong; one that an operator asked for.
-Purpose = Literal["first", "second look", "requested"]
+# A point's first reading; one taken unasked because that looked wrong; one that an operator asked for;
+# and typed values that were corrected without a new measurement.
+Purpose = Literal["first", "second look", "requested", "corrected"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +46,18 @@ class Hunt:
     hours: float | None = None
     given_model: dict[str, Any] | None = None
     measured: tuple[tuple[Measurement, ...], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ByHand:
+    """What a lab with no bench says of itself. `antennas` None is all. `details` are for page one of the report."""
+
+    antennas: tuple[str, ...] | None = None
+    area_mm: tuple[float, float] = (120, 240)
+    angles_deg: tuple[float, float] = (0, 345)
+    u1g: float = MAX_UNCERTAINTY
+    u10g: float = MAX_UNCERTAINTY
+    details: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +112,7 @@ class Opened:
     hunt: Hunt | None = None
     id: str = ""
     references: tuple[Reference, ...] = ()
+    by_hand: ByHand | None = None
 
     def __post_init__(self) -> None:
         if not self.kind:  # The first release had two kinds, and did not store them.
@@ -110,6 +124,7 @@ class Listed:
     """New points for a step. They are numbered on from the last. `reach` is what they were chosen from.
 
     `why` is a hunt's reason for its point. `remarks` say what of a user's list was not used.
+    With `is_brought`, these are the lab's own points, and take the place of those that were drawn for the step.
     """
 
     time: float
@@ -119,6 +134,7 @@ class Listed:
     reach: Reach | None = None
     why: str = ""
     remarks: tuple[str, ...] = ()
+    is_brought: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -204,16 +220,51 @@ class Attempted:
 
 
 @dataclass(frozen=True, slots=True)
+class HandedIn:
+    """A table of results from a lab with no bench. The readings just before it came from it."""
+
+    time: float
+    file: str
+    sha256: str
+    operator: str
+    simulated: bool
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class OneMass:
+    """A result from a table that gives only one mass."""
+
+    mass: Mass
+    sar_w_kg: float
+    original: str
+
+
+Result = SarResult | OneMass
+
+
+def sar_w_kg(result: Result, mass: Mass) -> float | None:
+    if isinstance(result, OneMass):
+        return result.sar_w_kg if result.mass == mass else None
+    return result.sar1g if mass == "1g" else result.sar10g
+
+
+def in_words(result: Result) -> str:
+    return ", ".join(f"{value:.4g} W/kg at {spaced(mass)}" for mass in MASSES if (value := sar_w_kg(result, mass)))
+
+
+@dataclass(frozen=True, slots=True)
 class Reading:
     """A good attempt. `result` is as the SAR system gave it, at the delivered power.
 
     `u1g` and `u10g` are those that the MPE uses. `reflected_dbm` is None below the sensor's range.
+    One that was handed in has slot 0, and the listed power: nothing was observed. Its table may state a deviation.
     """
 
     time: float
     point: int
     purpose: Purpose
-    result: SarResult
+    result: Result
     u1g: float
     u10g: float
     delivered_dbm: float
@@ -223,6 +274,7 @@ class Reading:
     levelling_readings: int
     slot: int
     operator: str
+    stated_deviation_db: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -232,7 +284,7 @@ class Failure:
     time: float
     point: int | None
     reason: str
-    doubtful: SarResult | None = None
+    doubtful: Result | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -269,7 +321,16 @@ class Incident:
     text: str
 
 
-SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed
+@dataclass(frozen=True, slots=True)
+class Halted:
+    """The run has parked, or has ended by itself or on request. A start that follows no end follows a kill."""
+
+    time: float
+    kind: Literal["park", "end"]
+    reason: str
+
+
+SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted
 Entry = (
     Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
 ) | SinceVersion2

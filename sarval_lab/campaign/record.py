@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,7 @@ class Point:
 
     `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
     An `Attempted` stays in `history` only if no result or failure followed it.
+    `measured_id` is the same, but a correction does not move it.
     `mount` is the number of the entry at which the counted reading's set-up was mounted.
     """
 
@@ -39,6 +41,7 @@ class Point:
     history: tuple[Event, ...] = ()
     counted: Reading | None = None
     counted_id: int = 0
+    measured_id: int = 0
     mount: int = 0
     repeat_requested: bool = False
     looked_again: bool = False
@@ -74,6 +77,7 @@ class Campaign:
     If the record has been altered, `chain.damage` says where, and only the entries before that are taken in.
     `last_result` is the last pair of values that the SAR system gave, and the configuration it first gave them for.
     `mounted_at` holds the number of the entry at which each slot got its set-up, and `mount_times` its time.
+    `timeline` holds every entry.
     """
 
     def __init__(self, directory: str | Path) -> None:
@@ -99,6 +103,9 @@ class Campaign:
         self.checked_slots: set[int] = set()
         self.earlier_issues: list[Issue] = []
         self.last_result: tuple[SarResult, Configuration] | None = None
+        self.handed_in: list[entries.HandedIn] = []
+        self.brought_steps: list[str] = []
+        self.timeline: list[Entry] = []
         self.chain = Chain()
         self.first_seal = ""
         self.last_time = 0.0
@@ -160,6 +167,11 @@ class Campaign:
         return report_number(self.opened.time, self.opened.id or self.first_seal)
 
     @property
+    def has_begun(self) -> bool:
+        """Until then it holds nothing that could be lost. By hand, a lab may be measuring its worksheet already."""
+        return bool(self.connections or self.opened.by_hand)
+
+    @property
     def files(self) -> list[Path]:
         """The files that hold the record."""
         return list(self.directory.glob(f"{self._store.path.name}*"))
@@ -180,9 +192,8 @@ class Campaign:
     def measurement(self, point: Point, reading: Reading, mass: Mass | None = None) -> Measurement:
         """SAR is linear in power, so scaling it to the listed power leaves the deviation as it was."""
         mass, configuration = mass or self.opened.mass, point.configuration
-        sar_w_kg, uncertainty = (
-            (reading.result.sar1g, reading.u1g) if mass == "1g" else (reading.result.sar10g, reading.u10g)
-        )
+        sar_w_kg, uncertainty = entries.sar_w_kg(reading.result, mass), reading.u1g if mass == "1g" else reading.u10g
+        assert sar_w_kg
         source = self.opened.catalogue.source_of(configuration)
         return Measurement(
             row=point.number,
@@ -192,6 +203,7 @@ class Campaign:
             mpe_db=mpe_db(uncertainty),
             sar_w_kg=sar_w_kg * 10 ** ((configuration.power_dbm - reading.delivered_dbm) / 10),
             uncertainty=uncertainty,
+            stated_deviation_db=reading.stated_deviation_db if mass == self.opened.mass else None,
             simulated=self.simulated,
         )
 
@@ -199,10 +211,18 @@ class Campaign:
         """Of a measured point, at the campaign's mass. Much quicker than a whole `Measurement`."""
         assert point.counted
         mass, source = self.opened.mass, self.opened.catalogue.source_of(point.configuration)
-        return source.deviation_db(mass, point.counted.delivered_dbm, getattr(point.counted.result, f"sar{mass}"))
+        return source.deviation_db(
+            mass, point.counted.delivered_dbm, entries.sar_w_kg(point.counted.result, mass) or math.nan
+        )
 
     def measurements(self, points: Iterable[Point], mass: Mass | None = None) -> list[Measurement]:
-        return [self.measurement(point, point.counted, mass) for point in points if point.counted]
+        """Of the points that have a result at this mass."""
+        mass = mass or self.opened.mass
+        return [
+            self.measurement(point, point.counted, mass)
+            for point in points
+            if point.counted and entries.sar_w_kg(point.counted.result, mass)
+        ]
 
     def basis(self, steps: Iterable[str]) -> str:
         """A fingerprint of these steps' counted readings. It changes whenever one is replaced or added."""
@@ -213,10 +233,13 @@ class Campaign:
         if isinstance(entry, entries.RepeatRequested) and not (is_in_run or any(each.pending for each in self.points)):
             self.earlier_issues.append(Issue(self.last_time, seal_before))
         self.last_time = entry.time
+        self.timeline.append(entry)
         match entry:
             case entries.Opened():
                 self.opened, self.simulated = entry, entry.simulated
             case entries.Listed():
+                if entry.is_brought:
+                    self._drop_drawn(entry)
                 numbered = enumerate(entry.configurations, start=len(self.points) + 1)
                 self.points += [Point(number, entry.step, each, entry.why, entry.time) for number, each in numbered]
                 if entry.seed is not None:
@@ -245,6 +268,11 @@ class Campaign:
                     point.left_out = point.number in left_out
             case entries.Surveyed():
                 self.survey = entry
+            case entries.HandedIn():
+                self.handed_in.append(entry)
+                self.simulated |= entry.simulated
+            case entries.Halted():
+                pass
             case entries.Incident():
                 self.incidents.append(entry)
             case entries.Analysed():
@@ -256,11 +284,19 @@ class Campaign:
         if operator := getattr(entry, "operator", ""):
             self.operators[operator] = None
 
+    def _drop_drawn(self, brought: entries.Listed) -> None:
+        """They are the last points, and have no results."""
+        self.points = [point for point in self.points if point.step != brought.step]
+        self.brought_steps.append(brought.step)
+        self.seeds.pop(brought.step, None)
+        if brought.reach:
+            self.reaches.pop()
+
     def _apply_to(self, point: Point, event: Event) -> None:
         if isinstance(event, Reading | entries.Failure):
             point.history = tuple(each for each in point.history if each is not self._attempt)
             result = event.result if isinstance(event, Reading) else event.doubtful
-            if result and not (self.last_result and same_values(result, self.last_result[0])):
+            if isinstance(result, SarResult) and not (self.last_result and same_values(result, self.last_result[0])):
                 self.last_result = (result, point.configuration)
         elif isinstance(event, entries.Attempted):
             self._attempt = event
@@ -279,7 +315,8 @@ class Campaign:
                 or self._failures(point, event) > self._failures(point, point.counted)
             ):
                 point.counted, point.counted_id = event, self.chain.entries
-                point.mount = self.mounted_at.get(event.slot, 0)
+                if event.purpose != "corrected":
+                    point.measured_id, point.mount = self.chain.entries, self.mounted_at.get(event.slot, 0)
             point.looked_again = second
             if not second:
                 point.repeat_requested, point.set_aside = False, None

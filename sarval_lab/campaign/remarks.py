@@ -6,12 +6,12 @@ from datetime import date
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.settings import LimitsSection, SystemCheckSection
 from sarval_lab.campaign.changes import bench_changes, settings_of
-from sarval_lab.campaign.entries import Attempted, Failure, Reading
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Point
 from sequences.catalogue import Source, load_catalogue
 from sequences.configuration import MAX_UNCERTAINTY, mpe_db, spaced, the_other
 from sequences.planning.timetable import date_and_time
-from sequences.words import first_few
+from sequences.words import first_few, listed
 
 _MAX_NUMBERS = 8
 _MAX_ALARMS = 2
@@ -21,6 +21,7 @@ _PROOF_LIMITS = ("max_drift_db", "max_reflected_drift_db", "liquid_c")
 def remarks_on(campaign: Campaign) -> list[str]:
     alarms = [each for each in campaign.incidents if each.kind == "alarm"]
     return [
+        *_by_hand(campaign),
         *campaign.file_remarks,
         *bench_changes(campaign),
         *_own_rules(campaign),
@@ -47,8 +48,9 @@ def caveats_of(campaign: Campaign) -> Iterator[str]:
         yield "on a bench that changed on the way (see the remarks)"
     if _own_targets(campaign):
         yield "against the lab's own targets"
-    if cleared := _cleared(campaign):
-        yield f"after {len(cleared)} failing point{' was' if len(cleared) == 1 else 's were'} measured again"
+    for purpose, how in (("requested", "measured again"), ("corrected", "corrected")):
+        if cleared := _cleared(campaign, purpose):
+            yield f"after {len(cleared)} failing point{' was' if len(cleared) == 1 else 's were'} {how}"
 
 
 def overdue(campaign: Campaign) -> dict[str, date]:
@@ -74,6 +76,13 @@ def overdue(campaign: Campaign) -> dict[str, date]:
     return late
 
 
+def _by_hand(campaign: Campaign) -> Iterator[str]:
+    if campaign.opened.by_hand:
+        yield "The lab measured by hand and handed its results in. The power and the conditions were not observed."
+    if campaign.brought_steps:
+        yield f"The {listed(campaign.brought_steps)} points were not drawn here: they came with the lab's own table."
+
+
 def _own_rules(campaign: Campaign) -> Iterator[str]:
     """Where the lab's targets and limits are not the built-in ones."""
     opened = campaign.opened
@@ -94,13 +103,15 @@ def _own_rules(campaign: Campaign) -> Iterator[str]:
 
 def _points(campaign: Campaign) -> Iterator[str]:
     eventful = [point for point in campaign.points if point.history and point.history != (point.counted,)]
-    replaced = _replaced(campaign)
+    replaced, corrected = _replaced(campaign, "requested"), _replaced(campaign, "corrected")
     groups = {
         "Points measured again at an operator's request, with the earlier reading replaced": replaced,
-        "Of those, points whose earlier reading was past the MPE": _cleared(campaign),
+        "Of those, points whose earlier reading was past the MPE": _cleared(campaign, "requested"),
+        "Points whose values were corrected with a reason, and not measured again": corrected,
+        "Of those, points whose earlier value was past the MPE": _cleared(campaign, "corrected"),
         "Of those replaced, points whose MPE became wider": [
             point
-            for point in replaced
+            for point in (*replaced, *corrected)
             if point.counted and _uncertainty(campaign, point.counted) > _uncertainty(campaign, point.readings[0])
         ],
         "Points with a doubtful result that was not taken, and would have been past the MPE": [
@@ -132,14 +143,14 @@ def _own_targets(campaign: Campaign) -> list[str]:
     return list(dict.fromkeys(each.name for each in own))
 
 
-def _replaced(campaign: Campaign) -> list[Point]:
-    return [point for point in campaign.points if any(each.purpose == "requested" for each in point.readings)]
+def _replaced(campaign: Campaign, purpose: str) -> list[Point]:
+    return [point for point in campaign.points if any(each.purpose == purpose for each in point.readings)]
 
 
-def _cleared(campaign: Campaign) -> list[Point]:
+def _cleared(campaign: Campaign, purpose: str) -> list[Point]:
     return [
         point
-        for point in _replaced(campaign)
+        for point in _replaced(campaign, purpose)
         if any(not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted)
     ]
 
@@ -156,7 +167,7 @@ def _has_failing_doubt(campaign: Campaign, point: Point) -> bool:
     mass, source = campaign.opened.mass, campaign.opened.catalogue.source_of(point.configuration)
     limit_db = mpe_db(_uncertainty(campaign, point.counted) if point.counted else MAX_UNCERTAINTY)
     return any(
-        abs(source.deviation_db(mass, point.configuration.power_dbm, getattr(each.doubtful, f"sar{mass}"))) > limit_db
+        abs(source.deviation_db(mass, point.configuration.power_dbm, value)) > limit_db
         for each in point.history
-        if isinstance(each, Failure) and each.doubtful
+        if isinstance(each, Failure) and each.doubtful and (value := sar_w_kg(each.doubtful, mass))
     )

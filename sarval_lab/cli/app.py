@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -9,9 +10,10 @@ import typer
 COMMANDS = {
     "demo": ("demo", "Run a whole validation on the virtual bench."),
     "validate": ("validate", "Train, confirm, search, measure the critical cases, and report."),
+    "submit": ("validate", "Hand in results that were measured by hand."),
     "hunt": ("validate", "Look for failures in closed loop: each point is chosen from the last results."),
     "run": ("run", "Measure a list of configurations."),
-    "remeasure": ("run", "Repeat chosen points, with a reason."),
+    "remeasure": ("run", "Repeat chosen points, or correct a typed value, with a reason."),
     "system-check": ("checks", "Measure the reference dipoles, and hold each against its certificate."),
     "history": ("checks", "Show each dipole's system checks over time."),
     "sample": ("lists", "Draw configurations to measure."),
@@ -57,6 +59,7 @@ def build_app(arguments: Sequence[str]) -> typer.Typer:
     groups = {name: typer.Typer(help=summary, no_args_is_help=True) for name, summary in GROUPS.items()}
     for name, group in groups.items():
         app.add_typer(group, name=name)
+    app.callback()(_options)
     given = [each for each in arguments if each != "--"]
     for command, (module, summary) in COMMANDS.items():
         words = command.split()
@@ -68,6 +71,20 @@ def build_app(arguments: Sequence[str]) -> typer.Typer:
         )
         groups.get(words[0], app).command(words[-1], help=summary)(function)
     return app
+
+
+def _show_version(is_given: bool) -> None:
+    if is_given:
+        import_module(f"{__package__}.commands.version").version()
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the software version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def _not_given() -> None:

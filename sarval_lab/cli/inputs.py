@@ -16,7 +16,8 @@ from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import Mass, Measurement, the_other
 from sequences.errors import InputError
 from sequences.sampling.space import Space
-from sequences.sheets.columns import IGNORE, Choices
+from sequences.sheets.columns import Choices
+from sequences.sheets.units import FRACTION, quantity
 from sequences.tables.reading import Results, Table, read_results, read_table
 
 
@@ -35,8 +36,7 @@ def bench_at(path: Path) -> Bench:
 
 
 def choices_from(sheet: str | None, columns: list[str] | None) -> Choices:
-    ignored = [label for option in columns or () for name, label in pairs([option]).items() if name == IGNORE]
-    return Choices(sheet, pairs(columns) | ({IGNORE: ",".join(ignored)} if ignored else {}))
+    return Choices.of(sheet, columns or ())
 
 
 def table_from(file: Path, catalogue: Catalogue, choices: Choices) -> Table:
@@ -104,10 +104,9 @@ def pairs(options: list[str] | None) -> dict[str, Any]:
 def fraction(text: str | None) -> float | None:
     if text is None:
         return None
-    try:
-        return float(text.strip().removesuffix("%").replace(",", ".")) / (100 if text.strip().endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.") from None
+    if (value := quantity(text, FRACTION)) is None:
+        raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.")
+    return value
 
 
 def other_mass(

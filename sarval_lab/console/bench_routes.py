@@ -1,26 +1,28 @@
 """The API's routes for the bench as it is now: its state, its prompt, and RF off."""
 
 import asyncio
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, HTTPException, Query, Request
 
 from sarval_lab.console import schemas
 from sarval_lab.console.service import Service
 from sarval_lab.operator.prompts import Answer
-from sequences.planning.timetable import clock_time, duration
+from sarval_lab.operator.status import Kind, Notice
+from sequences.planning.timetable import clock_time, date_and_time, duration
 
 _EVENTS = 30
 
 
 def bench_routes(service: Service) -> APIRouter:
-    """These are async, so that they never queue behind reports in the pool of request threads."""
+    """Those that steer are async, so that they never queue behind reports in the pool of request threads."""
     router = APIRouter(tags=["bench"])
 
     @router.get("/state")
     async def state(request: Request) -> schemas.State:
         """What the bench is doing, and the open prompt."""
-        active, settings = service.active, service.bench.settings
+        active, settings = service.active, service.bench.settings if service.has_bench else None
+        needs_person, to_do = service.to_do()
         prompt = active[1].desk.prompt if active else None
         now = service.status.snapshot
         needed_at = now.person_needed_at
@@ -32,24 +34,38 @@ def bench_routes(service: Service) -> APIRouter:
             else ""
         )
         return schemas.State(
-            **vars(now),
-            bench=settings.name,
-            simulated=service.bench.simulated,
+            **(vars(now) | {"prompt": prompt}),
+            bench=settings.name if settings else "sarval",
+            has_bench=service.has_bench,
+            dipoles=list(dict.fromkeys(each.source for each in settings.system_checks)) if settings else [],
+            needs_person=needs_person,
+            to_do=to_do,
+            simulated=bool(settings and settings.simulation),
             read_only=request.state.read_only,
-            area_mm=settings.system.area_mm,
-            slots=len(settings.slots),
+            area_mm=settings.system.area_mm if settings else (0, 0),
+            slots=len(settings.slots) if settings else 0,
             when=clock_time(now.time),
             paused=bool(active and active[1].paused),
             campaign=active[0] if active else None,
             queue=service.queue.waiting,
             time_left=duration(now.ends_at - now.time) if now.ends_at else "",
             person_needed=needed,
-            prompt=prompt,
-            events=[
-                schemas.Event(number=each.number, when=clock_time(each.time), kind=each.kind, text=each.text)
-                for each in service.status.notices()[-_EVENTS:]
-            ],
+            events=[_event(each, clock_time(each.time)) for each in service.status.notices()[-_EVENTS:]],
         )
+
+    @router.get("/morning")
+    def morning() -> schemas.Morning | None:
+        """What has happened since the operator left."""
+        night = service.night()
+        return schemas.Morning(**vars(night), title=night.title) if night else None
+
+    @router.get("/events")
+    def events(
+        kind: Annotated[list[Kind] | None, Query()] = None, text: str = "", limit: Annotated[int, Query(ge=1)] = 100
+    ) -> schemas.Events:
+        """The whole history, also from before a restart."""
+        found, total = service.events.find(kind or (), text, limit)
+        return schemas.Events(events=[_event(each, date_and_time(each.time)) for each in found], total=total)
 
     @router.post("/rf-off", responses={503: {"description": "RF could not be confirmed off."}})
     async def rf_off() -> schemas.RfState:
@@ -74,3 +90,7 @@ def bench_routes(service: Service) -> APIRouter:
             raise HTTPException(409, "That prompt is no longer open.")
 
     return router
+
+
+def _event(notice: Notice, when: str) -> schemas.Event:
+    return schemas.Event(number=notice.number, when=when, kind=notice.kind, text=notice.text)

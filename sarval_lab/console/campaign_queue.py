@@ -25,11 +25,12 @@ class NotFound(LookupError):
 
 
 class _Queue(BaseModel):
-    """`notes` say why a campaign's last run ended early."""
+    """`notes` say why a campaign's last run ended early. `names` are what people call the campaigns."""
 
     format_version: Literal[1] = 1
     waiting: list[str] = Field(default_factory=list)
     notes: dict[str, str] = Field(default_factory=dict)
+    names: dict[str, str] = Field(default_factory=dict)
 
 
 class CampaignQueue:
@@ -57,6 +58,15 @@ class CampaignQueue:
 
     def note(self, campaign_id: str) -> str:
         return self._queue.notes.get(campaign_id, "")
+
+    def name(self, campaign_id: str) -> str:
+        return self._queue.names.get(campaign_id, "")
+
+    def rename(self, campaign_id: str, name: str) -> None:
+        """It is no part of the record, so a report's seal stays as it is."""
+        with self._lock:
+            self._queue.names[campaign_id] = " ".join(name.split())
+            self._save(campaign_id, self.note(campaign_id))
 
     def directory(self, campaign_id: str) -> Path:
         if not _NAME.fullmatch(campaign_id) or not (self._campaigns / campaign_id / FILE_NAME).is_file():

@@ -1,59 +1,39 @@
-"""The API's routes for campaigns: making, planning, queueing, repeating and downloading."""
+"""The API's routes for campaigns: planning, queueing, handing in, repeating and downloading."""
 
 import contextlib
-import re
-import shutil
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Query, Response, UploadFile
 
-from sarval_lab.bench.limits import Limits
+from sarval_lab.by_hand.submitting import submit
+from sarval_lab.by_hand.worksheets import advance, waiting_in, write_worksheet
+from sarval_lab.campaign.entries import OPENING_CHECK
+from sarval_lab.campaign.places import space_at
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.repeats import request_repeats
+from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
 from sarval_lab.console import schemas, views
 from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.console.service import Service
-from sarval_lab.engine.model import Model
-from sarval_lab.engine.model_files import load_model, save_model, save_site_model
-from sarval_lab.procedures.hunting import open_hunt
-from sarval_lab.procedures.listing import open_list
+from sarval_lab.console.transfers import Columns, SheetName, choices_of, download, received
+from sarval_lab.engine.model_files import save_model, save_site_model
+from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.tries import model_to_hand_on
-from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.reports.export import export_campaign
+from sarval_lab.reports.history import history_plot, read_history
 from sarval_lab.reports.plots import timetable_plot
 from sarval_lab.reports.results import report_campaign
-from sequences.configuration import Mass
 from sequences.errors import InputError
 from sequences.planning import plans, timetable
 from sequences.sampling import samples
-from sequences.tables.reading import read_table
 from sequences.tables.writing import write_configurations
-
-_MEDIA_TYPES = {
-    ".csv": "text/csv",
-    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    ".json": "application/json",
-    ".pdf": "application/pdf",
-}
 
 
 def campaign_routes(service: Service) -> APIRouter:
-    router, queue, bench = APIRouter(tags=["campaigns"]), service.queue, service.bench
-
-    def described(campaign_id: str, view: Callable[[Path, views.Stamp], dict[str, Any]]) -> dict[str, Any]:
-        directory, active = queue.directory(campaign_id), service.active
-        is_active = active and active[0] == campaign_id
-        place = "running" if is_active else "queued" if campaign_id in queue.waiting else "not queued"
-        note = "" if is_active else queue.note(campaign_id)
-        return view(directory, views.stamp(directory)) | {"id": campaign_id, "place": place, "note": note}
+    router, queue = APIRouter(tags=["campaigns"]), service.queue
 
     def summary(campaign_id: str) -> schemas.Summary:
-        return schemas.Summary(**described(campaign_id, views.summary))
+        return schemas.Summary(**service.described(campaign_id, views.summary))
 
     def planned(campaign_id: str) -> plans.Plan:
         with Campaign(queue.directory(campaign_id)) as campaign:
@@ -61,10 +41,11 @@ def campaign_routes(service: Service) -> APIRouter:
                 [p.configuration for p in campaign.of_step(step.name) if p.pending]
                 for step in procedure_of(campaign).main_steps
             )
+            checks = [point.configuration for point in campaign.of_step(OPENING_CHECK) if point.pending]
             configurations = next((each for each in waiting if each), None)
         if configurations is None:
             raise NotFound("No point is waiting to be measured.")
-        return plans.plan(configurations, bench.logistics, service.status.snapshot.time)
+        return plans.plan(configurations, service.bench.logistics, service.status.snapshot.time, checks)
 
     @router.get("/campaigns")
     def campaigns() -> list[schemas.Summary]:
@@ -75,78 +56,23 @@ def campaign_routes(service: Service) -> APIRouter:
                 found.append(summary(campaign_id))
         return found
 
-    @router.post("/campaigns/list", status_code=201)
-    def new_list(file: UploadFile, mass: Annotated[Mass, Form()] = "10g") -> schemas.Summary:
-        """Makes a campaign from a CSV, TSV or xlsx list. Nothing runs until it is queued."""
-        with _received(file) as (path, name), queue.new_directory() as directory:
-            open_list(directory, bench, read_table(path, bench.catalogue, name=name), mass)
-        return summary(directory.name)
-
-    @router.post("/campaigns/validation", status_code=201)
-    def new_validation(
-        model: UploadFile | None = None,
-        mass: Annotated[Mass | None, Form()] = None,
-        seed: Annotated[int | None, Form(ge=0, lt=2**62)] = None,
-        training_size: Annotated[int, Form()] = 400,
-        test_size: Annotated[int, Form()] = 50,
-        max_cases: Annotated[int | None, Form(description="Measure at most so many critical cases.")] = None,
-        hunt: Annotated[int | None, Form(description="The points of a hunt after the three steps.")] = None,
-    ) -> schemas.Summary:
-        """Makes a validation; with a maker's model, only the test lab's part. Nothing runs until it is queued."""
-        given = None
-        if model:
-            with _received(model) as (path, name):
-                given = load_model(path, bench.catalogue, name=name)
-        request = ValidationRequest(
-            model=given,
-            mass=mass,
-            seed=seed,
-            training_size=training_size,
-            test_size=test_size,
-            max_cases=max_cases,
-            hunt=hunt,
-        )
-        with queue.new_directory() as directory:
-            open_validation(directory, bench, request)
-        return summary(directory.name)
-
-    @router.post("/campaigns/hunt", status_code=201)
-    def new_hunt(
-        model: UploadFile | None = None,
-        after: Annotated[str | None, Form(description="The id of a validation, in place of a model.")] = None,
-        points: Annotated[int | None, Form()] = None,
-        hours: Annotated[float | None, Form()] = None,
-        seed: Annotated[int | None, Form(ge=0, lt=2**62)] = None,
-    ) -> schemas.Summary:
-        """Makes a hunt, from a model or from all that a validation has measured. Nothing runs until it is queued."""
-        start: Model | Path
-        if model:
-            with _received(model) as (path, name):
-                start = load_model(path, bench.catalogue, name=name)
-        elif after:
-            start = queue.directory(after)
-        else:
-            raise InputError("A hunt starts from a model's file, or from a validation that has a model. Choose one.")
-        with queue.new_directory() as directory:
-            open_hunt(directory, bench, start, points, hours, seed)
-        return summary(directory.name)
-
     @router.get("/campaigns/{campaign_id}")
     def campaign(campaign_id: str) -> schemas.Detail:
         """Its verdict so far, every point, and the names of its plots."""
-        return schemas.Detail(**described(campaign_id, views.detail))
+        return schemas.Detail(**service.described(campaign_id, views.detail))
 
     @router.get("/campaigns/{campaign_id}/plan")
     def plan(campaign_id: str) -> schemas.PlanSummary:
         """The next step's timetable, were it started now on an empty bench."""
         return schemas.PlanSummary(
-            **timetable.summary(planned(campaign_id), bench.logistics), simulated=bench.simulated
+            **timetable.summary(planned(campaign_id), service.bench.logistics), simulated=service.bench.simulated
         )
 
     @router.get("/campaigns/{campaign_id}/plan.png", response_class=Response)
     def plan_chart(campaign_id: str) -> Response:
         return Response(
-            timetable_plot(planned(campaign_id), bench.logistics, bench.simulated).render(), media_type="image/png"
+            timetable_plot(planned(campaign_id), service.bench.logistics, service.bench.simulated).render(),
+            media_type="image/png",
         )
 
     @router.post("/campaigns/{campaign_id}/queue")
@@ -165,10 +91,73 @@ def campaign_routes(service: Service) -> APIRouter:
 
     @router.post("/campaigns/{campaign_id}/repeats")
     def repeat(campaign_id: str, repeats: schemas.Repeats) -> schemas.Summary:
-        """Asks for points to be measured again, and queues the campaign."""
+        """Asks for points to be measured again. The campaign is queued, or they go on its worksheet."""
+        numbers = point_numbers(
+            repeats.points if isinstance(repeats.points, str) else " ".join(map(str, repeats.points))
+        )
         with Campaign(queue.directory(campaign_id)) as record:
-            request_repeats(record, repeats.points, repeats.reason, repeats.operator)
-        return enqueue(campaign_id)
+            request_repeats(record, numbers, repeats.reason, repeats.operator)
+        return carry_on(campaign_id, record)
+
+    @router.post("/campaigns/{campaign_id}/corrections")
+    def correct(campaign_id: str, slip: schemas.Correction) -> schemas.Summary:
+        """Corrects values that a person typed. The report shows both, with the reason."""
+        with Campaign(queue.directory(campaign_id)) as record:
+            correct_values(record, slip.point, slip.sar1g, slip.sar10g, slip.reason, slip.operator)
+        return carry_on(campaign_id, record)
+
+    def carry_on(campaign_id: str, record: Campaign) -> schemas.Summary:
+        if not record.opened.by_hand:
+            return enqueue(campaign_id)
+        with campaign_lock(record.directory), Campaign(record.directory) as campaign:
+            advance(campaign)
+        return summary(campaign_id)
+
+    @router.put("/campaigns/{campaign_id}/name")
+    def rename(campaign_id: str, given: schemas.Name) -> schemas.Summary:
+        queue.directory(campaign_id)
+        queue.rename(campaign_id, given.name)
+        return summary(campaign_id)
+
+    @router.get("/campaigns/{campaign_id}/worksheet", response_class=Response)
+    def worksheet(campaign_id: str, format: Literal["csv", "xlsx"] = "csv") -> Response:
+        """Of a campaign by hand: the points that are left to measure."""
+        with Campaign(queue.directory(campaign_id)) as record:
+            waiting = waiting_in(record) if record.opened.by_hand else None
+        if waiting is None:
+            raise NotFound("No point is waiting to be measured by hand.")
+        return download(
+            f"{campaign_id}-{waiting.step.name}-to-measure.{format}",
+            lambda path: write_worksheet(path, record, waiting.points),
+        )
+
+    @router.post("/campaigns/{campaign_id}/results")
+    def hand_in(
+        campaign_id: str,
+        file: UploadFile,
+        operator: Annotated[str, Form(max_length=100)] = "",
+        reason: Annotated[str, Form(max_length=1000, description="Why earlier values are changed.")] = "",
+        sheet: SheetName = None,
+        column: Columns = None,
+    ) -> schemas.Submitted:
+        """Takes a worksheet, a part of one, or the lab's own table for step 1 or 2."""
+        if not operator.strip():
+            raise InputError("Type your name first: the record says who handed the results in.")
+        directory = queue.directory(campaign_id)
+        with received(file) as (path, name), campaign_lock(directory), Campaign(directory) as record:
+            receipt = submit(
+                record, path, operator.strip(), name=name, choices=choices_of(sheet, column), reason=reason
+            )
+            advance(record)
+        service.tell(f"{operator.strip()} handed in {name}. {' '.join(receipt.lines)}")
+        return schemas.Submitted(**service.described(campaign_id, views.summary), receipt=receipt, lines=receipt.lines)
+
+    @router.get("/history.png", response_class=Response)
+    def history() -> Response:
+        """Each dipole's system checks against its tolerance."""
+        if not (found := read_history([queue.directory(each) for each in queue.ids])[0]):
+            raise NotFound("No system check has been made yet.")
+        return Response(history_plot(found).render(), media_type="image/png")
 
     @router.get("/campaigns/{campaign_id}/plots/{name}.png", response_class=Response)
     def plot(campaign_id: str, name: str) -> Response:
@@ -183,7 +172,7 @@ def campaign_routes(service: Service) -> APIRouter:
         full: bool = False,
     ) -> Response:
         directory, name = queue.directory(campaign_id), f"{step or 'results'}{'-full' * full}.{format}"
-        return _download(f"{campaign_id}-{name}", lambda path: export_campaign(directory, path, step=step, full=full))
+        return download(f"{campaign_id}-{name}", lambda path: export_campaign(directory, path, step=step, full=full))
 
     @router.get("/campaigns/{campaign_id}/model", response_class=Response)
     def model(
@@ -194,12 +183,12 @@ def campaign_routes(service: Service) -> APIRouter:
         if found is None:
             raise NotFound("This campaign has no model.")
         save = save_site_model if site else save_model
-        return _download(f"{campaign_id}-model{'-site' * site}.json", lambda path: save(found, path))
+        return download(f"{campaign_id}-model{'-site' * site}.json", lambda path: save(found, path))
 
     @router.get("/campaigns/{campaign_id}/report", response_class=Response)
     def report(campaign_id: str) -> Response:
         directory = queue.directory(campaign_id)
-        return _download(f"{campaign_id}-report.pdf", lambda path: report_campaign(directory, path))
+        return download(f"{campaign_id}-report.pdf", lambda path: report_campaign(directory, path))
 
     @router.get("/sample", response_class=Response)
     def sample(
@@ -207,26 +196,7 @@ def campaign_routes(service: Service) -> APIRouter:
     ) -> Response:
         """A list of configurations that this bench can measure. Its name records the seed."""
         seed = samples.fresh_seed() if seed is None else seed
-        drawn = samples.sample(size, seed, Limits(bench).space())
-        return _download(f"sample-seed-{seed}.csv", lambda path: write_configurations(path, drawn))
+        drawn = samples.sample(size, seed, space_at(service.place))
+        return download(f"sample-seed-{seed}.csv", lambda path: write_configurations(path, drawn))
 
     return router
-
-
-@contextmanager
-def _received(upload: UploadFile) -> Iterator[tuple[Path, str]]:
-    """The upload in a scratch file, and the name to call it by. That name is never used as a path."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "upload"
-        with path.open("wb") as file:
-            shutil.copyfileobj(upload.file, file)
-        yield path, re.split(r"[/\\]", upload.filename or "")[-1][:100] or "upload"
-
-
-def _download(name: str, write: Callable[[Path], object]) -> Response:
-    name = re.sub(r"[^A-Za-z0-9.-]", "_", name)[-150:]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / name
-        write(path)
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        return Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix], headers=headers)

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from sarval_lab.by_hand.submitting import Receipt
+from sarval_lab.campaign.entries import Liquid
 from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.operator.prompts import Prompt
@@ -18,8 +20,26 @@ class Event(BaseModel):
     text: str
 
 
+class Events(BaseModel):
+    events: list[Event] = Field(description="Newest first.")
+    total: int
+
+
+class Morning(BaseModel):
+    since: float
+    title: str
+    lines: list[str]
+    points: int
+    lost_s: dict[str, float] = Field(description="By cause.")
+    is_news: bool = Field(description="The operator has been away, or something has gone wrong.")
+
+
 class State(BaseModel):
     bench: str
+    has_bench: bool
+    dipoles: list[str] = Field(description="Those of the system check.")
+    needs_person: bool
+    to_do: str
     simulated: bool
     read_only: bool
     area_mm: tuple[float, float]
@@ -50,9 +70,26 @@ class RfState(BaseModel):
 
 
 class Repeats(BaseModel):
-    points: list[int] = Field(min_length=1)
+    points: list[int | str] | str = Field(description='Numbers, or text such as "3, 17, 401-403".')
     reason: str = Field(max_length=1000)
     operator: str = Field(max_length=100)
+
+
+class Correction(BaseModel):
+    point: int
+    sar1g: float
+    sar10g: float
+    reason: str = Field(max_length=1000)
+    operator: str = Field(max_length=100)
+
+
+class Name(BaseModel):
+    name: str = Field(max_length=100)
+
+
+class SystemCheck(BaseModel):
+    sources: list[str] = Field(default_factory=list, description="By default, every dipole of the bench file.")
+    liquids: dict[str, Liquid] = Field(default_factory=dict, description="By source.")
 
 
 class StepSummary(BaseModel):
@@ -75,10 +112,20 @@ class HuntSummary(BaseModel):
     not_confirmed: list[str]
 
 
+class Worksheet(BaseModel):
+    step: str
+    points: int
+    warnings: list[str]
+
+
 class Summary(BaseModel):
     id: str
     revision: int = Field(description="Grows with every entry in the record.")
     title: str
+    name: str = Field(description="What people call it. It may be empty.")
+    by_hand: bool
+    worksheet: Worksheet | None = Field(description="By hand: what waits to be measured.")
+    paused: bool
     kind: str = Field(description='Such as "list", "validation" or "hunt".')
     place: Literal["running", "queued", "not queued"]
     note: str = Field(description="Why its last run ended early.")
@@ -109,10 +156,25 @@ class Summary(BaseModel):
     repeats_waiting: list[int]
 
 
+class Submitted(Summary):
+    receipt: Receipt
+    lines: list[str]
+
+
 class PointResult(BaseModel):
     point: int
     step: str
     configuration: str
+    source: str
+    frequency_mhz: float
+    power_dbm: float
+    modulation: str
+    distance_mm: float
+    angle_deg: float
+    x_mm: float
+    y_mm: float
+    state: str
+    sar_w_kg: float | None
     deviation_db: float | None
     mpe_db: float | None
 
@@ -125,6 +187,8 @@ class PlotName(BaseModel):
 
 class Detail(Summary):
     has_model: bool
+    can_correct: bool = Field(description="People gave its values, so a slip can be corrected.")
+    can_try_again: bool = Field(description="Only the statistics of step 2 failed.")
     results: list[PointResult]
     plots: list[PlotName]
 
@@ -140,6 +204,7 @@ class PlanSummary(BaseModel):
     points: int
     antenna_mounts: int
     setups: int
+    band_changes: int
     prompts: int
     hours: float
     start: float

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 import uvicorn
@@ -22,6 +23,7 @@ from sarval_lab.console.access import Gate, Tokens
 from sarval_lab.console.bench_routes import bench_routes
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
 from sarval_lab.console.campaign_routes import campaign_routes
+from sarval_lab.console.making_routes import making_routes
 from sarval_lab.console.service import Service
 from sarval_lab.identity import software_version
 from sarval_lab.locks import bench_lock, folder_lock
@@ -29,6 +31,7 @@ from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import Implausible
 from sarval_lab.operator.status import Notice, RunStatus
 from sarval_lab.safety.signals import handling_signals
+from sequences.catalogue import Catalogue
 from sequences.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
@@ -38,8 +41,8 @@ def build_app(service: Service, tokens: Tokens) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet, so only the schema is served.
     app = FastAPI(title="sarval-lab", version=software_version(), docs_url=None, redoc_url=None)
     declared = [Depends(HTTPBearer(auto_error=False))]  # For the schema. The gate does the checking.
-    app.include_router(bench_routes(service), prefix="/api", dependencies=declared)
-    app.include_router(campaign_routes(service), prefix="/api", dependencies=declared)
+    for routes in (bench_routes, making_routes, campaign_routes):
+        app.include_router(routes(service), prefix="/api", dependencies=declared)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_middleware(Gate, tokens=tokens)
 
@@ -66,21 +69,25 @@ def build_app(service: Service, tokens: Tokens) -> FastAPI:
 
 
 def serve_console(
-    bench: Bench,
+    bench: Bench | None,
     data: Path,
     host: str,
     port: int,
     certificate: Path | None,
     status: RunStatus,
     watch: Callable[[Controls | None], None],
+    catalogue: Catalogue | None = None,
 ) -> bool:
     """Serves until a signal comes. Says whether a run, if one was going, was left with RF confirmed off.
 
-    `watch` is called again and again with the controls of the run that is going on.
+    `watch` is called again and again with the controls of the run that is going on. `catalogue` is for a service
+    with no bench.
     """
-    require_connections(bench)
-    with bench_lock(bench.settings.generator.resource), folder_lock(data), _listening(host, port) as listener:
-        service, tokens = Service(bench, CampaignQueue(data), status), Tokens.of(data)
+    if bench:
+        require_connections(bench)
+    held = bench_lock(bench.settings.generator.resource) if bench else nullcontext()
+    with held, folder_lock(data), _listening(host, port) as listener:
+        service, tokens = Service(bench, CampaignQueue(data), status, catalogue), Tokens.of(data)
         config = uvicorn.Config(
             build_app(service, tokens),
             log_level="warning",
@@ -106,11 +113,11 @@ def serve_console(
 
         # In a thread of its own the server leaves the signals to us, and RF goes off before it winds down.
         thread = threading.Thread(target=server.run, args=([listener],))
-        with handling_signals(stop=stop, pause=service.rf_off):
+        with handling_signals(stop=stop, pause=service.rf_off if bench else lambda: None):
             service.start()
             try:
                 thread.start()
-                _announce(listener, tokens, certificate is not None, bench.simulated)
+                _announce(listener, tokens, certificate is not None, bool(bench and bench.simulated))
                 while thread.is_alive():
                     time.sleep(0.1)
                     show()

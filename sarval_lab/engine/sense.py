@@ -14,7 +14,7 @@ _MIN_MOUNT_ERROR_DB = 1.0
 # Another target explains a mount if it leaves at most this much of its error, and this share of it.
 _LEFT_DB, _LEFT_SHARE = 1.0, 0.4
 
-Values = tuple[float, float]
+Values = tuple[float | None, float | None]
 
 
 def nonsense(
@@ -25,8 +25,10 @@ def nonsense(
     `last` holds the values that the system gave last, and the configuration that it first gave them for.
     """
     for mass, value in zip(MASSES, values, strict=True):
-        if abs(deviation_db := source.deviation_db(mass, configuration.power_dbm, value)) > MAX_DEVIATION_DB:
+        if value and abs(deviation_db := source.deviation_db(mass, configuration.power_dbm, value)) > MAX_DEVIATION_DB:
             return f"The SAR system's result is {deviation_db:+.1f} dB from the target at {spaced(mass)}."
+    if not (values[0] and values[1]):
+        return ""  # One value alone may well come twice.
     if values[1] > values[0]:
         return "The SAR system's result is higher at 10 g than at 1 g."
     if last and last[0] == values:

@@ -3,7 +3,10 @@
 import math
 
 from sarval_lab.bench.description import Bench
+from sarval_lab.campaign.night import happenings, night_of
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.operator.controls import Controls
+from sarval_lab.operator.morning import Mornings, to_do
 from sarval_lab.operator.notifications import Notifier
 from sarval_lab.operator.status import Notice
 
@@ -14,7 +17,8 @@ _FAR_OFF_S = 30
 
 
 class Announcer:
-    def __init__(self, bench: Bench, controls: Controls) -> None:
+    def __init__(self, bench: Bench, controls: Controls, campaign: Campaign) -> None:
+        self._controls, self._campaign, self._mornings = controls, campaign, Mornings(bench.logistics.hours)
         settings, self._status, self._prompts = bench.settings, controls.live, controls.desk
         self._notifier = Notifier(
             settings.notify.urls, settings.notification_title, lambda text: self._status.say("warning", text)
@@ -28,6 +32,10 @@ class Announcer:
     def tick(self) -> None:
         """Call now and then."""
         now = self._status.snapshot
+        if self._mornings.has_come(now.time) and (
+            night := night_of(happenings(self._campaign), now.time, bool(now.prompt))
+        ):
+            self._status.say("morning", f"{night} To do now: {to_do(now, self._controls.paused)[1]}")
         if self._held_back and self._prompts.prompt and now.elapsed_s - self._prompted_s > _PRESENT_S:
             self._notifier.notify(self._held_back)
             self._held_back = ""
@@ -51,5 +59,5 @@ class Announcer:
                 self._notifier.notify(self._held_back)
                 self._held_back = ""
             self._prompted_s = now_s
-        elif notice.kind in ("soon", "trouble", "alarm", "finished"):
+        elif notice.kind in ("soon", "morning", "trouble", "alarm", "finished"):
             self._notifier.notify(notice.text)

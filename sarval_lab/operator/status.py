@@ -10,7 +10,7 @@ from typing import Any, Literal
 from sarval_lab.safety.lease import Rf
 
 # A "fault" is being retried. "trouble" is one that parks the run or sets a point aside, or the end of that.
-Kind = Literal["info", "warning", "prompt", "soon", "fault", "trouble", "alarm", "finished"]
+Kind = Literal["info", "warning", "prompt", "soon", "morning", "fault", "trouble", "alarm", "finished"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Snapshot:
     """The run at one moment. `rf` is "off" only once it has been read back as off.
 
     `ends_at` is the end of the present step. `health` maps each instrument to what is wrong with it, or to "ok".
+    `prompt` is what the open prompt asks for.
     """
 
     time: float = 0.0
@@ -41,6 +42,7 @@ class Snapshot:
     person_needed_at: float | None = None
     person_needed_for: str = ""
     fault: str = ""
+    prompt: str = ""
     health: dict[str, str] = field(default_factory=dict)
 
 

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.campaign.entries import Hunt, Listed, Surveyed
+from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.gp.fitting import MAX_POINTS
 from sarval_lab.engine.hunt.findings import Shot, Why
@@ -69,7 +70,8 @@ class HuntStep(Step):
     def applies_to(self, campaign: Campaign) -> bool:
         return campaign.opened.hunt is not None
 
-    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+    def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
+        assert isinstance(place, Bench)
         points, survey, asked = campaign.of_step(self.name), campaign.survey, _asked(campaign)
         if (survey and survey.is_last) or any(each.pending and each.set_aside is None for each in points):
             return
@@ -80,8 +82,8 @@ class HuntStep(Step):
         is_late = len(points) >= MIN_POINTS and _spent_s(campaign, points, time) >= 3600 * (asked.hours or math.inf)
         left = asked.points - len(points)
         with _thread_pools().limit(limits=1, user_api="blas"):  # Idle threads spin, and would slow the bench down.
-            risks = self._risks(campaign, bench, shots)
-            choice = choose(risks, shots, _offer(campaign, points, bench.logistics, time, left), left, is_late)
+            risks = self._risks(campaign, place, shots)
+            choice = choose(risks, shots, _offer(campaign, points, place.logistics, time, left), left, is_late)
             if choice is None or survey is None or len(points) >= survey.points + _SURVEY_EVERY:
                 worst_db = tuple((setup, round(value, 2)) for setup, value in risks.worst_db().items())
                 campaign.append(Surveyed(time, len(points), worst_db, choice is None))

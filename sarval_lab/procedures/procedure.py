@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 
-from sarval_lab.bench.description import Bench
+from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.campaign.remarks import caveats_of, remarks_on
 from sarval_lab.procedures.checks.steps import CLOSING, OPENING
@@ -84,7 +84,7 @@ class Procedure:
         return CLOSING not in steps or CLOSING.judge(campaign).is_complete
 
     def next_work(
-        self, campaign: Campaign, bench: Bench, now: Now, given_up: Collection[int], last: Step | None = None
+        self, campaign: Campaign, place: Place, now: Now, given_up: Collection[int], last: Step | None = None
     ) -> tuple[Step, list[Point]] | None:
         """The next step that has points to measure, and those points. None when the procedure has ended.
 
@@ -99,7 +99,7 @@ class Procedure:
         if last and last.is_adaptive and not repeats:
             steps = steps[steps.index(last) :]  # Judging the earlier steps for each point would hold the bench up.
         for step in (each for each in steps if each is not CLOSING):
-            step.prepare(campaign, bench, now)
+            step.prepare(campaign, place, now)
             if points := wanted(campaign.of_step(step.name)):
                 return step, points + [point for point in repeats if point.step != step.name]
             step.analyse(campaign, now)
@@ -112,6 +112,6 @@ class Procedure:
             return self.step(campaign, repeats[0].step), repeats
         if CLOSING not in steps:
             return None
-        CLOSING.prepare(campaign, bench, now)
+        CLOSING.prepare(campaign, place, now)
         points = wanted(campaign.of_step(CLOSING.name))
         return (CLOSING, points) if points else None

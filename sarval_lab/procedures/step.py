@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sarval_lab.bench.description import Bench
+from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.verdict import State, StepResult, state_of
+from sequences.configuration import Measurement
+from sequences.errors import InputError
 
 Now = Callable[[], float]
 
@@ -25,6 +27,8 @@ class Step:
     is_decisive = True
     is_check = False
     is_sample = False
+    # What its points reach is what the whole verdict covers.
+    sets_reach = False
     may_be_empty = False
     # It lists one point at a time, chosen from the results so far.
     is_adaptive = False
@@ -39,11 +43,15 @@ class Step:
         """The title, short enough for a progress bar."""
         return self.title.partition(":")[0]
 
-    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+    def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
         """Lists the points that have become due."""
 
     def analyse(self, campaign: Campaign, now: Now) -> None:
         """Records what the engine makes of the points, once none is left to measure."""
+
+    def require_usable(self, campaign: Campaign, measurements: list[Measurement]) -> None:
+        """Raises unless a lab's own measured table can stand in for this step's points."""
+        raise InputError(f"{self.title} takes only its own points.")
 
     def outlook(self, campaign: Campaign, now: float) -> tuple[int, float | None]:
         """Of an adaptive step: how many points it has still to list, and when it will end, if that can be told."""
@@ -89,7 +97,10 @@ class Step:
             state = "unfinished" if measurements or set_aside else "not done"
         return self.result(
             state,
-            criteria=tuple(criteria),
+            criteria=tuple(
+                each.model_copy(update={"so_far": True}) if pending and each.passed and not self.is_check else each
+                for each in criteria
+            ),
             measurements=measurements,
             note=note,
             is_complete=complete and not pending,

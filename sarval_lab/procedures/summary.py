@@ -15,6 +15,7 @@ def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, 
         "points": len(points),
         "measured": campaign.measured,
         "running": running,
+        "by_hand": bool(campaign.opened.by_hand),
         "last_entry": campaign.last_time,
         "set_aside": [{"point": each.number, "reason": each.set_aside} for each in campaign.points if each.set_aside],
         "past_mpe": [each.row for each in campaign.measurements(points) if not each.within_mpe],
@@ -26,11 +27,15 @@ def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, 
     }
 
 
-def as_text(status: dict[str, Any], verdict: Verdict) -> str:
+def as_text(status: dict[str, Any], verdict: Verdict, *, judged: bool = True) -> str:
+    """Unless `judged`, it holds only the facts and the system checks."""
     running = ", running" if status["running"] else ""
     lines = [f"{status['title']}: {status['measured']} of {status['points']} points measured{running}."]
     lines += [f"Point {each['point']} is set aside: {each['reason']}" for each in status["set_aside"][:20]]
     for key, label in (("past_mpe", "Past the MPE"), ("repeats_waiting", "Waiting to be repeated")):
         if numbers := status[key]:
             lines.append(f"{label}: point {first_few(numbers, 30)}.")
-    return "\n".join([*lines, str(verdict)])
+    if judged:
+        return "\n".join([*lines, str(verdict)])
+    checks = [f"{step.title}: {each}" for step in verdict.steps if step.is_check for each in step.criteria]
+    return "\n".join([*lines, *checks, *(f"Remark: {remark}" for remark in verdict.remarks)])

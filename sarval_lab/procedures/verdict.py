@@ -48,6 +48,7 @@ class Verdict:
 
     `passed` is true only if every step was done and passed. `validated` also needs the three steps, with no criterion
     loosened. `damage` says where the record has been altered, and `remarks` what else a reader must not miss.
+    One that `is_of_files` is for a single step that was done on files.
     """
 
     mass: Mass
@@ -57,6 +58,7 @@ class Verdict:
     scope: Scope = field(default_factory=Scope)
     remarks: tuple[str, ...] = ()
     damage: str = ""
+    is_of_files: bool = False
 
     @property
     def model(self) -> "Model | None":
@@ -119,6 +121,8 @@ class Verdict:
             return f"FAILED at {mass}{cause}{limits and '. Tested' + limits[1:]}"
         if self.validated:
             return f"VALIDATED at {mass}{limits}"
+        if self.is_of_files and self.confirmation and not self.scope.loosened:
+            return f"MODEL CONFIRMED at {mass}: not yet a validation, since step 3 is left{limits}"
         if not self.passed:
             return f"UNFINISHED: not validated{limits}"
         if self.is_validation:

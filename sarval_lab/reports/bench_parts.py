@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Attempted, Failure, Reading
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, in_words, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.campaign.remarks import overdue
 from sarval_lab.procedures.checks.references import Checked, every_check
@@ -27,7 +27,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     connections, late = campaign.connections, overdue(campaign)
     readings = [point.counted for point in campaign.points if point.counted]
     files = dict.fromkeys(hashlib.sha256(each.bench_file.encode()).hexdigest()[:12] for each in connections)
-    liquid = [each.result.liquid_c for each in readings if each.result.liquid_c is not None]
+    liquid = [c for each in readings if (c := getattr(each.result, "liquid_c", None)) is not None]
     passed = [test.return_loss_db for test in campaign.mount_tests if test.passed]
     rejected = len(campaign.mount_tests) - len(passed)
     versions = ", ".join(dict.fromkeys(each.software_version for each in connections))
@@ -82,6 +82,16 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
         yield table([(date_and_time(time), words) for time, words in sorted(events)], (1, 4), ("Time", "Event"))
 
 
+def tables_part(campaign: Campaign) -> Iterator[Any]:
+    """In place of the bench, for a lab that measured by hand."""
+    yield from typeset.heading("The tables that were handed in")
+    yield text(
+        "No instrument was connected. Each value is taken to be for its listed power, unless its table gives another."
+    )
+    if rows := [(date_and_time(each.time), each.file, each.operator, each.sha256[:16]) for each in campaign.handed_in]:
+        yield table(rows, (2.6, 5, 3, 3), ("Time", "File", "By", "SHA-256"))
+
+
 def _check_row(check: Checked) -> tuple[str, ...]:
     paper = check.reference
     values = "; ".join(
@@ -103,9 +113,11 @@ def repeats_part(campaign: Campaign) -> Iterator[Any]:
     if not eventful:
         yield text("There are none: no point needed more than one attempt.")
         return
+    look = (
+        "A point that looks wrong gets a second look while its antenna is mounted. That never clears a failing value. "
+    )
     yield text(
-        "An outlier or a point past the MPE gets a second look while its antenna is mounted. That never clears a "
-        "failing value. Only a repeat that an operator asks for, with a reason, replaces a reading."
+        f"{look * (not campaign.opened.by_hand)}Only a repeat or a correction with a stated reason replaces a reading."
     )
     rows = []
     for point in eventful:
@@ -134,7 +146,7 @@ def _detail(campaign: Campaign, point: Point, event: Event) -> str:
     if isinstance(event, Reading):
         return _deviations(campaign, point, event)
     if isinstance(event, Failure) and event.doubtful:
-        return f"{event.reason} Not taken: {event.doubtful.sar1g:.4g} W/kg at 1 g, {event.doubtful.sar10g:.4g} at 10 g."
+        return f"{event.reason} Not taken: {in_words(event.doubtful)}."
     if isinstance(event, Attempted):
         return "The measurement was started, and the record holds no result of it."
     operator = getattr(event, "operator", "")
@@ -142,7 +154,7 @@ def _detail(campaign: Campaign, point: Point, event: Event) -> str:
 
 
 def _deviations(campaign: Campaign, point: Point, reading: Reading) -> str:
-    results = (campaign.measurement(point, reading, mass) for mass in MASSES)
+    results = (campaign.measurement(point, reading, mass) for mass in MASSES if sar_w_kg(reading.result, mass))
     return ", ".join(
         f"{each.deviation_db:+.2f} dB at {spaced(each.mass)}{'' if each.within_mpe else ' (past the MPE)'}"
         for each in results

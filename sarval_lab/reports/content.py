@@ -13,7 +13,8 @@ from sarval_lab.identity import SystemInfo
 from sarval_lab.procedures.listing import LIST
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.scope import of_points, wide_mpe
-from sarval_lab.procedures.validation import CRITICAL, TEST, TRAINING, qualified
+from sarval_lab.procedures.three_steps import CRITICAL, TEST, TRAINING
+from sarval_lab.procedures.validation import qualified
 from sarval_lab.procedures.verdict import Verdict, state_of
 from sarval_lab.reports import particulars
 from sarval_lab.reports.particulars import Details, Particulars
@@ -94,7 +95,7 @@ def of_model(
         CRITICAL.of_search(search) if search else CRITICAL.result("not done"),
     ]
     simulated = model.simulated or any(each.simulated for each in test)
-    verdict = Verdict(model.mass, simulated, steps, is_validation=True)
+    verdict = Verdict(model.mass, simulated, steps, is_validation=True, is_of_files=True)
     system = origin.bench.settings.system.info if origin.bench else model.system
     verdict = qualified(verdict, _reach(model.training), system, model.tries)
     return origin.content(_with_wide_mpe(verdict, test), system, {(TEST if test else TRAINING).name: list(other)})

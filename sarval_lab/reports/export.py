@@ -3,14 +3,15 @@
 from datetime import datetime
 from pathlib import Path
 
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside
+from drivers.roles import SarResult
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.procedures.registry import procedure_of
 from sequences.configuration import MASSES, SITE_COLUMNS
 from sequences.errors import InputError
 from sequences.tables.writing import Cell, write_table
 
-_RESULT_COLUMNS = ["sar1g", "u1g", "sar10g", "u10g"]
+_OBSERVED = ("slot", "delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings")
 _MAX_REPLY_CHARACTERS = 30_000  # A spreadsheet's cell holds little more. The record has all of it.
 _FULL_COLUMNS = [
     *("point", "step", "outcome", "reason", "time", "operator", "slot"),
@@ -38,7 +39,14 @@ def export(campaign: Campaign, path: Path, *, step: str | None = None, full: boo
     if chosen and not (points or chosen.may_be_empty):
         raise InputError(f"{campaign.directory} has no {step} points.")
     extra = chosen.export_columns(campaign) if chosen else {}
-    header = [*SITE_COLUMNS, *extra, *_RESULT_COLUMNS, *(_FULL_COLUMNS if full else [])]
+    counted = [point.counted.result for point in points if point.counted]
+    masses = [mass for mass in MASSES if full or all(sar_w_kg(each, mass) for each in counted)]
+    header = [
+        *SITE_COLUMNS,
+        *extra,
+        *(f"{name}{mass}" for mass in masses for name in ("sar", "u")),
+        *(_FULL_COLUMNS if full else []),
+    ]
     if campaign.simulated:
         header.append("simulated")
     rows = []
@@ -70,6 +78,10 @@ def outcome_of(point: Point, event: Event | None) -> str:
         SetAside: "set aside",
         RepeatRequested: "repeat requested",
     }
+    if isinstance(event, RepeatRequested) and any(
+        each.time == event.time and each.purpose == "corrected" for each in point.readings
+    ):
+        return "correction"
     return names[type(event)] if event else "left out" if point.left_out else "not measured"
 
 
@@ -78,17 +90,16 @@ def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, C
     if event is None:
         return cells
     cells["time"] = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="seconds")
-    cells |= {name: getattr(event, name, None) for name in ("reason", "operator", "slot", "levelling_readings")}
+    cells |= {name: getattr(event, name, None) for name in ("reason", "operator")}
     if result := event.result if isinstance(event, Reading) else getattr(event, "doubtful", None):
-        cells |= {"raw_sar1g": result.sar1g, "raw_sar10g": result.sar10g, "liquid_c": result.liquid_c}
-        cells |= {"system_u1g": result.u1g, "system_u10g": result.u10g, "system_drift_db": result.drift_db}
+        cells |= {f"raw_sar{mass}": sar_w_kg(result, mass) for mass in MASSES}
+        if isinstance(result, SarResult):
+            cells |= {"system_u1g": result.u1g, "system_u10g": result.u10g}
+            cells |= {"system_drift_db": result.drift_db, "liquid_c": result.liquid_c}
         cells["system_reply"] = result.original[:_MAX_REPLY_CHARACTERS]
     if isinstance(event, Reading) and not campaign.chain.damage:
-        cells |= {
-            name: getattr(event, name)
-            for name in ("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm")
-        }
-        for mass in MASSES:
+        cells |= {name: getattr(event, name) for name in _OBSERVED if not campaign.opened.by_hand}
+        for mass in (each for each in MASSES if sar_w_kg(event.result, each)):
             measured = campaign.measurement(point, event, mass)
             cells |= {f"sar{mass}": float(f"{measured.sar_w_kg:.8g}"), f"u{mass}": measured.uncertainty}
             cells |= {

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sarval_lab.engine.criteria import verify
-from sarval_lab.procedures import validation
 from sarval_lab.procedures.scope import NOT_COVERED
+from sarval_lab.procedures.three_steps import THREE_STEPS
 from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
@@ -62,7 +62,7 @@ def _method(content: Content) -> list[tuple[str, str]]:
         *_uncertainty(verdict),
         ("Decision rule", DECISION_RULE + _HUNT_RULE * bool(verdict.hunt)),
         ("Scope", f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested."),
-        ("Not covered", NOT_COVERED + " No system check was made." * _lacks_check(content)),
+        ("Not covered", NOT_COVERED + " No system check is on record." * _lacks_check(content)),
     ]
 
 
@@ -129,15 +129,13 @@ def _record(content: Content) -> list[tuple[str, str]]:
 
 def _criteria(verdict: Verdict) -> Any:
     absent = (
-        []
-        if verdict.is_validation or verdict.is_system_check
-        else [step.result("not done") for step in validation.THREE_STEPS]
+        [] if verdict.is_validation or verdict.is_system_check else [step.result("not done") for step in THREE_STEPS]
     )
     rows: list[Sequence[Any]] = []
     for step in (*verdict.steps, *absent):
         rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))
         for each in step.criteria:
-            result = text("pass", "cell", GREEN) if each.passed else text("FAIL", "cell", RED)
+            result = text(each.mark, "cell", GREY if each.so_far else GREEN if each.passed else RED)
             rows.append((each.name, each.value, each.limit, result))
     return table(rows, (5.2, 6.2, 3.0, 1.8), ("Criterion", "Value", "Limit", "Result"))
 

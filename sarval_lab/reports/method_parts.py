@@ -82,14 +82,15 @@ def every_point(content: Content) -> Iterator[Any]:
         masses = [{m.row: m for m in each} for each in (step.measurements, content.other_mass.get(step.step)) if each]
         if not listed or (not masses and not points):
             continue
-        header = ["Point" if points else "Row", *_CONFIGURATION_HEADER, *(["Delivered\ndBm"] if points else [])]
+        is_observed = bool(points and content.campaign and not content.campaign.opened.by_hand)
+        header = ["Point" if points else "Row", *_CONFIGURATION_HEADER, *["Delivered\ndBm"] * is_observed]
         for results in masses:
             mass = spaced(next(iter(results.values())).mass)
             header += [f"SAR\n{mass}", f"Δ {mass}\ndB", "MPE\ndB"]
         rows, failing = [], set()
         for index, (number, configuration) in enumerate(listed):
             row = [str(number), *_configuration_cells(configuration)]
-            if points:
+            if is_observed:
                 reading = points[index].counted
                 row.append(
                     f"{reading.delivered_dbm:.2f}" if reading else "set aside" if points[index].set_aside else "not yet"

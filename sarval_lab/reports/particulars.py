@@ -57,7 +57,9 @@ def of_campaign(campaign: Campaign, is_finished: bool, details: Details) -> Part
         facts["replaces"] = (
             f"issue {len(issues)} (as of {date_and_time(issues[-1].time)}, seal {issues[-1].seal[:16]}…)"
         )
-    if times := [reading.time for point in campaign.points for reading in point.readings]:
+    if campaign.opened.by_hand:  # Only the lab knows when it measured.
+        facts |= campaign.opened.by_hand.details
+    elif times := [reading.time for point in campaign.points for reading in point.readings]:
         facts["measured"] = f"{date_and_time(min(times))} to {date_and_time(max(times))}"
     if connections:
         facts["system_serial"] = connections[0].instruments["sar"].identity.serial
@@ -84,3 +86,7 @@ def _made(settings: BenchSettings | None, antennas: Iterable[str], facts: Detail
         return Particulars.model_validate(known | dict(details))
     except ValidationError as error:
         raise invalid(f"A report's details are {', '.join(['number', 'issue', 'replaces', *LABELS])}.", error) from None
+
+
+def require_details(details: Details) -> None:
+    of_files(None, (), details)

@@ -99,7 +99,7 @@ def _story(content: Content) -> Iterator[Any]:
             yield from method_parts.step_part(content, step)
     if campaign:
         yield CondPageBreak(250)
-        yield from bench_parts.bench_part(campaign)
+        yield from (bench_parts.tables_part if campaign.opened.by_hand else bench_parts.bench_part)(campaign)
         yield from bench_parts.repeats_part(campaign)
     yield from typeset.heading("Seeds and settings")
     used = {"Fit": verdict.model, "Confirmation": verdict.confirmation, "Search": verdict.search}

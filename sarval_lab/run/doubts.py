@@ -54,7 +54,7 @@ class Doubts:
                 points = [
                     point
                     for point in campaign.points
-                    if point.counted and point.counted_id > since and point.counted.slot == slot + 1
+                    if point.counted and point.measured_id > since and point.counted.slot == slot + 1
                 ]
                 measurements = [each for mass in MASSES for each in campaign.measurements(points, mass)]
                 if points and (words := wrong_mount(measurements, campaign.opened.catalogue)):

@@ -9,7 +9,7 @@ from drivers.errors import InstrumentError
 from drivers.roles import SarResult
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.campaign.changes import settings_of
-from sarval_lab.campaign.entries import Attempted, Failure, Incident, MountTested
+from sarval_lab.campaign.entries import Attempted, Failure, Halted, Incident, MountTested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Ending, Fault, Paused, Stopped
@@ -88,13 +88,15 @@ class Orchestrator:
 
     def run(self) -> bool:
         """True if the procedure came to its end, and false if it was stopped."""
-        work = None
+        work, starts = None, len(self._campaign.connections)
         while self.state not in states.ENDS:
             self._status.update(state=self.state)
             trigger, work = self._step(work)
             if trigger not in ("next", "measure"):  # The record shows the ordinary course of things.
                 self._log.debug("transition", state=self.state, trigger=trigger)
             self._machine.dispatch(trigger, work)
+        if len(self._campaign.connections) > starts:
+            self._recorder.write_if_possible(Halted(self._station.moment.time, "end", self.stop_reason))
         self._status.update(state=self.state, point="", ends_at=None, person_needed_at=None)
         return self.state == "finished"
 

@@ -3,6 +3,7 @@
 import contextlib
 from collections import deque
 
+from drivers.roles import SarResult
 from sarval_lab.campaign.entries import Entry, Incident, Reading
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
@@ -65,6 +66,6 @@ class Recorder:
         lost = [
             f"point {each.point} gave {each.result.sar1g:g} and {each.result.sar10g:g} W/kg"
             for each in self._waiting
-            if isinstance(each, Reading)
+            if isinstance(each, Reading) and isinstance(each.result, SarResult)
         ]
         return "; ".join(["Nothing could be written to the campaign's folder, so write this down", *lost]) + "."

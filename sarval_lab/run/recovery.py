@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from drivers.errors import NoAnswer
-from sarval_lab.campaign.entries import Failure, MountTested, SetAside
+from sarval_lab.campaign.entries import Failure, Halted, MountTested, SetAside
 from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense
 from sarval_lab.run.attempt import Attempt
@@ -122,6 +122,8 @@ class Recovery:
             self._status.say("trouble" if is_first_time_out else "fault", f"{reason} Trying again.")
         elif remedy == "park" and is_news:
             self._parked_for, self._has_told = cause, True
+            if not isinstance(error, StoreError):
+                self._recorder.write_if_possible(Halted(now, "park", reason))
             self._status.say("trouble", f"Parked until this clears: {reason}")
         if job and remedy == "retry" and isinstance(error, Nonsense):
             self._doubts.doubt_result(job, reason)

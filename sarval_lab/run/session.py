@@ -61,7 +61,7 @@ def carry_out(
         cleanup.callback(
             status.subscribe(lambda notice: log.info(notice.text, kind=notice.kind, bench_time=notice.time))
         )
-        announcer = cleanup.enter_context(contextlib.closing(Announcer(bench, controls)))
+        announcer = cleanup.enter_context(contextlib.closing(Announcer(bench, controls, campaign)))
         recorder = Recorder(campaign)
         cleanup.callback(status.subscribe(recorder.overhear))
 

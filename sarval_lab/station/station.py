@@ -23,6 +23,7 @@ from sarval_lab.safety.own_limit import OwnLimit, note_of
 from sarval_lab.station.gains import Gains
 from sarval_lab.station.meters import Sensor
 
+_LEAP_S = 600  # A virtual clock can pass a whole night between two ticks.
 _TICK_S = 0.2
 _PROMPT_TURN_S = 2.0
 _ZERO_EVERY_S = 12 * 3600
@@ -69,7 +70,7 @@ class Station:
         )
         self.gains = Gains()
         self._mailboxes = mailboxes
-        self._idled_at = steady_s()
+        self._idled_at, self._idled_s = steady_s(), 0.0
         self._zeroed_s = -math.inf
         self.answered_s = -math.inf
         self.moment = self.read_clock()
@@ -93,9 +94,8 @@ class Station:
 
     def idle(self) -> None:
         """Call often while waiting. It keeps the status, the record and the notifications up to date."""
-        if steady_s() - self._idled_at > _TICK_S:
-            self._idled_at = steady_s()
-            self.read_clock()
+        if steady_s() - self._idled_at > _TICK_S or self.moment.elapsed_s - self._idled_s > _LEAP_S:
+            self._idled_at, self._idled_s = steady_s(), self.read_clock().elapsed_s
             self.on_tick()
 
     def wait(self, seconds: float) -> None:
@@ -127,9 +127,11 @@ class Station:
         self.read_clock()
         self.operator.post(prompt, check)
         try:
-            self.status.say("prompt", f"{prompt.problem} {prompt.title}{'.' * (prompt.title[-1] != '?')}".strip())
+            self.status.update(prompt=(words := prompt.title + "." * (prompt.title[-1] != "?")))
+            self.status.say("prompt", f"{prompt.problem} {words}".strip())
             yield
         finally:
+            self.status.update(prompt="")
             self.operator.withdraw()
 
     def initialise(self) -> dict[str, Identity]:

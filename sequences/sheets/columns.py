@@ -1,7 +1,7 @@
 """Which cell of a header is which column, and where each column's unit stands."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,11 +27,22 @@ class Column(NamedTuple):
 class Choices:
     """What a user says of a table: its `sheet`, and for any column its label in the header, perhaps with a [unit].
 
-    Under the name "ignore" stand labels, with commas between them, that are not to be read.
+    Under the name "ignore" stand labels, with commas or line ends between them, that are not to be read.
     """
 
     sheet: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sheet: str | None, pairs: Iterable[str]) -> "Choices":
+        """From texts such as "x=Across"."""
+        columns: dict[str, str] = {}
+        for pair in pairs:
+            name, equals, label = (each.strip() for each in pair.partition("="))
+            if not equals:
+                raise InputError(f"'{pair}' must be NAME=LABEL.")
+            columns[name] = f"{columns[name]}\n{label}" if name == IGNORE and name in columns else label
+        return cls(sheet, columns)
 
     def named(self, header: Sequence[str]) -> dict[str, Column]:
         """The chosen columns that this header has."""
@@ -47,12 +58,12 @@ class Choices:
 
     def ignored(self, header: Sequence[str]) -> set[int]:
         text = self.columns.get(IGNORE, "")
-        labels = [text] if _place(text, header) else text.split(",")
+        labels = [text] if _place(text, header) else text.split("\n" if "\n" in text else ",")
         return {place[0] for label in labels if label.strip() and (place := _place(label, header))}
 
 
 def label_of(header: Sequence[str], position: int) -> str:
-    return " ".join(header[position].split())[:60] or f"column {position + 1}"
+    return " ".join(header[position].split())[:120] or f"column {position + 1}"
 
 
 def count_known(header: Sequence[str], known: Collection[str], choices: Choices) -> int:
@@ -142,7 +153,7 @@ def with_unit_columns(
 def _place(label: str, header: Sequence[str]) -> tuple[int, str] | None:
     """Where a user's label stands in a header, and the unit that they gave with it."""
     whole, (bare, unit) = " ".join(label.split()).lower(), label_and_unit(label)
-    labels = [" ".join(cell.split()).lower() or f"column {at + 1}" for at, cell in enumerate(header)]
+    labels = [label_of(header, at).lower() for at in range(len(header))]
     for wanted, its_unit, among in (
         (whole, "", labels),
         (bare, unit, labels),

@@ -64,8 +64,9 @@ def read_results(
     name: str | None = None,
     choices: Choices | None = None,
     partial: bool = False,
+    any_order: bool = False,
 ) -> Results:
-    """With `partial`, a row without a result is no error."""
+    """With `partial`, a row without a result is no error. With `any_order`, nor is 10 g above 1 g."""
     if mass not in MASSES:
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
     if uncertainty is not None and (problem := results.uncertainty_problem(uncertainty)):
@@ -79,7 +80,7 @@ def read_results(
             unmeasured.append(reader.row.number)
             reader.problems += [] if partial else [f"sar{mass} is empty. `verify --partial` judges the other rows"]
             continue
-        if has_both:
+        if has_both and not any_order:
             results.require_right_way_round(reader)
         if measurement := results.measurement_in(reader, configuration, catalogue, mass, uncertainty):
             read.append((reader, measurement))

@@ -1,13 +1,12 @@
 """Measures a list, and repeats points of any campaign."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.repeats import request_repeats
+from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
 from sarval_lab.cli.inputs import bench_at, choices_from, operator_from, table_from
 from sarval_lab.cli.options import (
     AsJson,
@@ -20,10 +19,11 @@ from sarval_lab.cli.options import (
     SheetName,
 )
 from sarval_lab.cli.output import finish
-from sarval_lab.cli.running import run_and_finish
+from sarval_lab.cli.running import finish_by_hand, run_and_finish
 from sarval_lab.locks import is_running
 from sarval_lab.procedures.listing import open_list
 from sequences.errors import InputError
+from sequences.sheets.units import SAR, quantity
 
 
 def run(
@@ -46,25 +46,35 @@ def remeasure(
     campaign: CampaignArgument,
     points: Annotated[str, typer.Option(help="Point numbers, as `status` and the report give them: 3,17,40-42.")],
     reason: Annotated[str, typer.Option(help="Why. The report shows it, with both readings.")],
+    values: Annotated[str | None, typer.Option(help='Correct a typed slip in place of measuring: "1.52 0.71".')] = None,
     bench: Annotated[Path | None, typer.Option(help="Measure them now. Otherwise the campaign's run does.")] = None,
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
 
-    numbers: list[int] = []
-    for part in re.split(r"[,;\s]+", points.strip(" ,;")):
-        if not (span := re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part)):
-            raise InputError(f"--points takes numbers and ranges such as 3,17,40-42, not '{part}'.")
-        first, last = int(span[1]), int(span[2] or span[1])
-        if last < first:
-            raise InputError(f"--points: the range {part} runs backwards.")
-        numbers += range(first, last + 1)
-    loaded = bench_at(bench) if bench else None
+    numbers, loaded = point_numbers(points), bench_at(bench) if bench else None
     with Campaign(campaign) as record:
-        request_repeats(record, numbers, reason, operator_from(operator))
-        simulated = record.simulated
+        if values is None:
+            request_repeats(record, numbers, reason, operator_from(operator))
+        elif (
+            len(numbers) != 1
+            or len(typed := [quantity(each.strip(","), SAR) for each in values.split()]) != 2
+            or None in typed
+        ):
+            raise InputError('--values corrects one point, and takes its 1 g and 10 g values, such as "1.52 0.71".')
+        else:
+            correct_values(record, numbers[0], typed[0] or 0, typed[1] or 0, reason, operator_from(operator))
+        simulated, by_hand = record.simulated, record.opened.by_hand
+    if by_hand:
+        finish_by_hand(campaign, as_json, waits=False)
     running = is_running(campaign)
     if loaded and not running:
         run_and_finish(campaign, loaded, operator, as_json)
     then = "The run will measure them." if running else "Give the campaign's command again to measure them."
-    finish(as_json, {"requested": numbers, "simulated": simulated}, f"The request is recorded. {then}")
+    if values is not None:
+        then = "Give the campaign's command again, to analyse it anew and to write its results."
+    finish(
+        as_json,
+        {"requested": numbers, "simulated": simulated},
+        f"The {'correction' if values else 'request'} is recorded. {then}",
+    )

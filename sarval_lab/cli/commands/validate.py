@@ -1,15 +1,32 @@
 """Validates a system on a bench, and hunts for its flaws."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from sarval_lab.cli.inputs import bench_at, pairs
+from sarval_lab.by_hand import submitting
+from sarval_lab.campaign.places import NoBench, Place
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.cli.inputs import (
+    bench_at,
+    bench_from,
+    catalogue_from,
+    choices_from,
+    fraction,
+    operator_from,
+    pairs,
+    system_from,
+)
 from sarval_lab.cli.options import (
     AsJson,
     BenchFile,
+    CampaignArgument,
     CampaignOption,
+    CatalogueFiles,
+    ColumnNames,
+    Details,
     FitChoice,
     FitOption,
     MassChoice,
@@ -19,17 +36,26 @@ from sarval_lab.cli.options import (
     Population,
     Seed,
     Settings,
+    SheetName,
+    SystemFacts,
 )
-from sarval_lab.cli.running import run_and_finish
+from sarval_lab.cli.output import remark
+from sarval_lab.cli.running import finish_by_hand, run_and_finish
 from sarval_lab.engine.gp.settings import split_settings
 from sarval_lab.engine.model_files import load_model
+from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
+from sarval_lab.reports.particulars import require_details
+from sequences.errors import InputError
+
+_BY_HAND = "By hand: "
 
 
 def validate(
-    bench: BenchFile,
     campaign: CampaignOption,
+    bench: Annotated[Path | None, typer.Option(help="The bench file.")] = None,
+    by_hand: Annotated[bool, typer.Option("--by-hand", help="Use no instrument: fill in worksheets.")] = False,
     model: Annotated[Path | None, typer.Option(help="The maker's model: do only the test lab's part.")] = None,
     mass: Annotated[MassChoice | None, typer.Option(help="By default the model's, or 10g.")] = None,
     seed: Seed = None,
@@ -41,16 +67,45 @@ def validate(
     max_cases: MaxCases = None,
     hunt: Annotated[int | None, typer.Option(min=0, help="After the three steps, hunt with so many points.")] = None,
     settings: Settings = None,
+    system: SystemFacts = None,
+    uncertainty: Annotated[str | None, typer.Option(help=f"{_BY_HAND}the declared one. By default 0.30.")] = None,
+    antennas: Annotated[str | None, typer.Option(help=f"{_BY_HAND}those that you own, such as D835,D2450.")] = None,
+    area: Annotated[tuple[float, float] | None, typer.Option(help=f"{_BY_HAND}width and length in mm.")] = None,
+    angles: Annotated[tuple[float, float] | None, typer.Option(help=f"{_BY_HAND}lowest and highest.")] = None,
+    details: Details = None,
+    catalogue: CatalogueFiles = None,
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-
-    loaded = bench_at(bench)
+    loaded = bench_from(bench, catalogue if by_hand else None)
+    place: Place
+    if by_hand:
+        usual = NoBench.like(loaded) if loaded else NoBench(catalogue=catalogue_from(catalogue))
+        given: dict[str, Any] = {
+            "area_mm": area,
+            "angles_deg": angles,
+            "u1g": fraction(uncertainty),
+            "u10g": fraction(uncertainty),
+        }
+        given |= {
+            "antennas": antennas and tuple(antennas.replace(",", " ").split()),
+            "details": usual.by_hand.details | pairs(details),
+        }
+        require_details(given["details"])
+        lab = replace(usual.by_hand, **{name: value for name, value in given.items() if value is not None})
+        place = NoBench(system_from(system, loaded), usual.catalogue, lab)
+    elif loaded is None or system or uncertainty or antennas or area or angles or details or catalogue:
+        raise InputError(
+            "Give --bench FILE, or --by-hand. Only --by-hand takes --system, --uncertainty, --antennas, --area, "
+            "--angles, --detail and --catalogue: a bench file has its own."
+        )
+    else:
+        place = loaded
     fitting, confirming, searching = split_settings(
         {"fit": fit.value, "mpe_db": mpe, "population": population} | pairs(settings)
     )
     request = ValidationRequest(
-        model=load_model(model, loaded.catalogue) if model else None,
+        model=load_model(model, place.catalogue) if model else None,
         mass=mass.mass if mass else None,
         seed=seed,
         training_size=training_size,
@@ -61,8 +116,28 @@ def validate(
         max_cases=max_cases,
         hunt=hunt,
     )
-    open_validation(campaign, loaded, request)
-    run_and_finish(campaign, loaded, operator, as_json)
+    open_validation(campaign, place, request)
+    if isinstance(place, NoBench):
+        finish_by_hand(campaign, as_json)
+    run_and_finish(campaign, place, operator, as_json)
+
+
+def submit(
+    campaign: CampaignArgument,
+    file: Annotated[Path, typer.Argument(help="The filled-in worksheet, a part of it, or a table of your own.")],
+    reason: Annotated[str, typer.Option(help="Why values that were handed in before are changed.")] = "",
+    sheet: SheetName = None,
+    columns: ColumnNames = None,
+    operator: OperatorName = None,
+    as_json: AsJson = False,
+) -> None:
+    with Campaign(campaign) as record, campaign_lock(campaign):
+        record.refresh()
+        receipt = submitting.submit(
+            record, file, operator_from(operator), choices=choices_from(sheet, columns), reason=reason
+        )
+    remark(*receipt.remarks)
+    finish_by_hand(campaign, as_json, receipt, waits=False)
 
 
 def hunt(

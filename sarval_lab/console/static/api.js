@@ -1,12 +1,38 @@
 // The HTTP API. The token comes with the link, and is then kept out of the address bar.
 
 const given = new URLSearchParams(location.search).get("token");
-if (given) {
-  sessionStorage.setItem("token", given);
-  localStorage.setItem("token", given);
-  history.replaceState(null, "", location.pathname + location.hash);
+if (given) history.replaceState(null, "", location.pathname + location.hash);
+const candidates = [given, sessionStorage.getItem("token"), localStorage.getItem("token")].filter(Boolean);
+let token = candidates[0] ?? "";
+export let hasBadLink = false;
+
+// Only a token that works is kept. A read-only one serves its own tab, and never replaces the operator's.
+export async function signIn() {
+  const check = (each) => fetch("/api/state", { headers: { Authorization: `Bearer ${each.replace(/[^!-~]/g, "")}` } });
+  for (const each of new Set(candidates)) {
+    const response = await check(each);
+    if (!response.ok) {
+      hasBadLink ||= each === given;
+      continue;
+    }
+    const saved = localStorage.getItem("token");
+    const keepsSaved = (await response.json()).read_only && saved && (await check(saved)).ok;
+    if (!keepsSaved) localStorage.setItem("token", each);
+    sessionStorage.setItem("token", each);
+    token = each;
+    return;
+  }
+  token = "";
 }
-const token = sessionStorage.getItem("token") ?? localStorage.getItem("token") ?? "";
+
+export const pathOf = (id) => `/campaigns/${encodeURIComponent(id)}`;
+
+export function form(fields) {
+  const data = new FormData();
+  for (const [name, values] of Object.entries(fields))
+    for (const value of [values].flat()) if (value) data.append(name, value);
+  return data;
+}
 
 export class ApiError extends Error {
   constructor(status, reply) {

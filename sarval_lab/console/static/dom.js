@@ -50,3 +50,20 @@ export function action(work, errorId = "message") {
     }
   };
 }
+
+export function typedNumber(id) {
+  const text = $(id).value.trim().replace(",", ".");
+  if (text && !/^-?(\d+\.?\d*|\.\d+)(e-?\d+)?$/i.test(text)) throw new Error(`“${$(id).value}” is not a number.`);
+  return text ? Number(text) : null;
+}
+
+export const option = (value, text = value) => html("option", { value }, text);
+
+// The operator's name is asked for once, and then stands in every form.
+function shareName(name) {
+  localStorage.setItem("operator", name);
+  for (const input of document.querySelectorAll(".operator")) input.value = name;
+}
+for (const input of document.querySelectorAll(".operator"))
+  input.addEventListener("change", () => shareName(input.value));
+shareName(localStorage.getItem("operator") ?? "");

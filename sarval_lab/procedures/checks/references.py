@@ -76,7 +76,9 @@ def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
         measured_w_kg={mass: getattr(reading.result, f"sar{mass}") * scale for mass in MASSES},
         target_w_kg=dict(zip(MASSES, targets, strict=True)),
         masses=MASSES if point.step == ALONE else (opened.mass,),
-        liquid=replace(liquid, temperature_c=reading.result.liquid_c) if liquid.temperature_c is None else liquid,
+        liquid=replace(liquid, temperature_c=getattr(reading.result, "liquid_c", None))
+        if liquid.temperature_c is None
+        else liquid,
         is_replaced=reading is not point.counted,
         simulated=campaign.simulated,
     )

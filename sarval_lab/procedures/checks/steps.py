@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sarval_lab.bench.description import Bench
 from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Listed
+from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.checks.references import ALONE, Checked, checked
@@ -35,7 +35,7 @@ class _ClosingCheck(_Check):
     name = CLOSING_CHECK
     title = "Closing system check"
 
-    def prepare(self, campaign: Campaign, bench: Bench, now: Now) -> None:
+    def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
         if not self._is_current(campaign):
             campaign.append(
                 Listed(now(), self.name, tuple(each.configuration for each in campaign.of_step(OPENING_CHECK)))
@@ -44,8 +44,8 @@ class _ClosingCheck(_Check):
     def _is_current(self, campaign: Campaign) -> bool:
         """A closing check vouches only for what was measured before it."""
         checks = campaign.of_step(self.name)[-len(campaign.of_step(OPENING_CHECK)) :]
-        last_main_id = max((point.counted_id for point in campaign.main_points), default=0)
-        return bool(checks) and all(each.pending or each.counted_id > last_main_id for each in checks)
+        last_main_id = max((point.measured_id for point in campaign.main_points), default=0)
+        return bool(checks) and all(each.pending or each.measured_id > last_main_id for each in checks)
 
 
 class _CheckAlone(_Check):

@@ -111,7 +111,7 @@ def test_a_careless_change_is_found_without_the_seal(copy, statement):
 def test_the_audit_says_what_it_proves(original, copy):
     seal = original.chain.seal
     assert sarval_json("audit", copy) | {"words": ""} == {
-        "intact": True, "seal": seal, "entries": 9, "sealed_from": 1, "words": "", "simulated": False,
+        "intact": True, "seal": seal, "entries": 9, "sealed_from": 1, "words": "", "simulated": False, "remarks": [],
     }  # fmt: skip
     assert "kept elsewhere" in audit_record(copy).words
     assert "matches the seal" in sarval("audit", copy, "--seal", f" {seal[:32]} {seal[32:].upper()}").stdout

@@ -34,7 +34,9 @@ def test_the_page_needs_nothing_from_elsewhere(lab):
         root = f"http://127.0.0.1:{client.port}"
         page = client.get(root, headers={"Authorization": ""})
         assert "default-src 'self'" in page.headers["content-security-policy"]
-        assert all(link.startswith(("/static/", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', page.text))
+        assert all(
+            link.startswith(("/static/", "data:", "#/")) for link in re.findall(r'(?:src|href)="([^"]*)"', page.text)
+        )
         assert client.get(f"{root}/static/%2e%2e/access.py").status_code == 404
 
 

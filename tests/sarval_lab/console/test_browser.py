@@ -7,13 +7,15 @@ import subprocess
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 from sarval_lab import read_measurements
 from sarval_lab.campaign.record import Campaign
 from tests.lab import write_list
-from tests.support import background
+from tests.support import background, pdf_text
 from tests.truth import assert_agrees, assert_each_point_once, assert_safe
+from tests.worksheets import filled, save
 
 CHROMIUM = os.environ.get("SARVAL_TEST_BROWSER") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -26,17 +28,55 @@ expect.set_options(timeout=30_000)
 def page():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page, errors = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page(), []
+        page, errors = (
+            playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_context(has_touch=True).new_page(),
+            [],
+        )
         page.on("pageerror", lambda error: errors.append(error))
         yield page
         assert errors == []
 
 
 @contextmanager
-def serving(lab, port=0):
-    with background("serve", "--bench", lab.bench.path, "--port", port, stdout=subprocess.PIPE) as process:
+def serving(lab, port=0, data=None):
+    where = ("--bench", lab.bench.path) if lab else ("--data", data)
+    with background("serve", *where, "--port", port, stdout=subprocess.PIPE) as process:
         process.links = [process.stdout.readline().split()[-1] for _ in range(3)][1:]
         yield process
+
+
+def new(page, kind):
+    page.click("#to-campaigns")
+    page.click("#view-campaigns >> text=New campaign")
+    page.select_option("#new-kind", kind)
+
+
+def is_accessible(page):
+    def check():
+        found = Axe().run(page)
+        assert found.violations_count == 0, found.generate_report()
+        assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+
+    check()
+    if folder := os.environ.get("SARVAL_TEST_PICTURES"):  # For a person to look at.
+        size, name = page.viewport_size, f"{os.getpid()}-{len(os.listdir(folder)):02}"  # noqa: PTH208
+        for width, height in ((1280, 800), (800, 1100), (375, 667)):
+            page.set_viewport_size({"width": width, "height": height})
+            page.screenshot(path=f"{folder}/{name}-{width}.png", full_page=True)
+            check()
+        page.set_viewport_size(size)
+
+
+def downloaded(page, button, folder):
+    with page.expect_download() as download:
+        page.click(f"text={button}")
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return spare.getsockname()[1]
 
 
 def answer(page, title):
@@ -47,20 +87,32 @@ def answer(page, title):
 
 def test_from_upload_to_download_through_a_reload_and_a_restart(make_lab, page):
     lab = make_lab(person=True)
-    with socket.create_server(("127.0.0.1", 0)) as spare:
-        port = spare.getsockname()[1]
-    with serving(lab, port) as service:
+    with serving(lab, port := free_port()) as service:
         page.goto(service.links[0])
         assert "token" not in page.url
+        new(page, "list")
         page.set_input_files("#list-file", write_list(lab.folder / "bad.csv", ["<b>D9</b>,9,1,M1,5,0,0,0"]))
         page.click("text=Plan the list")
         expect(page.locator("#new-error")).to_contain_text("row 2: antenna '<b>D9</b>'")
-        page.set_input_files("#list-file", write_list(lab.folder / "list.csv"))
+        own = lab.folder / "list.csv"
+        own.write_text(write_list(own).read_text().replace("angle,x,y", "Drehung,quer,längs"), encoding="utf-8")
+        page.set_input_files("#list-file", own)
+        expect(page.locator("#list-preview")).to_contain_text("does not use “Drehung”")
+        is_accessible(page)
+        for name, label in (("angle", "Drehung"), ("x", "quer"), ("y", "längs")):
+            with page.expect_response("**/preview"):
+                page.select_option(f"#list-preview-{name}", label)
+        expect(page.locator("#list-preview")).to_contain_text("6 points can be read")
+        page.fill("#new-name", "<i>Monday</i>")
         page.click("text=Plan the list")
         expect(page.locator("#plan-words")).to_contain_text("6 points, 2 antenna mounts")
+        expect(page.locator("#campaign-title")).to_contain_text("<i>Monday</i>")
+        is_accessible(page)
         page.click("#start")
         expect(page.locator("#prompt-rf")).to_contain_text("RF is confirmed off")
+        expect(page).to_have_title("● Mount D300 at 25 mm.")
         page.click("#done")
+        is_accessible(page)
         expect(page.locator("#prompt-error")).to_contain_text("your name")
         page.fill("#operator", "Zoë")
         answer(page, "Mount D300 at 25 mm")
@@ -74,14 +126,20 @@ def test_from_upload_to_download_through_a_reload_and_a_restart(make_lab, page):
         expect(page.locator("#prompt")).to_be_hidden()
     with serving(lab, port) as service:
         answer(page, "Mount D5000 at 10 mm")
+        page.click("#to-campaign")
         expect(page.locator("#verdict")).to_contain_text("SIMULATED, WITHIN THE MPE")
-        expect(page.locator("#chart circle")).to_have_count(6)
-        with page.expect_download() as download:
-            page.click("text=Results (CSV)")
-        assert len(read_measurements(download.value.path())) == 6
-        page.goto(service.links[1])
-        expect(page.locator("#verdict")).to_be_visible()
-        expect(page.locator("#rf-off")).to_be_hidden()
+        expect(page.locator("#chart .within")).to_have_count(6)
+        assert len(read_measurements(downloaded(page, "Results (CSV)", lab.folder))) == 6
+        for link, is_operator in (
+            (service.links[1], False),
+            (f"http://127.0.0.1:{port}", True),
+            (service.links[0][:-5], True),
+        ):
+            tab = page.context.new_page()
+            tab.goto(link)
+            expect(tab.locator("#latest")).to_contain_text("WITHIN THE MPE")
+            expect(tab.locator("#rf-off")).to_be_visible(visible=is_operator)
+        expect(tab.locator("#message")).to_contain_text("cut short")
         service.terminate()
         assert service.wait() == 0
     assert_safe(lab.truth)
@@ -96,6 +154,13 @@ def test_typed_values_and_the_rf_off_button_on_a_phone(make_lab, page):
     page.set_viewport_size({"width": 375, "height": 667})
     with serving(lab) as service:
         page.goto(service.links[0])
+        page.evaluate(
+            """() => {
+              const start = OscillatorNode.prototype.start;
+              OscillatorNode.prototype.start = function (at) { window.beeped = true; start.call(this, at); };
+            }"""
+        )
+        new(page, "list")
         page.set_input_files("#list-file", write_list(lab.folder / "list.csv", ["D2450,2450,20,M1,10,0,0,0"]))
         page.click("text=Plan the list")
         expect(page.locator("#plan-words")).to_contain_text("cannot run unattended")
@@ -108,7 +173,8 @@ def test_typed_values_and_the_rf_off_button_on_a_phone(make_lab, page):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 375
         page.click("#rf-off")
         expect(page.locator("#rf")).to_have_text("RF is off")
-        assert not lab.physics.output.on
+        assert not lab.physics.output.on and page.evaluate("() => window.beeped")
+        expect(page.locator("#latest-list")).to_contain_text("Paused: 0 of 1")
         page.click("#resume")
         answer(page, "Get ready at the SAR system")
         expect(page.locator("#prompt-title")).to_have_text("Measure on the SAR system, and type the psSAR")
@@ -117,5 +183,111 @@ def test_typed_values_and_the_rf_off_button_on_a_phone(make_lab, page):
         page.click("#done")
         expect(page.locator("#prompt-error")).to_contain_text("would fail")
         page.fill("#sar1g", "5,1")
+        is_accessible(page)
         page.click("#done")
-        expect(page.locator("#verdict")).to_contain_text("WITHIN THE MPE")
+        expect(page.locator("#latest-list")).to_contain_text("WITHIN THE MPE")
+
+
+def test_a_validation_with_no_bench_from_the_first_worksheet_to_the_report(page, tmp_path):
+    def hand_in(rows, shown_in="#receipt"):
+        page.set_input_files("#results-file", save(tmp_path / "filled.csv", rows))
+        page.click("button:text('Hand in')")
+        expect(page.locator(shown_in)).to_be_visible()
+        return page.inner_text(shown_in)
+
+    with serving(None, data=tmp_path / "data") as service:
+        page.goto(service.links[0])
+        expect(page.locator("#latest")).to_contain_text("no campaign yet")
+        expect(page.locator("#rf-off")).to_be_hidden()
+        page.route(
+            "**/campaigns/validation",
+            lambda route: route.continue_(url=route.request.url, post_data=with_seed(route.request)),
+        )
+        new(page, "by-hand")
+        page.fill("#hand-uncertainty", "25 %")
+        is_accessible(page)
+        page.click("text=Make the first worksheet")
+        rows = filled(downloaded(page, "Worksheet (xlsx)", tmp_path))
+        page.fill("#results-operator", "Zoë")
+        assert "row 3: sar10g 'oops'" in hand_in([rows[0], rows[1] | {"sar10g": "oops"}], "#results-error")
+        slip = rows[0] | {"sar10g": rows[0]["sar10g"] / 2}
+        receipt = hand_in([slip, *rows[1:100]])
+        assert f"Past the MPE: point {slip['point']} (" in receipt and "Missing: 300" in receipt
+        page.select_option("#points-state", "past the MPE")
+        expect(page.locator("#points-table tbody tr")).to_have_count(1)
+        page.locator("#chart .past").tap(force=True)
+        expect(page.locator("#chart-point")).to_contain_text(
+            f"Point {slip['point']}: {slip['antenna']}, {slip['power']} dBm"
+        )
+        page.check("#points-table input")
+        page.fill("#repeat-reason", "A slip")
+        page.click("#correct summary")
+        for mass in ("1g", "10g"):
+            page.fill(f"#correct-sar{mass}", str(rows[0][f"sar{mass}"]))
+        is_accessible(page)
+        page.click("#correct-button")
+        expect(page.locator("#steps")).to_contain_text("so far")
+        page.select_option("#points-state", "")
+        for _ in range(2):
+            page.click("#sort-power_dbm")
+        expect(page.locator("#points-table tbody tr").first).to_contain_text(
+            f"{max(int(row['power']) for row in rows)}"
+        )
+        page.fill("#repeat-points", "399-401")
+        page.fill("#repeat-reason", "x")
+        page.click("#repeat button:text-is('Repeat')")
+        expect(page.locator("#repeat-error")).to_contain_text("point 401 does not exist")
+        while page.locator("#worksheet").is_visible():
+            hand_in(filled(downloaded(page, "Worksheet (CSV)", tmp_path)))
+        expect(page.locator("#verdict")).to_contain_text("VALIDATED at 10 g")
+        is_accessible(page)
+        assert "were not observed" in pdf_text(downloaded(page, "Report (PDF)", tmp_path))
+
+
+def with_seed(request):
+    """The page draws a fresh seed, and a test must not."""
+    boundary = request.post_data.splitlines()[0]
+    return f'{boundary}\r\nContent-Disposition: form-data; name="seed"\r\n\r\n2\r\n{request.post_data}'
+
+
+def test_after_a_bad_night_a_phones_first_screen_tells_it_all(make_lab, page):
+    check = {"system_check": {"source": "D835", "distance_mm": 15, "power_dbm": 20, "tolerance": 0.3}}
+    lab = make_lab(
+        {"durations.point_s": 1800, "operator.hours": "08:00-09:00", "limits.monitor_s": 600, **check}, person=True
+    )
+    page.set_viewport_size({"width": 375, "height": 667})
+    with serving(lab, port := free_port()) as service:
+        lab.at("measurement", lambda: lab.faults.plan("sar", "MEAS:STAT?", "restart"), count=2)
+        lab.at("measurement", lambda: lab.after(1, lambda: lab.set(amplifier_on=False)), count=4)
+        lab.after(3 * 3600, lambda: lab.set(amplifier_on=True))
+        lab.at("scan_start", service.kill, count=9)
+        page.goto(service.links[0])
+        new(page, "check")
+        is_accessible(page)
+        page.select_option("#new-kind", "list")
+        page.set_input_files(
+            "#list-file", write_list(lab.folder / "list.csv", [f"D835,835,20,M1,15,0,{x},0" for x in range(12)])
+        )
+        page.click("text=Plan the list")
+        page.click("#start")
+        page.fill("#operator", "Zoë")
+        answer(page, "Mount D835 at 15 mm")
+        service.wait(60)
+    with lab.physics.lock:
+        lab.physics.advance(10 * 3600)
+    with serving(lab, port):
+        page.reload()
+        expect(page.locator("#morning-to-do")).to_have_text("To do now: Check that D835 at 15 mm is mounted.")
+        for words in ("retried", "Parked at", "The run was killed", "Time lost: 10 h"):
+            expect(page.locator("#morning li", has_text=words)).to_be_in_viewport(ratio=1)
+        is_accessible(page)
+        page.click("#to-bench")
+        expect(page.locator("#needed")).to_contain_text("You are needed")
+        page.select_option("#events-kind", label="Faults and alarms")
+        expect(page.locator("#events")).to_contain_text("It had been killed")
+        expect(page.locator("#events")).to_contain_text("Parked until this clears")
+        expect(page.locator("#events")).not_to_contain_text("Mount D835")
+        expect(page.locator("#history-chart")).to_be_visible()
+        is_accessible(page)
+        page.click("#to-campaigns")
+        is_accessible(page)

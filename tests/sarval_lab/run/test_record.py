@@ -101,12 +101,13 @@ def test_in_the_terminal_a_mount_that_is_right_keeps_its_failure_and_a_wrong_one
     lab = make_lab(person=True)
     add_to_results(lab, *[2.4] * 4)
     first = sarval(*command(lab, ONE_SETUP[:2]), input="\n\n")
-    assert "Look at D2450 at 10 mm before it comes off" in first.stderr and "FAILED" in first.stdout
+    assert "Look at D2450 at 10 mm before it comes off" in first.stderr and "Past the MPE" in first.stdout
+    assert "Verdict" not in first.stdout and "FAILED" in sarval("status", lab.campaign.directory, status=(0, 1)).stdout
     assert [(each.looked, each.finding) for each in lab.campaign.mount_checks] == [(True, "")]
     add_to_results(lab, *[2.4] * 4)
     second = sarval(*command(lab, ONE_SETUP[:2], lab.folder / "second"), input="\nno\nIt was the 5 mm spacer\n")
     assert "Say in a few words" in second.stderr and "“It was the 5 mm spacer”" in second.stdout
-    assert "WITHIN THE MPE" in second.stdout
+    assert "Past the MPE" not in second.stdout and "2 of 2 points" in second.stdout
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals")

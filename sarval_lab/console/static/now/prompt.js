@@ -1,7 +1,8 @@
 // The open prompt, and its answer.
 
-import { call } from "./api.js";
-import { $, action, html, say } from "./dom.js";
+import { call } from "../api.js";
+import { $, action, html, say, typedNumber } from "../dom.js";
+import { place } from "../views.js";
 import { phantom } from "./drawings.js";
 
 // A double tap meant for one prompt must not answer the next.
@@ -10,7 +11,7 @@ const DONE = {
   confirm: "It is right",
   ready: "I am ready",
   measure: "It has ended",
-  values: "Store",
+  observe: "Yes",
   inspect: "I have looked",
 };
 
@@ -22,7 +23,6 @@ let answeredForMe = null;
 export function showPrompt(state) {
   const prompt = state?.prompt ?? null;
   $("prompt").hidden = !prompt;
-  document.title = prompt ? `● ${prompt.title}` : "sarval";
   if (prompt && prompt.id !== shown?.id) fill(prompt, state);
   shown = prompt;
   if (!prompt) return;
@@ -48,23 +48,18 @@ function fill(prompt, state) {
   $("prompt-values").hidden = !prompt.takes_values;
   $("prompt-finding").hidden = prompt.kind !== "inspect";
   for (const id of ["sar1g", "sar10g", "liquid", "finding"]) $(id).value = "";
-  $("operator").value ||= localStorage.getItem("operator") ?? "";
-  $("done").textContent = DONE[prompt.kind] ?? "Done";
+  $("done").textContent = prompt.takes_values ? "Store" : (DONE[prompt.kind] ?? "Done");
+  $("cannot").textContent = prompt.kind === "observe" ? "No" : "I cannot do this now";
   $("drawing").hidden = !prompt.pose;
   if (prompt.pose) {
     const [picture, words] = phantom(prompt.pose, state.area_mm);
     const slot = state.slots > 1 ? `Slot ${prompt.slot}. ` : "";
-    const caption = prompt.put_on ? `First point: ${words}. You need not set this now.` : words;
+    const caption = prompt.put_on && !prompt.axes.length ? `First point: ${words}. You need not set this now.` : words;
     $("drawing").replaceChildren(picture, html("figcaption", {}, slot + caption));
   }
-  if (!$("autopilot").checked) scrollTo(0, 0);
+  if (place().view !== "now" || $("autopilot").checked) return;
+  scrollTo(0, 0);
   if (prompt.takes_values) $("sar1g").focus();
-}
-
-function typed(id) {
-  const text = $(id).value.trim().replace(",", ".");
-  if (text && !/^-?(\d+\.?\d*|\.\d+)(e-?\d+)?$/i.test(text)) throw new Error(`“${$(id).value}” is not a number.`);
-  return text ? Number(text) : null;
 }
 
 async function answer(done) {
@@ -73,10 +68,9 @@ async function answer(done) {
     $("operator").focus();
     throw new Error("Type your name first: the record says who answered.");
   }
-  localStorage.setItem("operator", operator);
   const values =
     done && shown.takes_values
-      ? { sar1g: typed("sar1g"), sar10g: typed("sar10g"), liquid_c: typed("liquid") }
+      ? { sar1g: typedNumber("sar1g"), sar10g: typedNumber("sar10g"), liquid_c: typedNumber("liquid") }
       : {};
   try {
     await call("POST", `/prompts/${shown.id}/answer`, {
