@@ -1,6 +1,7 @@
 """Helpers that tests of every package share."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pypdf
 import pytest
+
+from tests import warm
 
 ROOT = Path(__file__).parent.parent
 SARVAL = [sys.executable, "-m", "sarval_lab"]
@@ -25,7 +28,11 @@ def measured(name):
 def sarval(*arguments, status=0, **options):
     """Runs the command in a process of its own and checks its exit status."""
     options.setdefault("input", "")
-    done = subprocess.run([*SARVAL, *map(str, arguments)], capture_output=True, text=True, **options)
+    # Benchmarks use this too, and must pay for a whole start.
+    if warm.IS_POSSIBLE and "PYTEST_CURRENT_TEST" in os.environ and options.keys() <= {"input", "cwd"}:
+        done = warm.run(list(map(str, arguments)), **options)
+    else:
+        done = subprocess.run([*SARVAL, *map(str, arguments)], capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode in (status if isinstance(status, tuple) else (status,)), done.stdout + done.stderr
     return done

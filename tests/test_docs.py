@@ -41,6 +41,8 @@ def test_the_commands_work(name, tmp_path):
                 program, *arguments = shlex.split(line, comments=True)
                 if program == "make":  # CI's own way in, and `make demo` is `sarval demo`.
                     assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+                elif arguments == ["demo"]:
+                    continue  # It has a test of its own, and CI runs it from the wheel.
                 elif arguments[0] == "simulate":
                     servers.enter_context(background(*arguments, cwd=tmp_path))
                     wait_until((tmp_path / arguments[arguments.index("--write-bench") + 1]).exists)

@@ -111,9 +111,11 @@ def night_of(all_happenings: Iterable[Happening], now: float, is_waiting: bool =
 
 
 def _of_points(campaign: Campaign) -> Iterator[Happening]:
+    main = {point.number for point in campaign.main_points}
     for point in campaign.points:
         if point.counted:
-            yield Happening(point.counted.time, "point")
+            if point.number in main:
+                yield Happening(point.counted.time, "point")
             if not campaign.measurement(point, point.counted).within_mpe:
                 yield Happening(point.counted.time, "failure", str(point.number))
         if point.set_aside is not None:
