@@ -1,7 +1,7 @@
 """The validation sources with their target SAR, and the modulations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +14,7 @@ from sequences.frozen import Frozen
 from sequences.sheets.cells import RowReader, problems_of
 from sequences.sheets.reading import Sheet, read_sheet
 from sequences.unpublished import Unpublished, unpublished
+from sequences.words import first_few
 
 POWER_SPAN_DB = 20
 CW_OFFSET_DB = 10
@@ -163,6 +164,21 @@ def version_warning(source: Source) -> str:
         f"The built-in target appears to be for the first version, {source.name}-V1. "
         f"{source.name}-V2 is another antenna: if that is yours, enter its certificate's targets first."
     )
+
+
+def remarks_on_targets(catalogue: Catalogue, sources: Iterable[Source]) -> Iterator[str]:
+    """For results that are judged against these sources of the catalogue."""
+    usual = {_identity(each): each.target_w_kg("10g", ONE_WATT_DBM) for each in _built_in().sources}
+    own = []
+    for source in sources:
+        if version_warning(source) and catalogue.named(f"{source.name}-V2"):
+            yield f"{source.name} has the first version's target. If it was {source.name}-V2, call it so."
+        elif source not in _built_in().sources:
+            built_in = usual.get(_identity(source))
+            off = built_in and f" ({decibels(source.target_w_kg('10g', ONE_WATT_DBM) / built_in):+z.1f} dB at 10 g)"
+            own.append(f"{source.name} at {source.distance_mm:g} mm{off or ''}")
+    if own:
+        yield f"The lab's own targets were used, and not the built-in ones, for {first_few(own, 12)}."
 
 
 def load_catalogue(

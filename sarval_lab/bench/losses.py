@@ -5,6 +5,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -24,6 +25,7 @@ _TITLE = re.compile(r"# sarval-lab loss table - format (\d+)")
 _RANGES_DB = {"loss": (-0.1, 150.0), "gain": (-50.0, 150.0)}
 # A segmented sweep has the frequency between two segments twice.
 _SAME_DB = 0.2
+_LIKE_GHZ = 20
 
 Points = tuple[tuple[float, float], ...]
 
@@ -42,7 +44,7 @@ class LossTable:
             return f"has a gap of more than {self.max_gap_mhz:g} MHz there"
         hint = (
             ". If that is GHz, write it in the header"
-            if high < 20
+            if high < _LIKE_GHZ
             else ". If that is Hz, write it in the header" * (low > 1e5)
         )
         return f"covers {low:.10g} to {high:.10g} MHz{hint}" if low <= high else "has parts that share no frequency"
@@ -100,6 +102,8 @@ def save_table(path: Path, points: Iterable[tuple[float, float]], note: str) -> 
 def _read(file: str | TableFile, folder: Path, kind: str, remarks: list[str]) -> Points:
     file = TableFile(file=file) if isinstance(file, str) else file
     path, sign = folder / file.file, 1 if kind == "gain" else -1
+    if (file.sheet or file.columns) if is_touchstone(path) else file.ports:
+        raise InputError(f"{path}: ports are only for a Touchstone file, and sheet and columns only for a table.")
     if is_touchstone(path):
         return _checked(((mhz, sign * db) for mhz, db in transmission_db(path, file.ports)), kind, str(path))
     if (title := _TITLE.match(read_text(path))) and int(title[1]) != FORMAT_VERSION:
@@ -117,9 +121,21 @@ def _read(file: str | TableFile, folder: Path, kind: str, remarks: list[str]) ->
     ]
     if problems := problems_of(readers):
         raise InputError(f"{path} cannot be used as a {kind} table.", problems)
+    _require_one_unit([(row.number, mhz or 0) for row, (mhz, _) in zip(sheet.rows, rows, strict=True)], path)
     sheet.remark_on_unused()
     remarks += sheet.remarks
     return _checked(((mhz, sign * db) for mhz, db in rows if mhz is not None and db is not None), kind, str(path))
+
+
+def _require_one_unit(rows: list[tuple[int, float]], path: Path) -> None:
+    """In "900, 2.450" the second is in GHz, or has a thousands separator."""
+    steps = list(pairwise(rows))
+    for (_, before), (number, mhz) in steps if any(a < b for (_, a), (_, b) in steps) else ():
+        if mhz < _LIKE_GHZ and before > 20 * mhz and mhz not in (each for at, each in rows if at < number):
+            raise InputError(
+                f"{path}, row {number}: {mhz:g} MHz follows {before:g} MHz. "
+                "Write each frequency in one unit, with no thousands separator."
+            )
 
 
 def _checked(points: Iterable[Sequence[float]], kind: str, where: str) -> Points:
@@ -133,6 +149,8 @@ def _checked(points: Iterable[Sequence[float]], kind: str, where: str) -> Points
             problems.append(f"at {mhz:g} MHz the {kind} is {each[0]:g} dB, outside {low:z.0f} to {high:g}")
         elif max(each) - min(each) > _SAME_DB:
             problems.append(f"{mhz:g} MHz is given twice, with {min(each):g} and {max(each):g} dB")
+    if not problems and kind == "loss" and values_db and max(map(max, values_db.values())) < 0:
+        problems.append("every loss is below 0 dB: are the values linear, and not in dB?")
     if problems or not values_db:
         raise InputError(f"{where} cannot be used as a {kind} table.", problems[:10] or ["it is empty"])
     return tuple((mhz, fmean(each)) for mhz, each in sorted(values_db.items()))

@@ -30,8 +30,12 @@ def transmission_db(path: Path, ports: tuple[int, int] | None) -> list[tuple[flo
             network = Touchstone(file)
             frequencies_hz, matrices = network.get_sparameter_arrays()
     except Exception as error:  # It raises whatever a bad number or a short row leads to.
-        raise InputError(f"{path} cannot be read as a Touchstone file: {' '.join(str(error).split())}.") from None
+        cause = " ".join(str(error).split())
+        cause = "its rows do not fit the number of ports in its name" if "shape" in cause else cause
+        raise InputError(f"{path} cannot be read as a Touchstone file: {cause}.") from None
     count = network.rank
+    if network.frequency_nb not in (None, len(frequencies_hz)):
+        raise InputError(f"{path} declares {network.frequency_nb} frequencies, and holds {len(frequencies_hz)}.")
     if network.noise is not None and network.noise.shape[1] != _NOISE_ROW:
         raise InputError(f"{path}: its frequencies must rise from row to row.")
     if count < 2 or (ports is None and count > 2):
@@ -61,6 +65,10 @@ def _tidied(path: Path) -> str:
     ]
     if chosen[1] != "S":
         raise InputError(f"{path} holds {chosen[1]}-parameters. Save it with S-parameters.")
+    if (ohms := re.search(r"\bR\s+([\d.]+)", lines[at].upper())) and not re.fullmatch(r"50(\.0*)?", ohms[1]):
+        raise InputError(f"{path} is for {ohms[1]} ohms. Save it for 50 ohms.")
+    if any(line.lower().startswith("[mixed-mode") for line in lines):
+        raise InputError(f"{path} holds mixed-mode parameters. Save it with single-ended ones.")
     head, rows = (
         [*lines[:at], f"# {' '.join(chosen)} R 50"],
         [line for line in lines[at + 1 :] if not line.startswith("#")],

@@ -12,7 +12,7 @@ from sarval_lab.bench.loading import load_bench
 from sarval_lab.cli.output import remark, warn
 from sarval_lab.identity import SystemInfo, login_name
 from sarval_lab.procedures.scope import wide_mpe
-from sequences.catalogue import Catalogue, load_catalogue
+from sequences.catalogue import Catalogue, load_catalogue, remarks_on_targets
 from sequences.configuration import Mass, Measurement, the_other
 from sequences.errors import InputError
 from sequences.sampling.space import Space
@@ -49,7 +49,9 @@ def results_from(
     file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices, partial: bool = False
 ) -> Results:
     results = read_results(file, mass, fraction(uncertainty), catalogue, choices=choices, partial=partial)
-    remark(*results.table.remarks)
+    sources = {(each.configuration.source, each.configuration.distance_mm): each for each in results.measurements}
+    used = (catalogue.source_of(each.configuration) for each in sources.values())
+    remark(*results.table.remarks, *remarks_on_targets(catalogue, used))
     return results
 
 

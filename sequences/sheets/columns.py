@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sequences.errors import InputError
 from sequences.sheets.grids import SheetRow
 from sequences.sheets.headers import bare_name, label_and_unit, parse_header
-from sequences.sheets.units import EVERY_UNIT, UNITS, unit_key
+from sequences.sheets.units import DEGREES, EVERY_UNIT, UNITS, unit_key
 
 IGNORE = "ignore"
 
@@ -87,7 +87,7 @@ def columns_of(header: SheetRow, name: str, known: Collection[str], choices: Cho
         used = {*choices.ignored(cells), *(column.position for column in columns.values())}
         for position, cell in enumerate(cells):
             parsed = None if position in used else parse_header(cell, known, second_names=second_names)
-            if parsed is None or parsed[0] in settled:
+            if parsed is None or parsed[0] in settled or (parsed[0] == "s21" and parsed[1] in DEGREES):
                 continue
             if first := columns.get(parsed[0]):
                 problems.append(
@@ -102,21 +102,6 @@ def columns_of(header: SheetRow, name: str, known: Collection[str], choices: Cho
     if problems:
         raise InputError(f"{name}, row {header.number}: the header cannot be used.", problems)
     return columns
-
-
-def with_units_row(row: SheetRow, columns: dict[str, Column], name: str) -> dict[str, Column] | None:
-    """The columns with their units, if this row under the header holds nothing but units."""
-    stated = {key: unit_key(row.cells[column.position]) for key, column in columns.items()}
-    stated = {key: unit for key, unit in stated.items() if unit not in ("", "-")}
-    is_blank = not any(row.cells[column.position] for column in columns.values())
-    if is_blank or not all(unit in UNITS.get(key, ()) for key, unit in stated.items()):
-        return None
-    for key, unit in stated.items():
-        if columns[key].unit and UNITS[key][unit](2) != UNITS[key][columns[key].unit](2):
-            raise InputError(
-                f"{name}: {key} is in {columns[key].unit} by the header, and in {unit} by row {row.number}."
-            )
-    return columns | {key: columns[key]._replace(unit=columns[key].unit or unit) for key, unit in stated.items()}
 
 
 def with_unit_columns(

@@ -17,6 +17,7 @@ class SheetRow(NamedTuple):
 
     number: int
     cells: list[str]
+    is_hidden: bool = False
 
 
 def filled(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[SheetRow]:

@@ -19,6 +19,8 @@ _SECOND_NAMES = {
     **dict.fromkeys(("s21logmag", "s21mag"), "s21"),
     "source": "antenna",
 }
+# What network analysers write before a column's name.
+_ANALYSERS = re.compile(r"^(! data |(db:)?trc\d+_(?=s21))")
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SEPARATORS = re.compile(r"\s+in\s+|[\s_/,]+")
 
@@ -30,7 +32,7 @@ def parse_header(cell: str, known: Collection[str], *, second_names: bool = True
         name = bare_name(text)
         return _SECOND_NAMES.get(name, name) if second_names and name not in known else name
 
-    text = " ".join(cell.split()).lower().strip("#:* ")
+    text = _ANALYSERS.sub("", " ".join(cell.split()).lower()).strip("#:* ")
     if (name := column(text)) in known:
         return name, ""
     if (match := _BRACKETS.fullmatch(text)) and (name := column(match[1])) in known:

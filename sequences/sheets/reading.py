@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, islice
+from functools import cached_property, partial
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from sequences.errors import InputError
@@ -16,10 +16,10 @@ from sequences.sheets.columns import (
     count_known,
     label_of,
     with_unit_columns,
-    with_units_row,
 )
-from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, SheetRow, too_many_rows
+from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, NO_STORED_VALUE, SheetRow, too_many_rows
 from sequences.sheets.headers import bare_name
+from sequences.sheets.margins import NEAR_ROWS, holds_no_data, require_no_other_units, require_one_table, with_units_row
 from sequences.sheets.texts import text_rows
 from sequences.sheets.units import UNITS, number_and_unit
 from sequences.sheets.workbooks import is_workbook, workbook_grids
@@ -59,6 +59,17 @@ class Sheet:
     def remark(self, text: str) -> None:
         self.remarks.append(f"{Path(self.name).name}: {text}")
 
+    def require_no_other_units(self, texts: Sequence[SheetRow]) -> None:
+        # With an antenna, the catalogue shows whether these are in the right unit.
+        checked = ("frequency", "distance", "bandwidth", "deliveredpower") if "antenna" in self.columns else ()
+        unitless = [
+            key
+            for key, each in self.columns.items()
+            if texts and key in UNITS and key not in checked and not each.unit and each.unit_at is None
+            if any(row.cells[each.position][-1:].isdigit() for row in self.rows)
+        ]
+        require_no_other_units(texts, unitless, self.columns, self.name)
+
     @cached_property
     def decimal_mark(self) -> str:
         """As the numbers other than frequencies have it. Empty if none has any."""
@@ -76,7 +87,9 @@ class Sheet:
             if position in used or name in quiet:
                 continue
             cells = [row.cells[position] for row in self.rows if row.cells[position]]
-            is_index = name in _INDEX_NAMES and (name or position == 0) and all(cell.isdigit() for cell in cells)
+            is_index = (
+                name in _INDEX_NAMES and (name or position == 0) and all(cell.lstrip("#").isdigit() for cell in cells)
+            )
             if cells and not is_index:
                 found[label_of(self.header, position)] = cells
         return found
@@ -99,11 +112,14 @@ class Sheet:
             for name, column in self.columns.items()
             if name in UNITS and not name.startswith(("u1", "mpe"))
         ]
-        kept, dropped = [], []
+        kept, dropped = list[SheetRow](), list[SheetRow]()
         for row in self.rows:
             cells = row.cells
             first = next(cell for cell in cells if cell)
-            has_numbers = any(cells[at][-1:].isdigit() or number_and_unit(cells[at]) for at in positions)
+            has_numbers = any(
+                cells[at][-1:].isdigit() or cells[at] == NO_STORED_VALUE or number_and_unit(cells[at])
+                for at in positions
+            )
             if (has_numbers and not _SUMMARY.fullmatch(first)) or cells == self.header or any(map(is_name, cells)):
                 kept.append(row)
                 continue
@@ -111,13 +127,17 @@ class Sheet:
             if not has_words and any((parts := number_and_unit(cells[at])) and float(parts[0]) for at in read):
                 kept.append(row)
             elif has_words and first.upper() != "END":
-                dropped.append(f"{row.number} ('{first[:30]}')")
+                dropped.append(row)
         if not kept:
             return  # Then each is refused, with its own reason.
         self.rows[:] = kept
+        between = [row for row in dropped if kept[0].number < row.number < kept[-1].number]
+        require_one_table(between, essential, self.columns, self.name)
+        self.require_no_other_units(dropped)
         if dropped:
+            named = [f"{row.number} ('{next(filter(None, row.cells))[:30]}')" for row in dropped]
             what = "are no points, and were" if len(dropped) > 1 else "is not a point, and was"
-            self.remark(f"row {first_few(dropped, 8)} {what} not used.")
+            self.remark(f"row {first_few(named, 8)} {what} not used.")
 
 
 def read_sheet(path: Path, known: Collection[str], name: str | None = None, choices: Choices | None = None) -> Sheet:
@@ -129,7 +149,10 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
         raise InputError(f"{name} is empty.")
     score, at = best_header(head, known, choices)
     if score < 2:
-        raise InputError(f"{name} has no header row. Expected columns such as {', '.join(islice(known, 10))}.")
+        raise InputError(
+            f"{name} has no header row with columns such as {', '.join(islice(known, 10))}. "
+            "If they have other names, see “Your own columns and sheet” in docs/files.md."
+        )
     header = head[at]
     body = list(islice(chain(head[at + 1 :], rows), MAX_ROWS + 1))
     if len(body) > MAX_ROWS:
@@ -139,9 +162,12 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
     columns = columns_of(header, name, known, choices)
     if above := [str(row.number) for row in head[:at] if _looks_like_data(row, columns)]:
         raise InputError(f"{name}: row {', '.join(above)} holds data, but the header is below, in row {header.number}.")
-    if body and (with_units := with_units_row(body[0], columns, name)):
-        columns = with_units
-        del body[0]
+    titles = head[:at]
+    below = list(takewhile(partial(holds_no_data, columns), body[:NEAR_ROWS]))
+    for row in [*titles[-NEAR_ROWS:], *below]:
+        if with_units := with_units_row(row, header, columns, name):
+            columns = with_units
+            (titles if row.number < header.number else body).remove(row)
     if not body:
         raise InputError(f"{name} has a header but no rows.")
     sheet = Sheet(
@@ -151,6 +177,9 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
         body,
         frozenset(choices.ignored(header.cells)),
     )
+    sheet.require_no_other_units(titles)
+    if hidden := [row.number for row in body if row.is_hidden]:
+        sheet.remark(f"row {first_few(hidden, 8)} {'are' if len(hidden) > 1 else 'is'} hidden, and read all the same.")
     if others:
         sheet.remark(f"{_plural('the sheet', others, listed(others))} not read.")
     return sheet

@@ -24,7 +24,7 @@ MHZ: Units = {"mhz": _SAME, "ghz": _times(1e3), "khz": _times(1e-3), "hz": _time
 DBM: Units = {"dbm": _SAME, "mw": _dbm_from(1), "w": _dbm_from(1e3), "dbw": lambda value: value + 30}
 DB: Units = {"db": _SAME}
 MM: Units = {"mm": _SAME, "cm": _times(10), "m": _times(1e3)}
-DEGREES: Units = dict.fromkeys(("deg", "°", "º", "degree", "degrees"), _SAME)
+DEGREES: Units = dict.fromkeys(("deg", "°", "º", "degree", "degrees", "grad"), _SAME)
 SAR: Units = {"w/kg": _SAME, "mw/g": _SAME, "wkg": _SAME, "mw/kg": _times(1e-3), "µw/g": _times(1e-3)}
 FRACTION: Units = {
     **{"fraction": _SAME, "-": _SAME, "k=2": _SAME, "%": _times(0.01), "percent": _times(0.01)},
@@ -50,19 +50,32 @@ PLAIN = dict.fromkeys((0x2212, 0x2013, 0x2010, 0x2011), ord("-")) | {0xFEE0 + co
 
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 _SPELLINGS = {
+    "%(k=2": "%",
+    "%,k=2": "%",
     "mw/g/w": PER_WATT,
     "w/kgperw": PER_WATT,
     "w/kgperwatt": PER_WATT,
     "(w/kg)/w": PER_WATT,
     "w/kg)/w": PER_WATT,
 }
-_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|([°%])')
+_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]+)[^\]]*\]|\[[^\]]*\]|([°%])')
+# Units that change a number, unless they follow one, as in the title "2.45 GHz, 250 mW".
+_MENTION = re.compile(r"(?<![\w/])(?<!\d\s)(w/kg/w|mw/kg|cm|mw|[gk]?hz|(?<=[(\[])w|(?<=in\s)w)(?![\w/])")
+_NORMALISED = re.compile(
+    r"(?<!not\s)(?<!un)(?<!non-)normali[sz]ed\s+(to|for|at)\s+(1\s*w|one\s+watt|30\s*dbm)|per\s+watt"
+)
 
 
 def unit_key(text: str) -> str:
     # A degree sign from a DOS or Mac code page decodes as one of the first three.
     key = re.sub(r"[ø¡\ufffd]", "°", "".join(text.split()).lower().strip("()[]")).replace("μ", "µ")
     return _SPELLINGS.get(key, key)
+
+
+def mentioned_units(text: str) -> set[str]:
+    """The unusual units that a title or a footnote speaks of."""
+    text = " ".join(text.lower().split())
+    return {*_MENTION.findall(text), *[PER_WATT] * bool(_NORMALISED.search(text))}
 
 
 def number_and_unit(text: str) -> tuple[str, str] | None:
@@ -73,7 +86,7 @@ def number_and_unit(text: str) -> tuple[str, str] | None:
 
 def quantity(text: str, units: Units, unit: str = "") -> float | None:
     """A number in the first of `units`. Its own unit goes before the given one. None if it is no such quantity."""
-    if (parts := number_and_unit(text)) is None:
+    if (parts := number_and_unit(text.lstrip("± ") if units is FRACTION else text)) is None:
         return None
     value, unit = float(parts[0]), parts[1] or unit
     return value if not unit else units[unit](value) if unit in units else None
@@ -85,7 +98,8 @@ def as_shown(value: float, number_format: str) -> str:
     if "%" in re.sub(r'"[^"]*"|\\.', "", first):
         return f"{100 * value:.12g}%" if abs(value) < 1 else str(value)
     unit = unit_key("".join("".join(parts) for parts in _FORMAT_TEXT.findall(first)))
-    if unit not in EVERY_UNIT:
+    # A short word behind the digits is a unit too. One that is not known must be refused, and not dropped.
+    if unit not in EVERY_UNIT and not (unit.isalpha() and len(unit) <= 4 and first[0] in "0#"):
         return str(value)
     # Each comma behind the last digit divides what is shown by a thousand.
     commas = re.search(r"[0#?](,+)(?![0#?,])", re.sub(r'"[^"]*"', "", first))

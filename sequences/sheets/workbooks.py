@@ -19,6 +19,7 @@ from sequences.sheets.grids import (
     filled,
     too_many_rows,
 )
+from sequences.sheets.layouts import Layout, as_laid_out, xlsx_layout
 from sequences.sheets.units import EVERY_UNIT, as_shown, number_and_unit
 
 Grids = dict[str, list[SheetRow]]
@@ -47,7 +48,10 @@ def workbook_grids(data: bytes, name: str) -> Grids:
                 kind = "ods" if "content.xml" in archive.namelist() else kind
         with warnings.catch_warnings(action="ignore"):
             sheets = {"xls": _xls, "xlsx": _xlsx, "ods": _ods}[kind](data, name)
-            grids = {title: list(islice(filled(enumerate(rows, start=1)), _MOST_ROWS + 1)) for title, rows in sheets}
+            grids = {
+                title: as_laid_out(list(islice(filled(enumerate(rows, start=1)), _MOST_ROWS + 1)), layout)
+                for title, rows, layout in sheets
+            }
     except InputError:
         raise
     except Exception as error:  # The libraries let through whatever their zip and XML readers raise.
@@ -56,7 +60,7 @@ def workbook_grids(data: bytes, name: str) -> Grids:
     return {title: rows for title, rows in grids.items() if rows}
 
 
-Sheets = Iterator[tuple[str, Iterable[Iterable[str]]]]
+Sheets = Iterator[tuple[str, Iterable[Iterable[str]], Layout]]
 
 
 def _require_size(archive: zipfile.ZipFile, name: str, most_bytes: int) -> None:
@@ -69,20 +73,21 @@ def _xlsx(data: bytes, name: str) -> Sheets:
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _require_size(archive, name, MAX_BYTES)
-        sheets = [archive.read(member) for member in archive.namelist() if member.startswith("xl/worksheets/sheet")]
+        parts = {member: archive.read(member) for member in archive.namelist() if member.startswith("xl/worksheets/")}
+    sheets = parts.values()
     # Parsing takes a second for every ten thousand rows, so they are counted first.
     if any(sum(b"<v>" in row or b"<is>" in row for row in xml.split(b"</row>")) > _MOST_ROWS for xml in sheets):
         raise too_many_rows(name)
 
-    def rows_of(data_only: bool) -> Iterator[tuple[str, Any]]:
+    def rows_of(data_only: bool) -> Iterator[tuple[Any, Any]]:
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only).worksheets:
             sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-            yield sheet.title, (row[:MAX_COLUMNS] for row in sheet.iter_rows())
+            yield sheet, (row[:MAX_COLUMNS] for row in sheet.iter_rows())
 
     formulas: set[tuple[str, int, int]] = set()
     if any(b"<f" in xml and _UNCALCULATED.search(xml) for xml in sheets):
-        for title, rows in rows_of(data_only=False):
-            formulas |= {(title, cell.row, cell.column) for row in rows for cell in row if cell.data_type == "f"}
+        for sheet, rows in rows_of(data_only=False):
+            formulas |= {(sheet.title, cell.row, cell.column) for row in rows for cell in row if cell.data_type == "f"}
 
     def text(title: str, cell: Any) -> str:
         if (value := cell.value) is None:
@@ -94,8 +99,9 @@ def _xlsx(data: bytes, name: str) -> Sheets:
         is_formatted = cell.has_style and type(value) in (int, float)
         return as_shown(value, cell.number_format) if is_formatted else str(value)
 
-    for title, rows in rows_of(data_only=True):
-        yield title, ([text(title, cell) for cell in row] for row in rows)
+    for sheet, rows in rows_of(data_only=True):
+        title, xml = sheet.title, parts.get(getattr(sheet, "_worksheet_path", ""), b"")
+        yield title, ([text(title, cell) for cell in row] for row in rows), xlsx_layout(xml)
 
 
 def _xls(data: bytes, name: str) -> Sheets:
@@ -115,7 +121,9 @@ def _xls(data: bytes, name: str) -> Sheets:
         return other.get(cell.ctype, str(cell.value))
 
     for sheet in book.sheets():
-        yield sheet.name, ([text(cell) for cell in row] for row in sheet.get_rows())
+        merged = [(top + 1, bottom, left, right - 1) for top, bottom, left, right in sheet.merged_cells]
+        hidden = {at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden}
+        yield sheet.name, ([text(cell) for cell in row] for row in sheet.get_rows()), Layout(merged, hidden)
 
 
 def _ods(data: bytes, name: str) -> Sheets:
@@ -132,7 +140,7 @@ def _ods(data: bytes, name: str) -> Sheets:
     book = CalamineWorkbook.from_filelike(io.BytesIO(copy.getvalue()))
     for title in book.sheet_names:
         rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        yield title, ([str(_whole_if_it_is(cell)) for cell in row] for row in rows)
+        yield title, ([str(_whole_if_it_is(cell)) for cell in row] for row in rows), Layout()
 
 
 def _with_its_unit(cell: re.Match[bytes]) -> bytes:

@@ -1,14 +1,15 @@
 """Where a list can be read, and may still mean something else: axes under other names, and powers that are not dBm."""
 
+import math
 import re
 from collections.abc import Sequence
 
-from sequences.catalogue import POWER_SPAN_DB, Catalogue
-from sequences.configuration import Configuration
+from sequences.catalogue import ONE_WATT_DBM, POWER_SPAN_DB, Catalogue
+from sequences.configuration import MASSES, Configuration, Mass
 from sequences.errors import InputError
 from sequences.sheets.headers import bare_name, label_and_unit
 from sequences.sheets.reading import Sheet
-from sequences.sheets.units import DEGREES, MM, number_and_unit
+from sequences.sheets.units import DEGREES, MM, SAR, number_and_unit, quantity
 from sequences.words import first_few, listed
 
 # The published tables' descriptions, and columns that this program writes itself.
@@ -28,6 +29,7 @@ _SURELY_NO_AXIS = re.compile(
     r"permitt|conduct|loss|devia|error|target|limit|check|comment|note|step|dbm|db$|level|count|number|^seq"
 )
 _LIKE_A_POWER = re.compile(r"power|pwr|dbm", re.IGNORECASE)
+_PAIR = re.compile(r"\(?([-+]?[\d.]+)\s*[/;|]\s*[-+]?[\d.]+\)?")
 _PAR_DB = 0.1
 
 
@@ -74,6 +76,11 @@ def remark_on_list(sheet: Sheet, configurations: Sequence[Configuration], catalo
             sheet.remark(
                 f"SAR is taken to be for the listed power. If '{label}' was the delivered power, give {advice}."
             )
+    if "deliveredpower" in sheet.columns and not {"sar1g", "sar10g"} & sheet.columns.keys():
+        sheet.remark("delivered_power was not used: it only scales a SAR value, and the file gives none.")
+    for mass in MASSES:
+        if rows := _other_targets(sheet, configurations, catalogue, mass):
+            sheet.remark(f"target{mass} disagrees with the catalogue, which was used, in row {first_few(rows, 8)}.")
     others = [
         f"{row.number} ({each.modulation} with {each.par_db:g} dB, not {known.par_db:g})"
         for row, each in zip(sheet.rows, configurations, strict=True)
@@ -85,13 +92,28 @@ def remark_on_list(sheet: Sheet, configurations: Sequence[Configuration], catalo
         )
 
 
+def _other_targets(
+    sheet: Sheet, configurations: Sequence[Configuration], catalogue: Catalogue, mass: Mass
+) -> list[int]:
+    """Such a column may hold the target at the listed power, or that for one watt."""
+
+    def agrees(text: str, asked: Configuration) -> bool:
+        source, given = catalogue.source_of(asked), quantity(text, SAR)
+        targets = (source.target_w_kg(mass, dbm) for dbm in (asked.power_dbm, ONE_WATT_DBM))
+        return given is None or any(math.isclose(given, each, rel_tol=0.02, abs_tol=0.005) for each in targets)
+
+    places = [at for at, cell in enumerate(sheet.header) if bare_name(cell) == f"target{mass}"]
+    pairs = zip(sheet.rows, configurations, strict=True) if places else ()
+    return [row.number for row, asked in pairs if not agrees(row.cells[places[0]], asked)]
+
+
 def _could_be_an_axis(label: str, cells: list[str]) -> bool:
     name, unit = label_and_unit(label)
     if unit in DEGREES or _LIKE_AN_AXIS.search(name.replace("_", " ")):
         return any(re.search(r"[1-9]", cell) for cell in cells)
     if _SURELY_NO_AXIS.search(name) or (unit and unit not in MM):
         return False
-    values = [number_and_unit(cell) for cell in set(cells)]
+    values = [number_and_unit(pair[1] if (pair := _PAIR.fullmatch(cell)) else cell) for cell in set(cells)]
     fitting = [
         float(each[0]) for each in values if each and each[1] in ("", *MM, *DEGREES) and abs(float(each[0])) <= 1000
     ]

@@ -70,7 +70,7 @@ def _source(reader: RowReader, catalogue: Catalogue) -> Source | None:
 def _why_unknown(name: str, catalogue: Catalogue) -> str:
     if not name:
         return "antenna is empty"
-    if unpublished(name):
+    if unpublished(name) and not catalogue.named(re.sub(r"\W", "", name)):
         return f"antenna '{name}' {NO_TARGET}"
     # A maker's label, such as D2450V2, starts with the catalogue's name. Digits that differ are another antenna.
     names, plain = [source.name for source in catalogue.sources], re.sub(r"\W", "", name.upper())

@@ -15,7 +15,7 @@ from sequences.words import first_few
 _MIN_UNCERTAINTY = 0.01  # Less is a fraction that was taken for a percentage.
 _MAX_MPE_DB = 3.0
 _MAX_SAR_W_KG = 1e5
-_MAX_DELIVERED_DB = 6.0
+_USUAL_DELIVERED_DB, _MAX_DELIVERED_DB = 1.0, 6.0
 _NOT_MEASURED = ("", "-", "--", "–", "—", "n/a", "na", "tbd")
 # Beyond the rounding of both cells, two figures for one thing may differ by this much.
 _AGREE_DB = 0.1
@@ -98,6 +98,17 @@ def remark_on_results(sheet: Sheet, read: Sequence[tuple[RowReader, Measurement]
         sheet.remark(
             f"sard{mass} disagrees with sar{mass}, which was used, in row {first_few(deviations, 8)}. "
             "The file may rest on another target, or on another version of the antenna."
+        )
+    scaled = [
+        each.row
+        for reader, each in (read if "deliveredpower" in sheet.columns else ())
+        if each.sar_w_kg and reader.text("deliveredpower") and reader.unit(f"sar{mass}") != PER_WATT
+        if abs((reader.number("deliveredpower") or 0) - each.configuration.power_dbm) > _USUAL_DELIVERED_DB
+    ]
+    if scaled:
+        sheet.remark(
+            f"SAR was scaled from a delivered_power more than {_USUAL_DELIVERED_DB:g} dB from the listed one, "
+            f"in row {first_few(scaled, 8)}."
         )
     limits = (
         [each.row for reader, each in read if each.uncertainty and _other_mpe(reader, each)]

@@ -1,5 +1,6 @@
 """No table is misread in silence: it gives the clean table's points, or a message that names the cause."""
 
+import re
 import subprocess
 import sys
 from functools import partial
@@ -102,8 +103,9 @@ def forms(draw):
             cells = [(each / 100 if unit == "%" else each, unit) for each in cells]
         header = draw(st.sampled_from(["{} ({})", "{} [{}]"])).format(label, unit) if place == "header" else label
         columns.append([header, *[unit * (place == "row")] * has_units_row, *cells])
-        if place == "column":
-            columns.append([draw(st.sampled_from(["unit", f"{label} unit"])), *[""] * has_units_row, *[unit] * 3])
+        if place == "column":  # Behind several lengths, a plain "unit" is for all of them.
+            title = draw(st.sampled_from([f"{label} unit", *["unit"] * (UNITS[name] is not LENGTHS)]))
+            columns.append([title, *[""] * has_units_row, *[unit] * 3])
     if draw(st.booleans()):
         columns.insert(0, ["No.", *[""] * has_units_row, 1, 2, 3])
     if draw(st.booleans()):
@@ -112,6 +114,8 @@ def forms(draw):
     rows = [list(row) for row in zip(*columns, strict=True)]
     if has_units_row and not any(rows[1]):
         del rows[1]
+    elif has_units_row and draw(st.booleans()):
+        rows[:2] = rows[1::-1]
     if draw(st.booleans()):
         rows += [[], ["Signed by Bo"]]
         words.append("Signed by Bo")
@@ -133,7 +137,11 @@ def test_any_ordinary_form_gives_the_clean_result_or_names_its_cause(tmp_path, f
         with pytest.raises(InputError) as refusal:
             read(tmp_path, content)
         assert any(label in str(refusal.value) for label in strange.values()) or "--column" in str(refusal.value)
-    found = read(tmp_path, content, columns=strange)
+    try:
+        found = read(tmp_path, content, columns=strange)
+    except InputError as refusal:
+        assert re.search("[xy] is in cm, and [xy] has no unit", str(refusal))  # As a merged cell is saved.
+        return
     assert figures(found) == figures(read(tmp_path, rows_of(CLEAN)))
     assert len(found.table.remarks) == len(words) and all(word in " ".join(found.table.remarks) for word in words)
 

@@ -5,20 +5,21 @@ from collections import defaultdict
 
 from drivers.errors import PassedOver
 from sarval_lab.bench.exports.fields import Export
+from sequences.sheets.units import quantity
 
-_NUMBER = r"[-+−]?\s*\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_NUMBER = r"[-+−–\u2010\u2011]?\s*\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _SCAN = re.compile(r"^(.*?)(?:Zoom|Area|Z|Volume)\s+Scan\b(?:[^:=]{0,80}?/\s*(Cube)\s+\d+)?", re.MULTILINE)
 _SIGNAL = re.compile(r"Communication\s+System\s*:")
 _REQUEST_ID = re.compile(r"(?<![0-9a-z])[0-9a-f]{12}(?![0-9a-z])", re.IGNORECASE)
 _IN_A_CUBE = {
     "sar1g": rf"SAR\s*\(\s*1\s*g\s*\)\s*=\s*({_NUMBER}\s*m?W/k?g)",
     "sar10g": rf"SAR\s*\(\s*10\s*g\s*\)\s*=\s*({_NUMBER}\s*m?W/k?g)",
-    "drift_db": rf"Power\s*Drift\s*=\s*({_NUMBER}\s*dB)",
+    "drift_db": rf"Power\s*Drift\s*=\s*({_NUMBER}\s*(?:dB|%)|[^;\n]*)",
 }
 _IN_THE_HEAD = {
     "frequency_mhz": rf"Frequency\s*:\s*({_NUMBER}\s*[MG]Hz)",
     "uid": r"\bUID\s*(\d+)",
-    "liquid_c": rf"Liquid\s+Temp\w*\.?\s*(?:\(.{{1,2}}\))?\s*[:=]\s*({_NUMBER})",
+    "liquid_c": rf"Liquid\s+Temp\w*\.?\s*(?:\(.{{1,2}}\))?\s*[:=]\s*({_NUMBER}(?:\s*°\s*F)?)",
     "conductivity": rf"=\s*({_NUMBER}\s*(?:S|mho)/m)",
     "permittivity": rf"(?:S|mho)/m\s*[;,]\s*[^=;]{{0,8}}=\s*({_NUMBER})",
     "probe": r"Probe\s*:\s*([^;]{1,40}?SN\s*:?\s*\d+)",
@@ -52,9 +53,22 @@ def read_dasy5(text: str) -> list[Export]:
     return results
 
 
+def liquid_in(text: str) -> tuple[float | None, float | None]:
+    """The permittivity and the conductivity that a file of one record states."""
+    found = {
+        name: {
+            quantity(re.sub(r"\s*(S|mho)/m$", "", each, flags=re.I), {})
+            for each in re.findall(_IN_THE_HEAD[name], text, re.I)
+        }
+        for name in ("permittivity", "conductivity")
+    }
+    permittivity, conductivity = (each.pop() if len(each) == 1 else None for each in found.values())
+    return permittivity, conductivity
+
+
 def _found(patterns: dict[str, str], text: str) -> Export:
     export = Export()
     for name, pattern in patterns.items():
         if match := re.search(pattern, text, re.DOTALL | re.IGNORECASE):
-            export.take(name, re.sub(r"(?<=^[-+−]) ", "", " ".join(match[1].split())))
+            export.take(name, re.sub(r"(?<=^[-+−–\u2010\u2011]) ", "", " ".join(match[1].split())))
     return export

@@ -6,13 +6,23 @@ from collections.abc import Mapping, Sequence
 
 from drivers.errors import PassedOver
 from sarval_lab.bench.exports.fields import FIELD_UNITS, Export
-from sequences.sheets.units import quantity, unit_key
+from sequences.sheets.units import PER_WATT, mentioned_units, number_and_unit, quantity, unit_key
 
 _LABEL_AND_UNIT = re.compile(r"(.*?)(?:\s*[(\[]([^()\[\]]*)[)\]]|\s+in\s+(\S+)|[\s,/]+(\S+)|(%))")
 # In a bracket, these are units even where they do not fit. Other text there, such as "10 g", is part of the label.
 _UNITS = {"w/kg/w", "w/g", "uw/g", "µw/kg", "dbm", *(unit for units in FIELD_UNITS.values() for unit in units)}
 
+_UNIT_COLUMN = re.compile(r"units?(?: of (.+))?|(.+?)[ _]units?")
+_NOT_FINISHED = re.compile(
+    r"(?:^|[,;:=\t])[ \"]*(aborted|cancell?ed|interrupted|incomplete)[ \"]*(?:$|[,;\t])", re.I | re.M
+)
+# With exactly three digits behind it, a mark may be a thousands separator.
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?!\d)")
+_DECIMAL = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}(?!\d))[-+]?\d*([.,])\d")
+
 Rows = Sequence[Sequence[str]]
+# Each field's text and unit.
+Cells = dict[str, tuple[str, str]]
 
 
 def read_table(text: str, columns: Mapping[str, str]) -> Export:
@@ -22,16 +32,48 @@ def read_table(text: str, columns: Mapping[str, str]) -> Export:
         layouts = [[[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=each)] for each in ";\t,:="]
     except csv.Error as error:
         raise ValueError(str(error)) from None
-    for rows in layouts[:3]:
-        for at, header in enumerate(rows):
-            if found := _find(columns, header):
-                return _across(found, header, rows[at + 1 :])
-    for rows in layouts:
-        if found := _find(columns, [row[0] for row in rows]):
-            return _down(found, rows)
-    if len(lines) < 2:
+    export, units = _located(layouts, columns)
+    if export is None and len(lines) < 2:
         raise PassedOver("it holds no table yet")
-    raise ValueError(f"it lacks one of the columns {', '.join(columns.values())}")
+    if export is None:
+        cells = [cell for rows in layouts for row in rows for cell in row]
+        missing = [label for label in columns.values() if all(_split(each)[0] != _split(label)[0] for each in cells)]
+        raise ValueError(
+            f"it lacks {'the' if missing else 'one of the'} columns {', '.join(missing or columns.values())}"
+        )
+    if ended := _NOT_FINISHED.search(text):
+        raise ValueError(f"it says '{ended[1]}'")
+    for unit in sorted(mentioned_units(text) & {"mw/kg", PER_WATT} - {*units.values()}):
+        for name in (each for each in ("sar1g", "sar10g") if not units[each]):
+            raise ValueError(
+                f"it speaks of {unit}, and gives no unit for {columns[name]}. The values must be as measured. "
+                f'Give their unit in sar.columns: {name} = "{columns[name]} [W/kg]", or [mW/kg]'
+            )
+    return export
+
+
+def _located(layouts: Sequence[Rows], columns: Mapping[str, str]) -> tuple[Export | None, dict[str, str]]:
+    """The export, and the unit that each of its values was read in."""
+    tables = (
+        _across(found, rows[:at], header, rows[at + 1 :])
+        for rows in layouts[:3]
+        for at, header in enumerate(rows)
+        if (found := _find(columns, header))
+    )
+    lists = (_down(found, rows) for rows in layouts if (found := _find(columns, [row[0] for row in rows])))
+    if (cells := next(tables, None) or next(lists, None)) is None:
+        return None, {}
+    export, units = Export(), {}
+    marks = {mark[1] for name, (text, _) in cells.items() if name in FIELD_UNITS and (mark := _DECIMAL.match(text))}
+    for name, (text, unit) in cells.items():
+        if name in FIELD_UNITS and (grouped := _GROUPED.match(text)) and marks and grouped[1] not in marks:
+            if name != "frequency_mhz":
+                raise ValueError(f"{name} '{text}' is ambiguous: the other values have another decimal mark")
+            text = text.replace(grouped[1], "")
+        unit = unit or _split(columns[name])[1]
+        export.take(name, text, unit)
+        units[name] = (number_and_unit(text) or ("", ""))[1] or unit
+    return export, units
 
 
 def _find(columns: Mapping[str, str], labels: Sequence[str]) -> dict[str, int]:
@@ -47,36 +89,42 @@ def _find(columns: Mapping[str, str], labels: Sequence[str]) -> dict[str, int]:
     return {name: found[0] for name, found in places.items()}
 
 
-def _across(places: Mapping[str, int], header: Sequence[str], rows: Rows) -> Export:
+def _across(places: Mapping[str, int], above: Rows, header: Sequence[str], rows: Rows) -> Cells:
+    def is_units(row: Sequence[str]) -> bool:
+        return all(at < len(row) and unit_key(row[at]) in _UNITS for at in (places["sar1g"], places["sar10g"]))
+
     units = {name: _split(header[at])[1] for name, at in places.items()}
-    if rows and all(
-        at < len(rows[0]) and unit_key(rows[0][at]) in _UNITS for at in (places["sar1g"], places["sar10g"])
-    ):
-        stated, *rows = rows
+    for stated in filter(is_units, [*above, *rows]):
         units |= {
             name: unit_key(stated[at]) for name, at in places.items() if at < len(stated) and stated[at].strip("-")
         }
-    if not rows:
+    if not (rows := [row for row in rows if not is_units(row)]):
         raise PassedOver("it has no row of results yet")
     results = [
         row for row in rows[1:] if len(row) > places["sar1g"] and quantity(row[places["sar1g"]], FIELD_UNITS["sar1g"])
     ]
     if results or len(rows[0]) != len(header):
         raise ValueError("an export must hold one result, with a cell for each column")
-    export = Export()
-    for name, at in places.items():
-        export.take(name, rows[0][at], units[name])
-    return export
+    for label, unit in zip(header, map(unit_key, rows[0]), strict=True):
+        if match := _UNIT_COLUMN.fullmatch(_key(label)):
+            owner = match[1] or match[2] or "sar"
+            served = [name for name, at in places.items() if owner in name or owner in _key(header[at])]
+            units |= {name: unit for name in served if unit in {*FIELD_UNITS.get(name, ()), PER_WATT}}
+    return {name: (rows[0][at], units[name]) for name, at in places.items()}
 
 
-def _down(places: Mapping[str, int], rows: Rows) -> Export:
-    export = Export()
+def _down(places: Mapping[str, int], rows: Rows) -> Cells:
+    cells = {}
+    # A first row such as "Quantity, Value [mW/kg]".
+    shared = _split(rows[0][1])[1] if len(rows[0]) > 1 and 0 not in places.values() else ""
     for name, at in places.items():
         label, value, unit, *more = (*rows[at], "", "")
+        if name in FIELD_UNITS and unit and unit_key(value) in _UNITS:
+            value, unit = unit, value
         if name in FIELD_UNITS and (any(more) or (unit and unit_key(unit) not in _UNITS)):
             raise ValueError(f"the row {label} must hold one value, and at most its unit")
-        export.take(name, value, unit_key(unit) or _split(label)[1])
-    return export
+        cells[name] = value, unit_key(unit) or _split(label)[1] or shared * (name.startswith("sar") and "/" in shared)
+    return cells
 
 
 def _split(label: str) -> tuple[str, str]:

@@ -41,7 +41,7 @@ from sarval_lab.cli.options import (
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark, warn
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.diagnosis import diagnose
@@ -54,7 +54,7 @@ from sarval_lab.procedures.scope import loosened
 from sarval_lab.procedures.tries import remark_on
 from sarval_lab.reports.content import Origin, of_model
 from sequences.catalogue import Catalogue
-from sequences.configuration import SITE_COLUMNS
+from sequences.configuration import SITE_COLUMNS, Measurement
 from sequences.errors import InputError
 from sequences.tables.writing import write_extended, write_table
 from sequences.words import first_few
@@ -289,10 +289,24 @@ def _load(path: Path, catalogue: Catalogue, mass: MassChoice | None) -> Model:
     model = load_model(path, catalogue)
     if mass and mass.mass != model.mass:
         raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
+    if others := _with_other_targets(model, catalogue):
+        remark(f"{path.name} was made with other targets than those given now, for {first_few(others, 8)}.")
     if not model.passed:
         failed = "; ".join(f"{each.name}: {each.value}" for each in model.criteria if not each.passed)
         warn(f"{path} did not pass step 1. {failed}.")
     return model
+
+
+def _with_other_targets(model: Model, catalogue: Catalogue) -> list[str]:
+    def is_other(each: Measurement) -> bool:
+        try:
+            source = catalogue.source_of(asked := each.configuration)
+        except InputError:
+            return False
+        now_db = source.deviation_db(each.mass, asked.power_dbm, each.sar_w_kg) if each.sar_w_kg else each.deviation_db
+        return abs(now_db - each.deviation_db) > 0.01
+
+    return list(dict.fromkeys(each.configuration.source for each in model.training if is_other(each)))
 
 
 def _warn_if_loosened(model: Model, confirmation: Confirmation | None = None, search: Search | None = None) -> None:

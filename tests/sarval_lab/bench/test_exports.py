@@ -6,6 +6,7 @@ import pytest
 
 from drivers.errors import BadReading, PassedOver
 from drivers.roles import SarRequest, SarResult
+from sarval_lab.bench.exports.dasy5 import liquid_in
 from sarval_lab.bench.exports.reading import exports_in, result_for
 from sarval_lab.bench.instrument_sections import FolderSar
 from tests.fakes import bench
@@ -170,3 +171,47 @@ def test_a_list_is_measured_through_dasy5_exports_and_a_sample_file_is_shown(mak
     shown = sarval_json("bench", "read-export", lab.bench.path, lab.folder / "sample.txt")
     assert [shown[name] for name in ("sar1g", "sar10g", "drift_db", "frequency_mhz")] == [1.72, 0.812, -0.04, 2450]
     assert "no result of a zoom scan" in sarval("bench", "read-export", lab.bench.path, lab.bench.path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "psSAR 1g,psSAR 10g,SAR unit\n5100,2400,mW/kg\n",
+        "psSAR 1g,psSAR 10g,Unit\n5100,2400,mW/kg\n",
+        "mW/kg,mW/kg\npsSAR 1g,psSAR 10g\n5100,2400\n",
+        "psSAR 1g,psSAR 10g\n5100,2400\nmW/kg,mW/kg\n",
+        "Quantity,Value [mW/kg]\npsSAR 1g,5100\npsSAR 10g,2400\n",
+        "psSAR 1g,mW/kg,5100\npsSAR 10g,mW/kg,2400\n",
+    ],
+)
+def test_a_unit_counts_wherever_it_stands(text):
+    assert read(text, columns=COLUMNS) == SarResult(5.1, 2.4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Units: mW/kg\npsSAR 1g,psSAR 10g\n5100,2400\n", "speaks of mw/kg"),
+        ("Normalized to 1 W\npsSAR 1g,psSAR 10g\n51,24\n", "speaks of w/kg/w"),
+        ("psSAR 1g,psSAR 10g,Status\n5.1,2.4,ABORTED\n", "says 'ABORTED'"),
+        ("psSAR 1g;1,310;mW/kg\npsSAR 10g;0.605;W/kg\n", "ambiguous"),
+        ("psSAR 1g,SAR10\n5.1,2.4\n", "lacks the columns psSAR 10g"),
+    ],
+)
+def test_an_export_that_may_mean_something_else_is_refused(text, cause):
+    with pytest.raises(BadReading, match=cause):
+        read(text, columns=COLUMNS)
+
+
+def test_the_bench_file_can_give_the_unit():
+    columns = {name: f"{label} [mW/kg]" for name, label in COLUMNS.items()}
+    assert read("Units: mW/kg\npsSAR 1g,psSAR 10g\n5100,2400\n", columns=columns) == SarResult(5.1, 2.4)
+
+
+def test_a_dasy5_drift_is_read_or_refused_and_its_liquid_is_known():
+    for drift, expected_db in (("–0.45 dB", -0.45), ("-10 %", -0.4576), ("N/A", None)):
+        assert read(RECORD.replace("-0.04 dB", drift), **DASY5).drift_db == pytest.approx(expected_db, abs=1e-4)
+    with pytest.raises(BadReading, match="drift_db is 'high'"):
+        read(RECORD.replace("-0.04 dB", "high"), **DASY5)
+    assert read(RECORD.replace("21.5 °C", "68 °F"), **DASY5).liquid_c == 20
+    assert liquid_in(RECORD) == (38.9, 1.83) and liquid_in(RECORD + HEAD.replace("38.9", "40")) == (None, 1.83)
