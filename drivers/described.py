@@ -107,4 +107,4 @@ class _Number(float):
     """Written with all its digits and no more, unless the command gives a format such as {level_dbm:.1f}."""
 
     def __format__(self, form: str) -> str:
-        return super().__format__(form or ".12g")
+        return format(float(self), form or ".12g")

@@ -11,7 +11,8 @@ from drivers.link import Link, Session
 from drivers.roles import Output, Pulse, Signal
 from drivers.scpi import Setting
 
-_LEVEL_DB = 0.011
+_LEVEL_DB, _MAX_WITHIN_DB = 0.011, 0.5
+_SAYS_ON, _SAYS_OFF = (re.compile(rf"[\s:=]({words})$", re.IGNORECASE) for words in ("on|1", "off|0"))
 # A name goes into a command as it is, so it must not be able to end a string or a command.
 _PLAIN_NAME = re.compile(r"[\w ./:\\+-]+", re.ASCII)
 
@@ -34,9 +35,28 @@ class GeneratorCommands(Commands):
             raise ValueError("on and off must ask the same query, and read differently")
         if (self.pulse or self.waveform) and not self.cw:
             raise ValueError("give cw too: the commands that turn the pulse and the waveform off")
+        if _SAYS_ON.search(self.off.set) and _SAYS_OFF.search(self.on.set):
+            raise ValueError("on and off are the wrong way round")
+        if (self.level.within or 0) > _MAX_WITHIN_DB:
+            raise ValueError(f"the level must read back within {_MAX_WITHIN_DB:g} dB at most")
+        self._require_undoing()
         for name, proved in (("level_dbm", self.level), ("frequency_", self.frequency)):
             if not all(f"{{{name}" in text for text in (proved.set, proved.reads)):
                 raise ValueError(f"set and reads must both name {{{name.replace('y_', 'y_hz')}}}")
+
+    def _require_undoing(self) -> None:
+        """A meter of mean power cannot see a waveform that was left on, so the read-backs must."""
+        reads = {name: {each.ask: each.reads for each in getattr(self, name)} for name in ("cw", "pulse", "waveform")}
+        for name, other in (("pulse", "waveform"), ("waveform", "pulse")):
+            switches = [ask for ask, value in reads[name].items() if reads["cw"].get(ask, value) != value]
+            if reads[name] and not switches:
+                raise ValueError(f"cw must turn the {name} off: give it a query that reads otherwise than in {name}")
+            if (
+                reads[name]
+                and reads[other]
+                and all(reads[other].get(ask) in (None, reads[name][ask]) for ask in switches)
+            ):
+                raise ValueError(f"{other} must turn the {name} off too, and prove that with {switches[0]}")
 
     def lines(self) -> Iterator[str]:
         """Every command, filled in with some values. Raises `LookupError` for a name that has no value."""
@@ -98,7 +118,7 @@ class DescribedGenerator(Described, LineGenerator):
     def _set_up(self) -> None:
         self._playing = []
         self._command(*(filled(each, {}) for each in self._commands.setup), busy_s=RESET_S)
-        self._apply([*self._off, *(each.setting({}) for each in self._commands.settings)])
+        self._apply([*reversed(self._off), *(each.setting({}) for each in self._commands.settings)])
 
     def _output(self, session: Session) -> Output:
         is_off, is_lowest = (each.holds(session.query(each.query)) for each in self._off)

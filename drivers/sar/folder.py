@@ -1,6 +1,8 @@
 """A SAR system that exports each result as a file into a folder."""
 
+import contextlib
 import json
+import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -47,6 +49,7 @@ class FolderSarSystem:
         self._request: SarRequest | None = None
         self._not_before_ns = 0
         self._old: dict[Path, tuple[_Stamp, int]] = {}
+        self._first_seen: dict[Path, float] = {}
         self._unchanged_since: dict[tuple[Path, _Stamp], float] = {}
 
     def initialise(self) -> Identity:
@@ -61,6 +64,7 @@ class FolderSarSystem:
                 for path, stamp in self._stamps().items()
             }
             self._not_before_ns = time.time_ns() - _CLOCK_SKEW_S * 10**9
+            self._first_seen = dict.fromkeys(self._settings.folder.iterdir(), math.inf)
             if target := self._settings.request_file:
                 scratch = target.with_name(f".{target.name}.part")
                 scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
@@ -79,6 +83,8 @@ class FolderSarSystem:
             for path, stamp in self._stamps().items()
             if stamp[0] >= self._not_before_ns and not (path in self._old and self._old[path][0] == stamp)
         }
+        if not fresh:
+            self._tell_of_strays(now)
         if any(now - since < self._settings.settle_s for since in fresh.values()):
             return None
         for path in fresh:
@@ -120,10 +126,27 @@ class FolderSarSystem:
         try:
             return self._read(path.name, content, self._request)
         except PassedOver as reason:
-            if (words := f"The SAR system's file {path.name} is passed over: {reason}.") not in self._told:
-                self._told.add(words)
-                self._tell(words)
+            self._pass_over(path, str(reason))
             return None
+
+    def _tell_of_strays(self, now: float) -> None:
+        """Of what has come into the folder since the start, and is not taken for a new export."""
+        settings = self._settings
+        with contextlib.suppress(OSError):
+            for path in settings.folder.iterdir() if self._request else ():
+                if path.name.startswith((".", "~")) or path == settings.request_file or "/" in settings.pattern:
+                    continue
+                if now - self._first_seen.setdefault(path, now) >= settings.settle_s:
+                    older = (
+                        "it is dated before this measurement began. Export it again, and check that computer's clock"
+                    )
+                    unlike = f"it does not fit sar.pattern, which is {settings.pattern}"
+                    self._pass_over(path, older if path.match(settings.pattern) and path.is_file() else unlike)
+
+    def _pass_over(self, path: Path, reason: str) -> None:
+        if (words := f"The SAR system's file {path.name} is passed over: {reason}.") not in self._told:
+            self._told.add(words)
+            self._tell(words)
 
 
 def _content(path: Path) -> bytes:

@@ -152,7 +152,9 @@ class Orchestrator:
             except InstrumentError:
                 if not tries_left:
                     raise
-        self._recorder.write(connecting.connection_entry(station, identities, self._slots.operator))
+        self._recorder.write(entry := connecting.connection_entry(station, identities, self._slots.operator))
+        if "FAILED" in entry.commissioning:
+            self._status.say("warning", f"{entry.commissioning} Mend what that named. The report will say so.")
         for role, due in station.bench.overdue(date.fromtimestamp(station.now())).items():
             self._status.say(
                 "warning", f"{TITLES.get(role, role)}: its calibration was due on {due}. The report will say so."

@@ -101,6 +101,17 @@ def test_folder_takes_no_old_touched_or_copied_file(tmp_path):
     assert folder.settled() == SarResult(5.1, 2.4)
 
 
+def test_folder_says_why_it_does_not_look_at_a_new_file(tmp_path):
+    (tmp_path / "before.txt").touch()
+    (folder := Folder(tmp_path)).system.start(REQUEST)
+    for name in ("moved.csv", "result.txt", ".part"):
+        (tmp_path / name).write_text("sar1g,sar10g\n7,6\n")
+    os.utime(tmp_path / "moved.csv", (1e9, 1e9))
+    assert folder.settled() is None and folder.settled() is None
+    moved, other = sorted(folder.told)
+    assert "dated before this measurement" in moved and "result.txt is passed over: it does not fit" in other
+
+
 def test_folder_takes_no_half_written_file(tmp_path):
     folder, path = Folder(tmp_path), tmp_path / "new.csv"
     folder.system.start(REQUEST)

@@ -138,7 +138,7 @@ def commission(
     outcome = "passed" if run.passed else "FAILED. Change what each FAIL names, and commission it again"
     lines = [*map(str, run.lines), f"With {run.source}, at {run.limit_dbm:.3g} dBm at most: {what} {outcome}."]
     if run.band and len(loaded.bands) > 1:
-        lines.append("For each other band, give --source with one of its antennas.")
+        lines.append("Each band is commissioned alone. --source chooses it, and `bench check` shows which are left.")
     lines.append(f"Every exchange is in {transcript}.")
     finish(as_json, data, "\n".join(lines), Status.DONE if run.passed else Status.FAILED)
 

@@ -1,9 +1,10 @@
 """The dipoles of a system check, and each reading of one against its target."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sarval_lab.bench.description import Bench
+from sarval_lab.bench.exports.dasy5 import liquid_in
 from sarval_lab.bench.settings import CertificateSection
 from sarval_lab.campaign.entries import Liquid, Reading, Reference
 from sarval_lab.campaign.record import Campaign, Point
@@ -67,7 +68,7 @@ def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
         Reference(source.name, source.distance_mm, opened.check_tolerance or 0),
     )
     targets = reference.certified_w_kg or [source.target_w_kg(mass, ONE_WATT_DBM) for mass in MASSES]
-    scale, liquid = 10 ** ((ONE_WATT_DBM - reading.delivered_dbm) / 10), reference.liquid
+    scale = 10 ** ((ONE_WATT_DBM - reading.delivered_dbm) / 10)
     return Checked(
         campaign=campaign.directory.resolve().name,
         step=point.step,
@@ -76,11 +77,19 @@ def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
         measured_w_kg={mass: getattr(reading.result, f"sar{mass}") * scale for mass in MASSES},
         target_w_kg=dict(zip(MASSES, targets, strict=True)),
         masses=MASSES if point.step == ALONE else (opened.mass,),
-        liquid=replace(liquid, temperature_c=getattr(reading.result, "liquid_c", None))
-        if liquid.temperature_c is None
-        else liquid,
+        liquid=_completed(reference.liquid, reading),
         is_replaced=reading is not point.counted,
         simulated=campaign.simulated,
+    )
+
+
+def _completed(liquid: Liquid, reading: Reading) -> Liquid:
+    """What the operator did not give is taken from the SAR system's result."""
+    permittivity, conductivity = liquid_in(reading.result.original)
+    return Liquid(
+        liquid.permittivity or permittivity,
+        liquid.conductivity_s_m or conductivity,
+        getattr(reading.result, "liquid_c", None) if liquid.temperature_c is None else liquid.temperature_c,
     )
 
 

@@ -14,6 +14,8 @@ _STEP_DB, _MAX_COMPRESSION_DB = 5.1, 2.0
 _LINEAR_DB = 5.1
 _FOLLOW_DB, _SETTLED_DB = 0.2, 0.05
 _QUIET_DB, _GONE_DB = 10.0, 20.0
+# No data sheet is so far out. Watts that are taken for milliwatts are.
+_UNLIKELY_DB = 15.0
 _MAX_OFF_S, _MAX_TRIP_S = 1.0, 3.0
 
 
@@ -24,7 +26,7 @@ def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
         "The amplifier's gain",
         abs(gain_db - probe.nominal_db) <= tolerance_db,
         f"{gain_db:.1f} dB, where the bench file says {probe.nominal_db:.1f} ± {tolerance_db:g}.",
-        f"If the loss tables are right, set {probe.band.named('gain_db')} to {gain_db:.0f}.",
+        _gain_advice(probe.band.named("gain_db"), gain_db, probe.nominal_db),
     )
     needed_db, most_db = (
         probe.station.bench.min_return_loss_db(setup),
@@ -38,6 +40,19 @@ def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
         f"It must be {needed_db:g} to {most_db:g} dB. Check the antenna, the reflected sensor, and that "
         "forward_meter and reflected_meter are not the wrong way round.",
     )
+
+
+def _gain_advice(setting: str, gain_db: float, nominal_db: float) -> str:
+    """A gain that is lowered to suit a meter that reads low leaves nothing to protect the antenna."""
+    if gain_db > nominal_db:
+        return f"If the loss tables are right, set {setting} to {gain_db:.0f}."
+    danger = (
+        "The forward meter may read low, and then the antenna gets more than is shown. "
+        "Check its unit, its offset and its loss table against a second meter."
+    )
+    if nominal_db - gain_db > _UNLIKELY_DB:
+        return f"{danger} Take {setting} from the amplifier's data sheet."
+    return f"{danger} Only if they are right, set {setting} to {gain_db:.0f}."
 
 
 def meters(probe: Probe) -> Iterator[Line]:
@@ -89,12 +104,18 @@ def turning_off(probe: Probe) -> Iterator[Line]:
         before, began_s = probe.settled(), station.read_clock().elapsed_s
         station.rf.end()
         took_s = station.read_clock().elapsed_s - began_s
-    is_gone = _is_gone(probe, before.forward_dbm, probe.read().forward_dbm)
+        # "Off" also leaves the lowest level, which would hide an output that stays on.
+        station.rf.prepare()
+        probe.set_level(probe.top_dbm - _LINEAR_DB)
+        station.wait(station.bench.settings.generator.settle_s)
+        is_gone = _is_gone(probe, before.forward_dbm, probe.read().forward_dbm)
     yield Line.judged(
         "RF goes off",
         is_gone and took_s <= _MAX_OFF_S,
         f"it read as off after {took_s:.2f} s, and the power {'was gone' if is_gone else 'was STILL THERE'}.",
-        f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource, and check its off command.",
+        f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource."
+        if is_gone
+        else "The output stays on although it reads as off. Check the generator's off command, and its query.",
     )
 
 

@@ -11,7 +11,7 @@ from sarval_lab.station.station import Station
 # The climb starts this far under its top, which allows for a gain that is wrong by as much.
 _START_DB, _STEP_DB = 39.0, 9.0
 _MARGIN_DB = 0.3
-_CLEAR_SIGNAL_DB = 10.0
+_CLEAR_SIGNAL_DB, _STUCK_DB = 10.0, 0.1
 _STEADY_DB, _POLL_S, _MAX_SETTLE_S = 0.03, 0.25, 6.0
 
 
@@ -98,7 +98,7 @@ class Probe:
 
     def climb(self) -> Look:
         """Takes CW from far below up to `top_dbm`, and gives the look there."""
-        tolerance_db = self.band.settings.gain_tolerance_db
+        tolerance_db, last = self.band.settings.gain_tolerance_db, None
         with self.playing(self.carrier, self.top_dbm - _START_DB):
             while True:
                 look = self.settled()
@@ -108,6 +108,16 @@ class Probe:
                         "The forward meter sees no power. Check the amplifier, the band, the watchdog's relay and the "
                         f"sensor. Then check {self.band.named('gain_db')}."
                     )
+                if last and self._is_stuck(*last, look):
+                    raise BenchFault(
+                        f"The forward meter stays at {look.forward_dbm:.1f} dBm while the level rises. Restart it, and "
+                        "check that each reading is a fresh one. Or the amplifier is saturated. Do not lower gain_db."
+                    )
+                last = (self._level_dbm, look)
                 if abs(self._level_dbm - self.top_dbm) < _MARGIN_DB / 3:
                     return look._replace(forward_dbm=look.forward_dbm + self.top_dbm - self._level_dbm)
                 self.set_level(self._level_dbm + _STEP_DB)
+
+    def _is_stuck(self, level_before_dbm: float, before: Look, now: Look) -> bool:
+        is_step, is_seen = self._level_dbm - level_before_dbm > _STEP_DB / 3, now.forward_dbm > self.floor.forward_dbm
+        return is_step and is_seen and abs(now.forward_dbm - before.forward_dbm) < _STUCK_DB

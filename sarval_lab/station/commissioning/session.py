@@ -51,12 +51,15 @@ def commission(
     require_connections(bench)
     earlier_runs(bench)
     centre = _configuration(bench, source, power_dbm)
-    limit_dbm, mhz = min(power_dbm, Limits(bench).window(centre).high_dbm), centre.frequency_mhz
+    window = Limits(bench).window(centre)
+    limit_dbm, mhz = min(power_dbm, window.high_dbm), centre.frequency_mhz
     if limit_dbm < (
         lowest_dbm := bench.settings.forward_meter.min_dbm + (bench.loss_db("forward", 0, mhz) or 0) + _ABOVE_FLOOR_DB
     ):
+        cause = "--power" if limit_dbm == power_dbm else window.high_cause
         raise InputError(
-            f"At {limit_dbm:g} dBm the forward sensor would see too little. It needs {lowest_dbm:.0f} dBm."
+            f"At {limit_dbm:g} dBm, set by {cause}, the forward sensor would see too little. "
+            f"It needs {lowest_dbm:.0f} dBm."
         )
     with _transcribing(transcript, bench), open_station(bench, controls, surroundings) as station:
         identities = station.initialise()

@@ -72,7 +72,7 @@ def waveforms(probe: Probe) -> Iterator[Line]:
         "Each waveform plays",
         not silent,
         f"{first_few(silent, 30)} gave no power." if silent else f"all {len(played)} gave power.",
-        "Load them on the generator, and check their names in generator.waveforms.",
+        "Load them on the generator, and check their names in generator.waveforms. Or leave them out there.",
     )
     if drops_db:
         yield _waveform_level(drops_db, station.bench.settings.generator.waveform_level)

@@ -183,3 +183,36 @@ def test_what_cannot_work_is_refused_before_any_rf(lab, options, cause):
     with pytest.raises(InputError, match=cause):
         commission(lab, **options)
     assert not lab.truth
+
+
+def test_a_stuck_forward_meter_is_blamed_and_the_gain_is_not(make_lab):
+    lab = make_lab(TWO_WAVEFORMS)
+    lab.virtual.sensors["forward"].stuck = True
+    lab.virtual.sensors["forward"]._last_w = 1e-6
+    [words] = failed(commission(lab)).values()
+    assert "stays at" in words and "Do not lower gain_db" in words
+
+
+@pytest.mark.parametrize(("less_db", "gives_a_figure"), [(10, True), (20, False)])
+def test_a_lower_gain_is_advised_only_after_a_check_of_the_meter(make_lab, less_db, gives_a_figure):
+    lab = make_lab(TWO_WAVEFORMS)
+    lab.set(extra_gain_db=-less_db)
+    words = failed(commission(lab, 30))["The amplifier's gain"]
+    assert "against a second meter" in words and ("gain_db to" in words) == gives_a_figure
+
+
+def test_an_output_that_only_reads_as_off_is_found_and_the_next_run_warns(make_lab):
+    lab = make_lab(TWO_WAVEFORMS)
+    sensor, generator = lab.virtual.sensors["forward"], lab.virtual.generator
+    measure = sensor.measure
+
+    def leaking(frequency_hz, window_s):
+        is_leaking = not lab.physics.output.on and generator.get("level") > -90
+        measure(frequency_hz, window_s)
+        sensor.result_w += is_leaking * 10 ** (generator.get("level") / 10) / 20
+
+    sensor.measure = leaking
+    assert "stays on although it reads as off" in failed(commission(lab))["RF goes off"]
+    sensor.measure = measure
+    lab.run(ROWS[:1])
+    assert "FAILED its commissioning" in lab.notices("warning")[0]

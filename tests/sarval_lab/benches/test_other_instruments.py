@@ -87,6 +87,13 @@ def test_a_dry_run_never_uses_the_labs_own_commands_or_plug_ins(strange, tmp_pat
         ({"level": {"set": "DB {level_dbm}", "ask": "DB", "reads": "0"}}, "must both name .level_dbm"),
         ({"on": {"set": "RF UP", "ask": "RF", "reads": "DOWN"}}, "read differently"),
         ({"cw": []}, "give cw too"),
+        ({"cw": strangers.GENERATOR_COMMANDS["cw"][:1]}, "cw must turn the waveform off"),
+        ({"pulse": strangers.GENERATOR_COMMANDS["pulse"][1:]}, "pulse must turn the waveform off too"),
+        ({"level": strangers.GENERATOR_COMMANDS["level"] | {"within": 0.51}}, "within 0.5 dB"),
+        (
+            {"on": {"set": "RF OFF", "ask": "RF", "reads": "0"}, "off": {"set": "RF ON", "ask": "RF", "reads": "1"}},
+            "wrong way round",
+        ),
         ({"waveform": []}, "give commands.waveform"),
         ({"setup": ["A {colour}"]}, "colour"),
         ({"setup": ["A\nRF UP"]}, "one line"),
