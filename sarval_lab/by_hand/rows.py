@@ -8,6 +8,7 @@ from drivers.roles import SarResult
 from sarval_lab.campaign.entries import OneMass, Purpose, Reading, Result, sar_w_kg
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.sense import Values
+from sarval_lab.procedures.scope import MPE_ROUNDING_DB
 from sequences.configuration import (
     MASSES,
     MAX_UNCERTAINTY,
@@ -15,6 +16,7 @@ from sequences.configuration import (
     Configuration,
     Mass,
     Measurement,
+    mpe_db,
     spaced,
     the_other,
 )
@@ -27,7 +29,10 @@ from sequences.words import first_few
 
 @dataclass(frozen=True)
 class Row:
-    """`own` is its result at the campaign's mass, if it has one. `values` are W/kg at 1 g and at 10 g."""
+    """`own` is its result at the campaign's mass, if it has one. `values` are W/kg at 1 g and at 10 g.
+
+    `label` is the point's number, if the table has such a column.
+    """
 
     number: int
     configuration: Configuration
@@ -35,6 +40,7 @@ class Row:
     values: Values
     uncertainties: tuple[float, float]
     original: str
+    label: str = ""
 
     @property
     def result(self) -> Result:
@@ -91,6 +97,12 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
         )
         if (doubt := wrong_scale(results.measurements)) and not results.table.sheet.columns[f"sar{each}"].unit:
             raise InputError(f"{name}: {doubt} If they are as measured, give the unit [W/kg] in the same way.")
+        declared = getattr(lab, f"u{each}")
+        if wider := [one.row for one in results.measurements if one.mpe_db > mpe_db(declared) + MPE_ROUNDING_DB]:
+            raise InputError(
+                f"{name}: row {first_few(wider, 8)} has a wider MPE than the declared uncertainty of {declared:g}. "
+                f"That was fixed when the validation was opened. Lower u{each} there, or leave it empty."
+            )
         table, found[each] = results.table, {one.row: one for one in results.measurements}
         remarks |= dict.fromkeys(table.remarks)
         if not table.has_results(the_other(mass)):
@@ -114,15 +126,24 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
             return float(getattr(lab, f"u{at}"))
         return one.uncertainty or min(10 ** (one.mpe_db / 10) - 1 - SOURCE_UNCERTAINTY, MAX_UNCERTAINTY)
 
-    rows = []
+    rows, header = [], [cell.lower() for cell in table.sheet.header]
     for row, configuration in zip(table.sheet.rows, table.configurations, strict=True):
         one, ten = (found[each].get(row.number) for each in MASSES)
         limits, original = (
             (uncertainty(one, "1g"), uncertainty(ten, "10g")),
             f"{name}, row {row.number}: {', '.join(row.cells)}",
         )
+        label = row.cells[header.index("point")] if "point" in header else ""
         rows.append(
-            Row(row.number, configuration, found[mass].get(row.number), (value(one), value(ten)), limits, original)
+            Row(
+                row.number,
+                configuration,
+                found[mass].get(row.number),
+                (value(one), value(ten)),
+                limits,
+                original,
+                label,
+            )
         )
-    is_worksheet = any(cell.lower().startswith(("lowest1", "highest1")) for cell in table.sheet.header)
+    is_worksheet = any(cell.startswith(("lowest1", "highest1")) for cell in header)
     return Rows(rows, list(remarks), is_worksheet, any(each.simulated for each in found[mass].values()))

@@ -27,6 +27,7 @@ class Receipt:
     remarks: list[str]
     taken: list[int] = field(default_factory=list)
     known: list[int] = field(default_factory=list)
+    unrepeated: list[int] = field(default_factory=list)
     corrected: list[int] = field(default_factory=list)
     doubtful: dict[int, str] = field(default_factory=dict)
     past_mpe: dict[int, float] = field(default_factory=dict)
@@ -36,7 +37,11 @@ class Receipt:
     @property
     def lines(self) -> list[str]:
         own = ", as the lab's own points in place of those that were drawn" * self.is_brought
-        groups = {"Corrected": self.corrected, "Handed in before, and unchanged": self.known}
+        groups = {
+            "Corrected": self.corrected,
+            "Handed in before, and unchanged": self.known,
+            "To be repeated, and unchanged. If the repeat gave the same value, say so as a reason": self.unrepeated,
+        }
         past = [f"{number} ({db:+.2f} dB)" for number, db in self.past_mpe.items()]
         return [
             f"Took {len(self.taken)} new result{'s' * (len(self.taken) != 1)}{own}.",
@@ -65,23 +70,31 @@ def submit(
     if waiting and not table.is_worksheet and _is_the_labs_own(campaign, waiting, pairs):
         first, pairs = _brought(campaign, waiting, table.rows, name, now)
         receipt.is_brought = True
-    if strangers := [f"row {row.number}: {row.configuration}" for row, point in pairs if point is None]:
+    if strangers := [f"row {row.number}: {_why_strange(campaign, row)}" for row, point in pairs if point is None]:
         advice = "Leave each point as the worksheet gives it. A column delivered_power can give the power that you had."
         raise InputError(
             f"{name} has rows that are no points of this campaign, or that stand twice. {advice}", strangers
         )
+    if others := [
+        row.number for row, point in pairs if table.is_worksheet and point and _is_mislabelled(campaign, row)
+    ]:
+        receipt.remarks.append(
+            f"{name}: row {first_few(others, 8)} has another point's number. It was placed by its configuration."
+        )
+    # An old value in a table that has grown must not pass for a repeat that was asked for.
+    is_fresh = bool(reason.strip()) or all(point and point.pending for _, point in pairs)
     entries: list[Entry] = []
     for row, point in pairs:
-        if point and row.own:
+        if point and row.is_same(point.counted) and row.own and not (point.repeat_requested and is_fresh):
+            (receipt.unrepeated if point.repeat_requested else receipt.known).append(point.number)
+        elif point and row.own:
             entries += _taken(
                 campaign, row, point, receipt, last, RepeatRequested(now, point.number, reason.strip(), operator)
             )
-            last = row
+        last = row if row.own else last
     if receipt.corrected and not reason.strip():
         changed = [f"point {number}" for number in receipt.corrected]
-        raise InputError(
-            f"{name} changes values that were handed in before. To correct them, give a reason: --reason.", changed
-        )
+        raise InputError(f"{name} changes values that were handed in before. To correct them, give a reason.", changed)
     if entries:
         keep(campaign, path, name)
         # All requests go first, so that they start one new issue of the report.
@@ -114,6 +127,25 @@ def _matched(points: Sequence[Point], rows: Sequence[Row]) -> Iterator[Pair]:
         yield row, best
 
 
+def _labelled(campaign: Campaign, row: Row) -> Point | None:
+    is_known = row.label.isdecimal() and 1 <= int(row.label) <= len(campaign.points)
+    return campaign.points[int(row.label) - 1] if is_known else None
+
+
+def _is_mislabelled(campaign: Campaign, row: Row) -> bool:
+    point = _labelled(campaign, row)
+    return bool(row.label) and (point is None or point.configuration.key != row.configuration.key)
+
+
+def _why_strange(campaign: Campaign, row: Row) -> str:
+    if any(point.configuration.key == row.configuration.key and not point.left_out for point in campaign.points):
+        return f"{row.configuration} stands in an earlier row too"
+    point = _labelled(campaign, row)
+    return f"{row.configuration} was not asked for" + (
+        f". Point {point.number} is {point.configuration}" if point else ""
+    )
+
+
 def _is_the_labs_own(campaign: Campaign, waiting: Waiting, pairs: Sequence[Pair]) -> bool:
     is_untouched = not any(point.history for point in campaign.of_step(waiting.step.name))
     return (
@@ -143,9 +175,6 @@ def _taken(
     campaign: Campaign, row: Row, point: Point, receipt: Receipt, last: Row | None, request: RepeatRequested
 ) -> list[Entry]:
     assert row.own
-    if row.is_same(point.counted):
-        receipt.known.append(point.number)
-        return []
     source = campaign.opened.catalogue.source_of(row.configuration)
     if doubt := nonsense(row.values, source, row.configuration, (last.values, last.configuration) if last else None):
         receipt.doubtful[point.number] = doubt

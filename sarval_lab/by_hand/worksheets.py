@@ -19,6 +19,7 @@ from sequences.errors import InputError
 from sequences.files import read_bytes, write_bytes
 from sequences.planning.ordering import order, order_by_rank
 from sequences.sheets.reading import read_sheet
+from sequences.tables.meanings import QUIET
 from sequences.tables.reading import KNOWN
 from sequences.tables.writing import Cell, write_table
 
@@ -93,6 +94,8 @@ def leave_worksheets(campaign: Campaign, waiting: Waiting | None) -> list[str]:
                 notes.append(
                     f"{path} held entries that were not handed in. It is now {keep(campaign, path, path.name)}."
                 )
+            elif path.exists() and _is_kept(campaign, path):
+                notes.append(f"{path} is replaced. What you handed in is kept in {campaign.directory / KEPT}.")
             if waiting:
                 write_worksheet(path, campaign, waiting.points)
             else:
@@ -122,13 +125,18 @@ def fingerprint(path: Path) -> str:
 
 
 def _with_own_entries(path: Path, campaign: Campaign) -> set[str] | None:
-    """If a worksheet holds results that are nowhere else, the numbers of its points. Empty if it cannot be read."""
-    if not path.exists() or any((campaign.directory / KEPT).glob(f"*-{fingerprint(path)[:8]}-*")):
+    """If a worksheet holds entries that are nowhere else, the numbers of its points. Empty if it cannot be read."""
+    if not path.exists() or _is_kept(campaign, path):
         return None
     try:
         sheet = read_sheet(path, [*KNOWN, "point"])
-        places = [sheet.columns[name].position for name in ("sar1g", "sar10g")]
+        places = [each.position for name, each in sheet.columns.items() if name.startswith(("sar", "delivered"))]
         numbers = {row.cells[sheet.columns["point"].position] for row in sheet.rows}
     except (InputError, KeyError):
         return set()
-    return numbers if any(row.cells[at] for row in sheet.rows for at in places) else None
+    has_more = sheet.remarks or sheet.unused(QUIET) or any(len(row.cells) > len(sheet.header) for row in sheet.rows)
+    return numbers if has_more or any(row.cells[at] for row in sheet.rows for at in places) else None
+
+
+def _is_kept(campaign: Campaign, path: Path) -> bool:
+    return any((campaign.directory / KEPT).glob(f"*-{fingerprint(path)[:8]}-*"))

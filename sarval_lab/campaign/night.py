@@ -55,7 +55,7 @@ def happenings(campaign: Campaign) -> list[Happening]:
     found = list(_of_points(campaign))
     halt, has_ended, marks_ends = "", True, False
     for before, entry in pairwise(campaign.timeline):
-        cause = halt or ("faults" if isinstance(entry, entries.Failure) or isinstance(before, entries.Failure) else "")
+        cause = halt or ("faults" if _is_fault(entry) or _is_fault(before) else "")
         match entry:
             case entries.Connected():
                 is_kill = marks_ends and not has_ended  # The first release noted no ends.
@@ -75,7 +75,7 @@ def happenings(campaign: Campaign) -> list[Happening]:
                 if not isinstance(entry, entries.Handwork) or entry.operator:
                     found.append(Happening(entry.time, "person"))
                     cause, halt = cause if is_pause else cause or "waiting for a person", "paused" * is_pause
-            case entries.Failure():
+            case entries.Failure() if _is_fault(entry):
                 found.append(Happening(entry.time, "fault", entry.reason))
             case entries.Reading() | entries.MountTested():
                 cause, halt = "" if isinstance(before, entries.Attempted) else cause, ""
@@ -86,28 +86,40 @@ def happenings(campaign: Campaign) -> list[Happening]:
     return found + [Happening(campaign.last_time, "lost", halt, math.inf)] * bool(halt and not has_ended)
 
 
-def night_of(all_happenings: Iterable[Happening], now: float, is_waiting: bool = False) -> Night | None:
-    """Of one campaign or several. `is_waiting` says that a prompt is open. None if nothing has happened at all."""
+def night_of(
+    all_happenings: Iterable[Happening], now: float, is_waiting: bool = False, left_at: float = math.inf
+) -> Night | None:
+    """Of one campaign or several. None if nothing has happened at all.
+
+    `is_waiting` says that a prompt is open. It covers the time from `left_at` on, even if somebody came by since.
+    """
     if not (every := sorted(all_happenings)):
         return None
     last = max(each.time + (each.seconds if each.seconds < math.inf else 0) for each in every)
     now = max(now, last)
     visits = [each.time for each in every if each.kind == "person"]
     left = [start for start, end in pairwise([*visits, now]) if end - start >= ABSENCE_S]
-    since = left[-1] if left else every[0].time
+    since = max(min(left[-1], left_at), every[0].time) if left else every[0].time
     recent = [each for each in every if each.time >= since]
     lost_s = Counter[str]()
     for each in (each for each in recent if each.kind == "lost"):
         lost_s[each.text] += round(each.seconds if each.seconds < math.inf else (now - last) * (each.time >= last))
     if is_waiting and recent[-1].seconds < math.inf:
         lost_s["waiting for a person"] += round(now - last)
-    points, troubles = sum(each.kind == "point" for each in recent), list(_troubles(recent))
+    points, troubles = sum(each.kind == "point" for each in recent), list(dict.fromkeys(_troubles(recent)))
     lines = [f"{points} point{' was' if points == 1 else 's were'} measured.", *troubles]
     if causes := [f"{duration(s)} {cause}" for cause, s in lost_s.most_common() if s >= _WORTH_TELLING_S]:
         lines.append(
             f"Time lost: {', '.join(causes).replace(' faults', ' to faults').replace(' killed', ' after the kill')}."
         )
     return Night(since, points, dict(+lost_s), tuple(lines), bool(left or troubles))
+
+
+def _is_fault(entry: entries.Entry) -> bool:
+    """An attempt that a person cut short is none."""
+    return isinstance(entry, entries.Failure) and not entry.reason.startswith(
+        ("The run was paused", "The run was stopped")
+    )
 
 
 def _of_points(campaign: Campaign) -> Iterator[Happening]:

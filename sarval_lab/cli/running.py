@@ -61,7 +61,7 @@ def finish_by_hand(directory: Path, as_json: bool, receipt: Receipt | None = Non
             count = f"{len(waiting.points)} point{'s' * (len(waiting.points) > 1)}"
             lines.append(f"{waiting.step.title}: measure the {count} of {worksheet} (or .xlsx).")
             lines.append(f"Fill in sar{verdict.mass}, and hand it in with `sarval submit {directory} FILE`.")
-        else:
+        if not waiting or (directory / "report.pdf").exists():  # After a repeat, the old one no longer holds.
             lines += _leave_results(campaign)
     for note in notes:
         warn(note)

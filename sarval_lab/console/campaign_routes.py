@@ -27,6 +27,7 @@ from sequences.errors import InputError
 from sequences.planning import plans, timetable
 from sequences.sampling import samples
 from sequences.tables.writing import write_configurations
+from sequences.words import first_few
 
 
 def campaign_routes(service: Service) -> APIRouter:
@@ -97,6 +98,7 @@ def campaign_routes(service: Service) -> APIRouter:
         )
         with Campaign(queue.directory(campaign_id)) as record:
             request_repeats(record, numbers, repeats.reason, repeats.operator)
+        service.tell(f"{repeats.operator} asked to repeat point {first_few(numbers, 12)}: {repeats.reason}")
         return carry_on(campaign_id, record)
 
     @router.post("/campaigns/{campaign_id}/corrections")
@@ -104,6 +106,7 @@ def campaign_routes(service: Service) -> APIRouter:
         """Corrects values that a person typed. The report shows both, with the reason."""
         with Campaign(queue.directory(campaign_id)) as record:
             correct_values(record, slip.point, slip.sar1g, slip.sar10g, slip.reason, slip.operator)
+        service.tell(f"{slip.operator} corrected point {slip.point}: {slip.reason}")
         return carry_on(campaign_id, record)
 
     def carry_on(campaign_id: str, record: Campaign) -> schemas.Summary:

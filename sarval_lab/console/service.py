@@ -1,6 +1,7 @@
 """Works through the queue, one campaign at a time, and watches the generator in between."""
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -24,7 +25,7 @@ from sarval_lab.operator.notifications import Notifier
 from sarval_lab.operator.status import RunStatus
 from sarval_lab.procedures.opening import start_time
 from sarval_lab.run.log import LOG_NAME, json_log
-from sarval_lab.safety.alarm import FOUND_ON, OUT_OF_SIGHT
+from sarval_lab.safety.alarm import CONFIRMED_OFF, FOUND_ON, OUT_OF_SIGHT
 from sarval_lab.safety.lease import Rf
 from sarval_lab.safety.off import keep_off
 from sequences.catalogue import Catalogue, load_catalogue
@@ -33,6 +34,7 @@ from sequences.planning.hours import OperatorHours
 
 _IDLE_S = 0.5
 _RECONNECT_S = 15.0
+_MAX_ALARMS = 100
 
 
 class Service:
@@ -62,7 +64,7 @@ class Service:
         self._wake = threading.Event()
         self._closing = False
         self._not_before = 0.0
-        self._has_run = False
+        self._has_run = self._was_out_of_sight = False
         self._worker = threading.Thread(target=self._work if bench else None)
 
     @property
@@ -100,15 +102,18 @@ class Service:
             "note": "" if controls else queue.note(campaign_id),
         }
 
-    def night(self) -> Night | None:
+    def night(self, left_at: float = math.inf) -> Night | None:
         """Of the campaigns that were last on the bench."""
         found: list[Happening] = []
         for campaign_id in self.queue.ids:
             with contextlib.suppress(InputError, NotFound):
                 directory = self.queue.directory(campaign_id)
                 found += views.recent_happenings(directory, views.stamp(directory))
+        # These are in no campaign's record, or may have come between two campaigns.
+        alarms = [*self.events.find(["alarm"], "", _MAX_ALARMS)[0], *self.events.find((), OUT_OF_SIGHT, _MAX_ALARMS)[0]]
         now = self.status.snapshot
-        return night_of(found, now.time, bool(now.prompt))
+        found += {Happening(each.time, "alarm", each.text) for each in alarms if each.time <= now.time} - set(found)
+        return night_of(found, now.time, bool(now.prompt), left_at)
 
     def to_do(self) -> tuple[bool, str]:
         """Whether a person is needed, and for what."""
@@ -179,11 +184,24 @@ class Service:
                 self._mornings.has_come(self.status.snapshot.time)  # The run has told of any.
                 troubled = {name: text for name, text in self.status.snapshot.health.items() if text != "ok"}
                 self.status.update(
-                    health=troubled, state="idle", step="", step_label="", point="", points=0, measured=0, fault=""
+                    health=troubled,
+                    state="idle",
+                    step="",
+                    step_label="",
+                    point="",
+                    points=0,
+                    measured=0,
+                    fault="",
+                    is_held_up=False,
                 )
             else:
                 self._keep_generator_off()
-                if self._mornings.has_come(self.status.snapshot.time) and (night := self.night()) and self._has_run:
+                now = self.status.snapshot.time
+                if (
+                    self._mornings.has_come(now)
+                    and self._has_run
+                    and (night := self.night(self._mornings.left_at(now)))
+                ):
                     self._tell(
                         "morning", f"{night} To do now: {self.to_do()[1] or 'Nothing is running. Read the results.'}"
                     )
@@ -223,7 +241,11 @@ class Service:
         if was_on:
             self._tell("alarm", FOUND_ON)
         elif (now.rf, rf) == ("off", "unknown"):
+            self._was_out_of_sight = True
             self._tell("trouble", OUT_OF_SIGHT)
+        elif rf == "off" and self._was_out_of_sight:
+            self._was_out_of_sight = False
+            self._tell("trouble", CONFIRMED_OFF)
 
     def _tell(self, kind: Literal["alarm", "trouble", "morning"], text: str) -> None:
         self.status.say(kind, text)

@@ -33,7 +33,7 @@ class Announcer:
         """Call now and then."""
         now = self._status.snapshot
         if self._mornings.has_come(now.time) and (
-            night := night_of(happenings(self._campaign), now.time, bool(now.prompt))
+            night := night_of(happenings(self._campaign), now.time, bool(now.prompt), self._mornings.left_at(now.time))
         ):
             self._status.say("morning", f"{night} To do now: {to_do(now, self._controls.paused)[1]}")
         if self._held_back and self._prompts.prompt and now.elapsed_s - self._prompted_s > _PRESENT_S:

@@ -26,7 +26,7 @@ class Snapshot:
     """The run at one moment. `rf` is "off" only once it has been read back as off.
 
     `ends_at` is the end of the present step. `health` maps each instrument to what is wrong with it, or to "ok".
-    `prompt` is what the open prompt asks for.
+    `prompt` is what the open prompt asks for. `is_held_up` lasts from a park to the next reading, through all retries.
     """
 
     time: float = 0.0
@@ -42,6 +42,7 @@ class Snapshot:
     person_needed_at: float | None = None
     person_needed_for: str = ""
     fault: str = ""
+    is_held_up: bool = False
     prompt: str = ""
     health: dict[str, str] = field(default_factory=dict)
 

@@ -26,8 +26,14 @@ NOT_COVERED = "No validation by this method covers head phantoms, simultaneous s
 _WHOLE_TURN_DEG = 165
 # Drawn points seldom lie on the very edge of an area.
 _WHOLE_AREA_SHARE = 0.9
+# On each axis, n random points span all but about 2/n of a model's own.
+_TESTED_SHARE, _BY_CHANCE_POINTS = 0.7, 6
+_TESTED_AXES = {
+    **{"frequency": "{} MHz", "power": "{} dBm", "par": "a PAR of {} dB", "distance": "{} mm"},
+    **{"x": "x {} mm", "y": "y {} mm"},
+}
 _MAX_NAMED = 4
-_MPE_ROUNDING_DB = 0.005
+MPE_ROUNDING_DB = 0.005
 # The settings that are criteria. The sign says in which direction each is looser than its default.
 _LOOSER = {
     "max_nrmse": 1,
@@ -93,6 +99,8 @@ def _antennas(reach: Reach) -> Iterator[str]:
         return
     used = {antenna for antenna, _ in reach.sources} & set(catalogue.antennas)
     count = f"{len(used)} of {len(catalogue.antennas)} antennas"
+    if others := len({antenna for antenna, _ in reach.sources} - used):
+        count += f", and {others} of the lab's own"
     missing = [mhz for mhz in catalogue.frequencies_mhz if mhz not in frequencies]
     if not missing:
         yield f"with {count}"
@@ -129,6 +137,19 @@ def _sizes(model: "Model | None", confirmation: "Confirmation | None") -> Iterat
         yield f"on {count} test points (the method asks for {TEST_POINTS})"
 
 
+def narrow_test(training: Sequence[Measurement], test: Sequence[Measurement]) -> Iterator[str]:
+    """Test points that were not drawn here can all lie in one corner of the model, and confirm only that."""
+    trained, tested = ([each.configuration.site_row() for each in points] for points in (training, test))
+    narrow = []
+    for axis, unit in _TESTED_AXES.items() if tested else ():
+        low, high = (pick(float(row[axis]) for row in tested) for pick in (min, max))
+        share = sum(low <= float(row[axis]) <= high for row in trained) / len(trained)
+        if share < min(_TESTED_SHARE, 1 - _BY_CHANCE_POINTS / len(tested)):
+            narrow.append(unit.format(_span((low, high))))
+    if narrow:
+        yield f"with test points only at {listed(narrow)}"
+
+
 def _other_system(modelled: SystemInfo, tested: SystemInfo) -> Iterator[str]:
     """A fact that only one of the two gives is no difference, unless it is the name."""
     if modelled == tested:
@@ -154,7 +175,7 @@ def loosened(model: "Model | None", confirmation: "Confirmation | None", search:
                 yield f"{name} = {value:g}"
     limits_db = [each.mpe_db for each in model.training] if model else []
     yield from (f"{each} in the model" for each in wide_mpe(model.training if model else ()))
-    if search and limits_db and (search.settings.mpe_db or 0) > min(limits_db) + _MPE_ROUNDING_DB:
+    if search and limits_db and (search.settings.mpe_db or 0) > min(limits_db) + MPE_ROUNDING_DB:
         yield f"mpe_db = {search.settings.mpe_db:g}"
     if search and search.population < MIN_POPULATION:
         yield f"population = {search.population}"
@@ -163,7 +184,7 @@ def loosened(model: "Model | None", confirmation: "Confirmation | None", search:
 def wide_mpe(measurements: Sequence[Measurement]) -> Iterator[str]:
     """A table can state its own MPE. No uncertainty that the method allows gives one as wide as this names."""
     widest_db = max((each.mpe_db for each in measurements), default=0)
-    if widest_db > mpe_db(MAX_UNCERTAINTY) + _MPE_ROUNDING_DB:
+    if widest_db > mpe_db(MAX_UNCERTAINTY) + MPE_ROUNDING_DB:
         yield f"an MPE of {widest_db:.3g} dB"
 
 

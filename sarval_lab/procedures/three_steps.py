@@ -16,7 +16,7 @@ from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.search import Search, search_model, spread_cases
 from sarval_lab.faults import Stopped
-from sarval_lab.procedures.scope import TEST_POINTS
+from sarval_lab.procedures.scope import MPE_ROUNDING_DB, TEST_POINTS
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult, state_of
 from sequences.configuration import Measurement
@@ -155,7 +155,7 @@ class _Critical(_AnalysedStep):
             self._search(campaign, place, now)
         cases = [point for point in campaign.points if point.step == self.name]
         if (limit := campaign.limit) and limit.cases != len(cases):
-            model, mpe_db = model_of(campaign), asked_of(campaign).settings["search"]["mpe_db"]
+            model, mpe_db = model_of(campaign), self._searched_mpe_db(campaign)
             tried = [index for index, point in enumerate(cases) if point.history]  # No result can be left out.
             kept = spread_cases(
                 model, model.predict([each.configuration for each in cases], mpe_db), limit.max_cases, tried
@@ -165,7 +165,7 @@ class _Critical(_AnalysedStep):
 
     def _search(self, campaign: Campaign, place: Place, now: Now) -> None:
         asked = asked_of(campaign)
-        settings = SearchSettings(**asked.settings["search"])
+        settings = SearchSettings(**asked.settings["search"] | {"mpe_db": _mpe_db(campaign)})
         space = space_at(place)
         search = search_model(model_of(campaign), settings, space=space, seed=asked.seed + 2)
         # After a repeat has changed the model, the cases of the earlier search stay: their results count too.
@@ -174,6 +174,10 @@ class _Critical(_AnalysedStep):
         campaign.append(
             self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Reach.of_space(space))
         )
+
+    def _searched_mpe_db(self, campaign: Campaign) -> float | None:
+        mpe_db: float | None = campaign.analyses[self.name].result["settings"]["mpe_db"]
+        return mpe_db
 
     def judge(self, campaign: Campaign) -> StepResult:
         if (stored := self._current(campaign)) is None:
@@ -208,12 +212,22 @@ class _Critical(_AnalysedStep):
         if not points:
             return {"pass": {}}
         model = Model.model_validate(modelled.result if modelled else asked.given_model)
-        predictions = model.predict([point.configuration for point in points], asked.settings["search"]["mpe_db"])
+        predictions = model.predict([point.configuration for point in points], self._searched_mpe_db(campaign))
         pairs = zip(points, predictions, strict=True)
         return {"pass": {point.number: round(each.failure_percent, 2) for point, each in pairs}}
 
 
 THREE_STEPS = TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
+
+
+def _mpe_db(campaign: Campaign) -> float | None:
+    """The search must not go by a maker's wider MPE than the one that its cases will be held against."""
+    if (asked_db := asked_of(campaign).settings["search"]["mpe_db"]) is not None:
+        return float(asked_db)
+    tested_db = min(each.mpe_db for each in campaign.measurements(campaign.of_step(TEST.name)))
+    trained_db = min(each.mpe_db for each in model_of(campaign).training)
+    is_given = asked_of(campaign).given_model or campaign.brought_steps
+    return round(tested_db, 3) if is_given and tested_db < trained_db - MPE_ROUNDING_DB else None
 
 
 def asked_of(campaign: Campaign) -> Validation:

@@ -1,6 +1,6 @@
 """A campaign that validates a system by the three steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import and_
@@ -22,7 +22,7 @@ from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.hunt_step import HuntStep, budget
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
-from sarval_lab.procedures.scope import OTHER_SYSTEM, TEST_POINTS, TRAINING_POINTS, of_validation
+from sarval_lab.procedures.scope import OTHER_SYSTEM, TEST_POINTS, TRAINING_POINTS, narrow_test, of_validation
 from sarval_lab.procedures.three_steps import CRITICAL, TEST, THREE_STEPS, TRAINING, asked_of, model_of
 from sarval_lab.procedures.tries import earlier_tries, model_to_hand_on, remark_on
 from sarval_lab.procedures.verdict import Verdict
@@ -54,8 +54,10 @@ class ValidationRequest:
     hunt: int | None = None
 
 
-def qualified(verdict: Verdict, reach: Reach, system: SystemInfo, tries: tuple[Try, ...]) -> Verdict:
-    """A validation's verdict with its scope, and with remarks on how the method was applied."""
+def qualified(
+    verdict: Verdict, reach: Reach, system: SystemInfo, tries: tuple[Try, ...], brought: Sequence[Measurement] = ()
+) -> Verdict:
+    """A validation's verdict with its scope and remarks. `brought` are test points that were not drawn here."""
     model, confirmation, search = verdict.model, verdict.confirmation, verdict.search
     used = (result.settings for result in (model, confirmation, search) if result)
     changed = [f"{name} = {value}" for each in used for name, value in each.model_dump(exclude_defaults=True).items()]
@@ -65,7 +67,9 @@ def qualified(verdict: Verdict, reach: Reach, system: SystemInfo, tries: tuple[T
         *(confirmation.warnings if confirmation else ()),
         *verdict.remarks,
     )
-    return replace(verdict, scope=of_validation(reach, system, model, confirmation, search), remarks=remarks)
+    scope = of_validation(reach, system, model, confirmation, search)
+    limits = (*scope.limits, *(narrow_test(model.training, brought) if model else ()))
+    return replace(verdict, scope=replace(scope, limits=limits), remarks=remarks)
 
 
 def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
@@ -74,7 +78,8 @@ def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     reaches = campaign.reaches + [Reach.of_points([each.configuration for each in campaign.main_points])] * (
         not is_stored
     )
-    return qualified(verdict, reduce(and_, reaches), campaign.opened.system, asked_of(campaign).earlier_tries)
+    brought = campaign.measurements(campaign.of_step(TEST.name)) if TEST.name in campaign.brought_steps else []
+    return qualified(verdict, reduce(and_, reaches), campaign.opened.system, asked_of(campaign).earlier_tries, brought)
 
 
 def _all_measured(campaign: Campaign) -> tuple[Model, list[list[Measurement]]]:

@@ -146,7 +146,7 @@ class Verdict:
         elif self.confirmation:
             next_step = (
                 "A good model also fails these statistical tests now and then. Try again with new test points: "
-                "validate in a new folder, with this campaign's model. If that fails too, make a new model."
+                "start a new validation with this campaign's model. If that fails too, make a new model."
             )
         else:
             next_step = "The variogram does not fit. Validate again in a new folder, with new or more training points."

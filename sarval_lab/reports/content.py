@@ -97,7 +97,7 @@ def of_model(
     simulated = model.simulated or any(each.simulated for each in test)
     verdict = Verdict(model.mass, simulated, steps, is_validation=True, is_of_files=True)
     system = origin.bench.settings.system.info if origin.bench else model.system
-    verdict = qualified(verdict, _reach(model.training), system, model.tries)
+    verdict = qualified(verdict, _reach(model.training), system, model.tries, test)
     return origin.content(_with_wide_mpe(verdict, test), system, {(TEST if test else TRAINING).name: list(other)})
 
 

@@ -93,7 +93,7 @@ class Recovery:
             self._status.say("trouble", "The fault has cleared, and the run goes on.")
         self._parked_for, self._has_told, self._has_told_of_rest = "", False, False
         if self._status.snapshot.fault:
-            self._status.update(fault="")
+            self._status.update(fault="", is_held_up=False)
 
     def announce_rest(self, now: float, rest_s: float) -> None:
         if rest_s > _LONG_REST_S:
@@ -122,6 +122,7 @@ class Recovery:
             self._status.say("trouble" if is_first_time_out else "fault", f"{reason} Trying again.")
         elif remedy == "park" and is_news:
             self._parked_for, self._has_told = cause, True
+            self._status.update(is_held_up=True)
             if not isinstance(error, StoreError):
                 self._recorder.write_if_possible(Halted(now, "park", reason))
             self._status.say("trouble", f"Parked until this clears: {reason}")

@@ -66,7 +66,7 @@ class Lease:
         self._is_prepared = False
         self.clear_at_s = -math.inf
         self._shown: Rf = "unknown"
-        self._alarmed = False
+        self._alarmed = self._was_out_of_sight = False
         self.own_limit = own_limit
         self.duty = Duty()
         self.may_be_on = False
@@ -233,8 +233,8 @@ class Lease:
         self._show("off")
         if term:
             self.duty.spend(term.granted_s, self._clock.read().elapsed_s)
-        if self._alarmed:
-            self._alarmed = False
+        if self._alarmed or self._was_out_of_sight:
+            self._alarmed = self._was_out_of_sight = False
             self._witness.tell("trouble", CONFIRMED_OFF)
 
     def _lost_sight(self) -> None:
@@ -243,6 +243,7 @@ class Lease:
         if self.may_be_on:
             self.sound_alarm()
         elif was_off:
+            self._was_out_of_sight = True
             self._witness.tell("trouble", OUT_OF_SIGHT)
 
     def _show(self, rf: Rf) -> None:

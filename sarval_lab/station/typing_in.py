@@ -60,9 +60,10 @@ class Typing:
         if sar10g > sar1g:
             return "The 10 g value is above the 1 g value. Are they the wrong way round?"
         source, system = self._bench.catalogue.source_of(self._configuration), self._bench.settings.system
-        for mass, value in zip(MASSES, (sar1g, sar10g), strict=True):
-            off_db = source.deviation_db(mass, self._configuration.power_dbm, value)
-            if abs(off_db) > mpe_db(getattr(system, f"u{mass}")):
-                off = f"{off_db:+.2f} dB from the target at {spaced(mass)}"
-                return f"That is {off}, and would fail. Check the digits and the unit."
-        return ""
+        offs = [
+            f"{off_db:+.2f} dB from the target at {spaced(mass)}"
+            for mass, value in zip(MASSES, (sar1g, sar10g), strict=True)
+            if abs(off_db := source.deviation_db(mass, self._configuration.power_dbm, value))
+            > mpe_db(getattr(system, f"u{mass}"))
+        ]
+        return f"That is {' and '.join(offs)}, and would fail. Check the digits and the unit." if offs else ""

@@ -70,7 +70,8 @@ def as_text(facts: dict[str, Any]) -> str:
             *lines,
             f"{facts['ends']}  The run ends",
             "",
-            f"{facts['points']} points, {facts['antenna_mounts']} antenna mounts, {facts['setups']} set-ups, "
+            f"{_count(facts['points'], 'point')}, {_count(facts['antenna_mounts'], 'antenna mount')}, "
+            f"{_count(facts['setups'], 'set-up')}, "
             f"{facts['prompts']} prompts, {facts['hours']:.1f} hours.",
             facts["unattended_note"],
         ]
@@ -85,3 +86,7 @@ def _unattended_note(plan: Plan, logistics: Logistics) -> str:
         slots = "one slot" if logistics.slots == 1 else f"{logistics.slots} slots"
         return f"This list cannot run unattended for long: with {slots}, a person is needed after {longest} at most."
     return f"The longest unattended stretch is {longest}."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

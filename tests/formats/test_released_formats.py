@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import sqlite3
+from dataclasses import replace
 from pathlib import Path
 
 import pypdf
@@ -21,14 +22,17 @@ from sarval_lab import (
     validate,
 )
 from sarval_lab.campaign.audit import audit_record
+from sarval_lab.campaign.night import happenings, night_of
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console.campaign_queue import CampaignQueue
+from sarval_lab.console.events import EventLog
 from sarval_lab.procedures.registry import judge
+from sarval_lab.station.commissioning.results import earlier_runs
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 from tests.truth import assert_each_point_once
 
 SETTINGS = {"fit": FitSettings, "confirm": ConfirmSettings, "search": SearchSettings}
-V1 = Path(__file__).with_name("v1")
+V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
 
 
 @pytest.fixture
@@ -110,11 +114,31 @@ def test_a_bench_file_its_calibration_and_a_queue():
 
 def test_a_campaign_of_version_2(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as db:
-        db.executescript((V1.with_name("v2") / "campaign.sql").read_text(encoding="utf-8"))
-        assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 15  # Every kind of version 2.
+        db.executescript((V2 / "campaign.sql").read_text(encoding="utf-8"))
+        assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 15
     assert audit_record(tmp_path, "30ac0347d20c6beb6c40b452e2f887640de00f7a76d444535fdabf81c5f9c53d").intact
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
     assert verdict.headline.startswith("FAILED at 10 g: the hunt has 1 finding") and verdict.search.left_out
     assert [each.state for each in verdict.steps] == ["passed", "passed", "passed", "failed"]
     report_campaign(tmp_path, tmp_path / "report.pdf")
+
+
+def test_a_campaign_by_hand_a_night_and_the_files_beside_them(tmp_path):
+    def opened(name):
+        (tmp_path / name).mkdir()
+        with contextlib.closing(sqlite3.connect(tmp_path / name / "campaign.sqlite")) as db:
+            db.executescript((V2 / f"{name}.sql").read_text(encoding="utf-8"))
+        assert audit_record(tmp_path / name).intact
+        report_campaign(tmp_path / name, tmp_path / "report.pdf")
+        return Campaign(tmp_path / name)
+
+    with opened("by-hand") as campaign:
+        assert campaign.measured == 3 and judge(campaign).headline.endswith("after 1 failing point was corrected")
+    with opened("check") as campaign:
+        assert judge(campaign).headline.startswith("SYSTEM CHECK PASSED")
+        assert "Parked at" in str(night_of(happenings(campaign), 0))
+    assert EventLog(V2).was_cut_off and EventLog(V2).find(["alarm"], "", 9)[1] == 1
+    assert [run.passed for run in earlier_runs(replace(load_bench(V1 / "bench.toml"), path=V2 / "bench.toml"))] == [
+        True
+    ]

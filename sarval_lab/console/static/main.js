@@ -22,11 +22,11 @@ function showRf(rf) {
   $("rf").textContent = { on: "RF is ON", off: "RF is off", unknown: "RF unknown" }[rf];
 }
 
-function showLost(words) {
+function showLost(words, title) {
   say("lost", words);
   document.body.classList.add("is-lost");
   showRf("unknown");
-  showNow(null);
+  showNow(null, title);
 }
 
 function show(state) {
@@ -56,6 +56,7 @@ async function followBench() {
         error.status === 401
           ? "This page needs its token. Open the whole link that sarval serve printed."
           : lostWords(),
+        error.status === 401 ? "The link is not whole" : undefined,
       );
     }
     await pause(POLL_MS);

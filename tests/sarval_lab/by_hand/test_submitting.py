@@ -15,6 +15,9 @@ from sarval_lab.campaign.repeats import correct_values, point_numbers, request_r
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.validation import open_validation, second_try
 from sarval_lab.reports.results import write_results
+from sequences.sampling.samples import sample
+from sequences.sampling.space import Space
+from sequences.tables.writing import write_configurations
 from tests import fakes, records
 from tests.support import measured, pdf_text, sarval, sarval_json
 from tests.worksheets import filled, save
@@ -114,7 +117,7 @@ def test_a_failing_value_counts_until_it_is_corrected_with_a_reason(campaign):
     row = campaign.rows[0]
     assert list(campaign.hand_in([row | {"sar10g": row["sar10g"] / 2}]).past_mpe) == [int(row["point"])]
     assert judge(campaign).failed
-    for changed in (row, row | {"sar10g": row["sar10g"] / 2, "u10g": 0.3}):
+    for changed in (row, row | {"sar10g": row["sar10g"] / 2, "u10g": 0.2}):
         with pytest.raises(InputError, match="give a reason"):
             campaign.hand_in([campaign.rows[1], changed])
     assert campaign.measured == 1
@@ -126,7 +129,9 @@ def test_a_failing_value_counts_until_it_is_corrected_with_a_reason(campaign):
     ("spoil", "cause"),
     [
         (lambda rows: [rows[0], rows[1] | {"x": 999}], "no points of this campaign"),
-        (lambda rows: [rows[0], rows[0]], "stand twice"),
+        (lambda rows: [rows[0], rows[0]], "stands in an earlier row too"),
+        (lambda rows: [rows[0] | {"x": 999}], r"was not asked for. Point \d+ is"),
+        (lambda rows: [rows[0] | {"u10g": 0.26}], "wider MPE than the declared uncertainty of 0.25"),
         (lambda rows: [each | {"x": 999} for each in rows], "no points of this campaign"),
         (lambda rows: [rows[0], rows[1] | {"sar10g": "high"}], "row 3: sar10g 'high'"),
         (lambda rows: [each | {"sar1g": "", "sar10g": ""} for each in rows], "holds no result at 10 g"),
@@ -208,3 +213,41 @@ def test_only_a_statistical_failure_of_step_2_can_be_tried_again(tmp_path):
 @pytest.mark.parametrize("text", ["401-403", "401 - 403", "401 to 402; 403,"])
 def test_ranges_of_points(text):
     assert point_numbers(text) == [401, 402, 403]
+
+
+def test_a_repeat_may_give_the_same_value_but_an_old_table_is_no_repeat(campaign):
+    campaign.hand_in(campaign.rows[:2])
+    request_repeats(campaign, [number := int(campaign.rows[0]["point"])], "The cable was loose", "Zoë")
+    assert campaign.hand_in(campaign.rows[:3]).unrepeated == [number]
+    assert campaign.hand_in(campaign.rows[:1]).taken == [number]
+    assert "another point's number" in campaign.hand_in([campaign.rows[5] | {"point": number}]).remarks[0]
+
+
+def test_a_labs_own_columns_in_a_worksheet_are_not_overwritten(campaign):
+    rows = [each | {"sar1g": "", "sar10g": "", "reading": 1} for each in campaign.rows]
+    typed = save(campaign.directory / "to-measure.csv", rows).read_bytes()
+    leave_worksheets(campaign, advance(campaign))
+    assert (campaign.directory / "to-measure.csv").read_bytes() == typed
+
+
+@pytest.mark.parametrize(("uncertainty", "searched_db"), [(0.25, None), (0.2, 1.303)])
+def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty, searched_db):
+    model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model
+    request = ValidationRequest(model=model, seed=3, search=records.QUICK_SEARCH)
+    open_validation(tmp_path / "c", NoBench(by_hand=ByHand(u10g=uncertainty)), request)
+    with Campaign(tmp_path / "c") as campaign:
+        leave_worksheets(campaign, advance(campaign))
+        submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "c" / "to-measure.csv")), "Zoë")
+        advance(campaign)
+        assert judge(campaign).search.settings.mpe_db == searched_db
+
+
+@pytest.mark.parametrize(("antennas", "words"), [({"D835"}, "with test points only at 835 MHz"), (None, "")])
+def test_a_labs_own_test_points_confirm_only_what_they_span(tmp_path, antennas, words):
+    model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model
+    write_configurations(tmp_path / "own.csv", sample(50, 9, Space(antennas=antennas)))
+    open_validation(tmp_path / "c", NoBench(), ValidationRequest(model=model, seed=3))
+    with Campaign(tmp_path / "c") as campaign:
+        assert submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "own.csv")), "Zoë").is_brought
+        headline = judge(campaign).headline
+    assert words in headline and ("test points only" in headline) == bool(words)

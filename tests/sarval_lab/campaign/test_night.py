@@ -1,5 +1,8 @@
 """What happened since the operator left."""
 
+import math
+from itertools import islice
+
 import pytest
 
 from sarval_lab.campaign.night import Happening, happenings, night_of
@@ -33,7 +36,16 @@ def test_a_stop_is_not_called_a_kill(lab):
     lab.at("measurement", lab.controls.stop, count=2)
     lab.run()
     lab.run()
-    assert "started again 1 time, after a stop" in str(night_of(happenings(lab.campaign), 0))
+    told = str(night_of(happenings(lab.campaign), 0))
+    assert "started again 1 time, after a stop" in told and "fault" not in told
+
+
+def test_a_visit_at_night_hides_nothing_from_the_mornings_message():
+    events = [Happening(0, "person"), Happening(5000, "kill"), Happening(6000, "person"), Happening(7000, "point")]
+    assert ["killed" in str(night_of(events, 20_000, left_at=each)) for each in (math.inf, 4000)] == [False, True]
+    hours = OperatorHours.parse("08:00-17:00")
+    (_, left), (opens, _) = islice(hours.shifts(1.8e9), 2)
+    assert Mornings(hours).left_at(opens + 1) == left
 
 
 @pytest.mark.parametrize(("away_s", "points"), [(3599, 2), (3600, 1)])
@@ -64,6 +76,7 @@ def test_each_morning_comes_once():
         ({"prompt": "Mount it.", "fault": "x"}, False, True, "Mount it."),
         ({"state": "parked", "rf": "unknown"}, False, True, "Switch the amplifier off"),
         ({"state": "parked", "rf": "off", "fault": "No power."}, False, True, "Clear this fault: No power."),
+        ({"state": "levelling", "fault": "Stuck.", "is_held_up": True}, False, True, "Clear this fault: Stuck."),
         ({"rf": "off"}, True, True, "Resume"),
         ({"state": "measuring", "rf": "on", "fault": "Late."}, False, False, "Nothing"),
     ],

@@ -87,6 +87,9 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("sarval_lab.console.service.keep_off", Mock(side_effect=NoAnswer("Silent.")))
             wait_until(lambda: "no longer be confirmed off" in (lab.folder / "data" / "log.jsonl").read_text())
+        wait_until(lambda: state(client)["events"][-1]["text"] == "RF is now confirmed off.")
+        told = " ".join(client.get("/morning").json()["lines"])
+        assert "found ON" in told and "no longer be confirmed off" in told
 
 
 def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):

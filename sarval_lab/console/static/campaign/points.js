@@ -64,7 +64,7 @@ function drawTable() {
   const state = $("points-state").value;
   const has = (each, word) =>
     Object.keys(COLUMNS).some((name) => `${each[name]}`.toLowerCase() === word) ||
-    (/^[a-z]/.test(word) && word.length > 2 && `${each.source} ${each.step}`.toLowerCase().includes(word));
+    (word.length > 2 && `${each.source} ${each.step}`.toLowerCase().includes(word));
   const rows = campaign.results
     .filter((each) => (!state || each.state === state) && words.every((word) => has(each, word)))
     .sort(compare);

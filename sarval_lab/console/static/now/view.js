@@ -35,9 +35,9 @@ export async function refreshMorning() {
 }
 
 // With no state, the connection is lost.
-export function showNow(state) {
+export function showNow(state, why = "No connection") {
   showPrompt(state);
-  callForAttention(state ? (state.needs_person ? state.to_do : "") : "No connection");
+  callForAttention(state ? (state.needs_person ? state.to_do : "") : why);
   say("needed", state?.needs_person && place().view !== "now" ? `You are needed: ${state.to_do}` : "");
   if (!state) return;
   $("morning").hidden = !isUnread();
