@@ -106,3 +106,9 @@ def test_what_the_bench_lacks_is_named():
 def test_an_unknown_driver_is_refused_and_the_known_ones_are_named(role):
     with pytest.raises(InputError, match=rf"{role}.driver: 'nrx' is not one of (rs, keysight|nrp, epm|grbl)"):
         bench(**{f"{role}__driver": '"nrx"'})
+
+
+def test_a_bench_file_with_a_question_mark_draws_no_points():
+    with pytest.raises(InputError, match="is not filled in") as refusal:
+        Limits(bench(amplifier__gain_db='"?"')).require_calibration()
+    assert "gain_db" in refusal.value.problems[0]

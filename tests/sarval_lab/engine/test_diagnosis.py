@@ -154,3 +154,8 @@ def mount(asked, mounted, errors_db):
 def test_a_mount_is_doubted_only_if_another_target_explains_all_of_it(asked, mounted, errors_db, words):
     found = wrong_mount(mount(asked, mounted, errors_db), CATALOGUE)
     assert words in found and bool(found) == bool(words)
+
+
+@pytest.mark.parametrize("values", [(2.0, None), (None, 1.4)])
+def test_one_mass_alone_may_come_twice(values):
+    assert nonsense(values, CATALOGUE.source_of(point()), point(), (values, point(x_mm=9))) == ""

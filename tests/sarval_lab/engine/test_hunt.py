@@ -160,3 +160,12 @@ def test_a_second_mount_waits_for_an_operator_and_a_late_hunt_still_repeats_a_su
     ]
     assert choose(risks(model), found[:4], night, 9, is_late=True).why == "repeat"
     assert choose(risks(model), found[:4], night, 0) is choose(risks(model), found, day, 9, is_late=True) is None
+
+
+def test_each_reading_goes_to_its_own_suspect():
+    whys = [("search", 0, 0.1), ("search", 1, 1.4), *[("repeat", 1, 2.5)] * 4, ("search", 1, 2.5), ("search", 2, 0.1)]
+    whys += [("extent", 3, 0.2), ("search", 4, 1.6), ("search", 5, -1.6), ("extent", 6, 0.2)]
+    shots = [Shot(n, why, point(x_mm=x), db, 1.5, 1) for n, (why, x, db) in enumerate(whys)]
+    found, low = suspects_in(shots)
+    assert (found.first.number, len(found.repeats), low.first.number) == (1, 4, 10)
+    assert [each.number for each in found.around] == [6, 8, 9, 11]

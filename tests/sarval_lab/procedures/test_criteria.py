@@ -252,3 +252,11 @@ def test_a_new_kind_of_campaign_is_one_module_and_one_line(lab, monkeypatch):
     monkeypatch.delitem(registry.PROCEDURES, "linearity")
     with pytest.raises(InputError, match="Upgrade"):
         judge(lab.campaign)
+
+
+def test_a_confirmation_goes_by_its_settings_and_by_the_models_own_fit(sound):
+    model, test = sound.model, sound.steps[1].measurements
+    assert confirm_model(model, test).passed
+    assert not confirm_model(model, test, ConfirmSettings(min_shapiro_p=0.9999)).passed
+    unfit = model.model_copy(update={"fit": model.fit.model_copy(update={"nrmse": 0.9})})
+    assert not confirm_model(unfit, test).passed

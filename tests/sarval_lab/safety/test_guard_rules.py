@@ -123,3 +123,17 @@ def test_a_run_that_leaves_with_rf_on_has_sounded_its_own_alarm():
     assert story.until(10).offs and not story.told and not story.kills
     story.obeys = True
     assert [text for _, text in story.until(12).told] == [CONFIRMED_OFF]
+
+
+def test_the_watchdog_is_fed_under_a_lease_unless_that_lease_tests_it():
+    story = Story()
+    for line, is_fed in (
+        ("alive 0", False),
+        ("lease 5", True),
+        ("starve 0", False),
+        ("off 0", False),
+        ("lease 5", True),
+    ):
+        story.hear(line)
+        assert story.rules.feeds_watchdog(1) == is_fed
+    assert not story.rules.feeds_watchdog(5)

@@ -242,3 +242,25 @@ def test_rf_rests_from_the_third_failed_attempt_until_a_reading_counts():
     duty.spend(1302, 1400)
     duty.spend(1400, 1500)
     assert duty.rest_s(1500) == 0
+
+
+def test_a_generator_that_comes_back_into_sight_gets_an_all_clear(fake):
+    fake.rf.confirm_off()
+    fake.rf.patrol()
+    assert shown(fake) == "off" and not fake.of("generator", "rf_off")
+    fake.generator.go_silent()
+    for _ in range(2):
+        fake.rf.patrol()
+    fake.generator.errors = {}
+    for _ in range(2):
+        fake.rf.patrol()
+    assert fake.notices("trouble") == [OUT_OF_SIGHT, CONFIRMED_OFF]
+
+
+def test_a_cut_never_raises_and_ending_a_lease_is_no_finding(fake):
+    granted(fake).confirm_off()
+    assert not fake.generator.on and not fake.notices("alarm")
+    rf = granted(fake)
+    fake.generator.go_silent()
+    rf.cut()
+    assert fake.notices("alarm") == [ALARM]

@@ -1,10 +1,12 @@
 """Each check of levelling, on both sides of its threshold."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from sarval_lab.faults import BenchFault, Fault, Lapsed, Mismatch, Paused, PointFault
+from sarval_lab.station.gains import Gains, Path
 from sarval_lab.station.levelling import PowerLeveller, require_following
 from tests.fakes import point
 from tests.support import raises_if
@@ -281,3 +283,9 @@ def test_a_slow_reading_in_levelling_is_a_gap(fake, meter, takes_s):
     getattr(fake, meter).shows = lambda dbm: fake.clock.passed(takes_s) and dbm
     with raises_if(takes_s >= 21, Lapsed):
         fake.levelled(point(10))
+
+
+def test_a_gain_that_has_been_seen_bounds_the_next_one_in_its_own_slot():
+    gains, path = Gains(), Path(0, 300, 48, 4, "gain_db")
+    gains.learn(path, 46, point().setup, None)
+    assert (gains.highest_db(path), gains.highest_db(replace(path, slot=1))) == (47.5, 52)

@@ -282,3 +282,20 @@ def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake)
     fake.station.select(0, 300)
     assert 1003 <= fake.clock.elapsed_s < 1003.1
     assert [call[1] for call in fake.calls[-3:]] == ["rf_off", "is_off", "select"]
+
+
+def test_values_in_the_measurements_own_prompt_need_no_second_one(make_fake):
+    fake = make_fake(**TYPED)
+    fake.operator.answers = [Answer(operator="Bo", sar1g=2.0, sar10g=1.4)]
+    measured = Measurer(fake.station).measure(point(), fake.levelled(point()), number=7)
+    [(prompt, _)] = fake.operator.seen
+    assert measured.result == SarResult(2.0, 1.4) and prompt.takes_values and prompt.details[0].startswith("Point 7")
+    with pytest.raises(Implausible):
+        fake.operator.check(Answer(operator="Bo", sar1g=1.4, sar10g=2.0))
+
+
+def test_a_system_that_gives_its_own_result_takes_no_typed_one(make_fake):
+    fake = make_fake(sar='{ driver = "folder", folder = "." }')
+    fake.operator.answers = [Answer(operator="Bo", sar1g=2.1, sar10g=1.5)]
+    assert measure(fake).result == fake.sar.result
+    assert not fake.operator.seen[0][0].takes_values and fake.operator.check is None
