@@ -23,7 +23,7 @@ from sequences.configuration import (
 from sequences.errors import InputError
 from sequences.sheets.columns import Choices
 from sequences.tables.reading import read_results
-from sequences.tables.results import wrong_scale
+from sequences.tables.results import OWN_UNCERTAINTY, wrong_scale
 from sequences.words import first_few
 
 
@@ -104,7 +104,7 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
                 f"That was fixed when the validation was opened. Lower u{each} there, or leave it empty."
             )
         table, found[each] = results.table, {one.row: one for one in results.measurements}
-        remarks |= dict.fromkeys(table.remarks)
+        remarks |= dict.fromkeys(each for each in table.remarks if OWN_UNCERTAINTY not in each)  # It is only a bound.
         if not table.has_results(the_other(mass)):
             break
     if not found[mass]:

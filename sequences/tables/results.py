@@ -12,6 +12,8 @@ from sequences.sheets.reading import Sheet
 from sequences.sheets.units import PER_WATT, number_and_unit
 from sequences.words import first_few
 
+OWN_UNCERTAINTY = "the given uncertainty was not used"
+
 _MIN_UNCERTAINTY = 0.01  # Less is a fraction that was taken for a percentage.
 _MAX_MPE_DB = 3.0
 _MAX_SAR_W_KG = 1e5
@@ -120,7 +122,7 @@ def remark_on_results(sheet: Sheet, read: Sequence[tuple[RowReader, Measurement]
     if uncertainty is not None and (
         own := [each.row for _, each in read if abs(each.mpe_db - mpe_db(uncertainty)) > 1e-9]
     ):
-        sheet.remark(f"the given uncertainty was not used for row {first_few(own, 8)}, which the file has its own for.")
+        sheet.remark(f"{OWN_UNCERTAINTY} for row {first_few(own, 8)}, which the file has its own for.")
 
 
 def wrong_scale(measurements: Sequence[Measurement]) -> str:

@@ -1,10 +1,14 @@
 """Each limit of the bench file, on both sides of its threshold."""
 
+import tomllib
+
 import pytest
 
 from sarval_lab import InputError
 from sarval_lab.bench.limits import Limits
+from sarval_lab.bench.loading import parse_bench
 from tests.fakes import bench, point
+from tests.lab import edited
 
 WIDE = {"limits__max_mean_dbm": 60, "limits__max_peak_dbm": 70, "amplifier__max_input_dbm": 20}
 SENSORS = {"forward_meter__max_dbm": 40, "reflected_meter__max_dbm": 40}
@@ -112,3 +116,22 @@ def test_a_bench_file_with_a_question_mark_draws_no_points():
     with pytest.raises(InputError, match="is not filled in") as refusal:
         Limits(bench(amplifier__gain_db='"?"')).require_calibration()
     assert "gain_db" in refusal.value.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("limit", "cw_dbm", "pulse_dbm"), [("max_mean_dbm = 33", 33, 33), ("max_peak_dbm = 40", 40, 30)]
+)
+def test_a_bands_own_limits(limit, cw_dbm, pulse_dbm):
+    band = tomllib.loads(f'name = "low"\nrange_mhz = [200, 6000]\ngain_db = 48\nmax_input_dbm = 9\n{limit}')
+    band |= dict.fromkeys(("forward_loss", "reflected_loss"), ((300, 30), (450, 30)))
+    changes = {"amplifier": None, "slots": None, "bands": [band]}
+    limits = Limits(parse_bench(edited(bench().text, changes), bench().path))
+    for modulation, high_dbm in (("M1", cw_dbm), ("M2", pulse_dbm)):
+        assert limits.problems(point(high_dbm, modulation)) == []
+        assert "of the band low" in limits.problems(point(high_dbm + 0.01, modulation))[0]
+
+
+def test_a_bench_without_motors_has_no_travel_and_samples_from_its_own_catalogue():
+    own = {"positioner": None, "certificates": {"V750-V2": {"targets": [{"distance_mm": 2, "sar1g": 9, "sar10g": 4}]}}}
+    limits = Limits(parse_bench(edited(bench().text, own), bench().path))
+    assert limits.problems(point(x_mm=900)) == [] and limits.space().catalogue.named("V750-V2")

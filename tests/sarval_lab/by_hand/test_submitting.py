@@ -81,6 +81,7 @@ def test_the_published_tables_give_the_figures_of_model_confirm(tmp_path):
         assert submit(campaign, test, "Zoë").is_brought
         advance(campaign)
         verdict = judge(campaign)
+        assert not campaign.file_remarks
         write_results(campaign)
     model = create_model(read_measurements(training))
     assert (

@@ -15,7 +15,7 @@ from sarval_lab.procedures.three_steps import CRITICAL
 from sequences.configuration import Measurement
 from sequences.sampling.reach import Reach
 from tests.fakes import bench, point
-from tests.records import listed
+from tests.records import listed, reading
 
 
 @pytest.mark.parametrize(("deviation_db", "state"), [(0, "unfinished"), (3, "failed")])
@@ -62,3 +62,12 @@ def test_test_points_must_span_most_of_the_training_points(last, count, is_narro
 def test_an_antenna_of_the_labs_own_is_counted_apart():
     own = point().model_copy(update={"antenna": "V300-V2"})
     assert of_points(Reach.of_points([point(), own])).limits[0].endswith("(1 of 21 antennas, and 1 of the lab's own)")
+
+
+@pytest.mark.parametrize(("count", "deviation_db", "so_far"), [(5, 0, True), (5, 3, False), (6, 0, False)])
+def test_a_criterion_passes_only_so_far_while_points_are_left(tmp_path, count, deviation_db, so_far):
+    listed(tmp_path, bench(), steps=0)
+    with Campaign(tmp_path) as campaign:
+        campaign.append(*(reading(campaign, each, deviation_db) for each in campaign.points[:count]))
+        [step] = judge(campaign).steps
+    assert (step.criteria[0].so_far, bool(step.note), step.is_sample) == (so_far, count < 6, True) and step.title
