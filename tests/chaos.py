@@ -12,6 +12,7 @@ import threading
 import time
 from collections import Counter
 from dataclasses import dataclass
+from multiprocessing import connection
 
 import psutil
 
@@ -48,6 +49,8 @@ _DEVICES = ["generator", "forward_meter", "reflected_meter", "positioner", "sar"
 _MAX_STARTS = 20
 _PATIENCE_S = 120
 _PARKED_S = 7000  # Longer than any two mishaps last.
+# Starting a process reads the status of all others. If two threads read one at once, one of them gets 255.
+_STATUS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,7 @@ class _Telling:
     def attend(self, process):
         """Waits for the run. A gain that has changed for good parks it until a person pauses and resumes it."""
         deadline, came_at = time.monotonic() + _PATIENCE_S, self.lab.physics.time
-        while process.is_alive() and time.monotonic() < deadline:
-            process.join(0.2)
+        while not connection.wait([process.sentinel], 0.2) and time.monotonic() < deadline:
             last_at = max([came_at, *(event["time"] for event in self.lab.events("measurement"))])
             if self.lab.physics.time - last_at > _PARKED_S:
                 came_at = self.lab.physics.time
@@ -160,9 +162,11 @@ def tell(story, folder):
         statuses = []
         while statuses[-1:] != [0] and len(statuses) < _MAX_STARTS:
             telling.process = process = context.Process(target=_measure, args=(listed, lab.bench.path, lab.directory))
-            process.start()
+            with _STATUS_LOCK:
+                process.start()
             telling.attend(process)
-            statuses.append(process.exitcode)
+            with _STATUS_LOCK:
+                statuses.append(process.exitcode)
             process.kill()
             deadline = time.monotonic() + 6  # Not by starting the command again, which would turn RF off too.
             while lab.physics.rf_on and time.monotonic() < deadline:
