@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from sarval_lab import InputError
+from sarval_lab import ConfirmSettings, InputError
 from sarval_lab.campaign.entries import Incident
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.unsaved import Unsaved
@@ -15,7 +15,7 @@ from sarval_lab.procedures.three_steps import CRITICAL
 from sequences.configuration import Measurement
 from sequences.sampling.reach import Reach
 from tests.fakes import bench, point
-from tests.records import listed, reading
+from tests.records import listed, reading, validated
 
 
 @pytest.mark.parametrize(("deviation_db", "state"), [(0, "unfinished"), (3, "failed")])
@@ -71,3 +71,8 @@ def test_a_criterion_passes_only_so_far_while_points_are_left(tmp_path, count, d
         campaign.append(*(reading(campaign, each, deviation_db) for each in campaign.points[:count]))
         [step] = judge(campaign).steps
     assert (step.criteria[0].so_far, bool(step.note), step.is_sample) == (so_far, count < 6, True) and step.title
+
+
+def test_a_loosened_confirmation_is_no_validation(tmp_path):
+    verdict = judge(validated(tmp_path / "campaign", bench(), confirm=ConfirmSettings(min_shapiro_p=0.01)))
+    assert verdict.passed and not verdict.validated and verdict.scope.loosened == ("min_shapiro_p = 0.01",)
