@@ -1,6 +1,6 @@
 """Describes the public surface as flat lines of text, so that a release's lines can be looked for in a later one.
 
-`python -m tests.surface.describe > tests/surface/released.txt` takes a new release's lines.
+At a release, add the lines that `python -m tests.surface.describe` prints to released.txt. Remove none.
 """
 
 import contextlib
@@ -21,6 +21,7 @@ import sarval_lab
 from sarval_lab.cli import main
 from tests.console import console
 from tests.lab import TWO_SLOTS, open_lab, write_list
+from tests.worksheets import filled, save
 
 
 def invoke(*arguments):
@@ -98,6 +99,30 @@ def json_keys(lab):
     yield from (f"truth log {event['event']}.{key}" for event in lab.truth for key in event)
 
 
+def json_keys_of_later_commands(lab):
+    """After `json_keys`, whose campaigns and model it uses."""
+    folder, bench = lab.folder, lab.bench.path
+    by_hand, checked = folder / "by-hand", folder / "check"
+
+    def keys_of(name, *arguments):
+        return keys(f"json {name}", json.loads(invoke(*name.split(), *arguments, "--json")))
+
+    yield from keys_of("audit", lab.directory)
+    yield from keys_of(
+        "hunt", "--model", folder / "m.json", "--bench", bench, "--campaign", folder / "h", "--points", 10
+    )
+    yield from keys_of("bench commission", bench)
+    yield from keys_of("validate --by-hand", "--campaign", by_hand, "--seed", 2)
+    results = save(folder / "results.csv", filled(by_hand / "to-measure.csv")[:3])
+    yield from keys_of("submit", by_hand, results)
+    lab.edit({"system_check": [{"source": "D2450", "distance_mm": 10, "power_dbm": 20}]})
+    yield from keys_of("system-check", "--bench", bench, "--campaign", checked)
+    yield from keys_of("history", checked)
+    lab.edit({"sar": {"driver": "folder", "folder": "exports"}})
+    (folder / "export.csv").write_text("sar1g,sar10g\n2.0,1.4\n")
+    yield from keys_of("bench read-export", bench, folder / "export.csv")
+
+
 def routes(lab):
     with console(lab) as client:
         schema = client.get(f"http://127.0.0.1:{client.port}/openapi.json").json()
@@ -171,7 +196,7 @@ def python_names(lab):
 
 def surface(folder):
     with open_lab(folder, TWO_SLOTS, seed=2) as lab:
-        return {*commands(), *python_names(lab), *routes(lab), *json_keys(lab)}
+        return {*commands(), *python_names(lab), *routes(lab), *json_keys(lab), *json_keys_of_later_commands(lab)}
 
 
 if __name__ == "__main__":
