@@ -2,7 +2,11 @@
 
 
 class InstrumentError(Exception):
-    """Base of all driver errors. The message names the instrument."""
+    """Base of all driver errors. The message names the instrument, and so does `instrument`."""
+
+    def __init__(self, *args: object, instrument: str = "") -> None:
+        super().__init__(*args)
+        self.instrument = instrument
 
 
 class NoAnswer(InstrumentError):

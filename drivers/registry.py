@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from drivers.generators.described import DescribedGenerator
+from drivers.generators.commands import DescribedGenerator
 from drivers.generators.keysight import KeysightGenerator
 from drivers.generators.plugin import PluginGenerator
 from drivers.generators.rohde_schwarz import RohdeSchwarzGenerator
 from drivers.grbl import Axis, grbl_positioner
 from drivers.link import Address, Link, scpi_identity
-from drivers.meters.described import DescribedMeter
+from drivers.meters.commands import DescribedMeter
 from drivers.meters.epm import EpmChannel
 from drivers.meters.nrp import NrpSensor
 from drivers.meters.plugin import PluginMeter

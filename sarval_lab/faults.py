@@ -1,5 +1,6 @@
 """What ends an attempt, besides an instrument's own errors."""
 
+from drivers.errors import InstrumentError
 from drivers.roles import SarResult
 
 
@@ -10,7 +11,11 @@ class Ending(Exception):
 
 
 class Fault(Ending):
-    """Something has gone wrong."""
+    """Something has gone wrong. `check` is a short, fixed name for the check that found it."""
+
+    def __init__(self, message: str, check: str = "") -> None:
+        super().__init__(message)
+        self.check = check
 
 
 class PointFault(Fault):
@@ -47,3 +52,13 @@ class Paused(Ending):
 
 class Stopped(Ending):
     """The run must end before its campaign does."""
+
+
+def cause_of(error: Exception) -> str:
+    """The same for two errors that are one fault met twice, whatever figures their messages hold."""
+    kind = type(error).__name__
+    if isinstance(error, Fault):
+        return error.check or kind
+    if isinstance(error, InstrumentError):
+        return f"{error.instrument} {kind}".strip()
+    return kind

@@ -1,4 +1,4 @@
-"""A configuration to measure, and its result held against the maximum permissible error (MPE)."""
+"""A configuration to measure, its set-up, and the two masses."""
 
 import math
 from typing import Literal, NamedTuple
@@ -7,9 +7,6 @@ from sequences.frozen import Frozen
 
 Mass = Literal["1g", "10g"]
 MASSES: tuple[Mass, ...] = ("1g", "10g")
-
-SOURCE_UNCERTAINTY = 0.15
-MAX_UNCERTAINTY = 0.30
 
 # The columns of sarvalidation.site, and the field that each one fills.
 SITE_COLUMNS = {
@@ -75,28 +72,6 @@ class Configuration(Frozen):
         )
 
 
-class Measurement(Frozen):
-    """A configuration's result at one mass. `row` is its row in a file, or its point number in a campaign.
-
-    `sar_w_kg` is scaled to the listed power. It and `uncertainty` are None where a file gives only the deviation
-    or only the MPE. `stated_deviation_db` is the file's own figure, where it gives one.
-    """
-
-    row: int
-    configuration: Configuration
-    mass: Mass
-    deviation_db: float
-    mpe_db: float
-    sar_w_kg: float | None = None
-    uncertainty: float | None = None
-    stated_deviation_db: float | None = None
-    simulated: bool = False
-
-    @property
-    def within_mpe(self) -> bool:
-        return abs(self.deviation_db) <= self.mpe_db
-
-
 def nearest_turn(angle_deg: float, low: float, high: float) -> float:
     """The same direction, written so that it lies within this range, or else as near to it as can be."""
     return min((angle_deg, angle_deg - 360, angle_deg + 360), key=lambda each: max(low - each, each - high, 0))
@@ -109,11 +84,6 @@ def the_other(mass: Mass) -> Mass:
 def spaced(mass: Mass) -> str:
     """As it is written for people: 10 g."""
     return mass.replace("g", " g")
-
-
-def mpe_db(uncertainty: float) -> float:
-    """The MPE of a system whose expanded uncertainty is this fraction."""
-    return decibels(1 + uncertainty + SOURCE_UNCERTAINTY)
 
 
 def decibels(ratio: float) -> float:

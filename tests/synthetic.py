@@ -4,7 +4,8 @@ from sarval_lab.engine.hunt.findings import Shot
 from sarval_lab.engine.hunt.hunter import Offer, choose
 from sarval_lab.engine.model import coordinates
 from sequences.catalogue import load_catalogue
-from sequences.configuration import SITE_COLUMNS, Measurement, mpe_db
+from sequences.configuration import SITE_COLUMNS
+from sequences.judging import Measurement, mpe_db
 from sequences.planning.logistics import Logistics
 from sequences.tables.writing import write_table
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.generators.described import GeneratorCommands
-from drivers.meters.described import MeterCommands
+from drivers.generators.commands import GeneratorCommands
+from drivers.meters.commands import MeterCommands
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES, Fitted
 from drivers.resources import canonical
 from drivers.roles import SarRequest

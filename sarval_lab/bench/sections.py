@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
-from sequences.configuration import MAX_UNCERTAINTY
 from sequences.frozen import Frozen
+from sequences.judging import MAX_UNCERTAINTY
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:

@@ -28,7 +28,7 @@ from sarval_lab.bench.sections import (
 )
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import Source
-from sequences.configuration import MAX_UNCERTAINTY
+from sequences.judging import MAX_UNCERTAINTY
 from sequences.planning.hours import DAYS, OperatorHours
 from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 

@@ -7,20 +7,10 @@ from pathlib import Path
 from drivers.roles import SarResult
 from sarval_lab.campaign.entries import OneMass, Purpose, Reading, Result, sar_w_kg
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.engine.sense import Values
-from sarval_lab.procedures.scope import MPE_ROUNDING_DB
-from sequences.configuration import (
-    MASSES,
-    MAX_UNCERTAINTY,
-    SOURCE_UNCERTAINTY,
-    Configuration,
-    Mass,
-    Measurement,
-    mpe_db,
-    spaced,
-    the_other,
-)
+from sarval_lab.engine.wrong_mounts import Values
+from sequences.configuration import MASSES, Configuration, Mass, spaced, the_other
 from sequences.errors import InputError
+from sequences.judging import MAX_UNCERTAINTY, MPE_ROUNDING_DB, SOURCE_UNCERTAINTY, Measurement, mpe_db
 from sequences.sheets.columns import Choices
 from sequences.tables.reading import read_results
 from sequences.tables.results import OWN_UNCERTAINTY, wrong_scale

@@ -10,9 +10,9 @@ from sarval_lab.by_hand.worksheets import Waiting, advance, fingerprint, keep
 from sarval_lab.campaign.entries import Entry, Failure, HandedIn, Listed, Purpose, RepeatRequested
 from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.campaign.repeats import append
-from sarval_lab.engine.sense import nonsense
+from sarval_lab.engine.wrong_mounts import nonsense
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.sampling.coverage import Coverage
 from sequences.sheets.columns import Choices
 from sequences.words import first_few
 
@@ -166,7 +166,7 @@ def _brought(
     except InputError as error:
         raise InputError(f"{name} does not hold the worksheet's points. {error.summary}", error.problems) from None
     start = campaign.of_step(step.name)[0].number
-    reach = Reach.of_points(configurations) if step.sets_reach else None
+    reach = Coverage.of_points(configurations) if step.sets_reach else None
     points = [Point(number, step.name, each) for number, each in enumerate(configurations, start=start)]
     return [Listed(now, step.name, configurations, reach=reach, is_brought=True)], list(zip(rows, points, strict=True))
 

@@ -14,9 +14,10 @@ from sarval_lab.faults import Stopped
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.step import Step
 from sequences.catalogue import version_warning
-from sequences.configuration import SITE_COLUMNS, mpe_db, the_other
+from sequences.configuration import SITE_COLUMNS, the_other
 from sequences.errors import InputError
 from sequences.files import read_bytes, write_bytes
+from sequences.judging import mpe_db
 from sequences.planning.ordering import order, order_by_rank
 from sequences.sheets.reading import read_sheet
 from sequences.tables.meanings import QUIET

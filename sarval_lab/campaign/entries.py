@@ -10,8 +10,9 @@ from typing import Any, Literal
 from drivers.roles import Identity, SarResult
 from sarval_lab.identity import SystemInfo, Try
 from sequences.catalogue import Catalogue
-from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration, Mass, Measurement, Setup, spaced
-from sequences.sampling.reach import Reach
+from sequences.configuration import MASSES, Configuration, Mass, Setup, spaced
+from sequences.judging import MAX_UNCERTAINTY, Measurement
+from sequences.sampling.coverage import Coverage
 
 # A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
 OPENING_CHECK, CLOSING_CHECK = "opening check", "closing check"
@@ -131,7 +132,7 @@ class Listed:
     step: str
     configurations: tuple[Configuration, ...]
     seed: int | None = None
-    reach: Reach | None = None
+    reach: Coverage | None = None
     why: str = ""
     remarks: tuple[str, ...] = ()
     is_brought: bool = False

@@ -8,8 +8,8 @@ from sarval_lab.campaign.entries import ByHand, Opened
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.errors import InputError
+from sequences.judging import uncertainty_problem
 from sequences.sampling.space import Space
-from sequences.tables.results import uncertainty_problem
 
 _MAX_SIDE_MM = 2000
 

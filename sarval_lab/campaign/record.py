@@ -15,9 +15,10 @@ from sarval_lab.campaign.seals import Chain
 from sarval_lab.campaign.store import Store, decoded
 from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.identity import report_number
-from sequences.configuration import MASSES, Configuration, Mass, Measurement, Setup, mpe_db
+from sequences.configuration import MASSES, Configuration, Mass, Setup
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.judging import Measurement, mpe_db
+from sequences.sampling.coverage import Coverage
 
 Event = entries.Attempted | Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
 
@@ -94,7 +95,7 @@ class Campaign:
         self.repeats_requested = 0
         self.simulated = False
         self.file_remarks: dict[str, None] = {}
-        self.reaches: list[Reach] = []
+        self.reaches: list[Coverage] = []
         self.mount_checks: list[entries.MountChecked] = []
         self.mounted_at: dict[int, int] = {}
         self.mount_times: dict[int, float] = {}

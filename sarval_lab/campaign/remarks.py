@@ -9,7 +9,8 @@ from sarval_lab.campaign.changes import bench_changes, settings_of
 from sarval_lab.campaign.entries import Attempted, Failure, Reading, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Point
 from sequences.catalogue import Source, load_catalogue
-from sequences.configuration import MAX_UNCERTAINTY, mpe_db, spaced, the_other
+from sequences.configuration import spaced, the_other
+from sequences.judging import MAX_UNCERTAINTY, mpe_db
 from sequences.planning.timetable import date_and_time
 from sequences.words import first_few, listed
 

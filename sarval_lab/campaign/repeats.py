@@ -10,7 +10,7 @@ from sarval_lab.campaign.changes import settings_of
 from sarval_lab.campaign.entries import Entry, RepeatRequested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
-from sarval_lab.engine.sense import nonsense
+from sarval_lab.engine.wrong_mounts import nonsense
 from sequences.errors import InputError
 
 

@@ -13,8 +13,9 @@ from sarval_lab.cli.output import remark, warn
 from sarval_lab.identity import SystemInfo, login_name
 from sarval_lab.procedures.scope import wide_mpe
 from sequences.catalogue import Catalogue, load_catalogue, remarks_on_targets
-from sequences.configuration import Mass, Measurement, the_other
+from sequences.configuration import Mass, the_other
 from sequences.errors import InputError
+from sequences.judging import Measurement
 from sequences.sampling.space import Space
 from sequences.sheets.columns import Choices
 from sequences.sheets.units import FRACTION, quantity

@@ -9,7 +9,7 @@ import typer
 
 if TYPE_CHECKING:
     from sarval_lab.engine.diagnosis import Diagnosis
-    from sequences.configuration import Measurement
+    from sequences.judging import Measurement
 
 SIMULATED_NOTICE = "SIMULATED: these results come from the virtual bench, not from a real system."
 

@@ -17,8 +17,8 @@ from sarval_lab.console.service import Service
 from sarval_lab.console.transfers import Columns, SheetName, choices_of, download, received
 from sarval_lab.engine.model_files import save_model, save_site_model
 from sarval_lab.locks import campaign_lock
+from sarval_lab.procedures.earlier_validations import model_to_hand_on
 from sarval_lab.procedures.registry import judge, procedure_of
-from sarval_lab.procedures.tries import model_to_hand_on
 from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.history import history_plot, read_history
 from sarval_lab.reports.plots import timetable_plot

@@ -23,7 +23,7 @@ from sarval_lab.console.access import Gate, Tokens
 from sarval_lab.console.bench_routes import bench_routes
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
 from sarval_lab.console.campaign_routes import campaign_routes
-from sarval_lab.console.making_routes import making_routes
+from sarval_lab.console.creation_routes import creation_routes
 from sarval_lab.console.service import Service
 from sarval_lab.identity import software_version
 from sarval_lab.locks import bench_lock, folder_lock
@@ -41,7 +41,7 @@ def build_app(service: Service, tokens: Tokens) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet, so only the schema is served.
     app = FastAPI(title="sarval-lab", version=software_version(), docs_url=None, redoc_url=None)
     declared = [Depends(HTTPBearer(auto_error=False))]  # For the schema. The gate does the checking.
-    for routes in (bench_routes, making_routes, campaign_routes):
+    for routes in (bench_routes, creation_routes, campaign_routes):
         app.include_router(routes(service), prefix="/api", dependencies=declared)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_middleware(Gate, tokens=tokens)

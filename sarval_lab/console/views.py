@@ -15,7 +15,7 @@ from sarval_lab.procedures.summary import status_of
 from sarval_lab.procedures.validation import second_try
 from sarval_lab.reports.content import of_campaign
 from sarval_lab.reports.plots import all_plots, plots_of
-from sequences.configuration import Measurement
+from sequences.judging import Measurement
 
 Stamp = tuple[int, ...]
 

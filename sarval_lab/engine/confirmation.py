@@ -7,9 +7,10 @@ from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.gp.residuals import ResidualCheck, check_residuals
 from sarval_lab.engine.gp.settings import ConfirmSettings
 from sarval_lab.engine.model import Area, Model, modelled_db
-from sequences.configuration import Configuration, Measurement
+from sequences.configuration import Configuration
 from sequences.errors import InputError
 from sequences.frozen import Frozen
+from sequences.judging import Measurement
 
 _AREA_TOLERANCE = 0.05
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from sarval_lab.engine.gp.criterion import Criterion
-from sequences.configuration import Measurement
 from sequences.frozen import Frozen
+from sequences.judging import Measurement
 
 
 class Verification(Frozen):

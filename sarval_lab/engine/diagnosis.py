@@ -7,8 +7,9 @@ from statistics import fmean
 import numpy as np
 
 from sarval_lab.engine.gp.boxes import Axis, Box, Mask, find_box, inside
-from sequences.configuration import Configuration, Measurement
+from sequences.configuration import Configuration
 from sequences.frozen import Frozen
+from sequences.judging import Measurement
 from sequences.words import listed
 
 # Each field of a configuration, and how a value or a range of it is written.

@@ -16,9 +16,10 @@ from sarval_lab.engine.gp.settings import FitSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.identity import SystemInfo, Try, software_version
-from sequences.configuration import SITE_COLUMNS, Configuration, Mass, Measurement, nearest_turn
+from sequences.configuration import SITE_COLUMNS, Configuration, Mass, nearest_turn
 from sequences.errors import InputError
 from sequences.frozen import Frozen
+from sequences.judging import Measurement
 
 AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
 FORMAT_VERSION = 1

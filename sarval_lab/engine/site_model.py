@@ -14,9 +14,10 @@ from sarval_lab.engine.gp.variogram import Array, Variogram
 from sarval_lab.engine.model import AXES, Area, Model, coordinates
 from sarval_lab.identity import SystemInfo, software_version
 from sequences.catalogue import Catalogue
-from sequences.configuration import MASSES, SITE_COLUMNS, Mass, Measurement
+from sequences.configuration import MASSES, SITE_COLUMNS, Mass
 from sequences.errors import InputError
 from sequences.frozen import Frozen
+from sequences.judging import Measurement
 from sequences.sheets.columns import Column
 from sequences.sheets.grids import SheetRow
 from sequences.sheets.reading import Sheet

@@ -25,8 +25,9 @@ from sarval_lab.engine.model import Model
 from sarval_lab.faults import Stopped
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult
-from sequences.configuration import Measurement, Setup, mpe_db
+from sequences.configuration import Setup
 from sequences.errors import InputError
+from sequences.judging import Measurement, mpe_db
 from sequences.planning.logistics import Logistics
 
 MIN_POINTS, USUAL_POINTS = 10, 400

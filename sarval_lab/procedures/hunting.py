@@ -18,9 +18,9 @@ from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.scope import Scope
 from sarval_lab.procedures.verdict import Verdict
-from sequences.configuration import Measurement
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.judging import Measurement
+from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import fresh_seed
 
 
@@ -31,7 +31,7 @@ def _given(campaign: Campaign) -> tuple[Model, Sequence[Sequence[Measurement]]]:
 
 def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     hunted = [each.configuration for each in campaign.main_points]
-    return replace(verdict, scope=Scope(Reach.of_points(hunted) if hunted else campaign.reaches[0]))
+    return replace(verdict, scope=Scope(Coverage.of_points(hunted) if hunted else campaign.reaches[0]))
 
 
 HUNT = HuntStep(_given)
@@ -63,7 +63,11 @@ def open_hunt(
 
     opened = first_entry(PROCEDURE, bench, "Hunt", model.mass, hunt=asked)
     open_campaign(
-        directory, bench, opened, Listed(opened.time, HUNT.name, (), seed, Reach.of_space(limits.space())), differences
+        directory,
+        bench,
+        opened,
+        Listed(opened.time, HUNT.name, (), seed, Coverage.of_space(limits.space())),
+        differences,
     )
 
 

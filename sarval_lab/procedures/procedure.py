@@ -11,13 +11,15 @@ from sarval_lab.procedures.scope import of_points
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import Verdict
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.sampling.coverage import Coverage
 
 MODEL_FILE, REPORT_FILE = "model.json", "report.pdf"
 
 
 def _listed_points(campaign: Campaign, verdict: Verdict) -> Verdict:
-    return replace(verdict, scope=of_points(Reach.of_points([point.configuration for point in campaign.main_points])))
+    return replace(
+        verdict, scope=of_points(Coverage.of_points([point.configuration for point in campaign.main_points]))
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

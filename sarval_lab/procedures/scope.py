@@ -8,8 +8,8 @@ from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.gp.settings import MIN_POPULATION, ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import load_catalogue
-from sequences.configuration import MAX_UNCERTAINTY, Measurement, mpe_db
-from sequences.sampling.reach import Reach
+from sequences.judging import MAX_UNCERTAINTY, MPE_ROUNDING_DB, Measurement, mpe_db
+from sequences.sampling.coverage import Coverage
 from sequences.sampling.space import Space
 from sequences.words import listed
 
@@ -33,7 +33,6 @@ _TESTED_AXES = {
     **{"x": "x {} mm", "y": "y {} mm"},
 }
 _MAX_NAMED = 4
-MPE_ROUNDING_DB = 0.005
 # The settings that are criteria. The sign says in which direction each is looser than its default.
 _LOOSER = {
     "max_nrmse": 1,
@@ -51,7 +50,7 @@ _LOOSER = {
 class Scope:
     """`limits` are phrases for the headline. `loosened` names each criterion that is looser than the method's."""
 
-    reach: Reach | None = None
+    reach: Coverage | None = None
     limits: tuple[str, ...] = ()
     loosened: tuple[str, ...] = ()
 
@@ -67,13 +66,13 @@ class Scope:
         )
 
 
-def of_points(reach: Reach) -> Scope:
+def of_points(reach: Coverage) -> Scope:
     """For a list, which claims nothing beyond its own points."""
     return Scope(reach, tuple(_antennas(reach)))
 
 
 def of_validation(
-    reach: Reach,
+    reach: Coverage,
     system: SystemInfo,
     model: "Model | None",
     confirmation: "Confirmation | None",
@@ -91,7 +90,7 @@ def of_validation(
     return Scope(reach, tuple(limits), tuple(loosened(model, confirmation, search)))
 
 
-def _antennas(reach: Reach) -> Iterator[str]:
+def _antennas(reach: Coverage) -> Iterator[str]:
     """The count is of the built-in catalogue, so that a lab's shorter one cannot make it look whole."""
     catalogue, frequencies = load_catalogue(), _frequencies(reach)
     whole = {(source.antenna, source.frequency_mhz) for source in catalogue.sources}
@@ -112,7 +111,7 @@ def _antennas(reach: Reach) -> Iterator[str]:
         yield f"for {len(frequencies)} frequencies from {_span(frequencies)} MHz only ({count})"
 
 
-def _signals_and_places(reach: Reach) -> Iterator[str]:
+def _signals_and_places(reach: Coverage) -> Iterator[str]:
     whole = Space(antennas={antenna for antenna, _ in reach.sources})
     usual = {modulation.name for source in whole.sources() for modulation in whole.modulations(source)}
     if not usual <= set(reach.modulations):
@@ -188,7 +187,7 @@ def wide_mpe(measurements: Sequence[Measurement]) -> Iterator[str]:
         yield f"an MPE of {widest_db:.3g} dB"
 
 
-def _frequencies(reach: Reach) -> list[float]:
+def _frequencies(reach: Coverage) -> list[float]:
     return sorted({mhz for _, mhz in reach.sources})
 
 

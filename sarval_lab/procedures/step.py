@@ -8,8 +8,8 @@ from sarval_lab.campaign.record import Campaign, Point
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.verdict import State, StepResult, state_of
-from sequences.configuration import Measurement
 from sequences.errors import InputError
+from sequences.judging import Measurement
 
 Now = Callable[[], float]
 

@@ -16,12 +16,12 @@ from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.search import Search, search_model, spread_cases
 from sarval_lab.faults import Stopped
-from sarval_lab.procedures.scope import MPE_ROUNDING_DB, TEST_POINTS
+from sarval_lab.procedures.scope import TEST_POINTS
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult, state_of
-from sequences.configuration import Measurement
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.judging import MPE_ROUNDING_DB, Measurement
+from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
 
 
@@ -124,7 +124,11 @@ class _Test(_SampleStep):
         seed, trained = asked.seed + 1, (each.configuration for each in model.training)
         space = within_model(space_at(place), model)
         return Listed(
-            time, self.name, tuple(sample(asked.test_size, seed, space, exclude=trained)), seed, Reach.of_space(space)
+            time,
+            self.name,
+            tuple(sample(asked.test_size, seed, space, exclude=trained)),
+            seed,
+            Coverage.of_space(space),
         )
 
     def judge(self, campaign: Campaign) -> StepResult:
@@ -172,7 +176,7 @@ class _Critical(_AnalysedStep):
         listed = {point.configuration.key for point in campaign.points if point.step == self.name}
         cases = tuple(case.configuration for case in search.cases if case.configuration.key not in listed)
         campaign.append(
-            self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Reach.of_space(space))
+            self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Coverage.of_space(space))
         )
 
     def _searched_mpe_db(self, campaign: Campaign) -> float | None:

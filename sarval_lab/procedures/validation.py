@@ -19,16 +19,17 @@ from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSe
 from sarval_lab.engine.model import Model
 from sarval_lab.identity import SystemInfo, Try
 from sarval_lab.locks import campaign_lock
+from sarval_lab.procedures.earlier_validations import earlier_tries, model_to_hand_on, remark_on
 from sarval_lab.procedures.hunt_step import HuntStep, budget
 from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.scope import OTHER_SYSTEM, TEST_POINTS, TRAINING_POINTS, narrow_test, of_validation
 from sarval_lab.procedures.three_steps import CRITICAL, TEST, THREE_STEPS, TRAINING, asked_of, model_of
-from sarval_lab.procedures.tries import earlier_tries, model_to_hand_on, remark_on
 from sarval_lab.procedures.verdict import Verdict
-from sequences.configuration import Mass, Measurement
+from sequences.configuration import Mass
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.judging import Measurement
+from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import fresh_seed, sample
 
 _MIN_TRAINING_POINTS = 50
@@ -55,7 +56,7 @@ class ValidationRequest:
 
 
 def qualified(
-    verdict: Verdict, reach: Reach, system: SystemInfo, tries: tuple[Try, ...], brought: Sequence[Measurement] = ()
+    verdict: Verdict, reach: Coverage, system: SystemInfo, tries: tuple[Try, ...], brought: Sequence[Measurement] = ()
 ) -> Verdict:
     """A validation's verdict with its scope and remarks. `brought` are test points that were not drawn here."""
     model, confirmation, search = verdict.model, verdict.confirmation, verdict.search
@@ -75,7 +76,7 @@ def qualified(
 def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     # The first release did not store what it drew from, so there the points themselves must say.
     is_stored = bool(campaign.opened.id)
-    reaches = campaign.reaches + [Reach.of_points([each.configuration for each in campaign.main_points])] * (
+    reaches = campaign.reaches + [Coverage.of_points([each.configuration for each in campaign.main_points])] * (
         not is_stored
     )
     brought = campaign.measurements(campaign.of_step(TEST.name)) if TEST.name in campaign.brought_steps else []
@@ -129,7 +130,7 @@ def open_validation(directory: Path, place: Place, request: ValidationRequest) -
         first = TEST.draw(model, asked, place, opened.time)
     else:
         drawn = sample(asked.training_size, asked.seed, space_at(place))
-        first = Listed(opened.time, TRAINING.name, tuple(drawn), asked.seed, Reach.of_space(space_at(place)))
+        first = Listed(opened.time, TRAINING.name, tuple(drawn), asked.seed, Coverage.of_space(space_at(place)))
     open_campaign(directory, place, opened, first, lambda existing: _differences(existing, asked, hunt))
     if request.max_cases:
         _limit_cases(directory, request.max_cases)

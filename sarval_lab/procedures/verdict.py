@@ -9,7 +9,8 @@ from sarval_lab.engine.diagnosis import Diagnosis, diagnose
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.hunt.summary import HuntSummary
 from sarval_lab.procedures.scope import NOT_COVERED, OTHER_SYSTEM, Scope
-from sequences.configuration import Mass, Measurement, spaced
+from sequences.configuration import Mass, spaced
+from sequences.judging import Measurement
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.confirmation import Confirmation

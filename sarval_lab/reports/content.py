@@ -16,10 +16,11 @@ from sarval_lab.procedures.scope import of_points, wide_mpe
 from sarval_lab.procedures.three_steps import CRITICAL, TEST, TRAINING
 from sarval_lab.procedures.validation import qualified
 from sarval_lab.procedures.verdict import Verdict, state_of
-from sarval_lab.reports import particulars
-from sarval_lab.reports.particulars import Details, Particulars
-from sequences.configuration import Measurement, the_other
-from sequences.sampling.reach import Reach
+from sarval_lab.reports import report_details
+from sarval_lab.reports.report_details import Details, ReportDetails
+from sequences.configuration import the_other
+from sequences.judging import Measurement
+from sequences.sampling.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Content:
     verdict: Verdict
     system: SystemInfo
     origin: str
-    particulars: Particulars
+    details: ReportDetails
     other_mass: dict[str, list[Measurement]]
     campaign: Campaign | None = None
 
@@ -52,7 +53,7 @@ class Origin:
             replace(verdict, remarks=(*self.remarks, *verdict.remarks)),
             system,
             self.words,
-            particulars.of_files(self.bench.settings if self.bench else None, antennas, self.details),
+            report_details.of_files(self.bench.settings if self.bench else None, antennas, self.details),
             other_mass,
         )
 
@@ -62,7 +63,7 @@ def of_campaign(campaign: Campaign, details: Details | None = None) -> Content:
     verdict, name = procedure.judge(campaign), campaign.directory.resolve().name
     steps = (each.step for each in verdict.steps if each.measurements)
     other = {step: campaign.measurements(campaign.of_step(step), the_other(verdict.mass)) for step in steps}
-    facts = particulars.of_campaign(campaign, procedure.is_finished(campaign), details or {})
+    facts = report_details.of_campaign(campaign, procedure.is_finished(campaign), details or {})
     return Content(verdict, campaign.opened.system, f"Campaign {name}", facts, other, campaign)
 
 
@@ -106,5 +107,5 @@ def _with_wide_mpe(verdict: Verdict, measurements: Sequence[Measurement]) -> Ver
     return replace(verdict, scope=replace(verdict.scope, limits=(*verdict.scope.limits, *wide)))
 
 
-def _reach(measurements: Sequence[Measurement]) -> Reach:
-    return Reach.of_points([each.configuration for each in measurements])
+def _reach(measurements: Sequence[Measurement]) -> Coverage:
+    return Coverage.of_points([each.configuration for each in measurements])

@@ -9,9 +9,10 @@ from sarval_lab.procedures.three_steps import THREE_STEPS
 from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
-from sarval_lab.reports.particulars import LABELS
+from sarval_lab.reports.report_details import LABELS
 from sarval_lab.reports.typeset import AMBER, GREEN, GREY, RED, facts, table, text
-from sequences.configuration import SOURCE_UNCERTAINTY, spaced, the_other
+from sequences.configuration import spaced, the_other
+from sequences.judging import SOURCE_UNCERTAINTY
 from sequences.words import listed
 
 METHOD = (
@@ -43,7 +44,7 @@ def first_page(content: Content) -> Iterator[Any]:
     findings = verdict.hunt.finding_sentences[:_MAX_FINDINGS] if verdict.hunt else ()
     for sentence in (*(verdict.diagnosis.sentences if verdict.diagnosis else ()), *findings, verdict.advice):
         yield from [text(sentence, "strong")] if sentence else ()
-    yield from _particulars(content)
+    yield from _details(content)
     yield text("Method and scope", "subheading")
     method = [("Method", _CHECK_METHOD)] if verdict.is_system_check else _method(content)
     yield facts([*method, *_commissioning(content), *_record(content)], (1, 4.6))
@@ -52,7 +53,7 @@ def first_page(content: Content) -> Iterator[Any]:
     if remarks := [*verdict.remarks, *_other_mass_remarks(content)]:
         yield text("Remarks", "subheading")
         yield from (text(remark, "cell") for remark in remarks)
-    yield typeset.signature(content.particulars.authorised_by)
+    yield typeset.signature(content.details.authorised_by)
 
 
 def _method(content: Content) -> list[tuple[str, str]]:
@@ -77,8 +78,8 @@ def _lacks_check(content: Content) -> bool:
     return bool(content.campaign) and not any(step.is_check for step in content.verdict.steps)
 
 
-def _particulars(content: Content) -> Iterator[Any]:
-    given, system = content.particulars, content.system
+def _details(content: Content) -> Iterator[Any]:
+    given, system = content.details, content.system
     lab = [
         (LABELS[name], getattr(given, name)) for name in ("laboratory", "address", "customer", "measured", "ambient")
     ]

@@ -10,7 +10,8 @@ from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
 from sarval_lab.reports.plots import map_plot, plots_of
 from sarval_lab.reports.typeset import facts, figures_table, text
-from sequences.configuration import Configuration, Measurement, spaced
+from sequences.configuration import Configuration, spaced
+from sequences.judging import Measurement
 
 _MAX_FAILING_ROWS = 200
 _HUNT = (

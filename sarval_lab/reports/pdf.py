@@ -55,7 +55,7 @@ def render_report(content: Content) -> bytes:
     margin = (A4[0] - typeset.WIDTH) / 2
 
     def footer(canvas: Any, page: str) -> None:
-        colour, given = typeset.RED if verdict.simulated else typeset.GREY, content.particulars
+        colour, given = typeset.RED if verdict.simulated else typeset.GREY, content.details
         headline = textwrap.shorten(verdict.headline, _MAX_FOOTER_CHARACTERS, placeholder=" … (see page 1)")
         lines = (f"{'SIMULATED · ' * verdict.simulated}Report {given.number}, issue {given.issue} · {page}", headline)
         for line, height in zip(lines, (28, 18), strict=True):
@@ -85,7 +85,7 @@ def _title(content: Content) -> str:
 
 def _story(content: Content) -> Iterator[Any]:
     verdict, campaign = content.verdict, content.campaign
-    given = content.particulars
+    given = content.details
     identity = (
         f"Report {given.number}, issue {given.issue}. It replaces {given.replaces or 'no earlier issue'}. "
         f"{content.origin}. Issued on {datetime.now():%Y-%m-%d %H:%M}, with sarval-lab {software_version()}."

@@ -22,7 +22,8 @@ from sarval_lab.engine.model import Model, coordinates
 from sarval_lab.procedures.verdict import StepResult, Verdict
 from sarval_lab.reports import hunt_plot
 from sarval_lab.reports.content import Content
-from sequences.configuration import Measurement, spaced
+from sequences.configuration import spaced
+from sequences.judging import Measurement
 from sequences.planning.logistics import Logistics
 from sequences.planning.plans import Plan
 from sequences.planning.schedule import Load

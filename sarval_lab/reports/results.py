@@ -5,9 +5,9 @@ from pathlib import Path
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.model_files import save_model
+from sarval_lab.procedures.earlier_validations import model_to_hand_on
 from sarval_lab.procedures.procedure import MODEL_FILE, REPORT_FILE
 from sarval_lab.procedures.registry import procedure_of
-from sarval_lab.procedures.tries import model_to_hand_on
 from sarval_lab.reports.content import of_campaign
 from sarval_lab.reports.export import export
 from sarval_lab.reports.pdf import write_report

@@ -7,7 +7,8 @@ from sarval_lab.campaign.entries import Reading
 from sarval_lab.run.worklist import Job
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measured
-from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration
+from sequences.configuration import MASSES, Configuration
+from sequences.judging import MAX_UNCERTAINTY
 
 
 @dataclass(frozen=True)

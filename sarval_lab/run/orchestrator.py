@@ -18,7 +18,7 @@ from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.step import Step
 from sarval_lab.run import connecting, states
 from sarval_lab.run.attempt import Attempt, Proved
-from sarval_lab.run.doubts import Doubts
+from sarval_lab.run.operator_checks import OperatorChecks
 from sarval_lab.run.progress import Progress
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.recovery import Recovery
@@ -74,7 +74,7 @@ class Orchestrator:
         self._slots = Slots(station, campaign.slots, operator, self._recorder.write)
         self._worklist = Worklist(campaign, station.bench.logistics)
         self._measurer = Measurer(station)
-        self._doubts = Doubts(station, campaign, recorder, self._slots)
+        self._doubts = OperatorChecks(station, campaign, recorder, self._slots)
         self._recovery = Recovery(station, recorder, self._slots, self._worklist, self._doubts)
         self._machine = states.build_machine(_Rules(station, self._slots))
         self._progress = Progress(station, campaign)

@@ -10,7 +10,7 @@ from sarval_lab.campaign.entries import Failure, Halted, MountTested, SetAside
 from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense
 from sarval_lab.run.attempt import Attempt
-from sarval_lab.run.doubts import Doubts
+from sarval_lab.run.operator_checks import OperatorChecks
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
@@ -67,7 +67,9 @@ class RetryPolicy:
 class Recovery:
     """Records each fault, tells the operator of it, and applies its remedy to the work that is left."""
 
-    def __init__(self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist, doubts: Doubts) -> None:
+    def __init__(
+        self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist, doubts: OperatorChecks
+    ) -> None:
         self._station = station
         self._status = station.status
         self._recorder = recorder

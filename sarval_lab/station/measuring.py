@@ -8,7 +8,7 @@ from statistics import fmean
 
 from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarResult
-from sarval_lab.engine.sense import nonsense
+from sarval_lab.engine.wrong_mounts import nonsense
 from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault
 from sarval_lab.operator.prompts import Answer, Prompt
 from sarval_lab.station.levelling import PowerLeveller
@@ -16,7 +16,8 @@ from sarval_lab.station.meters import Powers
 from sarval_lab.station.station import Station
 from sarval_lab.station.typing_in import Typing
 from sarval_lab.station.watching import Watch
-from sequences.configuration import MASSES, MAX_UNCERTAINTY, Configuration, mpe_db
+from sequences.configuration import MASSES, Configuration
+from sequences.judging import MAX_UNCERTAINTY, mpe_db
 
 MAX_POWER_ERROR_DB = 0.1
 

@@ -3,8 +3,9 @@
 from drivers.roles import SarResult
 from sarval_lab.bench.description import Bench
 from sarval_lab.operator.prompts import Answer, Implausible, Prompt, point_words
-from sequences.configuration import MASSES, Configuration, mpe_db, spaced
+from sequences.configuration import MASSES, Configuration, spaced
 from sequences.errors import InputError
+from sequences.judging import mpe_db
 from sequences.planning.timetable import duration
 
 TYPED_BY = "Typed by"

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sequences.catalogue import Catalogue, load_catalogue
-from sequences.configuration import MASSES, SITE_COLUMNS, Configuration, Mass, Measurement, the_other
+from sequences.configuration import MASSES, SITE_COLUMNS, Configuration, Mass, the_other
 from sequences.errors import InputError
+from sequences.judging import Measurement, uncertainty_problem
 from sequences.sheets.cells import RowReader, problems_of
 from sequences.sheets.columns import Choices
 from sequences.sheets.reading import Sheet, read_sheet
@@ -69,7 +70,7 @@ def read_results(
     """With `partial`, a row without a result is no error. With `any_order`, nor is 10 g above 1 g."""
     if mass not in MASSES:
         raise InputError(f"The mass is 1g or 10g, not {mass}.")
-    if uncertainty is not None and (problem := results.uncertainty_problem(uncertainty)):
+    if uncertainty is not None and (problem := uncertainty_problem(uncertainty)):
         raise InputError(f"The uncertainty {problem}.")
     sheet, readers = _open(path, catalogue, name, choices)
     require_results(sheet, mass, uncertainty)

@@ -6,7 +6,8 @@ from decimal import Decimal
 from statistics import median
 
 from sequences.catalogue import ONE_WATT_DBM, Catalogue
-from sequences.configuration import MAX_UNCERTAINTY, Configuration, Mass, Measurement, decibels, mpe_db
+from sequences.configuration import Configuration, Mass, decibels
+from sequences.judging import MAX_UNCERTAINTY, Measurement, mpe_db, uncertainty_problem
 from sequences.sheets.cells import RowReader
 from sequences.sheets.reading import Sheet
 from sequences.sheets.units import PER_WATT, number_and_unit
@@ -14,7 +15,6 @@ from sequences.words import first_few
 
 OWN_UNCERTAINTY = "the given uncertainty was not used"
 
-_MIN_UNCERTAINTY = 0.01  # Less is a fraction that was taken for a percentage.
 _MAX_MPE_DB = 3.0
 _MAX_SAR_W_KG = 1e5
 _USUAL_DELIVERED_DB, _MAX_DELIVERED_DB = 1.0, 6.0
@@ -22,13 +22,6 @@ _NOT_MEASURED = ("", "-", "--", "–", "—", "n/a", "na", "tbd")
 # Beyond the rounding of both cells, two figures for one thing may differ by this much.
 _AGREE_DB = 0.1
 _FAR_DB, _NEAR_DB = 3.0, 2.0
-
-
-def uncertainty_problem(value: float) -> str | None:
-    if _MIN_UNCERTAINTY <= round(value, 12) <= MAX_UNCERTAINTY:
-        return None
-    hint = f": for {value:g} % write {value / 100:g}" if 1 <= value <= 100 * MAX_UNCERTAINTY else ""
-    return f"{value:g} is not a fraction of at least {_MIN_UNCERTAINTY} and at most {MAX_UNCERTAINTY:.2f}{hint}"
 
 
 def is_measured(reader: RowReader, mass: Mass) -> bool:

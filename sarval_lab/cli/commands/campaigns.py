@@ -51,6 +51,6 @@ def report(campaign: CampaignArgument, output: Output, details: Details = None, 
         content = of_campaign(record, pairs(details))
         write_report(content, output)
         data = status_of(record, content.verdict, is_running(campaign))
-    if missing := content.particulars.missing:
+    if missing := content.details.missing:
         warn(f"The report lists as missing: {'; '.join(missing)}. Give them with --detail.")
     finish(as_json, data, f"Wrote {output}: {content.verdict.headline}.")

@@ -50,12 +50,13 @@ from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.model_files import load_model, save_model, save_site_model
 from sarval_lab.engine.search import Search, search_model
 from sarval_lab.engine.site_model import not_honoured
+from sarval_lab.procedures.earlier_validations import remark_on
 from sarval_lab.procedures.scope import loosened
-from sarval_lab.procedures.tries import remark_on
 from sarval_lab.reports.content import Origin, of_model
 from sequences.catalogue import Catalogue
-from sequences.configuration import SITE_COLUMNS, Measurement
+from sequences.configuration import SITE_COLUMNS
 from sequences.errors import InputError
+from sequences.judging import Measurement
 from sequences.tables.writing import write_extended, write_table
 from sequences.words import first_few
 

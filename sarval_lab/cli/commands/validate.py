@@ -46,7 +46,7 @@ from sarval_lab.engine.model_files import load_model
 from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
-from sarval_lab.reports.particulars import require_details
+from sarval_lab.reports.report_details import require_details
 from sequences.errors import InputError
 
 _BY_HAND = "By hand: "

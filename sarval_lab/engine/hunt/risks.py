@@ -11,7 +11,8 @@ from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.hunt.findings import Shot
 from sarval_lab.engine.lattice import SOURCE_AXES, Cells, Lattice
 from sarval_lab.engine.model import Model, coordinates
-from sequences.configuration import Configuration, Measurement, Setup
+from sequences.configuration import Configuration, Setup
+from sequences.judging import Measurement
 from sequences.sampling.space import Space
 
 # For each axis, in its standard deviations. Errors seldom change quickly with PAR or bandwidth.

@@ -16,7 +16,7 @@ from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.scope import Scope
 from sarval_lab.procedures.verdict import Verdict
 from sequences.errors import InputError
-from sequences.sampling.reach import Reach
+from sequences.sampling.coverage import Coverage
 from sequences.words import listed
 
 # Wide enough for every tissue liquid from 4 MHz to 10 GHz. A value outside is a slip.
@@ -29,7 +29,7 @@ def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     liquids = tuple(
         f"Liquid at {each.dipole}: {each.liquid}." for each in every_check(campaign) if not each.is_replaced
     )
-    scope = Scope(Reach.of_points([point.configuration for point in points]), (words,))
+    scope = Scope(Coverage.of_points([point.configuration for point in points]), (words,))
     return replace(verdict, scope=scope, remarks=(*liquids, *verdict.remarks))
 
 

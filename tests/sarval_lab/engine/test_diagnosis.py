@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from sarval_lab.engine.diagnosis import diagnose
-from sarval_lab.engine.sense import nonsense, wrong_mount
+from sarval_lab.engine.wrong_mounts import nonsense, wrong_mount
 from sequences.catalogue import load_catalogue
-from sequences.configuration import MASSES, Measurement
+from sequences.configuration import MASSES
+from sequences.judging import Measurement
 from sequences.sampling.samples import sample
 from simulators.sar_error import SCENARIOS, Flaw, SarError
 from tests.fakes import point

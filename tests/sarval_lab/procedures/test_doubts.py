@@ -12,8 +12,8 @@ from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.scope import narrow_test, of_points
 from sarval_lab.procedures.three_steps import CRITICAL
-from sequences.configuration import Measurement
-from sequences.sampling.reach import Reach
+from sequences.judging import Measurement
+from sequences.sampling.coverage import Coverage
 from tests.fakes import bench, point
 from tests.records import listed, reading, validated
 
@@ -61,7 +61,9 @@ def test_test_points_must_span_most_of_the_training_points(last, count, is_narro
 
 def test_an_antenna_of_the_labs_own_is_counted_apart():
     own = point().model_copy(update={"antenna": "V300-V2"})
-    assert of_points(Reach.of_points([point(), own])).limits[0].endswith("(1 of 21 antennas, and 1 of the lab's own)")
+    assert (
+        of_points(Coverage.of_points([point(), own])).limits[0].endswith("(1 of 21 antennas, and 1 of the lab's own)")
+    )
 
 
 @pytest.mark.parametrize(("count", "deviation_db", "so_far"), [(5, 0, True), (5, 3, False), (6, 0, False)])

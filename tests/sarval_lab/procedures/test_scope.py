@@ -12,10 +12,10 @@ from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.model_files import save_model
 from sarval_lab.identity import SystemInfo
+from sarval_lab.procedures.earlier_validations import model_to_hand_on
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.scope import NOT_COVERED, loosened, of_points, of_validation
-from sarval_lab.procedures.tries import model_to_hand_on
-from sequences.sampling.reach import Reach
+from sequences.sampling.coverage import Coverage
 from sequences.sampling.space import Space
 from tests.fakes import bench, point
 from tests.lab import HEADER
@@ -23,7 +23,7 @@ from tests.records import connected, listed, reading, validated
 from tests.support import sarval
 
 NAMED = {"system__name": '"Array 7"'}
-WHOLE = Reach.of_space(Space())
+WHOLE = Coverage.of_space(Space())
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def limits(reach=WHOLE, **changes):
 
 
 def owning(*antennas, but=()):
-    return Reach.of_space(Space(antennas=set(antennas or Space().catalogue.antennas) - set(but)))
+    return Coverage.of_space(Space(antennas=set(antennas or Space().catalogue.antennas) - set(but)))
 
 
 def test_a_bench_that_owns_one_antenna_validates_for_that_one(tmp_path, sound):
@@ -69,7 +69,7 @@ def test_antennas_that_are_dropped_on_the_way_narrow_the_scope(tmp_path):
         (owning(but=["D4600"]), "for 17 frequencies from 300 to 5800 MHz only (20 of 21 antennas)"),
         (owning(but=["D300"]), "for 450 to 5800 MHz only (20 of 21 antennas)"),
         (
-            Reach.of_space(Space(reachable=lambda source, modulation, dbm: dbm <= 30)),
+            Coverage.of_space(Space(reachable=lambda source, modulation, dbm: dbm <= 30)),
             "% of the power steps (-5 to 30 dBm)",
         ),
         (WHOLE.model_copy(update={"modulations": ("M1", "own")}), "with 1 of 24 modulations"),
@@ -87,10 +87,10 @@ def test_the_thresholds_of_power_angle_and_area():
     assert limits(y_mm=(0, 0)) == ("over 120 × 0 mm only",) and limits(y_mm=(-108, 107)) == ("over 120 × 215 mm only",)
     assert limits(x_mm=(0, 0), y_mm=(0, 0)) == ("as a scanning system (one position)",)
     assert (
-        of_points(Reach.of_points([point()])).covers
+        of_points(Coverage.of_points([point()])).covers
         == "1 antenna, 300 MHz, 1 modulation, 30 dBm, angles 0°, x 0 mm, y 0 mm"
     )
-    assert of_points(Reach.of_points([])).covers == ""
+    assert of_points(Coverage.of_points([])).covers == ""
 
 
 def test_fewer_points_than_the_method_asks_for_and_a_model_of_fewer_frequencies(sound):

@@ -13,7 +13,8 @@ from sarval_lab.campaign.repeats import request_repeats
 from sarval_lab.campaign.store import Store, StoreError
 from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.procedures.registry import judge
-from sequences.configuration import Setup, mpe_db
+from sequences.configuration import Setup
+from sequences.judging import mpe_db
 from tests.lab import ROWS, TWO_SLOTS
 from tests.processes import command
 from tests.support import background, sarval, wait_until

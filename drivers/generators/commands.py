@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from drivers.described import Commands, Described, Proved, filled, frequency_values
+from drivers.commands import Commands, Described, Proved, filled, frequency_values
 from drivers.errors import Refused
 from drivers.generators.base import LOWEST_DBM, RESET_S, WAVEFORM_LOAD_S, LineGenerator
 from drivers.link import Link, Session

@@ -10,7 +10,7 @@ from sequences.sampling.space import Space
 Span = tuple[float, float]
 
 
-class Reach(Frozen):
+class Coverage(Frozen):
     """What points could be chosen from. `sources` holds pairs of an antenna and a frequency in MHz.
 
     `power_share` is the share of the standard's power steps, for those sources and modulations, that was in reach.
@@ -49,10 +49,10 @@ class Reach(Frozen):
             **{name: _span([getattr(each, name) for each in points]) for name in _SPANS},
         )
 
-    def __and__(self, other: "Reach") -> "Reach":
+    def __and__(self, other: "Coverage") -> "Coverage":
         """What both reach."""
         pairs = {name: (getattr(self, name), getattr(other, name)) for name in _SPANS}
-        return Reach(
+        return Coverage(
             sources=tuple(each for each in self.sources if each in other.sources),
             modulations=tuple(each for each in self.modulations if each in other.modulations),
             power_share=min(self.power_share, other.power_share),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sarval_lab.campaign.entries import Incident, MountChecked, RepeatRequested
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.engine.sense import wrong_mount
+from sarval_lab.engine.wrong_mounts import wrong_mount
 from sarval_lab.operator.prompts import doubt_prompt, inspection_prompt
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.slots import Slots
@@ -28,7 +28,7 @@ class _ResultDoubt:
     words: str
 
 
-class Doubts:
+class OperatorChecks:
     """Holds at most one open doubt. While there is one, nothing is measured. Slots are counted from 0."""
 
     def __init__(self, station: Station, campaign: Campaign, recorder: Recorder, slots: Slots) -> None:

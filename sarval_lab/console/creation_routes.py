@@ -18,7 +18,7 @@ from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.validation import ValidationRequest, open_validation, second_try
-from sarval_lab.reports.particulars import require_details
+from sarval_lab.reports.report_details import require_details
 from sequences.configuration import Mass
 from sequences.errors import InputError
 from sequences.sheets.units import FRACTION, quantity
@@ -28,7 +28,7 @@ from sequences.tables.reading import read_table
 Title = Annotated[str, Form(alias="name", max_length=100, description="What people will call it.")]
 
 
-def making_routes(service: Service) -> APIRouter:
+def creation_routes(service: Service) -> APIRouter:
     router, queue = APIRouter(tags=["campaigns"]), service.queue
 
     def made(directory: Path, name: str = "") -> schemas.Summary:

@@ -29,7 +29,7 @@ LABELS = {
 }
 
 
-class Particulars(ReportSection):
+class ReportDetails(ReportSection):
     """The bench file's `[report]`, with what the record adds. A user's details override both."""
 
     number: str
@@ -49,7 +49,7 @@ class Particulars(ReportSection):
         return found
 
 
-def of_campaign(campaign: Campaign, is_finished: bool, details: Details) -> Particulars:
+def of_campaign(campaign: Campaign, is_finished: bool, details: Details) -> ReportDetails:
     """A campaign's reports share one number. Each repeat that is asked for after its end starts a new issue."""
     issues, connections = campaign.earlier_issues, campaign.connections
     facts = {"number": campaign.number, "issue": f"{len(issues) + 1}{'' if is_finished else ' (draft)'}"}
@@ -67,11 +67,11 @@ def of_campaign(campaign: Campaign, is_finished: bool, details: Details) -> Part
     return _made(settings_of(connections[-1].bench_file) if connections else None, antennas, facts, details)
 
 
-def of_files(settings: BenchSettings | None, antennas: Iterable[str], details: Details) -> Particulars:
+def of_files(settings: BenchSettings | None, antennas: Iterable[str], details: Details) -> ReportDetails:
     return _made(settings, antennas, {"number": report_number(time.time(), secrets.token_hex(8))}, details)
 
 
-def _made(settings: BenchSettings | None, antennas: Iterable[str], facts: Details, details: Details) -> Particulars:
+def _made(settings: BenchSettings | None, antennas: Iterable[str], facts: Details, details: Details) -> ReportDetails:
     certificates = settings.certificates if settings else {}
     serials = {name: certificates[name].serial if name in certificates else "" for name in antennas}
     known: dict[str, object] = {
@@ -83,7 +83,7 @@ def _made(settings: BenchSettings | None, antennas: Iterable[str], facts: Detail
         ],
     }
     try:
-        return Particulars.model_validate(known | dict(details))
+        return ReportDetails.model_validate(known | dict(details))
     except ValidationError as error:
         raise invalid(f"A report's details are {', '.join(['number', 'issue', 'replaces', *LABELS])}.", error) from None
 

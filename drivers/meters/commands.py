@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from drivers.described import Commands, Described, Proved, filled, first_number, frequency_values
+from drivers.commands import Commands, Described, Proved, filled, first_number, frequency_values
 from drivers.link import Link, Session
 from drivers.meters.base import ZERO_S, ScpiMeter, in_dbm
 from drivers.roles import Identity

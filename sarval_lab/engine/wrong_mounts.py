@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from sequences.catalogue import Catalogue, Source
-from sequences.configuration import MASSES, Configuration, Measurement, spaced
+from sequences.configuration import MASSES, Configuration, spaced
+from sequences.judging import Measurement
 
 MAX_DEVIATION_DB = 10.0
 
