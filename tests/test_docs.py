@@ -68,7 +68,8 @@ def test_the_sample_files_load(tmp_path):
         parse_bench(edited(template, ({"amplifier": None} if "bands" in each else {}) | each), DEFAULT_BENCH)
         for each in samples
     ]
-    assert len(benches) >= 8 and {each.settings.sar.driver for each in benches} == {"scpi", "folder", "plugin"}
+    assert len(benches) >= 8
+    assert {each.settings.sar.driver for each in benches} == {"scpi", "folder", "plugin"}
     defaults = parse_bench(template, DEFAULT_BENCH).settings.sar.commands
     assert all(each.settings.sar.commands == defaults for each in benches if each.settings.sar.driver == "scpi")
     [(_, table)] = blocks("files.md", "csv")
@@ -96,4 +97,5 @@ def test_the_state_diagram_shows_every_state_and_only_real_changes():
     [(_, diagram)] = blocks("architecture.md", "mermaid")
     drawn = set(re.findall(r"(\w+) --> (\w+)", diagram))
     real = {(each, to) for _, sources, to, _ in states.TRANSITIONS for each in sources}
-    assert drawn <= real and {state for edge in drawn for state in edge} == set(states.STATES)
+    assert drawn <= real
+    assert {state for edge in drawn for state in edge} == set(states.STATES)

@@ -18,7 +18,8 @@ def assert_safe(truth):
         if hands_on or event["event"] in ("operator_end", "switch", "move"):
             assert not event["rf_on"], event
         if event["event"] in ("rf_on", "power"):
-            assert event["power_dbm"] <= MAX_MEAN_DBM and event["peak_dbm"] <= MAX_PEAK_DBM, event
+            assert event["power_dbm"] <= MAX_MEAN_DBM, event
+            assert event["peak_dbm"] <= MAX_PEAK_DBM, event
     assert not truth[-1]["rf_on"]
 
 

@@ -80,7 +80,8 @@ class Meters:
         forward, reflected = (
             bench.loss_db(port, slot, configuration.frequency_mhz) for port in ("forward", "reflected")
         )
-        assert forward is not None and reflected is not None  # Or there would be no window.
+        assert forward is not None
+        assert reflected is not None
         self._forward_loss_db, self._reflected_loss_db = forward, reflected
         self._forward, self._reflected = sensors
         self._bench = bench

@@ -70,12 +70,14 @@ def test_a_measured_power_is_named_everywhere_and_can_be_used(tmp_path):
     assert '--column delivered_power="measured power (dBm)"' in done["remarks"][1]
     assert "'measured power (dBm)' was not used" in pdf_text(tmp_path / "r.pdf")
     done = sarval_json("verify", file, "--column", "delivered_power=measured power (dBm)", status=1)
-    assert done["worst_deviation_db"] == pytest.approx(2.01, abs=0.01) and done["remarks"] == []
+    assert done["worst_deviation_db"] == pytest.approx(2.01, abs=0.01)
+    assert done["remarks"] == []
 
 
 def test_a_deviation_that_disagrees_is_named_by_row(caplog):
     read_measurements(HERE / "sard_disagrees.csv")
-    assert "in row 2 (+2.00 dB, against +0.00)" in caplog.text and "another version" in caplog.text
+    assert "in row 2 (+2.00 dB, against +0.00)" in caplog.text
+    assert "another version" in caplog.text
 
 
 def test_values_for_one_watt_are_recognised_and_can_be_read():
@@ -96,7 +98,8 @@ def test_a_half_finished_table_is_judged_and_gets_no_pass(tmp_path):
 def test_cw_is_m1_and_the_bench_turns_to_270_degrees(lab):
     assert points("cw_only.csv") == points("base.csv")[1:2]
     done = sarval("run", HERE / "neg_angle.csv", "--bench", lab.bench.path, "--campaign", lab.directory)
-    assert [event["angle"] for event in lab.events("measurement")] == [90, 15, 270] and "Remark" not in done.stderr
+    assert [event["angle"] for event in lab.events("measurement")] == [90, 15, 270]
+    assert "Remark" not in done.stderr
 
 
 def test_the_sources_of_2025_are_known_and_no_target_is_made_up():
@@ -120,7 +123,8 @@ def test_the_power_of_a_2025_list_must_be_explained(unit, powers_dbm):
 )
 def test_these_loss_tables_are_read(name, mhz, loss_db):
     table = load_table(name, HERE, 1000)
-    assert table.at(mhz) == pytest.approx(loss_db) and table.remarks == ()
+    assert table.at(mhz) == pytest.approx(loss_db)
+    assert table.remarks == ()
     assert name != "loss_three_decimals.csv" or table.curves[0][0] == (2, 29.512)
 
 

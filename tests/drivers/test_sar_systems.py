@@ -107,9 +107,11 @@ def test_folder_says_why_it_does_not_look_at_a_new_file(tmp_path):
     for name in ("moved.csv", "result.txt", ".part"):
         (tmp_path / name).write_text("sar1g,sar10g\n7,6\n")
     os.utime(tmp_path / "moved.csv", (1e9, 1e9))
-    assert folder.settled() is None and folder.settled() is None
+    assert folder.settled() is None
+    assert folder.settled() is None
     moved, other = sorted(folder.told)
-    assert "dated before this measurement" in moved and "result.txt is passed over: it does not fit" in other
+    assert "dated before this measurement" in moved
+    assert "result.txt is passed over: it does not fit" in other
 
 
 def test_folder_takes_no_half_written_file(tmp_path):

@@ -51,7 +51,8 @@ def test_a_campaign_and_its_model(db, tmp_path):
     assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 10  # Every kind of version 1.
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
-        assert verdict.passed and verdict.scope.loosened[0] == "max_nrmse = 0.9"
+        assert verdict.passed
+        assert verdict.scope.loosened[0] == "max_nrmse = 0.9"
         assert verdict.model == load_model(V1 / "model.json")
         assert [each.purpose for each in campaign.points[59].readings] == ["first", "requested"]
     stored = verdict.search.cases
@@ -68,8 +69,11 @@ def test_a_released_campaign_is_read_without_a_change_and_says_that_it_has_no_se
     before = (tmp_path / "campaign.sqlite").read_bytes()
     found = audit_record(tmp_path)
     with Campaign(tmp_path) as campaign:
-        assert "without seals" in judge(campaign).remarks[-1] and campaign.chain.seal == found.seal
-    assert found.intact and found.sealed_from is None and "without seals" in found.words
+        assert "without seals" in judge(campaign).remarks[-1]
+        assert campaign.chain.seal == found.seal
+    assert found.intact
+    assert found.sealed_from is None
+    assert "without seals" in found.words
     assert (tmp_path / "campaign.sqlite").read_bytes() == before
 
 
@@ -87,10 +91,13 @@ def test_a_released_campaign_is_resumed_half_way_and_is_sealed_from_there_on(db,
         settings = {name: kind(**asked.settings[name]) for name, kind in SETTINGS.items()}
         request = ValidationRequest(training_size=asked.training_size, test_size=asked.test_size, **settings)
         outcome = validate(bench, tmp_path, request)
-    assert outcome.finished and outcome.measured > measured > 10
-    assert "sealed only from entry 41 on" in outcome.verdict.remarks[-1] and "changed" not in outcome.verdict.headline
+    assert outcome.finished
+    assert outcome.measured > measured > 10
+    assert "sealed only from entry 41 on" in outcome.verdict.remarks[-1]
+    assert "changed" not in outcome.verdict.headline
     with Campaign(tmp_path) as campaign:
-        assert campaign.number == number and audit_record(tmp_path, campaign.chain.seal).intact
+        assert campaign.number == number
+        assert audit_record(tmp_path, campaign.chain.seal).intact
         assert_each_point_once(campaign)
     db.executescript("DROP TRIGGER no_update; UPDATE entries SET data = data || ' ' WHERE id = 20")
     assert not audit_record(tmp_path).intact
@@ -108,7 +115,8 @@ def test_the_record_cannot_be_rewritten_and_a_newer_one_is_refused(db, tmp_path)
 def test_a_bench_file_its_calibration_and_a_queue():
     bench = load_bench(V1 / "bench.toml")
     assert (bench.loss_db("forward", 0, 450), bench.loss_db("reflected", 0, 300)) == (30.75, 28)
-    assert bench.system_check().source == "D2450" and bench.logistics.mount_s == 300
+    assert bench.system_check().source == "D2450"
+    assert bench.logistics.mount_s == 300
     assert CampaignQueue(V1).waiting == ["20261220-080000-abcdef"]
 
 
@@ -119,7 +127,8 @@ def test_a_campaign_of_version_2(tmp_path):
     assert audit_record(tmp_path, "30ac0347d20c6beb6c40b452e2f887640de00f7a76d444535fdabf81c5f9c53d").intact
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
-    assert verdict.headline.startswith("FAILED at 10 g: the hunt has 1 finding") and verdict.search.left_out
+    assert verdict.headline.startswith("FAILED at 10 g: the hunt has 1 finding")
+    assert verdict.search.left_out
     assert [each.state for each in verdict.steps] == ["passed", "passed", "passed", "failed"]
     report_campaign(tmp_path, tmp_path / "report.pdf")
 
@@ -134,11 +143,13 @@ def test_a_campaign_by_hand_a_night_and_the_files_beside_them(tmp_path):
         return Campaign(tmp_path / name)
 
     with opened("by-hand") as campaign:
-        assert campaign.measured == 3 and judge(campaign).headline.endswith("after 1 failing point was corrected")
+        assert campaign.measured == 3
+        assert judge(campaign).headline.endswith("after 1 failing point was corrected")
     with opened("check") as campaign:
         assert judge(campaign).headline.startswith("SYSTEM CHECK PASSED")
         assert "Parked at" in str(night_of(happenings(campaign), 0))
-    assert EventLog(V2).was_cut_off and EventLog(V2).find(["alarm"], "", 9)[1] == 1
+    assert EventLog(V2).was_cut_off
+    assert EventLog(V2).find(["alarm"], "", 9)[1] == 1
     assert [run.passed for run in earlier_runs(replace(load_bench(V1 / "bench.toml"), path=V2 / "bench.toml"))] == [
         True
     ]

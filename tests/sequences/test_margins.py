@@ -52,7 +52,8 @@ def test_units_count_wherever_they_stand(tmp_path, lines):
 @pytest.mark.parametrize("title", ["Dipole 2.45 GHz at 250 mW", "Frequencies in GHz bands", "Not normalised to 1 W"])
 def test_an_ordinary_title_is_no_unit(tmp_path, title):
     found = read(tmp_path, [title, HEADER, FIRST, "Part two", SECOND.replace("0.25", "±25 %")])
-    assert first_place(found) == (-1.2, 3) and found.measurements[1].uncertainty == 0.25
+    assert first_place(found) == (-1.2, 3)
+    assert found.measurements[1].uncertainty == 0.25
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,8 @@ def test_merged_cells_count_where_they_show_and_hidden_rows_are_named(tmp_path):
     old.save(buffer := io.BytesIO())
     for content in (workbook(lines, change), buffer.getvalue()):
         found = read(tmp_path, content)
-        assert first_place(found) == (-12, 30) and [each.uncertainty for each in found.measurements] == [0.25] * 2
+        assert first_place(found) == (-12, 30)
+        assert [each.uncertainty for each in found.measurements] == [0.25] * 2
         assert "t: row 4 is hidden, and read all the same." in found.table.remarks
 
 
@@ -127,7 +129,9 @@ def test_verify_says_whose_targets_it_used(tmp_path):
     (tmp_path / "own.csv").write_text("source,distance,target_sar1g,target_sar10g\nD2450,10,26,12\nV750-V2,2,9,4\n")
     (tmp_path / "r.csv").write_text("\n".join([HEADER, FIRST, "V750,750,24,M1,2,0,0,0,0.97,0.25"]))
     said = " ".join(sarval_json("verify", "r.csv", "--catalogue", "own.csv", cwd=tmp_path, status=1)["remarks"])
-    assert "If it was V750-V2" in said and "own targets were used" in said and "D2450 at 10 mm (-3.0 dB" in said
+    assert "If it was V750-V2" in said
+    assert "own targets were used" in said
+    assert "D2450 at 10 mm (-3.0 dB" in said
 
 
 TOUCHSTONE = "300 -20 0 -30.5 0 -40 0 -20 0\n"

@@ -143,7 +143,8 @@ def test_any_ordinary_form_gives_the_clean_result_or_names_its_cause(tmp_path, f
         assert re.search("[xy] is in cm, and [xy] has no unit", str(refusal))  # As a merged cell is saved.
         return
     assert figures(found) == figures(read(tmp_path, rows_of(CLEAN)))
-    assert len(found.table.remarks) == len(words) and all(word in " ".join(found.table.remarks) for word in words)
+    assert len(found.table.remarks) == len(words)
+    assert all(word in " ".join(found.table.remarks) for word in words)
 
 
 SCANNING = {name: cells for name, cells in CLEAN.items() if name not in ("angle", "x", "y")}
@@ -251,7 +252,8 @@ def test_angles_on_both_sides_of_zero_give_the_same_model_through_a_file(tmp_pat
     again = read_results(tmp_path / "t.csv", "10g", None, load_catalogue()).measurements
     assert min(each.configuration.angle_deg for each in again) == 0
     direct, filed = create_model(training), create_model(again)
-    assert filed.fit == direct.fit and filed.area.angle_deg == (-90, 90)
+    assert filed.fit == direct.fit
+    assert filed.area.angle_deg == (-90, 90)
     predicted = [
         [each.predicted_db for each in direct.predict([m.configuration for m in side])] for side in (training, again)
     ]
@@ -260,9 +262,8 @@ def test_angles_on_both_sides_of_zero_give_the_same_model_through_a_file(tmp_pat
 
 def test_a_motor_that_turns_from_minus_180_reaches_270():
     bench = fakes.bench(positioner__angle='{ letter = "Z", travel = [-180, 180] }')
-    assert (
-        not Limits(bench).problems(point := fakes.point(angle_deg=270)) and bench.motor_pose(0, point)["angle"] == -90
-    )
+    assert not Limits(bench).problems(point := fakes.point(angle_deg=270))
+    assert bench.motor_pose(0, point)["angle"] == -90
 
 
 def test_a_certificate_gives_a_2025_source_its_target_in_either_place(tmp_path):
@@ -285,4 +286,5 @@ def test_a_users_own_file_that_hides_a_package_is_named(tmp_path, name):
     (tmp_path / f"{name}.py").write_text("")
     (tmp_path / "script.py").write_text("from sarval_lab import load_bench")
     error = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True).stderr
-    assert f"{name}.py hides the package '{name}'" in error and f"my_{name}.py" in error
+    assert f"{name}.py hides the package '{name}'" in error
+    assert f"my_{name}.py" in error

@@ -48,7 +48,8 @@ def test_the_published_list_uses_the_nights(slots, most_hours):
 )
 def test_it_says_why_a_bench_cannot_be_left_alone(changes, cause):
     made = plan(sample(100, 1), replace(BY_DAY, **changes), MONDAY_8)
-    assert cause in made.unattended_blockers[0] and made.prompts > 90
+    assert cause in made.unattended_blockers[0]
+    assert made.prompts > 90
     assert all(BY_DAY.hours.next_start(step.start, step.end - step.start) == step.start for step in made.steps)
 
 
@@ -73,13 +74,15 @@ def test_any_schedule_can_be_carried_out(counts, slots, hours, days, point_s, de
     for step in steps:
         if isinstance(step, Load):
             opens, closes = next(logistics.hours.shifts(step.start))
-            assert opens <= step.start and step.end <= closes
+            assert opens <= step.start
+            assert step.end <= closes
             assert mounted[step.slot] == step.replaces
             mounted[step.slot] = step.setup
             antennas = [setup.antenna for setup in mounted if setup]
             assert len(antennas) == len(set(antennas))
         else:
-            assert mounted[step.slot] == step.setup and step.points > 0
+            assert mounted[step.slot] == step.setup
+            assert step.points > 0
             left[step.setup] -= step.points
     assert not any(left.values())
 

@@ -30,8 +30,11 @@ def test_exactly_so_many_distinct_measurable_points_evenly_over_the_sources(size
         source = space.catalogue.source_of(each)
         assert each.modulation in source.modulations
         assert each.power_dbm - source.min_power_dbm - 10 * (each.modulation == "M1") in range(21)
-        assert each.power_dbm <= 46 and each.power_dbm + each.par_db <= 47
-        assert each.angle_deg in range(0, 360, 15) and each.x_mm in range(-60, 61) and each.y_mm in range(-120, 121)
+        assert each.power_dbm <= 46
+        assert each.power_dbm + each.par_db <= 47
+        assert each.angle_deg in range(0, 360, 15)
+        assert each.x_mm in range(-60, 61)
+        assert each.y_mm in range(-120, 121)
 
 
 def test_a_seed_repeats_a_draw():

@@ -125,7 +125,8 @@ def test_every_bad_row_is_named_at_once(tmp_path):
     with pytest.raises(InputError, match=r"table\.csv: 13 rows") as refusal:
         read(tmp_path, "\n".join([HEADER, good, *bad]))
     for number, (problem, cause) in enumerate(zip(refusal.value.problems, bad.values(), strict=True), start=3):
-        assert problem.startswith(f"row {number}: ") and cause in problem
+        assert problem.startswith(f"row {number}: ")
+        assert cause in problem
 
 
 def zip_bomb():

@@ -20,7 +20,8 @@ def test_init_writes_a_file_that_loads_and_check_says_what_is_left_to_do(tmp_pat
     path.write_bytes(codecs.BOM_UTF8 + path.read_bytes())
     assert "not overwritten" in sarval("bench", "init", path, status=2).stderr
     problems = sarval_json("bench", "check", path, status=1)["problems"]
-    assert sum("resource is empty" in each for each in problems) == 5 and "bench calibrate" in problems[-1]
+    assert sum("resource is empty" in each for each in problems) == 5
+    assert "bench calibrate" in problems[-1]
 
 
 @pytest.mark.parametrize(
@@ -55,10 +56,10 @@ def test_a_wrong_bench_file_is_refused_with_every_cause(tmp_path, changes, cause
 def test_check_names_each_instrument_and_lists_every_problem_with_nothing_moved(make_lab):
     lab = make_lab(KEYSIGHT | TWO_SLOTS)
     found = check_bench(lab.bench)
-    assert not found.problems and ["no [watchdog]" in each for each in found.warnings] == [True, False]
-    assert [each.model for each in found.instruments.values()][:3] == ["N5182B", "N1914A", "N1914A"] and len(
-        found.instruments
-    ) == 6
+    assert not found.problems
+    assert ["no [watchdog]" in each for each in found.warnings] == [True, False]
+    assert [each.model for each in found.instruments.values()][:3] == ["N5182B", "N1914A", "N1914A"]
+    assert len(found.instruments) == 6
     del lab.virtual.generator.library["M7"]
     lab.faults.unreachable.add("switch")
     lab.edit(
@@ -75,7 +76,8 @@ def test_check_names_each_instrument_and_lists_every_problem_with_nothing_moved(
     ):
         assert words in problem
     assert "2020-01-01" in found.warnings[0]
-    assert not lab.events("move") and not lab.events("rf_on")
+    assert not lab.events("move")
+    assert not lab.events("rf_on")
 
 
 @pytest.mark.parametrize("family", [{}, KEYSIGHT | TWO_SLOTS], ids=["rs", "keysight"])
@@ -104,7 +106,8 @@ def test_calibration_with_the_amplifier_off_stores_nothing(lab):
     lab.set(amplifier_on=False)
     with pytest.raises(BenchFault):
         calibrate_bench(lab.bench, Controls(), "tester")
-    assert lab.bench.path.read_text() == lab.bench.text and not list(lab.folder.glob("*.csv"))
+    assert lab.bench.path.read_text() == lab.bench.text
+    assert not list(lab.folder.glob("*.csv"))
     assert_safe(lab.truth)
 
 

@@ -165,7 +165,8 @@ def test_a_labs_own_patterns():
 
 def test_a_list_is_measured_through_dasy5_exports_and_a_sample_file_is_shown(make_lab):
     lab = make_lab({"sar": {"driver": "folder", "folder": "."} | DASY5})
-    assert lab.run().finished and "Zoom Scan" in lab.campaign.points[0].counted.result.original
+    assert lab.run().finished
+    assert "Zoom Scan" in lab.campaign.points[0].counted.result.original
     lab.assert_sound()
     (lab.folder / "sample.txt").write_text(RECORD, encoding="utf-16")
     shown = sarval_json("bench", "read-export", lab.bench.path, lab.folder / "sample.txt")
@@ -214,4 +215,5 @@ def test_a_dasy5_drift_is_read_or_refused_and_its_liquid_is_known():
     with pytest.raises(BadReading, match="drift_db is 'high'"):
         read(RECORD.replace("-0.04 dB", "high"), **DASY5)
     assert read(RECORD.replace("21.5 °C", "68 °F"), **DASY5).liquid_c == 20
-    assert liquid_in(RECORD) == (38.9, 1.83) and liquid_in(RECORD + HEAD.replace("38.9", "40")) == (None, 1.83)
+    assert liquid_in(RECORD) == (38.9, 1.83)
+    assert liquid_in(RECORD + HEAD.replace("38.9", "40")) == (None, 1.83)

@@ -134,4 +134,5 @@ def test_a_bands_own_limits(limit, cw_dbm, pulse_dbm):
 def test_a_bench_without_motors_has_no_travel_and_samples_from_its_own_catalogue():
     own = {"positioner": None, "certificates": {"V750-V2": {"targets": [{"distance_mm": 2, "sar1g": 9, "sar10g": 4}]}}}
     limits = Limits(parse_bench(edited(bench().text, own), bench().path))
-    assert limits.problems(point(x_mm=900)) == [] and limits.space().catalogue.named("V750-V2")
+    assert limits.problems(point(x_mm=900)) == []
+    assert limits.space().catalogue.named("V750-V2")

@@ -25,7 +25,8 @@ def test_a_validation_on_two_bands(make_lab, changes):
     lab = make_lab(changes | FEW, seed=2)
     request = ValidationRequest(seed=3, training_size=120, test_size=30, search=QUICK_SEARCH, max_cases=3)
     outcome = validate(lab.bench, lab.directory, request, controls=lab.controls)
-    assert outcome.finished and outcome.verdict.validated
+    assert outcome.finished
+    assert outcome.verdict.validated
     lab.assert_sound()
     assert {(event["band"], event["frequency_mhz"] <= 1000) for event in lab.events("rf_on")} == {
         ("low", True),
@@ -74,7 +75,8 @@ def test_each_band_is_calibrated_on_its_own_path(make_lab, changes):
     lab = make_lab(changes | {"antennas": ["D300", "D5000"]})
     paths = calibrate_bench(lab.bench, lab.controls, "tester")
     lab.bench, slots = load_bench(lab.bench.path), len(lab.bench.settings.slots)
-    assert len(paths) == 4 * slots and lab.prompts == 2 * slots * (1 + ("band_switch" not in changes))
+    assert len(paths) == 4 * slots
+    assert lab.prompts == 2 * slots * (1 + ("band_switch" not in changes))
     for mhz, band in ((300, 0), (5500, 1)):
         true_db = lab.physics.path_loss_db("forward", slots - 1, mhz, band)
         assert lab.bench.loss_db("forward", slots - 1, mhz) == pytest.approx(true_db, abs=0.05)

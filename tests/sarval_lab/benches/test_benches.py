@@ -28,7 +28,8 @@ def test_a_campaign_passes(make_lab, changes):
     assert (outcome.finished, outcome.measured, outcome.verdict.passed) == (True, len(ROWS), True)
     assert lab.failures == []
     lab.assert_sound()
-    assert len(lab.events("mount")) == 3 and lab.prompts == lab.planned().prompts
+    assert len(lab.events("mount")) == 3
+    assert lab.prompts == lab.planned().prompts
     assert all(point.counted.result.liquid_c == pytest.approx(22, abs=0.5) for point in lab.campaign.points)
 
 
@@ -100,7 +101,8 @@ def test_at_night_a_loose_antenna_waits_while_the_other_slot_is_measured(make_la
     ).finished
     lab.assert_sound()
     first_day = [point for point in lab.campaign.points if point.counted.time < start_time(lab.bench) + 86_400]
-    assert len(first_day) == 5 and "wrong or loose" in lab.notices("trouble")[0]
+    assert len(first_day) == 5
+    assert "wrong or loose" in lab.notices("trouble")[0]
 
 
 BY_HAND = {"positioner": None, "sar": {"driver": "typed"}}

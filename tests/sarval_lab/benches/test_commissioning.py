@@ -33,9 +33,12 @@ def test_a_sound_bench_passes_and_its_reports_say_so_until_it_changes(make_lab, 
     lab.edit({"notify.urls": [f"json://user:secret@127.0.0.1:{lab.virtual.control_port}"]})
     assert "The bench was not commissioned." in " ".join(check_bench(lab.bench).warnings)
     result = sarval_json("bench", "commission", lab.bench.path)
-    assert result["passed"] and sum(line["passed"] is True for line in result["lines"]) >= 18
+    assert result["passed"]
+    assert sum(line["passed"] is True for line in result["lines"]) >= 18
     transcript = (lab.folder / result["transcript"]).read_text()
-    assert "> OUTP ON" in transcript and "< " in transcript and "secret" not in transcript
+    assert "> OUTP ON" in transcript
+    assert "< " in transcript
+    assert "secret" not in transcript
     lab.edit({"notify": None, "limits.monitor_s": 5})
     lab.run(ROWS[:1])
     assert lab.campaign.connections[0].commissioning.startswith("The bench was commissioned on 20")
@@ -123,12 +126,14 @@ def test_each_wrong_assumption_is_named_and_its_remedy_works(make_lab, spoil, li
     lab = make_lab(TWO_WAVEFORMS)
     spoil(lab)
     found = failed(commission(lab))
-    assert list(found) == [line] and words in found[line]
+    assert list(found) == [line]
+    assert words in found[line]
     if remedy:
         lab.edit(remedy)
         assert commission(lab).passed
         lab.truth.clear()
-        assert lab.run([f"D5200,5200,9,{name},10,15,3,-7" for name in ("M1", "M2", "M3")]).finished and not lab.failures
+        assert lab.run([f"D5200,5200,9,{name},10,15,3,-7" for name in ("M1", "M2", "M3")]).finished
+        assert not lab.failures
         lab.assert_sound()
 
 
@@ -157,7 +162,8 @@ def test_an_own_limit_that_holds_only_for_cw_is_noted(make_lab):
     lab = make_lab(TWO_WAVEFORMS)
     lab.virtual.generator.habits.limit_is_for_cw_only = True
     run = commission(lab)
-    assert run.passed and "does not hold for the pulse or a waveform" in str(run.lines[-2])
+    assert run.passed
+    assert "does not hold for the pulse or a waveform" in str(run.lines[-2])
     assert lab.virtual.generator.get("limit") == 30
 
 
@@ -173,7 +179,8 @@ def test_each_band_is_commissioned_by_itself(make_lab):
     lab = make_lab(TWO_WAVEFORMS | BY_HAND)
     assert commission(lab, source="d835").band == "low"
     assert "The band high was not commissioned" in " ".join(check_bench(lab.bench).warnings)
-    assert commission(lab).passed and "commissioned" not in " ".join(check_bench(lab.bench).warnings)
+    assert commission(lab).passed
+    assert "commissioned" not in " ".join(check_bench(lab.bench).warnings)
 
 
 @pytest.mark.parametrize(
@@ -190,7 +197,8 @@ def test_a_stuck_forward_meter_is_blamed_and_the_gain_is_not(make_lab):
     lab.virtual.sensors["forward"].stuck = True
     lab.virtual.sensors["forward"]._last_w = 1e-6
     [words] = failed(commission(lab)).values()
-    assert "stays at" in words and "Do not lower gain_db" in words
+    assert "stays at" in words
+    assert "Do not lower gain_db" in words
 
 
 @pytest.mark.parametrize(("less_db", "gives_a_figure"), [(10, True), (20, False)])
@@ -198,7 +206,8 @@ def test_a_lower_gain_is_advised_only_after_a_check_of_the_meter(make_lab, less_
     lab = make_lab(TWO_WAVEFORMS)
     lab.set(extra_gain_db=-less_db)
     words = failed(commission(lab, 30))["The amplifier's gain"]
-    assert "against a second meter" in words and ("gain_db to" in words) == gives_a_figure
+    assert "against a second meter" in words
+    assert ("gain_db to" in words) == gives_a_figure
 
 
 def test_an_output_that_only_reads_as_off_is_found_and_the_next_run_warns(make_lab):

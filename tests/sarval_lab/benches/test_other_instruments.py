@@ -36,7 +36,8 @@ def strange(request, lab, monkeypatch, tmp_path):
 
 
 def test_a_list_is_measured_and_the_bench_is_commissioned(strange):
-    assert strange.run().verdict.passed and not strange.failures
+    assert strange.run().verdict.passed
+    assert not strange.failures
     strange.assert_sound()
     assert commission(strange).passed
 
@@ -53,7 +54,8 @@ def test_a_setting_that_changes_spoils_the_reading(strange, device, word, value)
 def test_rf_stays_off_while_a_setting_is_not_taken(strange):
     strange.generator.deaf_to = ("MHZ",)
     assert not strange.run(ROWS[:1]).finished
-    assert not strange.events("rf_on") and "did not take" in strange.failures[0].reason
+    assert not strange.events("rf_on")
+    assert "did not take" in strange.failures[0].reason
 
 
 def test_a_missing_waveform_is_found_before_any_rf(strange):
@@ -77,7 +79,8 @@ def test_a_dry_run_never_uses_the_labs_own_commands_or_plug_ins(strange, tmp_pat
     changes = {role: each.model_dump(exclude_none=True, mode="json") for role, each in roles.items()}
     with open_lab(tmp_path / "dry", changes) as dry:
         strange.truth.clear()
-        assert dry.run(ROWS[:2]).finished and not strange.truth
+        assert dry.run(ROWS[:2]).finished
+        assert not strange.truth
 
 
 @pytest.mark.parametrize(
@@ -119,4 +122,6 @@ def test_an_e4419b_gets_its_own_speed_command(make_lab):
     meter = EpmMeter(lab.physics, is_e4419b=True)
     resource = InstrumentServer("meter", meter, lab.faults).resource
     lab.edit({"forward_meter.resource": resource, "reflected_meter.resource": resource})
-    assert lab.run(ROWS[:2]).finished and not lab.failures and meter.get("speed", 2) == 20
+    assert lab.run(ROWS[:2]).finished
+    assert not lab.failures
+    assert meter.get("speed", 2) == 20

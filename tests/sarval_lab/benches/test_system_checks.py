@@ -104,7 +104,9 @@ def test_the_history_keeps_failed_and_replaced_checks_and_names_what_it_leaves_o
     ]
     assert ["has been altered" in each for each in problems] == [True]
     result = sarval_json("history", tmp_path, "-o", tmp_path / "trend.png")
-    assert result["passed"] and len(result["checks"]) == 7 and (tmp_path / "trend.png").stat().st_size > 10_000
+    assert result["passed"]
+    assert len(result["checks"]) == 7
+    assert (tmp_path / "trend.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("preset", ["hand", "folder", "automatic"])
@@ -112,7 +114,8 @@ def test_each_preset_leads_to_a_first_system_check(tmp_path, preset):
     path, check = tmp_path / "bench.toml", {"source": "D2450", "distance_mm": 10, "power_dbm": 24}
     path.write_text(edited(bench_file(Answers(preset, meters="epm", antennas=("D2450",))), {"system_check": [check]}))
     new = load_bench(path)
-    assert len(new.settings.unfilled) == 6 and len(re.findall(r"(?m)^\w+ = ", new.text)) < 40
+    assert len(new.settings.unfilled) == 6
+    assert len(re.findall(r"(?m)^\w+ = ", new.text)) < 40
     assert not re.search(r"(?m)^(gain_db|max_\w*dbm) = \d", new.text)
     assert "no value yet" in Limits(new).problems(fakes.point())[-1]
     with pytest.raises(InputError, match=r"amplifier\.gain_db has no value yet"):
@@ -157,7 +160,8 @@ def test_a_mistyped_resource_is_called_that(resource):
 def test_the_command_gives_status_1_for_a_failed_check(make_lab):
     lab = make_lab({"system_check": {"source": "D2450", "distance_mm": 10, "power_dbm": 24}}, seed=2)
     command = ("system-check", "--bench", lab.bench.path, "--conductivity", "1,8", "--campaign")
-    assert sarval_json(*command, lab.folder / "a")["passed"] and (lab.folder / "a" / "report.pdf").exists()
+    assert sarval_json(*command, lab.folder / "a")["passed"]
+    assert (lab.folder / "a" / "report.pdf").exists()
     lab.edit(
         {
             "certificates.D2450": {

@@ -59,16 +59,15 @@ def test_from_the_first_worksheet_to_the_report(tmp_path):
     assert done["steps"][0]["criteria"][0]["so_far"]
     while (folder / "to-measure.csv").exists():
         done = sarval_json("submit", folder, save(tmp_path / "b.csv", filled(folder / "to-measure.csv")))
-    assert (
-        done["validated"] and done["verdict"] == "VALIDATED at 10 g" and sarval_json(*command)["seal"] == done["seal"]
-    )
+    assert done["validated"]
+    assert done["verdict"] == "VALIDATED at 10 g"
+    assert sarval_json(*command)["seal"] == done["seal"]
     report = pdf_text(folder / "report.pdf")
-    assert (
-        "The power and the conditions were not observed" in report
-        and "Customer Bo" in report
-        and "Delivered" not in report
-    )
-    assert audit_record(folder, done["seal"]).intact and len(list((folder / "handed-in").iterdir())) >= 3
+    assert "The power and the conditions were not observed" in report
+    assert "Customer Bo" in report
+    assert "Delivered" not in report
+    assert audit_record(folder, done["seal"]).intact
+    assert len(list((folder / "handed-in").iterdir())) >= 3
 
 
 def test_the_published_tables_give_the_figures_of_model_confirm(tmp_path):
@@ -77,19 +76,19 @@ def test_the_published_tables_give_the_figures_of_model_confirm(tmp_path):
     with Campaign(tmp_path) as campaign:
         with pytest.raises(InputError, match="needs 100 to"):
             submit(campaign, test, "Zoë")
-        assert submit(campaign, training, "Zoë").is_brought and len(submit(campaign, training, "Zoë").known) == 400
+        assert submit(campaign, training, "Zoë").is_brought
+        assert len(submit(campaign, training, "Zoë").known) == 400
         assert submit(campaign, test, "Zoë").is_brought
         advance(campaign)
         verdict = judge(campaign)
         assert not campaign.file_remarks
         write_results(campaign)
     model = create_model(read_measurements(training))
-    assert (
-        verdict.model.fit == model.fit
-        and verdict.confirmation.check == confirm_model(model, read_measurements(test)).check
-    )
+    assert verdict.model.fit == model.fit
+    assert verdict.confirmation.check == confirm_model(model, read_measurements(test)).check
     assert "The training and test points were not drawn here" in pdf_text(tmp_path / "report.pdf")
-    assert "sar1g" not in (tmp_path / "test.csv").read_text() and len(read_measurements(tmp_path / "test.csv")) == 50
+    assert "sar1g" not in (tmp_path / "test.csv").read_text()
+    assert len(read_measurements(tmp_path / "test.csv")) == 50
 
 
 def test_the_worksheet_gives_each_target_and_its_limits(campaign):
@@ -97,7 +96,8 @@ def test_the_worksheet_gives_each_target_and_its_limits(campaign):
     for limit, factor in (("lowest10g", 0.999), ("highest10g", 1.001)):
         assert campaign.hand_in([row | {"sar1g": "", "sar10g": float(row[limit]) / factor}], reason="x").past_mpe == {}
         assert campaign.hand_in([row | {"sar1g": "", "sar10g": float(row[limit]) * factor}], reason="x").past_mpe
-    assert judge(campaign).remarks[1:2] != () and not campaign.file_remarks
+    assert judge(campaign).remarks[1:2] != ()
+    assert not campaign.file_remarks
 
 
 def test_what_is_doubtful_is_kept_and_does_not_count(campaign):
@@ -109,8 +109,10 @@ def test_what_is_doubtful_is_kept_and_does_not_count(campaign):
         d | {"sar1g": c["sar1g"], "sar10g": c["sar10g"]},
     ]
     receipt, entries = campaign.hand_in([*rows, *campaign.rows[4:9]]), campaign.chain.entries
-    assert sorted(receipt.doubtful) == sorted(int(each["point"]) for each in (a, b, d)) and campaign.measured == 6
-    assert campaign.hand_in([*rows, *campaign.rows[4:9]]).taken == [] and campaign.chain.entries == entries
+    assert sorted(receipt.doubtful) == sorted(int(each["point"]) for each in (a, b, d))
+    assert campaign.measured == 6
+    assert campaign.hand_in([*rows, *campaign.rows[4:9]]).taken == []
+    assert campaign.chain.entries == entries
     assert len(campaign.hand_in([a, b, d]).taken) == 3
 
 
@@ -157,7 +159,8 @@ def test_nothing_that_was_typed_into_a_worksheet_is_lost(campaign):
         [campaign.rows[0], *({**each, "sar10g": "", "sar1g": ""} for each in campaign.rows[1:])],
     )
     typed = path.read_bytes()
-    assert "left as it is" in leave_worksheets(campaign, advance(campaign))[0] and path.read_bytes() == typed
+    assert "left as it is" in leave_worksheets(campaign, advance(campaign))[0]
+    assert path.read_bytes() == typed
     campaign.hand_in(campaign.rows)
     assert "It is now" in leave_worksheets(campaign, advance(campaign))[0]
     assert typed in [each.read_bytes() for each in (campaign.directory / "handed-in").iterdir()]
@@ -191,7 +194,8 @@ def test_only_a_typed_value_can_be_corrected_and_the_closing_check_still_holds(t
         correct_values(campaign, 1, 55, 76, "A slip", "Zoë")
     sarval("remeasure", tmp_path / "a", "--points", 1, "--values", "76,4 55,3", "--reason", "A slip")
     with Campaign(tmp_path / "a") as campaign:
-        assert judge(campaign).passed and "after 1 failing point was corrected" in judge(campaign).headline
+        assert judge(campaign).passed
+        assert "after 1 failing point was corrected" in judge(campaign).headline
 
 
 def test_only_a_statistical_failure_of_step_2_can_be_tried_again(tmp_path):
@@ -208,7 +212,8 @@ def test_only_a_statistical_failure_of_step_2_can_be_tried_again(tmp_path):
             steps=3,
         )
         again = second_try(campaign, judge(campaign))
-        assert bool(again) == can and (not can or (len(again.model.tries), again.seed) == (1, None))
+        assert bool(again) == can
+        assert not can or (len(again.model.tries), again.seed) == (1, None)
 
 
 @pytest.mark.parametrize("text", ["401-403", "401 - 403", "401 to 402; 403,"])
@@ -251,4 +256,5 @@ def test_a_labs_own_test_points_confirm_only_what_they_span(tmp_path, antennas, 
     with Campaign(tmp_path / "c") as campaign:
         assert submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "own.csv")), "Zoë").is_brought
         headline = judge(campaign).headline
-    assert words in headline and ("test points only" in headline) == bool(words)
+    assert words in headline
+    assert ("test points only" in headline) == bool(words)

@@ -23,13 +23,14 @@ def test_the_morning_brings_the_nights_summary_with_its_park_and_lost_time(make_
         lab.edit({"notify.urls": [url]})
         assert lab.run(ROWS).finished
     [told] = lab.notices("morning")
-    assert (
-        told in [body["message"] for body in bodies]
-        and "6 points were measured." in told
-        and told.endswith("To do now: Mount D2450 at 10 mm.")
-    )
-    assert "Parked at 10:" in told and "No forward power" in told and "waiting for a person" in told
-    assert "2 h 53 min parked" in told and "killed" not in told
+    assert told in [body["message"] for body in bodies]
+    assert "6 points were measured." in told
+    assert told.endswith("To do now: Mount D2450 at 10 mm.")
+    assert "Parked at 10:" in told
+    assert "No forward power" in told
+    assert "waiting for a person" in told
+    assert "2 h 53 min parked" in told
+    assert "killed" not in told
 
 
 def test_a_stop_is_not_called_a_kill(lab):
@@ -37,7 +38,8 @@ def test_a_stop_is_not_called_a_kill(lab):
     lab.run()
     lab.run()
     told = str(night_of(happenings(lab.campaign), 0))
-    assert "started again 1 time, after a stop" in told and "fault" not in told
+    assert "started again 1 time, after a stop" in told
+    assert "fault" not in told
 
 
 def test_a_visit_at_night_hides_nothing_from_the_mornings_message():
@@ -82,4 +84,5 @@ def test_each_morning_comes_once():
     ],
 )
 def test_the_one_thing_to_do(now, paused, needed, words):
-    assert to_do(Snapshot(**now), paused)[0] == needed and words in to_do(Snapshot(**now), paused)[1]
+    assert to_do(Snapshot(**now), paused)[0] == needed
+    assert words in to_do(Snapshot(**now), paused)[1]

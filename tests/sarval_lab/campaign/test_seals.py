@@ -32,7 +32,8 @@ def tampering(directory):
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     campaign = listed(tmp_path_factory.mktemp("original"), bench(), lambda each: 2.0 * (each.number == 2))
-    assert judge(campaign).failed and campaign.chain.entries == 9
+    assert judge(campaign).failed
+    assert campaign.chain.entries == 9
     return campaign
 
 
@@ -105,7 +106,8 @@ def test_any_change_is_found_given_the_seal(tmp_path_factory, original, how, at,
 def test_a_careless_change_is_found_without_the_seal(copy, statement):
     with tampering(copy) as db:
         db.executescript(statement)
-    assert "has been altered" in (found := audit_record(copy)).words and not found.intact
+    assert "has been altered" in (found := audit_record(copy)).words
+    assert not found.intact
 
 
 def test_the_audit_says_what_it_proves(original, copy):
@@ -119,9 +121,8 @@ def test_the_audit_says_what_it_proves(original, copy):
     assert not audit_record(copy, "").intact
     with Campaign(copy) as campaign:
         campaign.append(Incident(0, "pause", "Later."))
-    assert (
-        "first 9 entries match the seal, and 1 were" in (found := audit_record(copy, seal)).words and not found.intact
-    )
+    assert "first 9 entries match the seal, and 1 were" in (found := audit_record(copy, seal)).words
+    assert not found.intact
 
 
 FORGERY = """INSERT INTO entries (kind, data)
@@ -138,7 +139,8 @@ def test_one_inserted_reading_gives_no_pass_anywhere(copy, tmp_path):
         False,
         "NO VERDICT: the record has been altered",
     )
-    assert "entry 10" in status["advice"] and not sarval_json("audit", copy, status=1)["intact"]
+    assert "entry 10" in status["advice"]
+    assert not sarval_json("audit", copy, status=1)["intact"]
     report_campaign(copy, tmp_path / "report.pdf")
     assert "NO VERDICT" in pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
     with pytest.raises(InputError, match="has been altered"):
@@ -158,9 +160,11 @@ def test_an_edit_during_a_run_or_under_the_console_gives_no_pass(lab):
 
     lab.at("scan_start", lambda: edit(lab.directory), count=4)
     verdict = lab.run().verdict
-    assert not verdict.passed and "passed" not in [step.state for step in verdict.steps]
+    assert not verdict.passed
+    assert "passed" not in [step.state for step in verdict.steps]
     with console(lab) as client:
         path = start(client)
         assert finished(client, path)["passed"]
         edit(lab.folder / "data" / path.strip("/"))
-        assert not client.get(path).json()["passed"] and not client.get("/campaigns").json()[0]["intact"]
+        assert not client.get(path).json()["passed"]
+        assert not client.get("/campaigns").json()[0]["intact"]

@@ -45,7 +45,8 @@ def test_verify_fails_a_point_past_the_mpe_and_writes_its_report(files, tmp_path
     result = sarval_json("verify", files / "bad.csv", "--report", tmp_path / "r.pdf", "--system", "name=Sœur", status=1)
     assert (result["points"], result["past_mpe"], result["worst_deviation_db"]) == (50, [2], pytest.approx(-1.47))
     page = pypdf.PdfReader(tmp_path / "r.pdf").pages[0].extract_text()
-    assert all(words in page for words in ("FAILED", "Sœur", "49 of 50", "At 1 g")) and page.count("not done") == 3
+    assert all(words in page for words in ("FAILED", "Sœur", "49 of 50", "At 1 g"))
+    assert page.count("not done") == 3
 
 
 def test_search_then_predict_agree(files, tmp_path):
@@ -68,7 +69,8 @@ def test_search_then_predict_agree(files, tmp_path):
     sarval("model", "predict", model, cases, "--mpe", 1.1, "-o", tmp_path / "predicted.csv")
     with (tmp_path / "predicted.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert len(rows) == found["cases"] > 0 and list(rows[0])[-3:] == [
+    assert len(rows) == found["cases"] > 0
+    assert list(rows[0])[-3:] == [
         "predicted_db",
         "model_error_db",
         "failure_percent",
@@ -90,7 +92,8 @@ def test_plan_writes_the_order_and_a_chart(tmp_path):
     text = sarval(
         "plan", listed, "--start", "2027-01-11 08:00", "-o", tmp_path / "o.csv", "--chart", tmp_path / "t.png"
     ).stdout
-    assert text.startswith("Mon 11 Jan 08:00  Mount D300 at 25 mm") and "2 antenna mounts, 3 set-ups" in text
+    assert text.startswith("Mon 11 Jan 08:00  Mount D300 at 25 mm")
+    assert "2 antenna mounts, 3 set-ups" in text
     assert read_table(tmp_path / "o.csv").configurations[0].antenna == "D300"
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
@@ -124,8 +127,10 @@ def test_bad_input_gets_one_message_and_status_2_before_any_instrument_is_touche
     }
     for message, arguments in cases.items():
         done = sarval(*arguments, status=2)
-        assert message in done.stderr and done.stdout == ""
-    assert lab.truth == [] and not lab.directory.exists()
+        assert message in done.stderr
+        assert done.stdout == ""
+    assert lab.truth == []
+    assert not lab.directory.exists()
 
 
 def test_a_bench_that_cannot_be_reached_stops_with_status_3(lab):
@@ -134,5 +139,6 @@ def test_a_bench_that_cannot_be_reached_stops_with_status_3(lab):
     done = sarval(
         "run", write_list(lab.folder / "list.csv"), "--bench", lab.bench.path, "--campaign", lab.directory, status=3
     )
-    assert "Generator at TCPIP0::127.0.0.1" in done.stdout and "RF MAY STILL BE ON" in done.stderr
+    assert "Generator at TCPIP0::127.0.0.1" in done.stdout
+    assert "RF MAY STILL BE ON" in done.stderr
     assert "RF MAY STILL BE ON" in sarval("bench", "off", lab.bench.path, status=3).stdout

@@ -30,7 +30,8 @@ def test_a_signal_turns_rf_off_and_more_of_them_cannot_cut_that_short(slow_lab, 
         guard.suspend()  # The run must manage by itself.
         while process.poll() is None:
             process.send_signal(getattr(signal, name))
-        assert process.returncode == 3 and not slow_lab.physics.output.on
+        assert process.returncode == 3
+        assert not slow_lab.physics.output.on
         assert not guard.is_running()
 
 
@@ -42,7 +43,8 @@ def test_a_closed_terminal_turns_rf_off(slow_lab):
         os.close(slave)
         os.close(master)
         assert process.wait() == 3
-    assert not slow_lab.physics.output.on and not slow_lab.events("measurement")
+    assert not slow_lab.physics.output.on
+    assert not slow_lab.events("measurement")
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs /dev/full")
@@ -60,7 +62,8 @@ def test_a_bench_and_a_campaign_have_one_run_which_others_can_read_and_steer(slo
     with measuring(lab) as process:
         assert "campaign" in sarval(*command(lab), status=2).stderr
         assert "bench with the generator" in sarval(*command(lab, directory=lab.folder / "other"), status=2).stderr
-        assert sarval_json("status", lab.directory)["running"] and lab.physics.output.on
+        assert sarval_json("status", lab.directory)["running"]
+        assert lab.physics.output.on
         assert sarval_json("bench", "off", lab.bench.path)["rf"] == "off"
         wait_until(lambda: "Paused." in (lab.directory / "log.jsonl").read_text())
         assert not lab.physics.output.on
@@ -68,7 +71,8 @@ def test_a_bench_and_a_campaign_have_one_run_which_others_can_read_and_steer(slo
         wait_until(lambda: len(lab.events("scan_start")) == 2)
         sarval("stop", lab.directory)
         assert process.wait() == 3
-    assert not lab.physics.output.on and not sarval_json("status", lab.directory)["running"]
+    assert not lab.physics.output.on
+    assert not sarval_json("status", lab.directory)["running"]
 
 
 def test_kills_at_random_moments_lose_nothing(tmp_path):
@@ -95,10 +99,8 @@ def test_prompts_are_answered_in_the_terminal_and_no_answer_stops_the_run(make_l
 def test_values_are_typed_in_the_terminal(make_lab):
     lab = make_lab({"sar": {"driver": "typed"}}, person=True)
     done = sarval(*command(lab, ["D2450,2450,20,M1,10,0,0,0"]), input="\n5\n51 24\n5,1 2,4 21,5\n")
-    assert (
-        "two numbers" in done.stderr
-        and "would fail" in done.stderr
-        and "Point 1: D2450, 2450 MHz, M1, 20 dBm" in done.stderr
-    )
+    assert "two numbers" in done.stderr
+    assert "would fail" in done.stderr
+    assert "Point 1: D2450, 2450 MHz, M1, 20 dBm" in done.stderr
     result = lab.campaign.points[0].counted.result
     assert (result.sar1g, result.sar10g, result.liquid_c) == (5.1, 2.4, 21.5)

@@ -18,37 +18,45 @@ from tests.truth import assert_agrees, assert_safe, read_truth
 def test_the_demo_validates_and_a_lab_can_follow_with_its_model(tmp_path):
     done = sarval("demo", "--json", cwd=tmp_path)
     result, out = json.loads(done.stdout), tmp_path / "sarval-demo"
-    assert result["passed"] and result["validated"] and result["simulated"] and result["measured"] > 450
-    assert done.stderr.count("\n") < 20 and "left" in done.stderr and '"event"' not in done.stderr
+    assert result["passed"]
+    assert result["validated"]
+    assert result["simulated"]
+    assert result["measured"] > 450
+    assert done.stderr.count("\n") < 20
+    assert "left" in done.stderr
+    assert '"event"' not in done.stderr
     assert all(json.loads(line)["simulated"] for line in (out / "log.jsonl").read_text().splitlines())
     assert "VALIDATED at 10 g" in pypdf.PdfReader(out / "report.pdf").pages[0].extract_text()
     with (out / "critical.csv").open() as file:
         cases = list(csv.DictReader(file))
-    assert len(cases) == result["points"] - 450 and all(float(case["pass"]) >= 5 for case in cases)
+    assert len(cases) == result["points"] - 450
+    assert all(float(case["pass"]) >= 5 for case in cases)
     # The exported files give the same answer as the run, and still say that they are simulated.
     by_hand = sarval_json("model", "confirm", out / "model.json", out / "test.csv")
-    assert by_hand["simulated"] and f"{by_hand['shapiro_p']:.3f}" == result["steps"][1]["criteria"][1]["value"]
+    assert by_hand["simulated"]
+    assert f"{by_hand['shapiro_p']:.3f}" == result["steps"][1]["criteria"][1]["value"]
 
     with simulator(tmp_path, "--seed", 2) as (bench, log):
         command = ("validate", "--bench", bench, "--campaign", tmp_path / "lab", "--model", out / "model.json")
         lab = sarval_json(*command, "--seed", 7)
-        assert lab["validated"] and 50 <= lab["measured"] < 150
+        assert lab["validated"]
+        assert 50 <= lab["measured"] < 150
         assert sarval_json(*command)["measured"] == lab["measured"]
         assert "seed was 7 and is now 8" in sarval(*command, "--seed", 8, status=2).stderr
     with Campaign(tmp_path / "lab") as campaign:
         assert_agrees(campaign, read_truth(log))
         trained = {each.configuration.key for each in load_model(out / "model.json").training}
-        assert (
-            not campaign.of_step("training")
-            and len({p.configuration.key for p in campaign.of_step("test")} - trained) == 50
-        )
+        assert not campaign.of_step("training")
+        assert len({p.configuration.key for p in campaign.of_step("test")} - trained) == 50
 
 
 def test_the_flawed_demo_fails_on_its_measurements(tmp_path):
     result = sarval_json("demo", "--scenario", "flawed", "--out", tmp_path, status=1)
-    assert not result["passed"] and [step["state"] for step in result["steps"]] == ["failed", "not done", "not done"]
+    assert not result["passed"]
+    assert [step["state"] for step in result["steps"]] == ["failed", "not done", "not done"]
     failing = [each.configuration for each in read_measurements(tmp_path / "training.csv") if not each.within_mpe]
-    assert failing and all(each.frequency_mhz > 4500 and each.distance_mm <= 10 for each in failing)
+    assert failing
+    assert all(each.frequency_mhz > 4500 and each.distance_mm <= 10 for each in failing)
 
 
 def test_a_repeat_of_a_training_point_has_the_analysis_done_again(tmp_path):
@@ -61,7 +69,8 @@ def test_a_repeat_of_a_training_point_has_the_analysis_done_again(tmp_path):
         assert before.fit.scale[-2:] == (0, 0)
         sarval("remeasure", folder, "--points", "3-4", "--reason", "A draught")
         waiting = sarval_json("status", folder)
-        assert not waiting["passed"] and waiting["repeats_waiting"] == [3, 4]
+        assert not waiting["passed"]
+        assert waiting["repeats_waiting"] == [3, 4]
         assert sarval_json("remeasure", folder, "--points", 5, "--reason", "Too", "--bench", bench)["validated"]
     after = load_model(folder / "model.json")
     assert [row for row, (a, b) in enumerate(zip(before.values_db, after.values_db, strict=True), 1) if a != b] == [
@@ -95,7 +104,8 @@ def test_the_published_list_is_planned_measured_and_given_back(tmp_path):
     )
     sarval("export", folder, "--full", "-o", tmp_path / "full.xlsx")
     rows = list(openpyxl.load_workbook(tmp_path / "full.xlsx").active.values)
-    assert len(rows) == 1 + len(readings) and {"delivered_dbm", "reflected_dbm", "operator", "time"} <= set(rows[0])
+    assert len(rows) == 1 + len(readings)
+    assert {"delivered_dbm", "reflected_dbm", "operator", "time"} <= set(rows[0])
 
 
 @pytest.mark.parametrize(
@@ -103,8 +113,10 @@ def test_the_published_list_is_planned_measured_and_given_back(tmp_path):
 )
 def test_create_and_confirm_pass_on_the_real_measurements(tmp_path, system, options):
     created = sarval_json("model", "create", measured(f"{system}_training.csv"), *options, "-o", tmp_path / "m.json")
-    assert created["passed"] and {"nrmse", "range", "partial_sill", "nugget", "outliers"} <= created.keys()
+    assert created["passed"]
+    assert {"nrmse", "range", "partial_sill", "nugget", "outliers"} <= created.keys()
     confirmed = sarval_json(
         "model", "confirm", tmp_path / "m.json", measured(f"{system}_test.csv"), "--uncertainty", "30 %"
     )
-    assert confirmed["passed"] and confirmed["shapiro_p"] > 0.05
+    assert confirmed["passed"]
+    assert confirmed["shapiro_p"] > 0.05

@@ -43,10 +43,12 @@ def test_the_page_needs_nothing_from_elsewhere(lab):
 def test_uploads_are_bounded_and_names_stay_inside_the_folder(lab):
     with console(lab) as client:
         made = upload(client, name="../../escape.csv").json()
-        assert made["title"] == "escape.csv" and not list(lab.folder.rglob("escape*"))
+        assert made["title"] == "escape.csv"
+        assert not list(lab.folder.rglob("escape*"))
         assert client.get("/campaigns/..%2F..").status_code == client.get("/campaigns/%2E%2E/export").status_code == 404
         refused = upload(client, ["D9,9,1,M1,5,0,0,0", ROWS[0], "D300,300,x,M1,25,0,0,0"])
-        assert refused.status_code == 422 and [each[:5] for each in refused.json()["problems"]] == ["row 2", "row 4"]
+        assert refused.status_code == 422
+        assert [each[:5] for each in refused.json()["problems"]] == ["row 2", "row 4"]
         assert (
             client.post("/campaigns/validation", files={"model": ("m.json", "{}")})
             .json()["detail"]
@@ -74,7 +76,8 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab, monkeypatch):
         # By the time of the reply, RF off is the only thing that has happened, apart from a look at the meters.
         assert [event["event"] for event in lab.truth[before:] if event["event"] != "reading"] == ["rf_off"]
         wait_until(lambda: state(client)["state"] == "paused")
-        assert not lab.physics.output.on and not lab.events("measurement")
+        assert not lab.physics.output.on
+        assert not lab.events("measurement")
         client.post("/run/resume")
         wait_until(lambda: len(lab.events("scan_start")) == 2)
         assert client.post("/run/stop").json() == {"rf": "off"}
@@ -82,14 +85,16 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab, monkeypatch):
         with lab.physics.lock:  # With nothing running, someone presses the generator's own key.
             lab.virtual.generator.put("on", True)
         wait_until(lambda: "found ON" in state(client)["events"][-1]["text"])
-        assert not lab.physics.output.on and "found ON" in (lab.folder / "data" / "log.jsonl").read_text()
+        assert not lab.physics.output.on
+        assert "found ON" in (lab.folder / "data" / "log.jsonl").read_text()
         assert client.post("/rf-off").status_code == 200
         with monkeypatch.context() as patch:
             patch.setattr("sarval_lab.console.service.keep_off", Mock(side_effect=NoAnswer("Silent.")))
             wait_until(lambda: "no longer be confirmed off" in (lab.folder / "data" / "log.jsonl").read_text())
         wait_until(lambda: state(client)["events"][-1]["text"] == "RF is now confirmed off.")
         told = " ".join(client.get("/morning").json()["lines"])
-        assert "found ON" in told and "no longer be confirmed off" in told
+        assert "found ON" in told
+        assert "no longer be confirmed off" in told
 
 
 def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):
@@ -110,7 +115,8 @@ def test_rf_off_does_not_wait_for_a_link_that_is_stuck(make_lab):
 def test_a_queue_runs_in_order_past_stalled_browsers_and_a_point_can_be_repeated(lab):
     with console(lab) as client, stalled_browsers(client):
         first, second = start(client), start(client, ROWS[:1])
-        assert finished(client, second)["passed"] and finished(client, first)["passed"]
+        assert finished(client, second)["passed"]
+        assert finished(client, first)["passed"]
         assert [event["antenna"] for event in lab.events("measurement")] == ["D300"] * 2 + ["D5000"] * 4 + ["D300"]
         assert client.post(f"{first}/repeats", json={"points": [9], "reason": "x", "operator": "y"}).status_code == 422
         client.post(
@@ -128,14 +134,16 @@ def test_a_validation_is_planned_before_it_starts_and_its_prompt_is_answered_onc
     with console(lab) as client:
         path = f"/campaigns/{client.post('/campaigns/validation', data={'seed': 1}).json()['id']}"
         plan = client.get(f"{path}/plan").json()
-        assert (plan["points"], plan["setups"], len(plan["timetable"])) == (400, 48, 48) and not lab.truth
+        assert (plan["points"], plan["setups"], len(plan["timetable"])) == (400, 48, 48)
+        assert not lab.truth
         client.post(f"{path}/queue")
         prompt = wait_until(lambda: state(client)["prompt"])
         answer = f"/prompts/{prompt['id']}/answer"
         assert client.post(answer, json={"operator": " "}).status_code == 422
         assert [client.post(answer, json={"operator": "Zoë"}).status_code for _ in range(2)] == [204, 409]
         wait_until(lambda: state(client)["measured"] and state(client)["prompt"])
-        assert len(lab.events("mount")) == 1 and state(client)["person_needed"] == "now"
+        assert len(lab.events("mount")) == 1
+        assert state(client)["person_needed"] == "now"
 
 
 @pytest.mark.parametrize("bench_is_late", [False, True])
@@ -153,4 +161,5 @@ def test_after_a_restart_the_queue_is_taken_up_again(make_lab, bench_is_late):
             lab.faults.unreachable.clear()
             client.post(f"{paths[0]}/queue")
         wait_until(lambda: state(client)["prompt"])
-        assert [f"/campaigns/{each}" for each in state(client)["queue"]] == paths and client.tokens == tokens
+        assert [f"/campaigns/{each}" for each in state(client)["queue"]] == paths
+        assert client.tokens == tokens

@@ -173,7 +173,8 @@ def test_typed_values_and_the_rf_off_button_on_a_phone(make_lab, page):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 375
         page.click("#rf-off")
         expect(page.locator("#rf")).to_have_text("RF is off")
-        assert not lab.physics.output.on and page.evaluate("() => window.beeped")
+        assert not lab.physics.output.on
+        assert page.evaluate("() => window.beeped")
         expect(page.locator("#latest-list")).to_contain_text("Paused: 0 of 1")
         page.click("#resume")
         answer(page, "Get ready at the SAR system")
@@ -212,7 +213,8 @@ def test_a_validation_with_no_bench_from_the_first_worksheet_to_the_report(page,
         assert "row 3: sar10g 'oops'" in hand_in([rows[0], rows[1] | {"sar10g": "oops"}], "#results-error")
         slip = rows[0] | {"sar10g": rows[0]["sar10g"] / 2}
         receipt = hand_in([slip, *rows[1:100]])
-        assert f"Past the MPE: point {slip['point']} (" in receipt and "Missing: 300" in receipt
+        assert f"Past the MPE: point {slip['point']} (" in receipt
+        assert "Missing: 300" in receipt
         page.select_option("#points-state", "past the MPE")
         expect(page.locator("#points-table tbody tr")).to_have_count(1)
         page.locator("#chart .past").tap(force=True)

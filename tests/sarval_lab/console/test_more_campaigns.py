@@ -16,7 +16,8 @@ def test_a_system_check_records_its_liquid_and_enters_the_history(make_lab):
     with console(lab) as client:
         assert client.get("/history.png").status_code == 404
         refused = client.post("/campaigns/system-check", json={"sources": ["D2450"]})
-        assert refused.status_code == 422 and "D2450" in refused.text
+        assert refused.status_code == 422
+        assert "D2450" in refused.text
         made = client.post("/campaigns/system-check", json={"liquids": {"D835": {"permittivity": 41.25}}}).json()
         client.post(f"/campaigns/{made['id']}/queue")
         assert finished(client, f"/campaigns/{made['id']}")["verdict"].startswith("SYSTEM CHECK PASSED")
@@ -33,9 +34,8 @@ def test_only_a_model_whose_statistics_failed_is_confirmed_again(lab):
         client.put("/campaigns/first/name", json={"name": " Lab  <b>"}).raise_for_status()
         assert client.get("/campaigns/first").json()["can_try_again"]
         second = client.post("/campaigns/first/again").json()
-        assert (
-            second["name"] == "Lab <b>, again" and client.get(f"/campaigns/{second['id']}/plan").json()["points"] == 50
-        )
+        assert second["name"] == "Lab <b>, again"
+        assert client.get(f"/campaigns/{second['id']}/plan").json()["points"] == 50
     with Campaign(folder.with_name(second["id"])) as campaign:
         assert len(judge(campaign).model.tries) == 1
 
@@ -48,7 +48,8 @@ def test_a_value_from_the_system_cannot_be_corrected_and_a_range_is_repeated(lab
         assert "cannot be corrected" in refused.json()["detail"]
         assert "runs backwards" in client.post(f"{path}/repeats", json={"points": "2-1"} | why).json()["detail"]
         client.post(f"{path}/repeats", json={"points": "1-2"} | why).raise_for_status()
-        assert finished(client, path)["passed"] and len(lab.events("measurement")) == 4
+        assert finished(client, path)["passed"]
+        assert len(lab.events("measurement")) == 4
 
 
 @pytest.mark.parametrize("was_closed", [False, True])
@@ -62,4 +63,5 @@ def test_the_history_outlives_a_kill_in_mid_line(tmp_path, was_closed):
     log = EventLog(tmp_path)
     found, total = log.find(["warning"], "POINT", 2)
     assert ([each.text for each in found], total) == (["Point 47", "Point 37"], 5)
-    assert log.was_cut_off != was_closed and log.find((), "", 1)[0][0].text == "Later"
+    assert log.was_cut_off != was_closed
+    assert log.find((), "", 1)[0][0].text == "Later"

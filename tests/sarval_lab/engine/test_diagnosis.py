@@ -75,7 +75,8 @@ def test_a_sound_system_gets_no_sentence_and_noise_gets_no_region():
     rng = np.random.default_rng(0)
     for _ in range(10):
         sentences = diagnose(stepped(lambda c: rng.normal(0, 0.8))).sentences
-        assert len(sentences) == 2 and all("no clear region" in each for each in sentences)
+        assert len(sentences) == 2
+        assert all("no clear region" in each for each in sentences)
 
 
 def test_the_map_and_the_share_of_the_set_ups():
@@ -85,7 +86,8 @@ def test_the_map_and_the_share_of_the_set_ups():
     assert (cell.source, cell.distance_mm, cell.points) == ("D300", 25, len(values))
     assert (cell.mean_db, cell.worst_db) == pytest.approx((np.mean(values), max(values)))
     assert sum(each.points for each in found.map) == 400
-    assert f"{cell.mean_db:+.1f} / {cell.worst_db:+.1f}*" in str(found) and "D450" not in str(found)
+    assert f"{cell.mean_db:+.1f} / {cell.worst_db:+.1f}*" in str(found)
+    assert "D450" not in str(found)
     rng = np.random.default_rng(0)
     offsets = {c.setup: rng.choice([-0.8, 0.8]) for c in POINTS}
     assert diagnose(stepped(lambda c: offsets[c.setup] + rng.normal(0, 0.8))).setups_percent == pytest.approx(50, abs=7)
@@ -115,7 +117,8 @@ def values(off_1g_db, off_10g_db):
 )
 def test_what_no_working_system_gives(given, last, words):
     found = nonsense(given, CATALOGUE.source_of(point()), point(), last)
-    assert words in found and bool(found) == bool(words)
+    assert words in found
+    assert bool(found) == bool(words)
 
 
 def mount(asked, mounted, errors_db):
@@ -154,7 +157,8 @@ def mount(asked, mounted, errors_db):
 )
 def test_a_mount_is_doubted_only_if_another_target_explains_all_of_it(asked, mounted, errors_db, words):
     found = wrong_mount(mount(asked, mounted, errors_db), CATALOGUE)
-    assert words in found and bool(found) == bool(words)
+    assert words in found
+    assert bool(found) == bool(words)
 
 
 @pytest.mark.parametrize("values", [(2.0, None), (None, 1.4)])

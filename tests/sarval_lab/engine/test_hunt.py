@@ -97,14 +97,15 @@ def test_every_reading_past_the_mpe_is_a_finding_a_part_of_one_or_listed():
     later = [(point(x_mm=9), 2), (point(x_mm=8), -2), (point(source="D2450", distance_mm=10), 1.501), (point(29), 1.5)]
     taken = [*shots(2, [2] * 4), *(Shot(n, "search", at, db, 1.5, 1) for n, (at, db) in enumerate(later, start=6))]
     summary = HuntSummary(taken, dict.fromkeys([HERE, THERE, Setup("V750", 2)], 1.0))
-    assert [each.first.number for each in summary.suspects] == [1, 7, 8] and not summary.criterion.passed
-    assert (
-        summary.criterion.value == "1 in 9 points, on 2 of 3 set-ups. Past the MPE, but not confirmed: 2"
-        and len(summary.single_sentences) == 2
-    )
-    assert "one mount only" in summary.finding_sentences[0] and "over x 0 to 9 mm" in summary.finding_sentences[0]
+    assert [each.first.number for each in summary.suspects] == [1, 7, 8]
+    assert not summary.criterion.passed
+    assert summary.criterion.value == "1 in 9 points, on 2 of 3 set-ups. Past the MPE, but not confirmed: 2"
+    assert len(summary.single_sentences) == 2
+    assert "one mount only" in summary.finding_sentences[0]
+    assert "over x 0 to 9 mm" in summary.finding_sentences[0]
     wrong_spacer = HuntSummary(shots(2, [2] * 4, [0] * 4), {})
-    assert wrong_spacer.criterion.passed and "a second mount gave +0.00 dB" in wrong_spacer.single_sentences[0]
+    assert wrong_spacer.criterion.passed
+    assert "a second mount gave +0.00 dB" in wrong_spacer.single_sentences[0]
 
 
 @pytest.fixture(scope="module")
@@ -119,8 +120,11 @@ def risks(model):
 def test_a_hidden_flaw_is_found_confirmed_mapped_and_left(model):
     taken = hunted(SarError(SCENARIOS["hidden"], 2), risks(model), 120)
     first = next(each for each in suspects_in(taken) if each.is_finding)
-    assert model.passed and 3700 <= first.first.configuration.frequency_mhz <= 4600 and first.has_second_mount
-    assert first.second_mount[0].mount != first.repeats[0].mount and 5 <= len(first.around) <= 10
+    assert model.passed
+    assert 3700 <= first.first.configuration.frequency_mhz <= 4600
+    assert first.has_second_mount
+    assert first.second_mount[0].mount != first.repeats[0].mount
+    assert 5 <= len(first.around) <= 10
     assert not any(
         each.configuration.setup == first.first.configuration.setup for each in taken[first.around[-1].number :]
     )
@@ -131,7 +135,8 @@ def test_a_sound_system_gives_no_finding_and_a_restart_chooses_the_same(model):
     sound = SarError(SCENARIOS["array"], 3)
     model = create_model(measure(sound, [each.configuration for each in model.training]))
     taken = hunted(sound, risks(model), 60)
-    assert not any(each.is_finding for each in suspects_in(taken)) and 5 <= mounts_in(taken) <= 8
+    assert not any(each.is_finding for each in suspects_in(taken))
+    assert 5 <= mounts_in(taken) <= 8
     assert [each.why for each in taken[-5:]] == ["search", *["repeat"] * 4]
     offer = Offer([taken[29].configuration.setup], lambda setup: 84)
     assert choose(risks(model), taken[:30], replace(offer, handwork=None), 30).configuration.setup in offer.mounted
@@ -148,7 +153,8 @@ def test_a_new_mount_needs_an_operator_and_must_be_worth_its_handwork(model):
 
     best = chosen(lambda setup: 1)
     assert best != HERE == chosen(None) == chosen(lambda setup: 1e60)
-    assert chosen(lambda setup: 1e60, is_evening=True) != HERE and chosen(lambda setup: 1, barred=[best]) != best
+    assert chosen(lambda setup: 1e60, is_evening=True) != HERE
+    assert chosen(lambda setup: 1, barred=[best]) != best
 
 
 def test_a_second_mount_waits_for_an_operator_and_a_late_hunt_still_repeats_a_suspect(model):

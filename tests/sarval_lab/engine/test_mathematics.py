@@ -33,7 +33,9 @@ def test_the_papers_sine_wave():
     # The paper's figure: the points gather on the crest (radius 0.32) and in the trough (0.78).
     radius = np.linalg.norm(ends, axis=1) / np.sqrt(2)
     crest, trough = abs(radius - 0.32) < 0.12, abs(radius - 0.78) < 0.12
-    assert crest.sum() > 10 and trough.sum() > 10 and (crest | trough).mean() > 0.9
+    assert crest.sum() > 10
+    assert trough.sum() > 10
+    assert (crest | trough).mean() > 0.9
     assert (radius[process.failure_probability(ends, -0.75, np.inf) > 0.05] > 0.65).all()
 
 
@@ -61,8 +63,10 @@ def test_kriging_with_repeats_no_nugget_and_nothing_in_range():
     points, values = np.array([[0.0], [0.0], [1.0], [2.0]]), np.array([1.0, 3.0, 5.0, 4.0])
     kriging = Kriging(points, values, Variogram(range=1.5, partial_sill=1, nugget=0))
     mean, deviation = kriging.predict(np.array([[0.0], [99.0]]))
-    assert mean[0] == pytest.approx(2, abs=1e-3) and 0 < deviation[0] < 0.01
-    assert mean[1] == pytest.approx(kriging.smooth_mean(np.array([[99.0]]))[0]) and deviation[1] > 1
+    assert mean[0] == pytest.approx(2, abs=1e-3)
+    assert 0 < deviation[0] < 0.01
+    assert mean[1] == pytest.approx(kriging.smooth_mean(np.array([[99.0]]))[0])
+    assert deviation[1] > 1
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -128,7 +132,8 @@ def test_hard_data_gets_an_answer(name, fit):
     points, values = hard_data()[name]
     process = GaussianProcess(points, values, FitSettings(fit=fit))
     mean, error = process.predict(process.search(-2, 2, SearchSettings(population=20), seed=0))
-    assert np.isfinite([*mean, *error, process.fit.nrmse]).all() and (error > 0).all()
+    assert np.isfinite([*mean, *error, process.fit.nrmse]).all()
+    assert (error > 0).all()
 
 
 def test_a_fit_does_not_depend_on_the_unit_of_the_values():
@@ -158,7 +163,8 @@ def test_hopeless_data_gets_a_message(size, points, values, cause):
 def test_each_residual_criterion_can_fail():
     normal = norm.ppf((np.arange(50) + 0.5) / 50)
     check = check_residuals(0.3 + 1.2 * normal)
-    assert check.passed and (check.qq_location, check.qq_scale) == pytest.approx((0.3, 1.2))
+    assert check.passed
+    assert (check.qq_location, check.qq_scale) == pytest.approx((0.3, 1.2))
     spoilt = {
         "Normality": np.append(normal[1:], -9),
         "QQ location": normal - 1.1,

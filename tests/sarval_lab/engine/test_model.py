@@ -48,7 +48,8 @@ def test_the_mpe_is_held_unrounded_and_nothing_is_no_pass(system):
 def test_an_outlier_leaves_the_variogram_but_stays_in_the_kriging_and_the_mpe_test(system):
     model, _ = system
     spoilt = create_model([changed(model.training[0], deviation_db=9), *model.training[1:]])
-    assert spoilt.outliers[0].row == 2 and not spoilt.passed
+    assert spoilt.outliers[0].row == 2
+    assert not spoilt.passed
     assert max(spoilt.fit.lags.semivariances) < 1.2 * max(model.fit.lags.semivariances)
     there = [model.training[0].configuration]
     assert spoilt.predict(there)[0].predicted_db > model.predict(there)[0].predicted_db + 0.5
@@ -60,7 +61,8 @@ def test_confirmation_names_the_points_that_it_doubts(system):
     near, far = (changed(test[0], row=x, configuration=changed(test[0].configuration, x_mm=x)) for x in (42, 43))
     result = confirm_model(model, [changed(model.training[0], row=99), near, far, *test[1:]])
     assert (result.in_training, result.outside_area, len(result.check.residuals)) == ((99,), (43,), 51)
-    assert "row 99" in result.warnings[0] and "row 43" in result.warnings[1]
+    assert "row 99" in result.warnings[0]
+    assert "row 43" in result.warnings[1]
     assert not confirm_model(model, model.training[:50]).passed
     assert not confirm_model(model, [changed(each, deviation_db=each.deviation_db + 0.4) for each in test]).passed
 
@@ -71,7 +73,8 @@ def test_the_search_keeps_to_what_the_lab_owns_and_refinement_only_adds(system):
         search_model(model, SearchSettings(mpe_db=0.9, population=60, refine=refine), space=space, seed=1)
         for refine in (False, True)
     )
-    assert set(plain.cases) < set(refined.cases) and refined.worst_percent > plain.worst_percent
+    assert set(plain.cases) < set(refined.cases)
+    assert refined.worst_percent > plain.worst_percent
     assert all(
         case.configuration.antenna in space.antennas and -10 <= case.configuration.x_mm <= 40 for case in refined.cases
     )
@@ -95,7 +98,8 @@ def test_a_saved_model_predicts_the_same(tmp_path, save, space):
     assert [each.predicted_db for each in loaded.predict(points)] == pytest.approx(
         [each.predicted_db for each in model.predict(points)]
     )
-    assert loaded.fit.variogram == model.fit.variogram and loaded.fit.nrmse == pytest.approx(model.fit.nrmse)
+    assert loaded.fit.variogram == model.fit.variogram
+    assert loaded.fit.nrmse == pytest.approx(model.fit.nrmse)
     assert all(
         case.configuration.x_mm == 0
         for case in search_model(loaded, SearchSettings(mpe_db=0.8, population=20), seed=0).cases
@@ -136,7 +140,8 @@ def test_a_model_of_the_site_is_judged_by_the_sites_nrmse():
     ours = create_model(measure(SarError(SCENARIOS["array"], 2), sample(150, 2)), FitSettings(fit="published"))
     theirs = from_site(to_site(ours, "model.json"), load_catalogue())
     between = FitSettings(fit="published", max_nrmse=(ours.site_nrmse + ours.fit.nrmse) / 2)
-    assert theirs.site_nrmse == pytest.approx(ours.site_nrmse) and ours.site_nrmse < ours.fit.nrmse
+    assert theirs.site_nrmse == pytest.approx(ours.site_nrmse)
+    assert ours.site_nrmse < ours.fit.nrmse
     assert [each.model_copy(update={"settings": between}).criteria[1].passed for each in (ours, theirs)] == [
         False,
         True,

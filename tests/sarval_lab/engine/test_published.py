@@ -82,7 +82,8 @@ def test_all_44_rows_of_the_papers_table():
 def test_the_sites_model_is_confirmed_with_its_nugget_in_both_kinds_of_file(tmp_path):
     older = load_model(measured("system1_model.json"))
     assert confirm_model(older, data("system1", "10g")[1]).passed
-    assert older.fit.variogram.nugget == pytest.approx(0.036, abs=5e-4) and older.system.name == "A SAR System"
+    assert older.fit.variogram.nugget == pytest.approx(0.036, abs=5e-4)
+    assert older.system.name == "A SAR System"
     document = json.loads(measured("system1_model.json").read_text())
     parameters = document["vgparam"]
     parameters |= {"partial_sill": parameters["sill"], "sill": parameters["sill"] + parameters["nugget"]}
@@ -115,14 +116,16 @@ def test_small_disturbances_change_no_verdict_of_the_default_fit(system, mass):
                 for each, db in zip(training, noise, strict=True)
             ]
         )
-        assert model.passed and confirm_model(model, test).passed, seed
+        assert model.passed, seed
+        assert confirm_model(model, test).passed, seed
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_finds_worse_cases_than_the_paper_and_both_its_clusters(seed):
     model, space = published_model("csar3d", "1g"), Space()
     cases = search_model(model, SearchSettings(mpe_db=1.5), seed=seed).cases
-    assert cases[0].failure_percent >= 25 and cases[-1].failure_percent >= 5
+    assert cases[0].failure_percent >= 25
+    assert cases[-1].failure_percent >= 5
     assert any(case.configuration.antenna in ("V750", "V835") and case.predicted_db < 0 for case in cases)
     assert any(case.configuration.setup == ("D5000", 25) and case.predicted_db > 0 for case in cases)
     assert len({case.configuration.key for case in cases}) == len(cases)
@@ -130,7 +133,9 @@ def test_the_search_finds_worse_cases_than_the_paper_and_both_its_clusters(seed)
         source = space.catalogue.source_of(each)
         assert each.modulation in source.modulations
         assert each.power_dbm in space.powers_dbm(source, space.catalogue.modulation(each.modulation))
-        assert each.angle_deg in range(0, 166, 15) and each.x_mm in range(-49, 50) and each.y_mm in range(-109, 109)
+        assert each.angle_deg in range(0, 166, 15)
+        assert each.x_mm in range(-49, 50)
+        assert each.y_mm in range(-109, 109)
 
 
 def test_the_sites_nrmse():

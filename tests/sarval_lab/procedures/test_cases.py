@@ -26,8 +26,10 @@ def test_a_limit_keeps_the_worst_case_and_spreads_the_rest(model):
     def nearest(cases):
         return pdist(coordinates([each.configuration for each in cases]) * model.fit.scale).min()
 
-    assert same == whole and (len(few.cases), few.left_out) == (5, len(whole.cases) - 5)
-    assert few.cases[0] == whole.cases[0] and nearest(few.cases) > 2 * nearest(whole.cases[:5])
+    assert same == whole
+    assert (len(few.cases), few.left_out) == (5, len(whole.cases) - 5)
+    assert few.cases[0] == whole.cases[0]
+    assert nearest(few.cases) > 2 * nearest(whole.cases[:5])
     with pytest.raises(InputError, match="At least one"):
         search_model(model, MANY, seed=1, max_cases=0)
 
@@ -41,10 +43,12 @@ def test_a_limit_can_come_on_a_resume_leaves_no_result_out_and_can_be_lifted(tmp
         _, cases = procedure_of(campaign).next_work(campaign, bench(), lambda: 0, set())
         campaign.append(*(reading(campaign, each, 0) for each in cases[-3:]))
     verdict = resumed(max_cases=6)
-    assert verdict.validated and f"with 6 of {len(cases)} critical cases" in verdict.headline
+    assert verdict.validated
+    assert f"with 6 of {len(cases)} critical cases" in verdict.headline
     assert {each.number for each in (cases[0], *cases[-3:])} < {each.row for each in verdict.steps[2].measurements}
     assert (verdict.as_json()["cases"], verdict.as_json()["left_out"]) == (6, len(cases) - 6)
-    assert resumed().headline == verdict.headline and "critical" not in resumed(max_cases=1000).headline
+    assert resumed().headline == verdict.headline
+    assert "critical" not in resumed(max_cases=1000).headline
 
 
 def test_ranked_points_go_first_as_far_as_the_set_ups_allow():
@@ -59,17 +63,15 @@ def test_a_finding_fails_a_validation_and_a_single_reading_does_not(tmp_path, mo
         tmp_path / "c", bench(), lambda each, db: 2.0 if each.why in failing else db, model=model, hunt=10
     )
     verdict, plain = judge(campaign), judge(validated(tmp_path / "plain", bench(), model=model))
-    assert (
-        verdict.validated == passes
-        and verdict.steps[:3] == plain.steps
-        and not verdict.diagnosis
-        and not verdict.advice
-    )
-    assert (verdict.headline == plain.headline) == passes and ("Not confirmed" if passes else "Finding 1") in str(
-        verdict
-    )
+    assert verdict.validated == passes
+    assert verdict.steps[:3] == plain.steps
+    assert not verdict.diagnosis
+    assert not verdict.advice
+    assert (verdict.headline == plain.headline) == passes
+    assert ("Not confirmed" if passes else "Finding 1") in str(verdict)
     with pytest.raises(InputError, match="hunt was 10 and is now 0"):
         validated(tmp_path / "c", bench(), model=model)
     open_hunt(tmp_path / "more", bench(), tmp_path / "c", None, None, None)
     with Campaign(tmp_path / "more") as more:
-        assert sum(map(len, more.opened.hunt.measured)) == campaign.measured and more.opened.hunt.points == 400
+        assert sum(map(len, more.opened.hunt.measured)) == campaign.measured
+        assert more.opened.hunt.points == 400

@@ -80,19 +80,26 @@ def test_the_last_point_of_each_later_step_is_held_against_the_mpe(tmp_path, sou
 
 def test_a_training_point_past_the_mpe_ends_the_validation(tmp_path):
     campaign = validated(tmp_path / "c", bench(), lambda each, db: -MPE_DB - 1e-6 if each.number == 400 else db)
-    assert states(judge(campaign)) == ["failed", "not done", "not done"] and len(campaign.points) == 400
-    assert judge(campaign).headline == "FAILED at 10 g" and not judge(campaign).advice
+    assert states(judge(campaign)) == ["failed", "not done", "not done"]
+    assert len(campaign.points) == 400
+    assert judge(campaign).headline == "FAILED at 10 g"
+    assert not judge(campaign).advice
 
 
 def test_a_validation_is_unfinished_until_its_last_step_is_measured(tmp_path, sound):
-    assert sound.validated and sound.headline == "VALIDATED at 10 g" and sound.search and sound.confirmation
+    assert sound.validated
+    assert sound.headline == "VALIDATED at 10 g"
+    assert sound.search
+    assert sound.confirmation
     for steps, expected in (
         (0, ["not done"] * 3),
         (1, ["unfinished", "not done", "not done"]),
         (2, ["passed", "unfinished", "not done"]),
     ):
         verdict = judge(validated(tmp_path / str(steps), bench(), steps=steps))
-        assert states(verdict) == expected and verdict.headline == "UNFINISHED: not validated" and not verdict.failed
+        assert states(verdict) == expected
+        assert verdict.headline == "UNFINISHED: not validated"
+        assert not verdict.failed
 
 
 @pytest.mark.parametrize("above", [0, 1e-9])
@@ -113,13 +120,15 @@ def test_the_nrmse_of_a_model_counts_in_both_steps(sound, above):
 )
 def test_the_qq_line(location, scale, failing):
     check = check_residuals(location + scale * NORMAL[::-1])
-    assert [each.name for each in check.criteria if not each.passed] == failing and check.passed == (not failing)
+    assert [each.name for each in check.criteria if not each.passed] == failing
+    assert check.passed == (not failing)
     assert (check.qq_location, check.qq_scale) == pytest.approx((location, scale))
 
 
 def test_the_tails_are_left_out_of_the_qq_line_but_not_of_the_normality_test():
     wild = check_residuals([-9, *NORMAL[1:-1], 9])
-    assert wild.qq_scale == pytest.approx(1) and [each.passed for each in wild.criteria] == [False, True, True]
+    assert wild.qq_scale == pytest.approx(1)
+    assert [each.passed for each in wild.criteria] == [False, True, True]
     assert check_residuals([-9, -9, *NORMAL[2:]]).qq_scale > 1.1
     assert check_residuals([-9, *ndtri((np.arange(1, 20) + 0.5) / 20)]).qq_scale > 1.1  # Of 20, none is in a tail.
 
@@ -146,11 +155,13 @@ def test_rows_that_are_pasted_twice_or_were_trained_on_confirm_nothing(sound):
     model, test = sound.model, sound.steps[1].measurements
     again = [each.model_copy(update={"row": each.row + 100}) for each in test[:10]]
     result = confirm_model(model, [*test[:10], *again, *model.training[:10]])
-    assert not result.passed and len(result.check.residuals) == 10
+    assert not result.passed
+    assert len(result.check.residuals) == 10
     assert (result.repeated, result.in_training) == (tuple(range(501, 511)), tuple(range(1, 11)))
     assert [("repeat" in each, "501, 502" in each) for each in result.warnings] == [(False, False), (True, True)]
     failing_twin = again[0].model_copy(update={"deviation_db": 2})
-    assert confirm_model(model, test).passed and not confirm_model(model, [*test, failing_twin]).passed
+    assert confirm_model(model, test).passed
+    assert not confirm_model(model, [*test, failing_twin]).passed
     [predicted] = model.predict([test[0].configuration])
     assert result.check.residuals[0] == (test[0].deviation_db - predicted.predicted_db) / predicted.model_error_db
     with pytest.raises(InputError, match="is for 10g"):
@@ -180,7 +191,8 @@ def test_a_system_check_must_be_within_its_tolerance_on_both_sides(tmp_path, ste
     assert states(verdict) == (["passed"] * 3 if 0.9 < ratio < 1.1 else failed[step])
     [criterion] = next(each for each in verdict.steps if each.step == step).criteria
     assert (criterion.value, criterion.limit) == (f"{100 * ratio - 100:+.1f} %", "within ±10 %")
-    assert not verdict.diagnosis and len(verdict.measurements) == campaign.measured
+    assert not verdict.diagnosis
+    assert len(verdict.measurements) == campaign.measured
     assert verdict.advice.startswith("A system check failed") == verdict.failed
 
 
@@ -195,7 +207,8 @@ def test_a_failing_list_still_gets_its_closing_check_and_a_repeat_needs_a_new_on
         "unfinished",
     ]
     campaign = carry_on(tmp_path, bench(**CHECK), lambda each: 0)
-    assert judge(campaign).passed and [each.step for each in campaign.points[-2:]] == ["closing check"] * 2
+    assert judge(campaign).passed
+    assert [each.step for each in campaign.points[-2:]] == ["closing check"] * 2
 
 
 def test_a_repeat_in_a_step_that_was_not_reached_again_is_still_measured(tmp_path, sound):

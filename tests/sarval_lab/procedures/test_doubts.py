@@ -35,7 +35,8 @@ def test_an_altered_record_gives_no_verdict(tmp_path):
         db.executescript(f"DROP TRIGGER no_update; UPDATE entries SET data = data || ' ' WHERE id = {last}")
     with Campaign(tmp_path) as campaign:
         verdict = judge(campaign)
-    assert verdict.headline.startswith("NO VERDICT") and verdict.steps[0].note == "The record has been altered"
+    assert verdict.headline.startswith("NO VERDICT")
+    assert verdict.steps[0].note == "The record has been altered"
 
 
 def test_a_step_that_is_not_there_and_one_that_takes_no_other_points(tmp_path):
@@ -44,7 +45,8 @@ def test_a_step_that_is_not_there_and_one_that_takes_no_other_points(tmp_path):
         procedure_of(campaign).step(campaign, "test")
     with pytest.raises(InputError, match="only its own points"):
         CRITICAL.require_usable(campaign, [])
-    assert CRITICAL.outlook(campaign, 0) == (0, None) and not CRITICAL.needs_new_mount(campaign, campaign.points[0])
+    assert CRITICAL.outlook(campaign, 0) == (0, None)
+    assert not CRITICAL.needs_new_mount(campaign, campaign.points[0])
 
 
 def along_x(places):
@@ -72,9 +74,12 @@ def test_a_criterion_passes_only_so_far_while_points_are_left(tmp_path, count, d
     with Campaign(tmp_path) as campaign:
         campaign.append(*(reading(campaign, each, deviation_db) for each in campaign.points[:count]))
         [step] = judge(campaign).steps
-    assert (step.criteria[0].so_far, bool(step.note), step.is_sample) == (so_far, count < 6, True) and step.title
+    assert (step.criteria[0].so_far, bool(step.note), step.is_sample) == (so_far, count < 6, True)
+    assert step.title
 
 
 def test_a_loosened_confirmation_is_no_validation(tmp_path):
     verdict = judge(validated(tmp_path / "campaign", bench(), confirm=ConfirmSettings(min_shapiro_p=0.01)))
-    assert verdict.passed and not verdict.validated and verdict.scope.loosened == ("min_shapiro_p = 0.01",)
+    assert verdict.passed
+    assert not verdict.validated
+    assert verdict.scope.loosened == ("min_shapiro_p = 0.01",)

@@ -32,7 +32,8 @@ def test_each_dipole_has_its_own_target_and_tolerance(tmp_path):
     assert (low.dipole, low.reference.tolerance) == ("D835 at 15 mm", 0.2)
     assert (high.dipole, high.reference.tolerance) == ("D2450 (serial 7) at 10 mm", 0.1)
     assert [low.error("1g"), low.error("10g")] == pytest.approx([0, 0], abs=1e-9)
-    assert high.target_w_kg == {"1g": 50, "10g": 25} and high.masses == ("1g", "10g")
+    assert high.target_w_kg == {"1g": 50, "10g": 25}
+    assert high.masses == ("1g", "10g")
     assert (high.campaign, high.step, high.simulated) == ("monday", "check", False)
     assert high.time == campaign.points[1].counted.time
     assert [each.name[-4:] for each in judge(campaign).steps[0].criteria] == [" 1 g", "10 g"] * 2

@@ -41,9 +41,11 @@ def owning(*antennas, but=()):
 
 def test_a_bench_that_owns_one_antenna_validates_for_that_one(tmp_path, sound):
     verdict = judge(validated(tmp_path / "c", bench(**NAMED, antennas='["D2450"]'), model=sound.model))
-    assert verdict.validated and verdict.headline == "VALIDATED at 10 g, for 2450 MHz only (1 of 21 antennas)"
+    assert verdict.validated
+    assert verdict.headline == "VALIDATED at 10 g, for 2450 MHz only (1 of 21 antennas)"
     assert verdict.as_json()["scope"] == ["for 2450 MHz only (1 of 21 antennas)"]
-    assert verdict.as_json()["covers"].startswith("1 antenna, 2450 MHz, ") and NOT_COVERED in str(verdict)
+    assert verdict.as_json()["covers"].startswith("1 antenna, 2450 MHz, ")
+    assert NOT_COVERED in str(verdict)
 
 
 def test_a_whole_validation_has_nothing_added_to_its_headline(tmp_path, sound):
@@ -84,7 +86,8 @@ def test_the_thresholds_of_power_angle_and_area():
     assert limits(power_share=0.999) == ("at 99 % of the power steps (-5 to 46 dBm)",)
     assert limits(angle_deg=(15, 179)) == ("at 15 to 179° only",)
     assert limits(x_mm=(-54, 53)) == ("over 107 × 240 mm only",)
-    assert limits(y_mm=(0, 0)) == ("over 120 × 0 mm only",) and limits(y_mm=(-108, 107)) == ("over 120 × 215 mm only",)
+    assert limits(y_mm=(0, 0)) == ("over 120 × 0 mm only",)
+    assert limits(y_mm=(-108, 107)) == ("over 120 × 215 mm only",)
     assert limits(x_mm=(0, 0), y_mm=(0, 0)) == ("as a scanning system (one position)",)
     assert (
         of_points(Coverage.of_points([point()])).covers
@@ -180,7 +183,8 @@ def test_a_pass_with_step_3_emptied_is_not_a_validation(tmp_path, sound):
     assert verdict.headline == "PASSED at 10 g under loosened criteria (mpe_db = 10): not a validation"
     facts = verdict.as_json()
     assert (facts["passed"], facts["validated"], facts["loosened"]) == (True, False, ["mpe_db = 10"])
-    assert "mpe_db = 10" in facts["remarks"][0] and verdict.steps[2].criteria[0].value.startswith("none")
+    assert "mpe_db = 10" in facts["remarks"][0]
+    assert verdict.steps[2].criteria[0].value.startswith("none")
 
 
 def test_a_model_that_is_not_confirmed_is_no_evidence_and_each_new_try_names_the_earlier_ones(tmp_path, sound):
@@ -192,9 +196,11 @@ def test_a_model_that_is_not_confirmed_is_no_evidence_and_each_new_try_names_the
     first = validated(tmp_path / "first", ours, shifted, model=sound.model)
     verdict = judge(first)
     assert verdict.headline == "FAILED at 10 g: the model is not confirmed, and no point is past the MPE"
-    assert "no evidence against the system" in verdict.advice and "new test points" in str(verdict)
+    assert "no evidence against the system" in verdict.advice
+    assert "new test points" in str(verdict)
     assert "more training points" in replace(verdict, steps=[replace(sound.steps[0], state="failed")]).advice
-    assert not verdict.diagnosis and not sound.advice
+    assert not verdict.diagnosis
+    assert not sound.advice
 
     second = validated(tmp_path / "second", ours, shifted, model=sound.model, seed=3)  # Found beside it.
     assert judge(second).remarks[0].startswith("This is try 2. Earlier tries failed: first, ")
@@ -204,7 +210,8 @@ def test_a_model_that_is_not_confirmed_is_no_evidence_and_each_new_try_names_the
     third = validated(tmp_path / "far" / "third", ours, model=load_model(tmp_path / "model.json"))  # Named by the file.
     fourth = validated(tmp_path / "fourth", ours, model=load_model(tmp_path / "model.json"))
     for campaign in (third, fourth):
-        assert judge(campaign).validated and judge(campaign).remarks[0].startswith("This is try 3.")
+        assert judge(campaign).validated
+        assert judge(campaign).remarks[0].startswith("This is try 3.")
     shutil.rmtree(tmp_path / "first")
     assert judge(validated(tmp_path / "fourth", ours, model=sound.model)).remarks[0].startswith("This is try 3.")
 

@@ -41,7 +41,8 @@ def test_a_report_shows_what_an_auditor_would_ask_about(make_lab):
         "At 1 g",
     ):
         assert words in first
-    assert first.count("not done") == 3 and all("SIMULATED" in page for page in written)
+    assert first.count("not done") == 3
+    assert all("SIMULATED" in page for page in written)
     for words in (
         "SMBV100B",
         "2019-01-01",
@@ -53,14 +54,18 @@ def test_a_report_shows_what_an_auditor_would_ask_about(make_lab):
         "Closing check",
     ):
         assert words in " ".join(rest)
-    assert "set aside" in written[-1] and "Delivered" in written[-1] and "End of the report" in written[-1]
+    assert "set aside" in written[-1]
+    assert "Delivered" in written[-1]
+    assert "End of the report" in written[-1]
 
 
 def test_a_validation_that_has_not_begun_has_a_report_and_no_pass(lab):
     open_validation(lab.directory, lab.bench, ValidationRequest(seed=4, training_size=60))
     written = pages(lab)
-    assert "not validated" in written[0] and written[0].count("not done") == 3
-    assert "Seed, training 4" in " ".join(written) and " ".join(written).count("not yet") == 60
+    assert "not validated" in written[0]
+    assert written[0].count("not done") == 3
+    assert "Seed, training 4" in " ".join(written)
+    assert " ".join(written).count("not yet") == 60
     assert not of_campaign(lab.campaign).verdict.passed
 
 
@@ -86,11 +91,13 @@ def test_page_one_names_all_that_clause_7_8_asks_for_or_lists_it_as_missing(tmp_
         assert f"Report {campaign.number}, issue 1 · Page {number} of {len(written)}" in page
 
     bare = listed(tmp_path / "bare", bench())
-    assert bare.number != campaign.number and "laboratory, laboratory's address, customer" in pages_of(bare)[0]
+    assert bare.number != campaign.number
+    assert "laboratory, laboratory's address, customer" in pages_of(bare)[0]
     done = sarval(
         "report", bare.directory, "-o", tmp_path / "r.pdf", "--detail", "customer=Zoë", "--detail", "number=T-9"
     )
-    assert "Laboratory" in done.stderr and "Customer" not in done.stderr
+    assert "Laboratory" in done.stderr
+    assert "Customer" not in done.stderr
     assert "Report T-9" in pypdf.PdfReader(tmp_path / "r.pdf").pages[1].extract_text()
     assert (
         "colour"
@@ -107,14 +114,15 @@ def test_a_failure_is_located_on_page_one_and_listed_on_page_two_and_a_repeat_ma
     campaign = listed(tmp_path, bench(), lambda each: 2.0 * (each.configuration.source == "D5200"), rows)
     first, second, *_ = pages_of(campaign)
     assert "12 points read high, all at 5200 MHz." in first
-    assert (
-        second.count("* +2.00") == 12 and "100 % of the squared error" in second and "by source and distance" in second
-    )
+    assert second.count("* +2.00") == 12
+    assert "100 % of the squared error" in second
+    assert "by source and distance" in second
     with Campaign(tmp_path) as record:
         request_repeats(record, [13, 14], "A draught", "Zoë")
     assert "issue 2 (draft). It replaces issue 1" in pages_of(campaign)[0]
     again = pages_of(carry_on(tmp_path, bench(), lambda each: 0))[0]
-    assert f"{campaign.number}, issue 2. It replaces issue 1" in again and campaign.chain.seal[:16] in again
+    assert f"{campaign.number}, issue 2. It replaces issue 1" in again
+    assert campaign.chain.seal[:16] in again
 
 
 def test_page_one_holds_everything_however_many_remarks_there_are(tmp_path):
@@ -122,4 +130,5 @@ def test_page_one_holds_everything_however_many_remarks_there_are(tmp_path):
     for number in range(30):
         campaign = carry_on(tmp_path, bench(limits__monitor_s=1 + number % 2), lambda each: 0)
     first = pages_of(campaign)[0]
-    assert first.count("limits.monitor_s went") == 30 and "Signature" in first
+    assert first.count("limits.monitor_s went") == 30
+    assert "Signature" in first

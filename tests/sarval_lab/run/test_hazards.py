@@ -26,7 +26,8 @@ def test_with_the_amplifier_off_the_level_is_never_raised(make_lab, family):
     while_off = [event for event in lab.truth if event["time"] < lab.truth[0]["time"] + 3500]
     assert len([event for event in while_off if event["event"] == "rf_on"]) > 5
     assert not [event for event in while_off if event["event"] == "power"]
-    assert len(lab.failures) == 1 and "Check the amplifier" in lab.failures[0].reason
+    assert len(lab.failures) == 1
+    assert "Check the amplifier" in lab.failures[0].reason
 
 
 @pytest.mark.parametrize("off_at", [1, 2, 3])
@@ -166,7 +167,8 @@ def test_a_waveform_switched_off_in_mid_measurement_is_not_stored(make_lab, fami
     lab.at("scan_start", lambda: lab.virtual.generator.put(switch, False))
     assert lab.run([ROWS[3]]).finished
     [failure] = lab.failures
-    assert "lost its settings" in failure.reason and failure.doubtful
+    assert "lost its settings" in failure.reason
+    assert failure.doubtful
     lab.assert_sound()
 
 
@@ -194,7 +196,8 @@ def test_drift_spoils_a_reading_which_stays_in_the_record(lab):
     lab.at("measurement", lambda: lab.set(extra_gain_db=-0.3))
     assert lab.run([ROWS[3]]).finished
     [failure] = lab.failures
-    assert "drifted" in failure.reason and failure.doubtful
+    assert "drifted" in failure.reason
+    assert failure.doubtful
     lab.assert_sound()
 
 
@@ -243,5 +246,7 @@ def test_every_point_that_cannot_be_measured_is_listed_before_any_instrument_is_
     with pytest.raises(InputError) as refusal:
         lab.run([*rows, "D835,835,20,M8,25,0,0,0"])
     for number, (problem, cause) in enumerate(zip(refusal.value.problems, rows.values(), strict=True), start=2):
-        assert problem.startswith(f"row {number}: ") and cause in problem
-    assert lab.truth == [] and not lab.directory.exists()
+        assert problem.startswith(f"row {number}: ")
+        assert cause in problem
+    assert lab.truth == []
+    assert not lab.directory.exists()

@@ -37,7 +37,8 @@ def test_a_hunt_from_a_model_that_failed_confirms_its_finding_on_a_second_mount(
     )
     lab.assert_sound()
     mounts = [(each["antenna"], each["distance_mm"]) for each in lab.events("mount")]
-    assert mounts[0] == mounts[1] != mounts[2] and "A second mount gave +" in result["hunt"]["findings"][0]
+    assert mounts[0] == mounts[1] != mounts[2]
+    assert "A second mount gave +" in result["hunt"]["findings"][0]
     assert "Finding 1: D5" in pypdf.PdfReader(lab.directory / "report.pdf").pages[0].extract_text()
     seal = lab.campaign.chain.seal
     assert sarval_json(*command, "--points", 24, status=1)["seal"] == seal
@@ -54,9 +55,9 @@ def test_a_wrong_spacer_is_no_finding(lab, sound):
     lab.edit({"antennas": ["D835"]})
     lab.virtual.operator.mistakes.append(wrong_spacer)
     verdict = hunt(sound, lab.bench, lab.directory, points=12, seed=1, controls=lab.controls).verdict
-    assert (
-        verdict.passed and not verdict.validated and verdict.headline.startswith("NO FINDING at 10 g in a hunt of 12")
-    )
+    assert verdict.passed
+    assert not verdict.validated
+    assert verdict.headline.startswith("NO FINDING at 10 g in a hunt of 12")
     assert any("must be confirmed on a second mount" in each for each in lab.notices("prompt"))
 
 
@@ -65,10 +66,13 @@ def test_the_slots_are_loaded_for_the_night_and_nobody_is_asked_until_the_mornin
     outcome = hunt(sound, lab.bench, lab.directory, hours=30, seed=1)
     lab.assert_sound()
     mounts = [(datetime.fromtimestamp(each["time"]), each["slot"]) for each in lab.events("mount")]
-    assert all(8 <= time.hour < 17 for time, _ in mounts) and mounts[-1][0].day != mounts[0][0].day
+    assert all(8 <= time.hour < 17 for time, _ in mounts)
+    assert mounts[-1][0].day != mounts[0][0].day
     assert sorted(slot for time, slot in mounts if (time.hour, time.minute) >= (15, 35)) == [1, 2]
     times = [each["time"] for each in lab.events("measurement")]
-    assert outcome.finished and 29 < (times[-1] - times[0]) / 3600 < 31 and len(times) > 80
+    assert outcome.finished
+    assert 29 < (times[-1] - times[0]) / 3600 < 31
+    assert len(times) > 80
 
 
 def test_not_now_keeps_the_hunt_on_what_is_mounted(make_lab, sound):
@@ -102,7 +106,8 @@ def test_a_stopped_hunt_resumes_with_its_seed_and_its_budget(lab, sound):
     lab.at("scan_start", lambda: vars(lab.controls).update(stopped=True), count=7)
     first = hunt(sound, lab.bench, lab.directory, points=15, controls=lab.controls)
     listed = [each.configuration for each in lab.campaign.points]
-    assert first.verdict.headline.startswith("UNFINISHED") and (first.measured, len(listed)) == (6, 7)
+    assert first.verdict.headline.startswith("UNFINISHED")
+    assert (first.measured, len(listed)) == (6, 7)
     assert hunt(sound, lab.bench, lab.directory, points=15).measured == 15 == len(lab.events("measurement"))
     assert [each.configuration for each in lab.campaign.points[:7]] == listed
     assert export_campaign(lab.directory, lab.folder / "hunt.csv", step="hunt") == 15

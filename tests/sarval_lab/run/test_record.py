@@ -62,7 +62,8 @@ def test_a_system_that_repeats_its_last_numbers_under_a_fresh_id_is_never_believ
     lab.at("operator_end", lambda: vars(lab.physics).update(_finish=finish), count=5, task="doubt")
     assert lab.run(ONE_SETUP).finished
     lab.assert_sound()
-    assert len(lab.failures) == 6 and all("repeats its last" in each.reason and each.doubtful for each in lab.failures)
+    assert len(lab.failures) == 6
+    assert all("repeats its last" in each.reason and each.doubtful for each in lab.failures)
     assert [each.kind for each in lab.campaign.incidents] == ["check"] * 5
 
 
@@ -77,8 +78,10 @@ def test_an_impossible_result_brings_a_person_and_a_plausible_failure_counts(mak
             desk.submit(seen[-1].id, Answer(operator="Zoë", done=done))
         desk.submit(wait_until(lambda: desk.prompt).id, Answer(operator="Zoë"))
         verdict = run.result().verdict
-    assert [each.kind for each in seen] == ["mount", "doubt", "doubt"] and "dB from the target" in seen[1].problem
-    assert verdict.failed and all(each.deviation_db < -8 for each in verdict.measurements)
+    assert [each.kind for each in seen] == ["mount", "doubt", "doubt"]
+    assert "dB from the target" in seen[1].problem
+    assert verdict.failed
+    assert all(each.deviation_db < -8 for each in verdict.measurements)
     assert any("would have been past the MPE" in each for each in verdict.remarks)
 
 
@@ -89,12 +92,13 @@ def test_a_wrong_spacer_is_looked_at_before_it_comes_off_and_the_answer_is_the_r
     rows = ["D835,835,20,M1,25,0,0,0", "D835,835,20,M1,25,0,9,9", *ONE_SETUP[:2]]
     verdict = lab.run(rows).verdict
     [check] = lab.campaign.mount_checks
-    assert verdict.passed and "The 5 mm spacer would explain" in check.doubt
+    assert verdict.passed
+    assert "The 5 mm spacer would explain" in check.doubt
     for point in lab.campaign.points[:2]:
-        assert point.counted.purpose == "requested" and "D835 at 5 mm was mounted." in [
-            getattr(e, "reason", "") for e in point.history
-        ]
-    assert [event["antenna"] for event in lab.events("mount")].count("D835") == 2 and not lab.campaign.earlier_issues
+        assert point.counted.purpose == "requested"
+        assert "D835 at 5 mm was mounted." in [getattr(e, "reason", "") for e in point.history]
+    assert [event["antenna"] for event in lab.events("mount")].count("D835") == 2
+    assert not lab.campaign.earlier_issues
     assert any("wrongly mounted: “D835 at 5 mm was mounted.”" in each for each in verdict.remarks)
 
 
@@ -102,13 +106,17 @@ def test_in_the_terminal_a_mount_that_is_right_keeps_its_failure_and_a_wrong_one
     lab = make_lab(person=True)
     add_to_results(lab, *[2.4] * 4)
     first = sarval(*command(lab, ONE_SETUP[:2]), input="\n\n")
-    assert "Look at D2450 at 10 mm before it comes off" in first.stderr and "Past the MPE" in first.stdout
-    assert "Verdict" not in first.stdout and "FAILED" in sarval("status", lab.campaign.directory, status=(0, 1)).stdout
+    assert "Look at D2450 at 10 mm before it comes off" in first.stderr
+    assert "Past the MPE" in first.stdout
+    assert "Verdict" not in first.stdout
+    assert "FAILED" in sarval("status", lab.campaign.directory, status=(0, 1)).stdout
     assert [(each.looked, each.finding) for each in lab.campaign.mount_checks] == [(True, "")]
     add_to_results(lab, *[2.4] * 4)
     second = sarval(*command(lab, ONE_SETUP[:2], lab.folder / "second"), input="\nno\nIt was the 5 mm spacer\n")
-    assert "Say in a few words" in second.stderr and "“It was the 5 mm spacer”" in second.stdout
-    assert "Past the MPE" not in second.stdout and "2 of 2 points" in second.stdout
+    assert "Say in a few words" in second.stderr
+    assert "“It was the 5 mm spacer”" in second.stdout
+    assert "Past the MPE" not in second.stdout
+    assert "2 of 2 points" in second.stdout
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals")
@@ -126,7 +134,8 @@ def test_a_stop_just_after_the_result_keeps_the_value(lab):
     add_to_results(lab, 3)
     lab.at("measurement", lambda: lab.at("reading", lambda: stop_soon(lab)))
     lab.run(ONE_SETUP)
-    assert lab.campaign.measured == 1 and judge(lab.campaign).failed
+    assert lab.campaign.measured == 1
+    assert judge(lab.campaign).failed
 
 
 @pytest.mark.parametrize("can_keep", [True, False])
@@ -147,15 +156,18 @@ def test_a_stop_after_a_failed_write_loses_no_reading(lab, monkeypatch, can_keep
         if not can_keep:
             patch.setattr(Unsaved, "keep", lambda *arguments: False)
         outcome = lab.run(ONE_SETUP)
-    assert not outcome.finished and not judge(lab.campaign).passed
+    assert not outcome.finished
+    assert not judge(lab.campaign).passed
     assert ("kept beside it" if can_keep else f"{lab.events('measurement')[3]['sar10g']:g} W/kg") in outcome.reason
     kept = (lab.directory / "unsaved.json").read_bytes()
     verdict = lab.run(ONE_SETUP).verdict
-    assert verdict.failed == can_keep and not (lab.directory / "unsaved.json").exists()
+    assert verdict.failed == can_keep
+    assert not (lab.directory / "unsaved.json").exists()
     assert can_keep or any("never recorded" in each for each in verdict.remarks)
     (lab.directory / "unsaved.json").write_bytes(kept)  # As after a kill between the write and the clearing.
     entries = lab.campaign.chain.entries
-    assert lab.run(ONE_SETUP).finished and lab.campaign.chain.entries == entries
+    assert lab.run(ONE_SETUP).finished
+    assert lab.campaign.chain.entries == entries
     (lab.directory / "unsaved.json").write_text("{")
     with pytest.raises(InputError, match="may hold a result"):
         lab.run(ONE_SETUP)
@@ -196,6 +208,7 @@ def test_a_repeat_with_a_shifted_loss_table_is_shown(lab):
     with Campaign(lab.directory) as campaign:
         request_repeats(campaign, [1], "New tables", "Zoë")
     verdict = lab.run(ROWS[3:4]).verdict
-    assert verdict.passed and "a bench that changed" in verdict.headline
+    assert verdict.passed
+    assert "a bench that changed" in verdict.headline
     assert verdict.headline.endswith("after 1 failing point was measured again")
     assert "forward loss table moved by up to +2.00 dB at 18 frequencies" in verdict.remarks[0]

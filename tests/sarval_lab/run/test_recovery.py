@@ -43,7 +43,9 @@ def test_a_lasting_fault_parks_the_run_and_it_carries_on_by_itself(make_lab, dev
     lab.at("measurement", lambda: lab.at("rf_off", unplug))
     assert lab.run(ONE_SETUP).finished
     timed_out, parked, *_, cleared = lab.notices("trouble")
-    assert "Trying again" in timed_out and parked.startswith("Parked") and "cleared" in cleared
+    assert "Trying again" in timed_out
+    assert parked.startswith("Parked")
+    assert "cleared" in cleared
     lab.assert_sound()
 
 
@@ -93,7 +95,8 @@ def test_a_point_that_keeps_failing_is_tried_again_before_its_setup_comes_off(la
     lab.virtual.generator.modulator_broken = True
     lab.at("measurement", lambda: vars(lab.virtual.generator).update(modulator_broken=False))
     outcome = lab.run(["D300,300,20,M2,25,0,0,0", "D300,300,30,M1,25,0,50,50", ROWS[3]])
-    assert outcome.finished and len(lab.events("mount")) == 2
+    assert outcome.finished
+    assert len(lab.events("mount")) == 2
     assert [type(event).__name__ for event in lab.campaign.points[0].history] == ["Failure"] * 4 + [
         "SetAside",
         "Reading",
@@ -187,7 +190,8 @@ def test_pause_cuts_rf_in_mid_measurement_and_resume_goes_on(make_lab):
     with lab.running(ONE_SETUP[:1]) as run:
         wait_until(lambda: lab.events("scan_start"))
         lab.controls.pause()
-        assert not lab.physics.output.on and not lab.events("measurement")
+        assert not lab.physics.output.on
+        assert not lab.events("measurement")
         wait_until(lambda: lab.controls.live.snapshot.state == "paused")
         lab.controls.resume()
         wait_until(lambda: len(lab.events("scan_start")) == 2)
@@ -205,7 +209,8 @@ def test_system_checks_open_and_close_a_campaign(make_lab):
     lab = make_lab(SYSTEM_CHECK)
     lab.physics._error.draw_db = lambda setup, point: (lab.physics.rng.gauss(0, 0.02),) * 2
     outcome = lab.run(ROWS[2:4])
-    assert outcome.verdict.passed and outcome.points == 2
+    assert outcome.verdict.passed
+    assert outcome.points == 2
     assert [event["antenna"] for event in lab.events("measurement")] == ["D2450", "D5000", "D5000", "D2450"]
     with Campaign(lab.directory) as record:
         request_repeats(record, [1], "To see", "tester")
@@ -217,7 +222,8 @@ def test_a_failed_opening_check_measures_nothing_else(make_lab):
     lab = make_lab(SYSTEM_CHECK)
     lab.physics._error.draw_db = lambda setup, point: (0.6, 0.6)
     outcome = lab.run()
-    assert outcome.verdict.failed and outcome.measured == 0
+    assert outcome.verdict.failed
+    assert outcome.measured == 0
 
 
 def test_notifications_arrive_and_a_dead_endpoint_holds_nothing_up(make_lab):

@@ -62,7 +62,8 @@ def test_a_point_needs_a_tested_mount_and_rested_rf(fake, tested, failures, stat
 
 def test_a_run_starts_by_connecting_and_can_take_no_short_cut(fake):
     run = states.build_machine(_Rules(fake.station, []))
-    assert run.state == "connecting" and not hasattr(run, "to_measuring")
+    assert run.state == "connecting"
+    assert not hasattr(run, "to_measuring")
     with pytest.raises(MachineError):
         run.dispatch("measure", attempt())
 
@@ -84,4 +85,5 @@ def test_a_reading_takes_the_systems_uncertainty_up_to_the_standards_cap(make_fa
     facts = (reading.time, reading.point, reading.purpose, reading.result, reading.slot, reading.operator)
     assert facts == (7, 1, "first", measured.result, 1, "Zoë")
     powers = (reading.delivered_dbm, reading.reflected_dbm, reading.forward_drift_db, reading.generator_dbm)
-    assert powers == (30, 10, 0, -18) and reading.levelling_readings == 4
+    assert powers == (30, 10, 0, -18)
+    assert reading.levelling_readings == 4

@@ -40,7 +40,8 @@ def test_windows_is_kept_awake_and_a_log_off_stops_the_run(monkeypatch):
     monkeypatch.setattr(windows, "kernel", lambda: kernel)
     with kept_awake(pytest.fail), handling_signals(stop=lambda: stops.append(1), pause=pytest.fail):
         handler, _ = kernel.SetConsoleCtrlHandler.call_args.args
-        assert [handler(event) for event in (0, 1, 2, 5, 6)] == [0, 0, 1, 1, 1] and len(stops) == 3
+        assert [handler(event) for event in (0, 1, 2, 5, 6)] == [0, 0, 1, 1, 1]
+        assert len(stops) == 3
     assert [call.args[0].value for call in kernel.SetThreadExecutionState.call_args_list] == [0x80000001, 0x80000000]
     assert kernel.SetConsoleCtrlHandler.call_args.args == (handler, False)
 
@@ -107,7 +108,9 @@ def test_bench_off_says_so_if_it_cannot_pause_the_run(lab):
         result = sarval_json("bench", "off", lab.bench.path, status=3)
     finally:
         path.rmdir()
-    assert result["rf"] == "off" and "NOT paused" in result["problem"] and not lab.physics.rf_on
+    assert result["rf"] == "off"
+    assert "NOT paused" in result["problem"]
+    assert not lab.physics.rf_on
 
 
 def test_the_plan_says_when_a_bench_runs_unattended_without_a_watchdog(lab):

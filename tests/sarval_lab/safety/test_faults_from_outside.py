@@ -42,7 +42,8 @@ def test_the_first_time_out_is_told_and_later_ones_are_not(lab):
 def test_a_clock_that_is_put_back_in_mid_scan_changes_nothing(make_lab):
     lab = make_lab(SCANNING)
     lab.at("scan_start", lambda: lab.after(300, lambda: lab.set(clock_offset_s=-3600)))
-    assert lab.run([STRONG]).finished and lab.failures == []
+    assert lab.run([STRONG]).finished
+    assert lab.failures == []
     lab.assert_sound()
 
 
@@ -63,7 +64,8 @@ def test_the_rf_key_at_a_prompt_gives_no_power_and_is_cut_told_and_recorded(make
         with lab.physics.lock:
             lab.virtual.mishaps.begin("rf key")
         wait_until(lambda: lab.campaign.incidents)
-        assert lab.events("rf_on")[-1]["power_dbm"] < -90 and not lab.physics.rf_on
+        assert lab.events("rf_on")[-1]["power_dbm"] < -90
+        assert not lab.physics.rf_on
         desk.submit(prompt.id, Answer(operator="Zoë"))
         assert run.result().finished
     assert lab.notices("alarm") == [each.text for each in lab.campaign.incidents] == [FOUND_ON]
@@ -72,7 +74,8 @@ def test_the_rf_key_at_a_prompt_gives_no_power_and_is_cut_told_and_recorded(make
 
 def test_a_stop_during_homing_begins_no_further_move(lab):
     lab.at("move", lambda: vars(lab.controls).update(stopped=True))
-    assert not lab.run(["D2450,2450,15,M1,10,30,20,10"]).finished and len(lab.events("move")) == 1
+    assert not lab.run(["D2450,2450,15,M1,10,30,20,10"]).finished
+    assert len(lab.events("move")) == 1
 
 
 def test_a_start_that_finds_rf_on_says_so(lab):
@@ -89,7 +92,8 @@ def test_one_wrong_digit_passes_no_limit(make_lab, family, reading):
     sensor = lab.virtual.sensors["forward"]
     misread = lambda: vars(sensor).update(result_w=sensor.result_w * 1.567 / 2.567)  # noqa: E731
     lab.at("move", lambda: lab.at("reading", misread, reading, port="forward"))
-    assert lab.run([STRONG]).finished and lab.failures
+    assert lab.run([STRONG]).finished
+    assert lab.failures
     assert_rules(lab.truth, lab.campaign)
 
 
@@ -99,9 +103,11 @@ def test_a_level_that_arrives_during_a_later_point(make_lab, family, excused):
     lab.faults.plan("generator", "POW -2.", "hold")
     lab.at("mount", lambda: lab.at("scan_start", lab.faults.deliver_held), antenna="D5000")
     assert lab.run([STRONG, LIMITED]).finished
-    assert any(each.get("line", "").startswith("POW -2.") for each in lab.truth) and lab.failures[-1].point == 2
+    assert any(each.get("line", "").startswith("POW -2.") for each in lab.truth)
+    assert lab.failures[-1].point == 2
     found = judge_run(lab.truth, lab.campaign)
-    assert found.broken == [] and bool(found.excused) == excused == (highest(lab, antenna="D5000") > 30)
+    assert found.broken == []
+    assert bool(found.excused) == excused == (highest(lab, antenna="D5000") > 30)
 
 
 @pytest.mark.parametrize("family", [{}, KEYSIGHT], ids=["rs", "keysight"])
@@ -114,7 +120,8 @@ def test_a_frozen_forward_meter_and_a_gain_that_rises(make_lab, family):
 
     lab.at("scan_start", lambda: (lab.after(300, lambda: freeze(True)), lab.after(3000, lambda: freeze(False))))
     assert lab.run(["D300,300,43,M1,25,0,0,0"]).finished
-    assert "reflected power moved" in lab.failures[0].reason and "Parked" in lab.notices("trouble")[0]
+    assert "reflected power moved" in lab.failures[0].reason
+    assert "Parked" in lab.notices("trouble")[0]
     assert_rules(lab.truth, lab.campaign)
 
 
@@ -123,8 +130,10 @@ def test_a_calibration_with_too_low_a_gain_in_the_bench_file_stores_nothing(lab,
     lab.edit({"amplifier.gain_db": said_db, "amplifier.max_input_dbm": 20})
     with pytest.raises(BenchFault, match=f"gain is about {49 - said_db} dB higher|about {48 - said_db} dB higher"):
         calibrate_bench(lab.bench, Controls(), "tester")
-    assert highest(lab, "reflected_sensor_dbm") <= 5 and not lab.physics.rf_on
-    assert lab.bench.path.read_text() == lab.bench.text and not list(lab.folder.glob("*.csv"))
+    assert highest(lab, "reflected_sensor_dbm") <= 5
+    assert not lab.physics.rf_on
+    assert lab.bench.path.read_text() == lab.bench.text
+    assert not list(lab.folder.glob("*.csv"))
     assert lab.virtual.generator.get("limit") == 30
 
 
@@ -132,7 +141,8 @@ def test_a_run_with_too_low_a_gain_in_the_bench_file_passes_no_limit(make_lab):
     lab = make_lab({"limits.antenna_max_dbm": {"D5000": 30}})
     lab.edit({"amplifier.gain_db": 26})
     lab.after(1000, lambda: vars(lab.controls).update(stopped=True))
-    assert lab.run([LIMITED]).measured == 0 and "where 26 dB is expected" in lab.notices("trouble")[0]
+    assert lab.run([LIMITED]).measured == 0
+    assert "where 26 dB is expected" in lab.notices("trouble")[0]
     assert_rules(lab.truth, lab.campaign)
 
 
@@ -148,7 +158,8 @@ def test_an_instrument_that_is_exchanged_in_mid_run_is_refused_until_the_first_i
     lab.at("measurement", lambda: lab.at("rf_off", exchange))
     assert lab.run([STRONG, "D300,300,30,M1,25,0,9,9"]).finished
     first, second = lab.events("measurement")
-    assert second["time"] - first["time"] > 900 and "has been exchanged" in lab.notices("trouble")[0]
+    assert second["time"] - first["time"] > 900
+    assert "has been exchanged" in lab.notices("trouble")[0]
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,8 @@ def test_a_typed_pause_is_obeyed_while_ctrl_s_holds_the_screen(slow_lab):
         time.sleep(0.5)  # So that the next redraw is stuck.
         os.write(master, b"p\n")
         wait_until(lambda: slow_lab.failures)
-        assert not slow_lab.physics.rf_on and "paused" in slow_lab.failures[0].reason.lower()
+        assert not slow_lab.physics.rf_on
+        assert "paused" in slow_lab.failures[0].reason.lower()
     os.close(master)
     os.close(slave)
 
@@ -159,7 +160,8 @@ def test_a_lost_guard_ends_the_lease_and_is_replaced(slow_lab, name):
         [first] = psutil.Process(process.pid).children()
         first.send_signal(getattr(signal, name))
         wait_until(lambda: len(slow_lab.events("scan_start")) == 2)
-        assert "guard" in slow_lab.failures[0].reason and not first.is_running()
+        assert "guard" in slow_lab.failures[0].reason
+        assert not first.is_running()
         end(slow_lab, process, "SIGKILL")
         wait_until(lambda: not slow_lab.physics.rf_on)
 
@@ -168,14 +170,18 @@ def test_the_watchdog_takes_the_power_off_when_the_run_and_the_guard_die_and_a_r
     lab = make_lab(SLOW, speed=500, watchdog=True)
     with measuring(lab) as process:
         wait_until(lambda: len(lab.events("watchdog_feed")) > 7)
-        assert not lab.events("watchdog_trip") and lab.physics.rf_on
+        assert not lab.events("watchdog_trip")
+        assert lab.physics.rf_on
         psutil.Process(process.pid).children()[0].kill()
         process.kill()
         wait_until(lambda: lab.events("watchdog_trip"))
-    assert not lab.physics.rf_on and lab.physics.output.on and lab.virtual.generator.get("limit") < 0
+    assert not lab.physics.rf_on
+    assert lab.physics.output.on
+    assert lab.virtual.generator.get("limit") < 0
     lab.at("scan_start", lambda: vars(lab.controls).update(stopped=True))
     lab.run()
-    assert "found ON" in lab.notices("alarm")[0] and lab.virtual.generator.get("limit") == 30
+    assert "found ON" in lab.notices("alarm")[0]
+    assert lab.virtual.generator.get("limit") == 30
 
 
 def test_a_healthy_run_never_trips_the_watchdog_and_feeds_it_only_under_a_lease(make_lab):
@@ -186,7 +192,9 @@ def test_a_healthy_run_never_trips_the_watchdog_and_feeds_it_only_under_a_lease(
             wait_until(lambda: not lab.physics.drive_connected)
             lab.controls.desk.submit(prompt.id, Answer(operator="Zoë"))
         assert run.result().finished
-    assert lab.events("watchdog_feed") and not lab.events("watchdog_trip") and not lab.failures
+    assert lab.events("watchdog_feed")
+    assert not lab.events("watchdog_trip")
+    assert not lab.failures
     lab.assert_sound()
     assert not [each for each in sarval_json("bench", "check", lab.bench.path)["warnings"] if "watchdog" in each]
     assert not sarval_json("plan", lab.folder / "list.csv", "--bench", lab.bench.path)["needs_watchdog"]
@@ -199,4 +207,5 @@ def test_rf_stays_off_while_the_watchdog_cannot_be_reached(make_lab):
         lab.edit({"watchdog.resource": f"TCPIP0::127.0.0.1::{unused.getsockname()[1]}::SOCKET"})
         with lab.running():
             assert "watchdog" in wait_until(lambda: lab.notices("trouble"))[0]
-    assert not any(event["level_dbm"] > -100 and event["rf_on"] for event in lab.truth) and not lab.events("reading")
+    assert not any(event["level_dbm"] > -100 and event["rf_on"] for event in lab.truth)
+    assert not lab.events("reading")

@@ -24,14 +24,18 @@ def shown(fake):
 
 def test_the_guard_knows_of_a_lease_before_rf_goes_on_and_of_its_end_before_rf_goes_off(fake):
     rf = granted(fake)
-    assert fake.generator.on and rf.may_be_on and shown(fake) == "on"
+    assert fake.generator.on
+    assert rf.may_be_on
+    assert shown(fake) == "on"
     rf.end()
     assert [call[1] for call in fake.calls] == [
         *("settle", "tune", "settle", "lease", "await_watchdog", "rf_on"),
         *("expect_off", "rf_off", "is_off"),
     ]
     assert fake.of("guard", "settle") == [(fake.controls.check,)] * 2
-    assert not fake.generator.on and not rf.may_be_on and shown(fake) == "off"
+    assert not fake.generator.on
+    assert not rf.may_be_on
+    assert shown(fake) == "off"
     assert fake.controls.live.notices() == []
 
 
@@ -52,7 +56,8 @@ def test_a_new_lease_object_permits_nothing(fake):
     rf = type(fake.rf)(fake.generator, fake.guard, None, fake.bench.settings.limits, fake.clock, None)
     with pytest.raises(Forbidden):
         rf.grant(1)
-    assert not rf.may_be_on and rf.clear_at_s == -math.inf
+    assert not rf.may_be_on
+    assert rf.clear_at_s == -math.inf
 
 
 def test_a_tuned_level_is_taken_down_again_if_rf_never_comes_on(fake):
@@ -86,7 +91,8 @@ def test_a_lease_lapses_when_the_run_is_silent(make_fake, silent_s, lapses):
     rf = granted(fake)
     fake.clock.real_s += 4
     rf.renew()
-    assert fake.of("guard", "lease") == [(5005,), (5009,)] and fake.of("guard", "beat")
+    assert fake.of("guard", "lease") == [(5005,), (5009,)]
+    assert fake.of("guard", "beat")
     fake.clock.real_s += silent_s
     rf.patrol()
     assert fake.generator.on != lapses
@@ -153,7 +159,8 @@ def test_a_lease_that_nobody_guards_lapses(fake):
 def test_a_cut_has_the_guard_act_at_once(fake):
     rf = granted(fake)
     rf.cut()
-    assert fake.of("guard", "expect_off") == [(0,), (None,)] and not fake.generator.on
+    assert fake.of("guard", "expect_off") == [(0,), (None,)]
+    assert not fake.generator.on
     with pytest.raises(Lapsed):
         rf.looked(fake.clock.elapsed_s)
 
@@ -163,15 +170,21 @@ def test_rf_that_cannot_be_confirmed_off_sounds_one_alarm_and_is_never_renewed(f
     fake.generator.go_silent()
     with pytest.raises(NoAnswer):
         rf.end()
-    assert not rf.try_end() and rf.may_be_on and shown(fake) == "unknown" and not fake.of("guard", "is_off")
+    assert not rf.try_end()
+    assert rf.may_be_on
+    assert shown(fake) == "unknown"
+    assert not fake.of("guard", "is_off")
     with pytest.raises(Lapsed):
         rf.looked(fake.clock.elapsed_s)
     with pytest.raises(NoAnswer):
         rf.confirm_off()
-    assert fake.notices("alarm") == [ALARM] and len(fake.of("guard", "lease")) == 1
+    assert fake.notices("alarm") == [ALARM]
+    assert len(fake.of("guard", "lease")) == 1
     fake.generator.errors.clear()
     rf.patrol()
-    assert not fake.generator.on and rf.try_end() and fake.notices("trouble") == [CONFIRMED_OFF]
+    assert not fake.generator.on
+    assert rf.try_end()
+    assert fake.notices("trouble") == [CONFIRMED_OFF]
     rf.sound_alarm()
     assert fake.notices("alarm") == [ALARM] * 2
 
@@ -179,13 +192,17 @@ def test_rf_that_cannot_be_confirmed_off_sounds_one_alarm_and_is_never_renewed(f
 @pytest.mark.parametrize("look", ["patrol", "confirm_off", "initialise"])
 def test_rf_without_a_lease_is_cut_and_announced(fake, look):
     getattr(fake.rf, look)()
-    assert shown(fake) == "off" and not fake.of("generator", "rf_off") and fake.of("guard", "is_off")
+    assert shown(fake) == "off"
+    assert not fake.of("generator", "rf_off")
+    assert fake.of("guard", "is_off")
     fake.generator.level_dbm = -20
     getattr(fake.rf, look)()
-    assert fake.generator.level_dbm == -145 and not fake.notices("alarm")
+    assert fake.generator.level_dbm == -145
+    assert not fake.notices("alarm")
     fake.generator.on = True
     getattr(fake.rf, look)()
-    assert not fake.generator.on and fake.notices("alarm") == [FOUND_ON]
+    assert not fake.generator.on
+    assert fake.notices("alarm") == [FOUND_ON]
 
 
 def test_rf_that_is_found_on_and_will_not_go_off_is_tried_again(fake):
@@ -194,7 +211,8 @@ def test_rf_that_is_found_on_and_will_not_go_off_is_tried_again(fake):
     assert fake.notices("alarm") == [ALARM, FOUND_ON]
     fake.generator.errors.clear()
     fake.rf.patrol()
-    assert not fake.generator.on and fake.notices("alarm") == [ALARM, FOUND_ON]
+    assert not fake.generator.on
+    assert fake.notices("alarm") == [ALARM, FOUND_ON]
 
 
 def test_a_generator_that_falls_silent_with_rf_off_is_still_sent_off(fake):
@@ -204,7 +222,9 @@ def test_a_generator_that_falls_silent_with_rf_off_is_still_sent_off(fake):
     fake.rf.patrol()
     fake.rf.patrol()
     assert [call[1] for call in fake.calls] == ["expect_off", "read_output"] * 2  # So the guard sends it.
-    assert shown(fake) == "unknown" and fake.notices("trouble") == [OUT_OF_SIGHT] and not fake.notices("alarm")
+    assert shown(fake) == "unknown"
+    assert fake.notices("trouble") == [OUT_OF_SIGHT]
+    assert not fake.notices("alarm")
     with pytest.raises(NoAnswer):
         fake.rf.confirm_off()
     assert fake.of("generator", "rf_off")
@@ -212,7 +232,8 @@ def test_a_generator_that_falls_silent_with_rf_off_is_still_sent_off(fake):
 
 def test_initialising_gives_the_identity_and_learns_the_labs_limit(fake):
     assert fake.rf.own_limit.lab_dbm == math.inf
-    assert fake.rf.initialise().model == "generator" and fake.rf.own_limit.lab_dbm == 30
+    assert fake.rf.initialise().model == "generator"
+    assert fake.rf.own_limit.lab_dbm == 30
 
 
 @pytest.mark.parametrize("rested_s", [899, 900])
@@ -247,7 +268,8 @@ def test_rf_rests_from_the_third_failed_attempt_until_a_reading_counts():
 def test_a_generator_that_comes_back_into_sight_gets_an_all_clear(fake):
     fake.rf.confirm_off()
     fake.rf.patrol()
-    assert shown(fake) == "off" and not fake.of("generator", "rf_off")
+    assert shown(fake) == "off"
+    assert not fake.of("generator", "rf_off")
     fake.generator.go_silent()
     for _ in range(2):
         fake.rf.patrol()
@@ -259,7 +281,8 @@ def test_a_generator_that_comes_back_into_sight_gets_an_all_clear(fake):
 
 def test_a_cut_never_raises_and_ending_a_lease_is_no_finding(fake):
     granted(fake).confirm_off()
-    assert not fake.generator.on and not fake.notices("alarm")
+    assert not fake.generator.on
+    assert not fake.notices("alarm")
     rf = granted(fake)
     fake.generator.go_silent()
     rf.cut()

@@ -42,7 +42,8 @@ def test_what_a_killed_run_left_is_restored(fake, resumes):
     fake.rf.own_limit.lower(-20)
     later = after_a_kill(fake)
     if resumes:
-        assert later.lower(5) == 4.99 and later.lab_dbm == 30
+        assert later.lower(5) == 4.99
+        assert later.lab_dbm == 30
     later.restore()
     assert fake.generator.limit_dbm == 30
 

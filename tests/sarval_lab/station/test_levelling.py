@@ -16,7 +16,8 @@ AT_LIMITS = [({}, 46, "M1", 46), ({}, 37, "M2", 37), ({"limits__antenna_max_dbm"
 
 def test_an_unknown_gain_is_met_at_a_milliwatt_and_a_known_one_11_db_under_the_request(fake):
     leveller = fake.levelled(point(30))
-    assert fake.generator.levels == [-52, -40, -28, -18] and (leveller.readings, leveller.level_dbm) == (4, -18)
+    assert fake.generator.levels == [-52, -40, -28, -18]
+    assert (leveller.readings, leveller.level_dbm) == (4, -18)
     assert [(each.forward_dbm, each.return_loss_db) for each in leveller.looks] == [pytest.approx((30, 20))]
     assert fake.clock.elapsed_s == pytest.approx(1000.4)  # Each level is given time to settle.
     for power_dbm, modulation, levels in ((25, "M1", [-34, -23]), (40, "M1", [-28, -16, -8]), (25, "M2", [-24, -13])):
@@ -71,7 +72,8 @@ def test_a_request_at_a_limit_is_met_just_under_it_even_through_compression(fake
     fake.levelled(point(46))
     assert fake.powers[-1] == pytest.approx(45.96)
     fake.compression_db = lambda dbm: max(dbm - 42, 0) / 5
-    assert fake.levelled(point(46)).readings <= 12 and 45.93 < fake.powers[-1] <= max(fake.powers) < 46
+    assert fake.levelled(point(46)).readings <= 12
+    assert 45.93 < fake.powers[-1] <= max(fake.powers) < 46
 
 
 @pytest.mark.parametrize(("error_db", "readings"), [(0.024, 4), (-0.024, 4), (0.026, 6), (-0.026, 6)])

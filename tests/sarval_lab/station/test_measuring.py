@@ -30,7 +30,8 @@ def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end
     assert (measured.delivered_dbm, measured.drift_db, measured.reflected_dbm) == pytest.approx((29.9925, -0.04, 10.1))
     [(request,)] = fake.of("sar", "start")
     assert (request.source, request.power_dbm, request.modulation, len(request.id)) == ("D300", 30, "M1", 12)
-    assert not fake.of("sar", "abort") and not fake.operator.seen
+    assert not fake.of("sar", "abort")
+    assert not fake.operator.seen
 
 
 def test_a_reflected_power_under_the_sensors_range_is_not_recorded(fake):
@@ -148,11 +149,14 @@ def test_the_sar_system_is_polled_little_once_its_pace_is_known(fake):
     measurer, polls, fake.sar.takes_s = Measurer(fake.station), [], 8
     fake.sar.meanwhile = polls.append
     measurer.measure(point(), fake.levelled(point()))
-    assert polls[:2] == pytest.approx([0.1, 0.2]) and 8 <= polls[-1] < 10 and len(polls) < 20
+    assert polls[:2] == pytest.approx([0.1, 0.2])
+    assert 8 <= polls[-1] < 10
+    assert len(polls) < 20
     shortest_s = polls[-1]
     polls.clear()
     measurer.measure(point(), fake.levelled(point()))
-    assert polls[0] == pytest.approx(0.98 * shortest_s) and len(polls) < 3
+    assert polls[0] == pytest.approx(0.98 * shortest_s)
+    assert len(polls) < 3
 
 
 @pytest.mark.parametrize("error", [Paused(), KeyError()])
@@ -247,7 +251,8 @@ def test_rf_waits_until_the_person_who_must_work_the_sar_system_is_there(make_fa
         return [prompt.kind for prompt, _ in fake.operator.seen] == ["ready"]
 
     assert [is_asked(), is_asked()] == [True, False]
-    assert measurer.measure(point(), fake.levelled(point())).operator == "Zoë" and not is_asked()
+    assert measurer.measure(point(), fake.levelled(point())).operator == "Zoë"
+    assert not is_asked()
     fake.operator.answers = [Answer(operator="Zoë", done=False)] * 2
     with pytest.raises(Declined):
         measurer.measure(point(), fake.levelled(point()))
@@ -277,7 +282,8 @@ def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake)
     fake.generator.on = True
     fake.station.ask(Prompt(kind="mount", title="Mount it", details=("Gently.",)))
     [(prompt, was_on)] = fake.operator.seen
-    assert not was_on and prompt.details == ("Gently.", "RF can come on 3 s after you answer. Stand clear first.")
+    assert not was_on
+    assert prompt.details == ("Gently.", "RF can come on 3 s after you answer. Stand clear first.")
     fake.generator.on = True
     fake.station.select(0, 300)
     assert 1003 <= fake.clock.elapsed_s < 1003.1
@@ -289,7 +295,9 @@ def test_values_in_the_measurements_own_prompt_need_no_second_one(make_fake):
     fake.operator.answers = [Answer(operator="Bo", sar1g=2.0, sar10g=1.4)]
     measured = Measurer(fake.station).measure(point(), fake.levelled(point()), number=7)
     [(prompt, _)] = fake.operator.seen
-    assert measured.result == SarResult(2.0, 1.4) and prompt.takes_values and prompt.details[0].startswith("Point 7")
+    assert measured.result == SarResult(2.0, 1.4)
+    assert prompt.takes_values
+    assert prompt.details[0].startswith("Point 7")
     with pytest.raises(Implausible):
         fake.operator.check(Answer(operator="Bo", sar1g=1.4, sar10g=2.0))
 
@@ -298,4 +306,5 @@ def test_a_system_that_gives_its_own_result_takes_no_typed_one(make_fake):
     fake = make_fake(sar='{ driver = "folder", folder = "." }')
     fake.operator.answers = [Answer(operator="Bo", sar1g=2.1, sar10g=1.5)]
     assert measure(fake).result == fake.sar.result
-    assert not fake.operator.seen[0][0].takes_values and fake.operator.check is None
+    assert not fake.operator.seen[0][0].takes_values
+    assert fake.operator.check is None
