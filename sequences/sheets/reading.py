@@ -48,6 +48,9 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)
     numbers: dict[tuple[str, str, str], float] = field(default_factory=dict, repr=False, compare=False)
 
+    def has_any(self, *names: str) -> bool:
+        return any(name in self.columns for name in names)
+
     def require(self, names: Iterable[str]) -> None:
         if missing := [name for name in names if name not in self.columns]:
             found = ", ".join(cell for cell in self.header if cell)
@@ -57,7 +60,9 @@ class Sheet:
             )
 
     def remark(self, text: str) -> None:
-        self.remarks.append(f"{Path(self.name).name}: {text}")
+        remark = f"{Path(self.name).name}: {text}"
+        if remark not in self.remarks:  # The results of both masses may call for the same one.
+            self.remarks.append(remark)
 
     def require_no_other_units(self, texts: Sequence[SheetRow]) -> None:
         # With an antenna, the catalogue shows whether these are in the right unit.

@@ -1,9 +1,10 @@
 """Users' lists of configurations and measurements. Every command and the upload read them here."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import MASSES, SITE_COLUMNS, Configuration, Mass, the_other
@@ -14,17 +15,32 @@ from sequences.sheets.columns import Choices
 from sequences.sheets.reading import Sheet, read_sheet
 from sequences.tables import meanings, results
 from sequences.tables.points import configuration_in
+from sequences.words import counted
 
 _RESULT_COLUMNS = [f"{quantity}{mass}" for quantity in ("sar", "sard", "u", "mpe") for mass in MASSES]
 KNOWN = [*SITE_COLUMNS, *_RESULT_COLUMNS, "deliveredpower", "simulated"]
 
 
+class BadRow(NamedTuple):
+    """A row that cannot be used, with its configuration if that could be read all the same."""
+
+    configuration: Configuration | None
+    problems: list[str]
+
+
 @dataclass(frozen=True)
 class Table:
-    """A file's configurations, one for each row of `sheet`."""
+    """A file's configurations, one for each row of `sheet`.
+
+    Only `read_result_table` gives a table that has faults, which `results_in` then raises.
+    `bad_rows` holds the rows that `configurations` leaves out, by their index in `sheet.rows`.
+    `unclear_power` says why the powers cannot be trusted.
+    """
 
     sheet: Sheet
     configurations: list[Configuration]
+    bad_rows: dict[int, BadRow] = field(default_factory=dict)
+    unclear_power: str = ""
 
     @property
     def row_numbers(self) -> list[int]:
@@ -35,7 +51,7 @@ class Table:
         return self.sheet.remarks
 
     def has_results(self, mass: Mass) -> bool:
-        return bool({f"sar{mass}", f"sard{mass}"} & self.sheet.columns.keys())
+        return self.sheet.has_any(f"sar{mass}", f"sard{mass}")
 
 
 @dataclass(frozen=True)
@@ -51,9 +67,82 @@ def read_table(
     path: str | Path, catalogue: Catalogue | None = None, *, name: str | None = None, choices: Choices | None = None
 ) -> Table:
     """Reads a list of configurations. Messages call the file `name`, or by its path."""
+    table = read_result_table(path, catalogue, name=name, choices=choices)
+    if table.bad_rows or table.unclear_power:
+        readers = [reader for reader, _ in _rows_of(table)]
+        _raise_problems(table.sheet, readers, table.unclear_power)
+    return table
+
+
+def read_result_table(
+    path: str | Path, catalogue: Catalogue | None = None, *, name: str | None = None, choices: Choices | None = None
+) -> Table:
+    """Parses a file for `results_in`, which names its bad configurations and its bad results in one message."""
     catalogue = catalogue or load_catalogue()
-    sheet, readers = _open(Path(path), catalogue, name, choices)
-    return _table(sheet, readers, [configuration_in(reader, catalogue) for reader in readers], catalogue)
+    sheet = read_sheet(Path(path), KNOWN, name, choices)
+    _require_columns(sheet)
+    sheet.drop_other_rows(("frequency", "power", "distance"), catalogue.named)
+    meanings.require_axes(sheet)
+
+    configurations = []
+    bad_rows = {}
+    for index, row in enumerate(sheet.rows):
+        reader = RowReader(sheet, row, whole_mhz=True)
+        configuration = configuration_in(reader, catalogue)
+        if configuration is None or reader.problems:
+            bad_rows[index] = BadRow(configuration, reader.problems)
+        else:
+            configurations.append(configuration)
+    if not bad_rows:
+        meanings.remark_on_list(sheet, configurations, catalogue)
+    return Table(sheet, configurations, bad_rows, meanings.unclear_power(sheet))
+
+
+def results_in(
+    table: Table,
+    mass: Mass,
+    uncertainty: float | None,
+    catalogue: Catalogue,
+    *,
+    partial: bool = False,
+    any_order: bool = False,
+    remarks_on_own_uncertainty: bool = True,
+) -> Results:
+    """Takes the results of one mass from a table, and adds to that table's remarks.
+
+    With `partial`, a row without a result is no error. With `any_order`, nor is 10 g above 1 g.
+    Without `remarks_on_own_uncertainty`, a row's own uncertainty goes before the given one in silence.
+    """
+    sheet = table.sheet
+    _require_sound_request(mass, uncertainty)
+    _require_results(sheet, mass, uncertainty)
+    checks_order = not any_order and {"sar1g", "sar10g"} <= sheet.columns.keys()
+
+    readers = []
+    read = []
+    unmeasured = []
+    for reader, configuration in _rows_of(table):
+        readers.append(reader)
+        if not results.is_measured(reader, mass):
+            unmeasured.append(reader.row.number)
+            if not partial:
+                reader.problems.append(f"sar{mass} is empty. `verify --partial` judges the other rows")
+            continue
+        if checks_order:
+            results.require_right_way_round(reader)
+        measurement = results.measurement_in(reader, configuration, catalogue, mass, uncertainty)
+        if measurement is not None:
+            read.append((reader, measurement))
+    _raise_problems(sheet, readers, table.unclear_power)
+
+    measurements = [measurement for _, measurement in read]
+    results.remark_on_results(sheet, read, mass)
+    if uncertainty is not None and remarks_on_own_uncertainty:
+        results.remark_on_own_uncertainty(sheet, measurements, uncertainty)
+    doubt = results.wrong_scale(measurements)
+    if doubt:
+        sheet.remark(doubt)
+    return Results(table, measurements, unmeasured)
 
 
 def read_results(
@@ -67,29 +156,10 @@ def read_results(
     partial: bool = False,
     any_order: bool = False,
 ) -> Results:
-    """With `partial`, a row without a result is no error. With `any_order`, nor is 10 g above 1 g."""
-    if mass not in MASSES:
-        raise InputError(f"The mass is 1g or 10g, not {mass}.")
-    if uncertainty is not None and (problem := uncertainty_problem(uncertainty)):
-        raise InputError(f"The uncertainty {problem}.")
-    sheet, readers = _open(path, catalogue, name, choices)
-    require_results(sheet, mass, uncertainty)
-    configurations = [configuration_in(reader, catalogue) for reader in readers]
-    read, unmeasured, has_both = [], [], {"sar1g", "sar10g"} <= sheet.columns.keys()
-    for reader, configuration in zip(readers, configurations, strict=True):
-        if not results.is_measured(reader, mass):
-            unmeasured.append(reader.row.number)
-            reader.problems += [] if partial else [f"sar{mass} is empty. `verify --partial` judges the other rows"]
-            continue
-        if has_both and not any_order:
-            results.require_right_way_round(reader)
-        if measurement := results.measurement_in(reader, configuration, catalogue, mass, uncertainty):
-            read.append((reader, measurement))
-    table, measurements = _table(sheet, readers, configurations, catalogue), [each for _, each in read]
-    results.remark_on_results(sheet, read, uncertainty)
-    if doubt := results.wrong_scale(measurements):
-        sheet.remark(doubt)
-    return Results(table, measurements, unmeasured)
+    """Reads a file's results at one mass. The options are those of `results_in`."""
+    _require_sound_request(mass, uncertainty)
+    table = read_result_table(path, catalogue, name=name, choices=choices)
+    return results_in(table, mass, uncertainty, catalogue, partial=partial, any_order=any_order)
 
 
 def read_measurements(
@@ -105,9 +175,8 @@ def read_measurements(
 
     `sheet` and `columns` are as the options --sheet and --column. What is not used is logged as a warning.
     """
-    found = read_results(
-        Path(path), mass, uncertainty, catalogue or load_catalogue(), choices=Choices(sheet, columns or {})
-    )
+    catalogue = catalogue or load_catalogue()
+    found = read_results(Path(path), mass, uncertainty, catalogue, choices=Choices(sheet, columns or {}))
     log_remarks(found.table)
     return found.measurements
 
@@ -120,49 +189,68 @@ def log_remarks(table: Table) -> None:
 def stored_measurements(sheet: Sheet, mass: Mass, catalogue: Catalogue) -> list[Measurement]:
     """For the table inside a model's file. Its angles stay as they are, since its variogram rests on them."""
     _require_columns(sheet)
-    require_results(sheet, mass, None)
-    readers, found = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows], []
+    _require_results(sheet, mass, None)
+    readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
+    measurements = []
     for reader in readers:
-        if (configuration := configuration_in(reader, catalogue)) and "angle" in sheet.columns:
+        configuration = configuration_in(reader, catalogue)
+        if configuration is not None and "angle" in sheet.columns:
             configuration = configuration.model_copy(update={"angle_deg": reader.number("angle")})
-        found.append(results.measurement_in(reader, configuration, catalogue, mass, None))
-    raise_problems(sheet, readers)
-    return [each for each in found if each]
+        measurement = results.measurement_in(reader, configuration, catalogue, mass, None)
+        if measurement is not None:
+            measurements.append(measurement)
+    _raise_problems(sheet, readers)
+    return measurements
 
 
-def require_results(sheet: Sheet, mass: Mass, uncertainty: float | None) -> None:
-    if not {f"sar{mass}", f"sard{mass}"} & sheet.columns.keys():
-        other = the_other(mass)
-        hint = f'If it has another name, give that: --column sar{mass}="NAME".'
-        hint = f"It has {other} results: use --mass {other}." if f"sar{other}" in sheet.columns else hint
-        raise InputError(f"{sheet.name} has no column sar{mass} or sard{mass}. {hint}")
-    if uncertainty is None and not {f"u{mass}", f"mpe{mass}"} & sheet.columns.keys():
-        raise InputError(f"{sheet.name} has no column u{mass} or mpe{mass}. Add one, or give --uncertainty.")
+def _rows_of(table: Table) -> Iterator[tuple[RowReader, Configuration | None]]:
+    """A new reader for each row, which starts with the problems of that row's configuration."""
+    sheet = table.sheet
+    configurations = iter(table.configurations)
+    for index, row in enumerate(sheet.rows):
+        reader = RowReader(sheet, row, whole_mhz=True)
+        bad_row = table.bad_rows.get(index)
+        if bad_row is None:
+            yield reader, next(configurations)
+        else:
+            reader.problems = list(bad_row.problems)
+            yield reader, bad_row.configuration
 
 
-def raise_problems(sheet: Sheet, readers: list[RowReader], more: str = "") -> None:
-    if problems := problems_of(readers):
-        count = "1 row" if len(problems) == 1 else f"{len(problems)} rows"
-        raise InputError(f"{sheet.name}: {count} cannot be used. {more}".strip(), problems)
-    if more:
-        raise InputError(f"{sheet.name} cannot be used yet. {more}")
-
-
-def _open(path: Path, catalogue: Catalogue, name: str | None, choices: Choices | None) -> tuple[Sheet, list[RowReader]]:
-    sheet = read_sheet(path, KNOWN, name, choices)
-    _require_columns(sheet)
-    sheet.drop_other_rows(("frequency", "power", "distance"), catalogue.named)
-    meanings.require_axes(sheet)
-    return sheet, [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
-
-
-def _table(sheet: Sheet, readers: list[RowReader], found: list[Configuration | None], catalogue: Catalogue) -> Table:
-    raise_problems(sheet, readers, meanings.unclear_power(sheet))
-    configurations = [each for each in found if each]
-    meanings.remark_on_list(sheet, configurations, catalogue)
-    return Table(sheet, configurations)
+def _require_sound_request(mass: Mass, uncertainty: float | None) -> None:
+    if mass not in MASSES:
+        raise InputError(f"The mass is 1g or 10g, not {mass}.")
+    if uncertainty is None:
+        return
+    problem = uncertainty_problem(uncertainty)
+    if problem:
+        raise InputError(f"The uncertainty {problem}.")
 
 
 def _require_columns(sheet: Sheet) -> None:
+    names = ["antenna", "frequency", "power", "distance"]
     has_figures = {"par", "bandwidth"} <= sheet.columns.keys()
-    sheet.require(["antenna", "frequency", "power", "distance", *["modulation"] * (not has_figures)])
+    if not has_figures:
+        names.append("modulation")
+    sheet.require(names)
+
+
+def _require_results(sheet: Sheet, mass: Mass, uncertainty: float | None) -> None:
+    if not sheet.has_any(f"sar{mass}", f"sard{mass}"):
+        other = the_other(mass)
+        if f"sar{other}" in sheet.columns:
+            hint = f"It has {other} results: use --mass {other}."
+        else:
+            hint = f'If it has another name, give that: --column sar{mass}="NAME".'
+        raise InputError(f"{sheet.name} has no column sar{mass} or sard{mass}. {hint}")
+    if uncertainty is None and not sheet.has_any(f"u{mass}", f"mpe{mass}"):
+        raise InputError(f"{sheet.name} has no column u{mass} or mpe{mass}. Add one, or give --uncertainty.")
+
+
+def _raise_problems(sheet: Sheet, readers: list[RowReader], more: str = "") -> None:
+    problems = problems_of(readers)
+    if problems:
+        rows = counted(len(problems), "row")
+        raise InputError(f"{sheet.name}: {rows} cannot be used. {more}".strip(), problems)
+    if more:
+        raise InputError(f"{sheet.name} cannot be used yet. {more}")

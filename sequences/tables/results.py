@@ -1,13 +1,13 @@
 """The result in one row of a table, and what a table's results say when taken together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from statistics import median
 
 from sequences.catalogue import ONE_WATT_DBM, Catalogue
 from sequences.configuration import Configuration, Mass, decibels
-from sequences.judging import MAX_UNCERTAINTY, Measurement, mpe_db, uncertainty_problem
+from sequences.judging import MAX_SAR_W_KG, Measurement, is_swapped, mpe_db, uncertainty_in_force, uncertainty_problem
 from sequences.sheets.cells import RowReader
 from sequences.sheets.reading import Sheet
 from sequences.sheets.units import PER_WATT, number_and_unit
@@ -16,12 +16,14 @@ from sequences.words import first_few
 OWN_UNCERTAINTY = "the given uncertainty was not used"
 
 _MAX_MPE_DB = 3.0
-_MAX_SAR_W_KG = 1e5
-_USUAL_DELIVERED_DB, _MAX_DELIVERED_DB = 1.0, 6.0
+_MIN_SAR_W_KG = 1 / MAX_SAR_W_KG**2
+_USUAL_DELIVERED_DB = 1.0
+_MAX_DELIVERED_DB = 6.0
 _NOT_MEASURED = ("", "-", "--", "–", "—", "n/a", "na", "tbd")
 # Beyond the rounding of both cells, two figures for one thing may differ by this much.
 _AGREE_DB = 0.1
-_FAR_DB, _NEAR_DB = 3.0, 2.0
+_FAR_DB = 3.0
+_NEAR_DB = 2.0
 
 
 def is_measured(reader: RowReader, mass: Mass) -> bool:
@@ -35,22 +37,20 @@ def measurement_in(
     reader: RowReader, configuration: Configuration | None, catalogue: Catalogue, mass: Mass, uncertainty: float | None
 ) -> Measurement | None:
     """`uncertainty` serves a row that gives neither its own nor an MPE."""
-    sar_w_kg = stated_db = None
-    if reader.text(f"sar{mass}") or f"sard{mass}" not in reader.sheet.columns:
-        sar_w_kg = reader.number(f"sar{mass}")
-        if sar_w_kg is not None and not 1 / _MAX_SAR_W_KG**2 < sar_w_kg < _MAX_SAR_W_KG:
-            reader.problems.append(f"sar{mass} {sar_w_kg:g} is not a measured SAR: it must be above zero, in W/kg")
-        if reader.text(f"sard{mass}"):
-            stated_db = reader.number(f"sard{mass}")
-    else:
-        stated_db = reader.number_within(f"sard{mass}", -100, 100)
+    sar_w_kg, stated_db = _sar_and_stated_deviation(reader, mass)
     limit_db, uncertainty = _limit(reader, mass, uncertainty)
-    for_dbm = _power_of_value(reader, configuration, mass) if configuration and sar_w_kg else None
-    if configuration is None or limit_db is None or reader.problems:
+    if configuration is None:
         return None
+    for_dbm = None
+    if sar_w_kg:
+        for_dbm = _power_of_value(reader, configuration, mass)
+    if limit_db is None or reader.problems:
+        return None
+
     deviation_db = stated_db
     if sar_w_kg is not None:
-        sar_w_kg *= 1 if for_dbm is None else 10 ** ((configuration.power_dbm - for_dbm) / 10)
+        if for_dbm is not None:
+            sar_w_kg *= 10 ** ((configuration.power_dbm - for_dbm) / 10)
         deviation_db = catalogue.source_of(configuration).deviation_db(mass, configuration.power_dbm, sar_w_kg)
     assert deviation_db is not None
     return Measurement(
@@ -67,55 +67,48 @@ def measurement_in(
 
 
 def require_right_way_round(reader: RowReader) -> None:
-    if reader.text("sar1g") and reader.text("sar10g") and reader.unit("sar1g") == reader.unit("sar10g"):
-        second = RowReader(reader.sheet, reader.row)  # A bad cell at the other mass is not this mass's problem.
-        sar1g, sar10g = second.number("sar1g"), second.number("sar10g")
-        if sar1g and sar10g and sar10g > sar1g > 0:
-            reader.problems.append(
-                f"the 10 g value, {sar10g:g}, is above the 1 g value, {sar1g:g}: are they the wrong way round?"
-            )
-
-
-def remark_on_results(sheet: Sheet, read: Sequence[tuple[RowReader, Measurement]], uncertainty: float | None) -> None:
-    """Names the figures that others have overridden."""
-    if not read:
+    has_both = reader.text("sar1g") and reader.text("sar10g")
+    if not has_both or reader.unit("sar1g") != reader.unit("sar10g"):
         return
-    mass = read[0][1].mass
+    second = RowReader(reader.sheet, reader.row)  # A bad cell at the other mass is not this mass's problem.
+    sar1g = second.number("sar1g")
+    sar10g = second.number("sar10g")
+    if is_swapped(sar1g, sar10g):
+        reader.problems.append(
+            f"the 10 g value, {sar10g:g}, is above the 1 g value, {sar1g:g}: are they the wrong way round?"
+        )
+
+
+def remark_on_results(sheet: Sheet, read: Sequence[tuple[RowReader, Measurement]], mass: Mass) -> None:
+    """Names the figures that others have overridden."""
     deviations = [
         f"{each.row} ({each.stated_deviation_db:+.2f} dB, against {each.deviation_db:+z.2f})"
         for reader, each in read
-        if each.sar_w_kg is not None
-        and each.stated_deviation_db is not None
-        and abs(each.stated_deviation_db - each.deviation_db) > _AGREE_DB
-        and abs(each.stated_deviation_db - each.deviation_db) > _AGREE_DB + _rounding_db(reader, mass)
+        if _states_other_deviation(reader, each)
     ]
     if deviations:
         sheet.remark(
             f"sard{mass} disagrees with sar{mass}, which was used, in row {first_few(deviations, 8)}. "
             "The file may rest on another target, or on another version of the antenna."
         )
-    scaled = [
-        each.row
-        for reader, each in (read if "deliveredpower" in sheet.columns else ())
-        if each.sar_w_kg and reader.text("deliveredpower") and reader.unit(f"sar{mass}") != PER_WATT
-        if abs((reader.number("deliveredpower") or 0) - each.configuration.power_dbm) > _USUAL_DELIVERED_DB
-    ]
-    if scaled:
-        sheet.remark(
-            f"SAR was scaled from a delivered_power more than {_USUAL_DELIVERED_DB:g} dB from the listed one, "
-            f"in row {first_few(scaled, 8)}."
-        )
-    limits = (
-        [each.row for reader, each in read if each.uncertainty and _other_mpe(reader, each)]
-        if f"mpe{mass}" in sheet.columns
-        else []
-    )
-    if limits:
-        sheet.remark(f"mpe{mass} disagrees with u{mass}, which was used, in row {first_few(limits, 8)}.")
-    if uncertainty is not None and (
-        own := [each.row for _, each in read if abs(each.mpe_db - mpe_db(uncertainty)) > 1e-9]
-    ):
-        sheet.remark(f"{OWN_UNCERTAINTY} for row {first_few(own, 8)}, which the file has its own for.")
+    if "deliveredpower" in sheet.columns:
+        rows = [each.row for reader, each in read if _is_scaled_far(reader, each)]
+        if rows:
+            sheet.remark(
+                f"SAR was scaled from a delivered_power more than {_USUAL_DELIVERED_DB:g} dB from the listed one, "
+                f"in row {first_few(rows, 8)}."
+            )
+    if f"mpe{mass}" in sheet.columns:
+        rows = [each.row for reader, each in read if _states_other_mpe(reader, each)]
+        if rows:
+            sheet.remark(f"mpe{mass} disagrees with u{mass}, which was used, in row {first_few(rows, 8)}.")
+
+
+def remark_on_own_uncertainty(sheet: Sheet, measurements: Sequence[Measurement], given: float) -> None:
+    given_db = mpe_db(given)
+    rows = [each.row for each in measurements if abs(each.mpe_db - given_db) > 1e-9]
+    if rows:
+        sheet.remark(f"{OWN_UNCERTAINTY} for row {first_few(rows, 8)}, which the file has its own for.")
 
 
 def wrong_scale(measurements: Sequence[Measurement]) -> str:
@@ -123,15 +116,33 @@ def wrong_scale(measurements: Sequence[Measurement]) -> str:
     given = [each for each in measurements if each.sar_w_kg is not None]
     if not given or median(abs(each.deviation_db) for each in given) < _FAR_DB:
         return ""
-    column = f"sar{given[0].mass}"
-    for words, unit, shift_db in (
-        ("normalised to 1 W", "W/kg/W", lambda each: each.configuration.power_dbm - ONE_WATT_DBM),
-        ("like mW/kg", "mW/kg", lambda each: -30.0),
-    ):
-        if median(abs(each.deviation_db + shift_db(each)) for each in given) < _NEAR_DB:
-            option = f'--column {column}="{column} [{unit}]"'
-            return f"the values look {words}. If they are, give {option}, or write that unit in the header."
+
+    def is_explained_by(shift_db: Callable[[Configuration], float]) -> bool:
+        return median(abs(each.deviation_db + shift_db(each.configuration)) for each in given) < _NEAR_DB
+
+    if is_explained_by(lambda asked: asked.power_dbm - ONE_WATT_DBM):
+        return _advice_on_unit("normalised to 1 W", "W/kg/W", given[0].mass)
+    if is_explained_by(lambda asked: -30.0):
+        return _advice_on_unit("like mW/kg", "mW/kg", given[0].mass)
     return ""
+
+
+def _advice_on_unit(looks: str, unit: str, mass: Mass) -> str:
+    option = f'--column sar{mass}="sar{mass} [{unit}]"'
+    return f"the values look {looks}. If they are, give {option}, or write that unit in the header."
+
+
+def _sar_and_stated_deviation(reader: RowReader, mass: Mass) -> tuple[float | None, float | None]:
+    sar_column = f"sar{mass}"
+    deviation_column = f"sard{mass}"
+    if deviation_column in reader.sheet.columns and not reader.text(sar_column):
+        return None, reader.number_within(deviation_column, -100, 100)
+    sar_w_kg = reader.number(sar_column)
+    if sar_w_kg is not None and not _MIN_SAR_W_KG < sar_w_kg < MAX_SAR_W_KG:
+        reader.problems.append(f"{sar_column} {sar_w_kg:g} is not a measured SAR: it must be above zero, in W/kg")
+    if reader.text(deviation_column):
+        return sar_w_kg, reader.number(deviation_column)
+    return sar_w_kg, None
 
 
 def _power_of_value(reader: RowReader, configuration: Configuration, mass: Mass) -> float | None:
@@ -144,31 +155,68 @@ def _power_of_value(reader: RowReader, configuration: Configuration, mass: Mass)
     return reader.number_within("deliveredpower", listed_dbm - _MAX_DELIVERED_DB, listed_dbm + _MAX_DELIVERED_DB)
 
 
-def _limit(reader: RowReader, mass: Mass, uncertainty: float | None) -> tuple[float | None, float | None]:
+def _limit(reader: RowReader, mass: Mass, given: float | None) -> tuple[float | None, float | None]:
     """The row's MPE, and the uncertainty that it comes from."""
-    if reader.text(f"u{mass}"):
-        uncertainty = reader.number(f"u{mass}")
-        if uncertainty is not None and (problem := uncertainty_problem(uncertainty)):
-            reader.problems.append(f"u{mass} {problem}")
-            return None, None
-    elif reader.text(f"mpe{mass}"):
-        return reader.number_within(f"mpe{mass}", 0.1, _MAX_MPE_DB), None
-    elif uncertainty is None:
-        reader.problems.append(f"u{mass} is empty" if f"u{mass}" in reader.sheet.columns else f"mpe{mass} is empty")
-    if uncertainty is None:
+    u_column = f"u{mass}"
+    mpe_column = f"mpe{mass}"
+    if reader.text(u_column):
+        stated = _own_uncertainty(reader, u_column)
+    elif reader.text(mpe_column):
+        return reader.number_within(mpe_column, 0.1, _MAX_MPE_DB), None
+    elif given is None:
+        column = u_column if u_column in reader.sheet.columns else mpe_column
+        reader.problems.append(f"{column} is empty")
         return None, None
-    uncertainty = min(uncertainty, MAX_UNCERTAINTY)
+    else:
+        stated = given
+    if stated is None:
+        return None, None
+    uncertainty = uncertainty_in_force(stated)
     return mpe_db(uncertainty), uncertainty
 
 
-def _other_mpe(reader: RowReader, measurement: Measurement) -> bool:
+def _own_uncertainty(reader: RowReader, column: str) -> float | None:
+    uncertainty = reader.number(column)
+    if uncertainty is None:
+        return None
+    problem = uncertainty_problem(uncertainty)
+    if problem:
+        reader.problems.append(f"{column} {problem}")
+        return None
+    return uncertainty
+
+
+def _states_other_deviation(reader: RowReader, measurement: Measurement) -> bool:
+    if measurement.sar_w_kg is None or measurement.stated_deviation_db is None:
+        return False
+    apart_db = abs(measurement.stated_deviation_db - measurement.deviation_db)
+    if apart_db <= _AGREE_DB:  # Most rows end here, and the rounding is slow to work out.
+        return False
+    return apart_db > _AGREE_DB + _rounding_db(reader, measurement.mass)
+
+
+def _is_scaled_far(reader: RowReader, measurement: Measurement) -> bool:
+    if not measurement.sar_w_kg or not reader.text("deliveredpower"):
+        return False
+    if reader.unit(f"sar{measurement.mass}") == PER_WATT:
+        return False
+    delivered_dbm = reader.number("deliveredpower") or 0
+    return abs(delivered_dbm - measurement.configuration.power_dbm) > _USUAL_DELIVERED_DB
+
+
+def _states_other_mpe(reader: RowReader, measurement: Measurement) -> bool:
     column = f"mpe{measurement.mass}"
-    stated_db = RowReader(reader.sheet, reader.row).number(column) if reader.text(column) else None
+    if not measurement.uncertainty or not reader.text(column):
+        return False
+    stated_db = RowReader(reader.sheet, reader.row).number(column)
     return stated_db is not None and abs(stated_db - measurement.mpe_db) > _AGREE_DB
 
 
 def _rounding_db(reader: RowReader, mass: Mass) -> float:
     """How far the last digit of the row's SAR leaves its deviation open."""
-    digits = Decimal((number_and_unit(reader.text(f"sar{mass}")) or ("1",))[0])
+    parts = number_and_unit(reader.text(f"sar{mass}"))
+    digits = Decimal(parts[0] if parts else "1")
     share = 0.5 * 10.0 ** int(digits.as_tuple().exponent) / float(digits)
-    return -decibels(1 - share) if share < 1 else math.inf
+    if share >= 1:
+        return math.inf
+    return -decibels(1 - share)
