@@ -29,8 +29,14 @@ class Proved:
     reads: str
     within: float | None = None
 
+    def names(self, prefix: str) -> bool:
+        """Whether `set` and `reads` both take a value whose name starts like this."""
+        placeholder = "{" + prefix
+        return placeholder in self.set and placeholder in self.reads
+
     def setting(self, values: Values, within: float = 0) -> Setting:
-        wanted, margin = filled(self.reads, values), within if self.within is None else self.within
+        wanted = filled(self.reads, values)
+        margin = within if self.within is None else self.within
 
         def holds(reply: str) -> bool:
             if _NUMBER.fullmatch(wanted):
@@ -42,8 +48,9 @@ class Proved:
 
 @dataclass(frozen=True, kw_only=True)
 class Commands:
-    """`setup` is sent once, unproved. `settings` are made once, and must hold from then on.
+    """The commands that a bench file gives for a generator and for a meter alike.
 
+    `setup` is sent once, unproved. `settings` are made once, and must hold from then on.
     `done` is answered once all earlier commands have ended. The reply to `errors` starts with 0 if there is none.
     An empty one of these two is not sent. `identity_has` is for a reply to `identify` that is not four fields.
     """
@@ -62,7 +69,8 @@ class Commands:
             return scpi_identity(session, self.identify)
         session.write(self.identify)
         for _ in range(_STALE_LINES):  # Past late replies.
-            if self.identity_has in (reply := session.read()):
+            reply = session.read()
+            if self.identity_has in reply:
                 return Identity("", reply)
         raise ValueError(f"'{reply[:60]}' is not an identity")
 
@@ -73,7 +81,9 @@ class Described(ScpiInstrument):
     _commands: Commands
 
     def _wait_queries(self) -> list[str]:
-        return [self._commands.done] if self._commands.done else []
+        if not self._commands.done:
+            return []
+        return [self._commands.done]
 
     def _ask_with_errors(
         self, session: Session, queries: Sequence[str], busy_s: float = 0
@@ -81,19 +91,27 @@ class Described(ScpiInstrument):
         replies = [session.query(query, busy_s) for query in queries]
         errors: list[str] = []
         while self._commands.errors and len(errors) < MAX_ERRORS:
-            if first_number(reply := session.query(self._commands.errors, busy_s)) == 0:
+            reply = session.query(self._commands.errors, busy_s)
+            if first_number(reply) == 0:
                 break
             errors.append(reply)
         return replies, list(dict.fromkeys(errors))
 
 
 def filled(command: str, values: Values) -> str:
-    return command.format(**{name: each if isinstance(each, str) else _Number(each) for name, each in values.items()})
+    return command.format(**{name: _formattable(value) for name, value in values.items()})
+
+
+def _formattable(value: str | float) -> str | float:
+    if isinstance(value, str):
+        return value
+    return _Number(value)
 
 
 def first_number(reply: str) -> float:
     """The first number that is not part of a word: -10.5 in "LVL1 -10.5 DBM"."""
-    if not (found := _NUMBER.search(reply)):
+    found = _NUMBER.search(reply)
+    if not found:
         raise ValueError(f"there is no number in the reply '{reply[:80]}'")
     return float(found[0])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from drivers.errors import NoAnswer, Refused, SettingsLost
 from drivers.link import Address, Link, Session
+from drivers.naming import NamesItsErrors
 from drivers.resources import canonical
 from drivers.roles import Identity
 
@@ -17,7 +18,16 @@ _TOLERANCE = 0.1
 _MAX_LINES = 200
 _RESET = "\x18"
 _LIMIT_ALARMS = ("ALARM:1", "ALARM:2")
+_LOCKED_BY_ALARM = "error:9"
 _STATUS = re.compile(r"<(\w+)[^|]*\|(?:.*\|)?MPos:([-\d.,]+)[|>]")
+
+
+class GrblRefusal(Refused):
+    """The controller answered with an error or an alarm, such as "error:9", in place of "ok"."""
+
+    def __init__(self, reply: str) -> None:
+        super().__init__(reply)
+        self.reply = reply
 
 
 @dataclass(frozen=True)
@@ -31,25 +41,29 @@ class Axis:
     is_reversed: bool = False
 
     def machine(self, value: float) -> float:
-        return self.origin + (-value if self.is_reversed else value)
+        if self.is_reversed:
+            return self.origin - value
+        return self.origin + value
 
 
 def grbl_identity(session: Session) -> Identity:
     session.write("$I")
     for _ in range(_MAX_LINES):  # Past the greeting, and past late replies.
-        if match := re.fullmatch(r"\[VER:([^:]*):(.*)\]", session.read()):
+        match = re.fullmatch(r"\[VER:([^:]*):(.*)\]", session.read())
+        if match:
             _until_ok(session)
             return Identity("GRBL", "positioner", serial=match[2], firmware=match[1])
     raise ValueError("no [VER:] line in the reply")
 
 
-class GrblPositioner:
+class GrblPositioner(NamesItsErrors):
     """It counts as homed only while it stands idle where it last arrived.
 
     Its state alone would not do: after a power cut, grblHAL wakes idle, and takes wherever it stands for zero.
     """
 
     def __init__(self, link: Link, axes: Mapping[str, Axis]) -> None:
+        self.name = link.name
         self._link = link
         self._axes = axes
         self._arrived_at: dict[str, float] | None = None
@@ -64,13 +78,7 @@ class GrblPositioner:
         return identity
 
     def move(self, pose: Mapping[str, float], check: Callable[[], None] = lambda: None) -> None:
-        for name, value in pose.items():
-            axis = self._axes[name]
-            if not axis.low <= value <= axis.high:
-                raise Refused(
-                    f"{self._link.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}."
-                )
-        target = {self._axes[name].letter: self._axes[name].machine(value) for name, value in pose.items()}
+        target = self._machine_position(pose)
         words = " ".join(f"{letter}{value:.3f}" for letter, value in target.items())
 
         def exchange(session: Session) -> None:
@@ -95,41 +103,56 @@ class GrblPositioner:
     def close(self) -> None:
         self._link.close()
 
+    def _machine_position(self, pose: Mapping[str, float]) -> dict[str, float]:
+        """By each motor's letter. A pose outside the travel is refused."""
+        position = {}
+        for name, value in pose.items():
+            axis = self._axes[name]
+            if not axis.low <= value <= axis.high:
+                raise Refused(f"{self.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}.")
+            position[axis.letter] = axis.machine(value)
+        return position
+
     def _command(self, session: Session, line: str, busy_s: float = 0) -> list[str]:
         session.write(line, busy_s)
         try:
             lines = _until_ok(session)
-        except Refused as error:
-            if str(error) in _LIMIT_ALARMS:
+        except GrblRefusal as refusal:
+            reply = refusal.reply
+            if reply in _LIMIT_ALARMS:
                 session.write(_RESET, end="")
-                raise SettingsLost(f"{self._link.name} met a limit of its travel ({error}), and was reset.") from None
-            if str(error) == "error:9" or str(error).startswith("ALARM"):
-                raise SettingsLost(f"{self._link.name} is in alarm ({error}) and must be homed.") from None
-            raise Refused(f"{self._link.name} did not take '{line}': {error}.") from None
+                raise SettingsLost(f"{self.name} met a limit of its travel ({reply}), and was reset.") from None
+            if reply == _LOCKED_BY_ALARM or reply.startswith("ALARM"):
+                raise SettingsLost(f"{self.name} is in alarm ({reply}) and must be homed.") from None
+            raise Refused(f"{self.name} did not take '{line}': {reply}.") from None
         if any(each.startswith("Grbl") for each in lines):
-            raise SettingsLost(f"{self._link.name} has restarted, and must be homed.")
+            raise SettingsLost(f"{self.name} has restarted, and must be homed.")
         return lines
 
     def _check_settings(self, session: Session) -> None:
-        values = dict(line.split("=", 1) for line in self._command(session, "$$") if "=" in line)
-        homing, inches, report = (int(values.get(name, "missing")) for name in ("$22", "$13", "$10"))
-        if not homing & 1 or inches or not report & 1:
-            raise Refused(f"{self._link.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
+        lines = self._command(session, "$$")
+        values = dict(line.split("=", 1) for line in lines if "=" in line)
+        can_home = int(values.get("$22", "missing")) & 1
+        is_in_millimetres = int(values.get("$13", "missing")) == 0
+        reports_machine_position = int(values.get("$10", "missing")) & 1
+        if not (can_home and is_in_millimetres and reports_machine_position):
+            raise Refused(f"{self.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
+        has_soft_limits = values.get("$20") == "1"
         for name, axis in self._axes.items():
             setting = f"${130 + _LETTERS.index(axis.letter)}"
             needed = max(abs(axis.machine(axis.low)), abs(axis.machine(axis.high)))
-            if values.get("$20") == "1" and needed > float(values.get(setting, "inf")):
-                raise Refused(
-                    f"{self._link.name}: its soft limit cuts {name} short. Set {setting} to {needed:g} or more."
-                )
+            if has_soft_limits and needed > float(values.get(setting, "inf")):
+                raise Refused(f"{self.name}: its soft limit cuts {name} short. Set {setting} to {needed:g} or more.")
 
     def _require_at(self, session: Session, target: Mapping[str, float]) -> None:
-        if problem := _astray(session, target):
-            raise SettingsLost(f"{self._link.name} {problem}.")
+        problem = _astray(session, target)
+        if problem:
+            raise SettingsLost(f"{self.name} {problem}.")
 
 
 def grbl_positioner(name: str, address: Address, axes: Mapping[str, Axis]) -> GrblPositioner:
-    boot_s = _SERIAL_BOOT_S if canonical(address.resource).startswith("asrl") else 0
+    is_serial = canonical(address.resource).startswith("asrl")
+    boot_s = _SERIAL_BOOT_S if is_serial else 0
     address = replace(address, baud_rate=address.baud_rate or BAUD_RATE)
     return GrblPositioner(Link(name, address, grbl_identity, boot_s=boot_s), axes)
 
@@ -141,7 +164,7 @@ def _until_ok(session: Session) -> list[str]:
         if line == "ok":
             return lines
         if line.startswith(("error:", "ALARM:")):
-            raise Refused(line)
+            raise GrblRefusal(line)
         if line and not line.startswith(("[", "$", "<", ">", "Grbl")):
             break
         lines.append(line)
@@ -151,7 +174,8 @@ def _until_ok(session: Session) -> list[str]:
 def _astray(session: Session, target: Mapping[str, float]) -> str:
     """Says how it differs from standing idle at the target, if it does."""
     state, position = _status(session)
-    if state == "Idle" and all(abs(position.get(axis, 1e9) - value) <= _TOLERANCE for axis, value in target.items()):
+    is_at_target = all(abs(position.get(axis, 1e9) - value) <= _TOLERANCE for axis, value in target.items())
+    if state == "Idle" and is_at_target:
         return ""
     return f"is {state} at {position}, and should be idle at {target}"
 
@@ -159,6 +183,8 @@ def _astray(session: Session, target: Mapping[str, float]) -> str:
 def _status(session: Session) -> tuple[str, dict[str, float]]:
     session.write("?", end="")  # A line end would earn an "ok" that the next command takes for its own.
     line = session.read()
-    if not (match := _STATUS.match(line)):
+    match = _STATUS.match(line)
+    if not match:
         raise ValueError(f"unexpected reply '{line[:60]}'")
-    return match[1], dict(zip(_LETTERS, map(float, match[2].split(",")), strict=False))
+    coordinates = map(float, match[2].split(","))
+    return match[1], dict(zip(_LETTERS, coordinates, strict=False))

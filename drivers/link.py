@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import pyvisa
 
 from drivers.errors import NoAnswer, Refused, SettingsLost
+from drivers.naming import NamesItsErrors
 from drivers.resources import visa_name
 from drivers.roles import Identity
 
@@ -53,16 +54,18 @@ class Session:
         self.last_command = ""
 
     def write(self, command: str, busy_s: float = 0, end: str = "\n") -> None:
-        """`busy_s` is how long the instrument may work before it answers, on top of the timeout.
+        """Sends one command.
 
-        Give the same value to every write before a read. A serial port can lose bytes if its timeout changes just
-        after a write.
+        `busy_s` is how long the instrument may work before it answers, on top of the timeout. Give the same value to
+        every write before a read. A serial port can lose bytes if its timeout changes just after a write.
         """
-        self.last_command, data = command, (command + end).encode("ascii")
+        data = (command + end).encode("ascii")
+        self.last_command = command
         TRANSCRIPT.debug("%s > %s", self._address.resource, command)
         with _as_os_error():
             if busy_s != self._busy_s:
-                self._resource.timeout = math.ceil(1000 * (self._address.timeout_s + busy_s / self._address.speed))
+                timeout_s = self._address.timeout_s + busy_s / self._address.speed
+                self._resource.timeout = math.ceil(1000 * timeout_s)
                 self._busy_s = busy_s
             self._resource.write_raw(data)
 
@@ -72,7 +75,8 @@ class Session:
             reply: bytes = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
         text = reply.decode("latin-1").strip()
         TRANSCRIPT.debug("%s < %.2000s", self._address.resource, text)
-        if len(reply) == _MAX_REPLY_BYTES or not text.replace("\t", " ").isprintable():
+        is_printable = text.replace("\t", " ").isprintable()
+        if len(reply) == _MAX_REPLY_BYTES or not is_printable:
             raise ValueError(f"unreadable reply {reply[:40]!r}")
         return text
 
@@ -82,9 +86,11 @@ class Session:
 
     def close(self, *, drop_unsent: bool = False) -> None:
         """Without `drop_unsent`, the operating system goes on trying to deliver what was written, for minutes."""
-        with contextlib.suppress(Exception):
-            if drop_unsent and (stream := _socket_of(self._resource)):
-                stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        if drop_unsent:
+            with contextlib.suppress(Exception):
+                stream = _socket_of(self._resource)
+                if stream:
+                    stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
         with contextlib.suppress(Exception):
             self._resource.close()
 
@@ -95,13 +101,17 @@ def _as_os_error() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise OSError(" ".join(str(error).split()) or type(error).__name__) from error
+        words = " ".join(str(error).split())
+        raise OSError(words or type(error).__name__) from error
 
 
 def _socket_of(resource: Any) -> socket.socket | None:
     """The raw socket under a pyvisa-py resource, if that is what it is."""
-    stream = getattr(getattr(resource.visalib, "sessions", {}).get(resource.session), "interface", None)
-    return stream if isinstance(stream, socket.socket) else None
+    sessions = getattr(resource.visalib, "sessions", {})
+    stream = getattr(sessions.get(resource.session), "interface", None)
+    if isinstance(stream, socket.socket):
+        return stream
+    return None
 
 
 def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
@@ -110,7 +120,9 @@ def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
     for _ in range(_STALE_LINES):
         reply = session.read()
         fields = [field.strip() for field in reply.split(",", 3)]
-        if len(fields) == 4 and fields[0][:1].isalpha() and ";" not in fields[0]:
+        maker = fields[0]
+        is_name = maker[:1].isalpha() and ";" not in maker
+        if len(fields) == 4 and is_name:
             return Identity(*fields)
     raise ValueError(f"'{reply[:60]}' is not an identity")
 
@@ -118,16 +130,16 @@ def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
 def open_visa(address: Address) -> Any:
     timeout_ms = math.ceil(1000 * address.timeout_s)
     # The resource manager is shared by the whole process, so it is never closed.
-    resource: Any = pyvisa.ResourceManager(address.backend).open_resource(
-        visa_name(address.resource), open_timeout=timeout_ms
-    )
+    manager = pyvisa.ResourceManager(address.backend)
+    resource: Any = manager.open_resource(visa_name(address.resource), open_timeout=timeout_ms)
     try:
         resource.timeout = timeout_ms
         resource.read_termination = "\n"
         if isinstance(resource, pyvisa.resources.SerialInstrument) and address.baud_rate:
             resource.baud_rate = address.baud_rate
         # pyvisa-py leaves Nagle's algorithm on, which stalls a query after a write by 44 ms, and its setter is broken.
-        if stream := _socket_of(resource):
+        stream = _socket_of(resource)
+        if stream:
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         # An instrument that still waits in *OPC? obeys nothing else until it gets a device clear. A raw socket and
@@ -141,7 +153,9 @@ def open_visa(address: Address) -> Any:
     return resource
 
 
-class Link:
+class Link(NamesItsErrors):
+    """The connection to one instrument. `boot_s` is for a device that restarts when its port is opened."""
+
     def __init__(
         self,
         name: str,
@@ -151,7 +165,6 @@ class Link:
         boot_s: float = 0,
         opener: Callable[[Address], Any] = open_visa,
     ) -> None:
-        """`boot_s` is for a device that restarts when its port is opened."""
         self.name = name
         self._address = address
         self._identify = identify
@@ -189,12 +202,7 @@ class Link:
                         continue
                     if isinstance(error, Refused):
                         raise
-                    cause = "timeout" if "VI_ERROR_TMO" in str(error) else error
-                    what = f"no proper answer to '{command}'" if command else "cannot connect"
-                    advice = "Check its power and its cable."
-                    if not command or isinstance(error.__cause__, ConnectionRefusedError):
-                        advice = "Check its resource in the bench file, its power and its cable."
-                    raise NoAnswer(f"{self.name} at {self._address.resource}: {what} ({cause}). {advice}") from None
+                    raise self._no_answer(command, error) from None
                 except BaseException:
                     self.close()
                     raise
@@ -205,6 +213,19 @@ class Link:
             if self._session:
                 self._session.close(drop_unsent=drop_unsent)
             self._session = None
+
+    def _no_answer(self, command: str, error: Exception) -> NoAnswer:
+        """Why the last try failed. Without a `command`, no connection was made."""
+        cause = str(error)
+        if "VI_ERROR_TMO" in cause:
+            cause = "timeout"
+        what = "cannot connect"
+        if command:
+            what = f"no proper answer to '{command}'"
+        advice = "Check its power and its cable."
+        if not command or isinstance(error.__cause__, ConnectionRefusedError):
+            advice = "Check its resource in the bench file, its power and its cable."
+        return NoAnswer(f"{self.name} at {self._address.resource}: {what} ({cause}). {advice}")
 
     def _ready(self, first: Sequence[str]) -> Session:
         is_new = self._session is None
@@ -220,10 +241,12 @@ class Link:
 
     def _recognise(self, session: Session) -> None:
         identity = self._identify(session)
-        if identity != self._identity:
-            if self._identify(session) != identity:  # It may only have been spoilt on its way.
-                raise ValueError("its identity reads differently each time")
-            # The next connection goes through, whoever answers: turning RF off must never be barred.
-            known, self._identity = self._identity, identity
-            if known:
-                raise SettingsLost(f"{self.name} was {known} and is now {identity}.")
+        known = self._identity
+        if identity == known:
+            return
+        if self._identify(session) != identity:  # It may only have been spoilt on its way.
+            raise ValueError("its identity reads differently each time")
+        # The next connection goes through, whoever answers: turning RF off must never be barred.
+        self._identity = identity
+        if known:
+            raise SettingsLost(f"{self.name} was {known} and is now {identity}.")

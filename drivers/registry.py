@@ -30,7 +30,9 @@ class Fitted:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def link(self, name: str, address: Address) -> Link:
-        return Link(name, address, self.commands.identity if self.commands else scpi_identity)
+        if self.commands:
+            return Link(name, address, self.commands.identity)
+        return Link(name, address, scpi_identity)
 
 
 GENERATORS: dict[str, Callable[[Link, Fitted], Generator]] = {

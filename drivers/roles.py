@@ -16,8 +16,12 @@ class Identity:
     firmware: str = ""
 
     def __str__(self) -> str:
-        details = [f"{label} {text}" for label, text in (("serial", self.serial), ("version", self.firmware)) if text]
-        return ", ".join([f"{self.maker} {self.model}".strip(), *details])
+        parts = [f"{self.maker} {self.model}".strip()]
+        if self.serial:
+            parts.append(f"serial {self.serial}")
+        if self.firmware:
+            parts.append(f"version {self.firmware}")
+        return ", ".join(parts)
 
 
 @dataclass(frozen=True)
@@ -70,11 +74,14 @@ class SarResult:
         if not isinstance(self.original, str):
             raise BadReading("The SAR system's `original` must be text.")
         for name, value in vars(self).items():
-            if name != "original" and value is not None and not (math.isfinite(value) and abs(value) < 1e30):
+            if name == "original" or value is None:
+                continue
+            if not (math.isfinite(value) and abs(value) < 1e30):
                 raise BadReading(f"The SAR system gave {value} for {name}, which is not a value.")
         if min(self.sar1g, self.sar10g) <= 0:
             raise BadReading(f"The SAR system gave {self.sar1g:g} and {self.sar10g:g} W/kg: SAR is above zero.")
-        if any(value is not None and not 0 < value < 1 for value in (self.u1g, self.u10g)):
+        uncertainties = [value for value in (self.u1g, self.u10g) if value is not None]
+        if not all(0 < value < 1 for value in uncertainties):
             raise BadReading(f"The SAR system gave uncertainties {self.u1g} and {self.u10g}: they must be fractions.")
 
 
@@ -132,7 +139,7 @@ class PowerMeter(Instrument, Protocol):
         """With RF off."""
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
-        """`period_s` is that of a pulsed signal: readings then average over whole periods."""
+        """Sets it for a signal. With the `period_s` of a pulsed one, readings average over whole periods."""
 
     def read_dbm(self) -> float:
         """A fresh reading of the mean power at the sensor."""

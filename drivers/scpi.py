@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from drivers.errors import Refused, SettingsLost
 from drivers.link import Link, Session
+from drivers.naming import NamesItsErrors
 from drivers.roles import Identity
 
 ERROR_QUERY = "SYST:ERR?"
@@ -19,7 +20,10 @@ _ERROR = re.compile(r'([-+]?\d+),\s*"?(.*?)"?')
 
 @dataclass(frozen=True)
 class Setting:
-    """`holds` judges the reply to `header?`. Outside SCPI, `command` makes the setting and `header` is its query."""
+    """One setting of an instrument, with its proof.
+
+    `holds` judges the reply to `header?`. Outside SCPI, `command` makes the setting and `header` is its query.
+    """
 
     header: str
     argument: str
@@ -28,20 +32,24 @@ class Setting:
 
     @property
     def query(self) -> str:
-        return self.header if self.command else f"{self.header}?"
+        if self.command:
+            return self.header
+        return f"{self.header}?"
 
     def __str__(self) -> str:
         return self.command or f"{self.header} {self.argument}"
 
 
 def number(header: str, value: float, *, within: float = 0, unit: str = "") -> Setting:
-    """`within` allows for the instrument's resolution."""
+    """A numeric setting. `within` allows for the instrument's resolution."""
     text = f"{value:.12g} {unit}".strip()
     return Setting(header, text, lambda reply: math.isclose(float(reply), value, rel_tol=1e-9, abs_tol=within))
 
 
 def flag(header: str, on: bool, *, off_reads: int = 0) -> Setting:
-    return Setting(header, "ON" if on else "OFF", lambda reply: int(reply) == off_reads + on)
+    if on:
+        return Setting(header, "ON", lambda reply: int(reply) == off_reads + 1)
+    return Setting(header, "OFF", lambda reply: int(reply) == off_reads)
 
 
 def keyword(header: str, word: str, *also: str) -> Setting:
@@ -56,12 +64,15 @@ def quoted(text: str) -> str:
 
 
 def unquoted(reply: str) -> str:
-    return reply[1:-1].replace('""', '"') if len(reply) > 1 and reply[0] == reply[-1] == '"' else reply
+    is_quoted = len(reply) > 1 and reply[0] == reply[-1] == '"'
+    if not is_quoted:
+        return reply
+    return reply[1:-1].replace('""', '"')
 
 
 def ask(session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
     """Several commands in one line, each from the root. Gives the replies of those that are queries."""
-    line = ";".join(each if not index or each.startswith("*") else f":{each}" for index, each in enumerate(queries))
+    line = ";".join([*queries[:1], *map(_from_root, queries[1:])])
     reply = session.query(line, busy_s)
     fields = [field.strip() for field in _FIELD.findall(reply)]
     if len(fields) != sum("?" in query for query in queries):
@@ -69,12 +80,19 @@ def ask(session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str
     return fields
 
 
+def _from_root(command: str) -> str:
+    if command.startswith("*"):  # A common command stands outside the tree.
+        return command
+    return f":{command}"
+
+
 def queued_errors(session: Session, first: str, query: str = ERROR_QUERY) -> list[str]:
     """The whole error queue, given the reply to one error query."""
     errors: list[str] = []
     reply = first
     while len(errors) < MAX_ERRORS:
-        if not (match := _ERROR.fullmatch(reply)):
+        match = _ERROR.fullmatch(reply)
+        if not match:
             raise ValueError(f"unexpected reply '{reply[:80]}'")
         if int(match[1]) == 0:
             break
@@ -83,10 +101,11 @@ def queued_errors(session: Session, first: str, query: str = ERROR_QUERY) -> lis
     return list(dict.fromkeys(errors))
 
 
-class ScpiInstrument:
+class ScpiInstrument(NamesItsErrors):
     """Remembers the settings that it has made, so that it can prove later that they still hold."""
 
     def __init__(self, link: Link) -> None:
+        self.name = link.name
         self._link = link
         self._settings: dict[str, Setting] = {}
 
@@ -118,7 +137,8 @@ class ScpiInstrument:
             return
         for setting in changed:
             self._settings.pop(setting.header, None)
-        self._link.run(lambda session: self._send(session, [str(each) for each in changed], changed, busy_s))
+        commands = [str(each) for each in changed]
+        self._link.run(lambda session: self._send(session, commands, changed, busy_s))
         self._settings |= {setting.header: setting for setting in changed}
 
     def _send(self, session: Session, commands: Sequence[str], settings: Sequence[Setting], busy_s: float) -> None:
@@ -126,9 +146,11 @@ class ScpiInstrument:
         for command in commands:
             session.write(command, busy_s)
         waits = self._wait_queries()
-        replies, errors = self._ask_with_errors(session, [*waits, *(each.query for each in settings)], busy_s)
-        if problems := errors + _differences(settings, replies[len(waits) :]):
-            raise Refused(f"{self._link.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
+        proofs = [each.query for each in settings]
+        replies, errors = self._ask_with_errors(session, [*waits, *proofs], busy_s)
+        problems = errors + _differences(settings, replies[len(waits) :])
+        if problems:
+            raise Refused(f"{self.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
 
     def _wait_queries(self) -> list[str]:
         return ["*OPC?"]
@@ -136,9 +158,11 @@ class ScpiInstrument:
     def _verify(self, session: Session, *queries: str) -> tuple[list[str], list[str]]:
         """Proves the remembered settings. Gives the replies to `queries`, which go first, and the queued errors."""
         settings = list(self._settings.values())
-        replies, errors = self._ask_with_errors(session, [*queries, *(each.query for each in settings)])
-        if differences := _differences(settings, replies[len(queries) :]):
-            raise SettingsLost(f"{self._link.name} has lost its settings: {'; '.join(differences[:3])}.")
+        proofs = [each.query for each in settings]
+        replies, errors = self._ask_with_errors(session, [*queries, *proofs])
+        differences = _differences(settings, replies[len(queries) :])
+        if differences:
+            raise SettingsLost(f"{self.name} has lost its settings: {'; '.join(differences[:3])}.")
         return replies[: len(queries)], errors
 
 

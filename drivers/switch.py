@@ -11,7 +11,10 @@ from drivers.scpi import ScpiInstrument
 
 @dataclass(frozen=True)
 class SwitchCommands:
-    """`open` is sent for the other channels first. Leave it empty where closing one channel opens the rest."""
+    """The commands that select a channel, and prove it.
+
+    `open` is sent for the other channels first. Leave it empty where closing one channel opens the rest.
+    """
 
     close: str = "ROUT:CLOS (@{channel})"
     is_closed: str = "ROUT:CLOS? (@{channel})"
@@ -34,16 +37,23 @@ class ScpiSwitch(ScpiInstrument):
     def select(self, channel: str) -> None:
         if channel != self._selected:
             self._selected = None
-            others = [each for each in self._channels if each != channel and self._commands.open]
-            opening = (self._commands.open.format(channel=each) for each in others)
-            self._command(*opening, self._commands.close.format(channel=channel), busy_s=1)
+            close = self._commands.close
+            self._command(*self._opening_all_but(channel), close.format(channel=channel), busy_s=1)
             self._selected = channel
         self.verify()
 
     def verify(self) -> None:
+        is_closed = self._commands.is_closed
+
         def exchange(session: Session) -> None:
-            reply = session.query(self._commands.is_closed.format(channel=self._selected))
+            reply = session.query(is_closed.format(channel=self._selected))
             if any(int(state) != 1 for state in reply.split(",")):  # A channel may be a list of relays.
-                raise SettingsLost(f"{self._link.name} does not have channel {self._selected} closed.")
+                raise SettingsLost(f"{self.name} does not have channel {self._selected} closed.")
 
         self._link.run(exchange)
+
+    def _opening_all_but(self, channel: str) -> list[str]:
+        command = self._commands.open
+        if not command:
+            return []
+        return [command.format(channel=each) for each in self._channels if each != channel]

@@ -15,6 +15,11 @@ RESET_S = 10.0
 WAVEFORM_LOAD_S = 30.0
 
 
+def loading_s(signal: Signal) -> float:
+    """How long a generator may work before it plays this signal."""
+    return WAVEFORM_LOAD_S if signal.waveform else 0
+
+
 class LineGenerator(ScpiInstrument, ABC):
     """Turns the output on and off, with every proof. `_on` and `_off` are the settings that do so."""
 
@@ -30,10 +35,11 @@ class LineGenerator(ScpiInstrument, ABC):
         return math.inf
 
     def set_own_limit(self, level_dbm: float) -> None:
-        raise Refused(f"{self._link.name} has no limit of its own that can be set.")
+        raise Refused(f"{self.name} has no limit of its own that can be set.")
 
     def initialise(self) -> Identity:
-        self._exchanged, self._is_set_up = None, False
+        self._exchanged = None
+        self._is_set_up = False
         identity = self._identify()
         self.rf_off()
         self._set_up()
@@ -59,15 +65,15 @@ class LineGenerator(ScpiInstrument, ABC):
         def exchange(session: Session) -> None:
             output = self._output(session)
             if output.is_on:
-                raise Refused(f"{self._link.name} still has its output on.")
+                raise Refused(f"{self.name} still has its output on.")
             if self._is_set_up and not output.is_at_lowest_level:  # Before that, an offset or a unit may hide it.
-                raise Refused(f"{self._link.name} did not go to its lowest level.")
+                raise Refused(f"{self.name} did not go to its lowest level.")
 
         commands = [str(each) for each in self._off]
         try:
             self._link.run(exchange, first=commands)
-        except SettingsLost as error:  # Another generator answers. That bars RF on, but never RF off.
-            self._exchanged, self._is_set_up = error, False
+        except SettingsLost as error:
+            self._note_exchange(error)
             self._link.run(exchange, first=commands)
         self._settings |= {each.header: each for each in self._off}
 
@@ -75,17 +81,23 @@ class LineGenerator(ScpiInstrument, ABC):
         try:
             return self._link.run(self._output, tries=1)
         except SettingsLost as error:
-            self._exchanged, self._is_set_up = error, False
+            self._note_exchange(error)
             raise
 
     def verify(self) -> None:
         self._link.run(self._prove)
 
+    def _note_exchange(self, error: SettingsLost) -> None:
+        """Another generator answers. That bars RF on, but never RF off."""
+        self._exchanged = error
+        self._is_set_up = False
+
     def _prove(self, session: Session) -> None:
         if self._exchanged:
             raise self._exchanged
-        if errors := self._verify(session)[1]:
-            raise InstrumentError(f"{self._link.name} reports: {'; '.join(errors)}.")
+        _, errors = self._verify(session)
+        if errors:
+            raise InstrumentError(f"{self.name} reports: {'; '.join(errors)}.")
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -118,10 +130,20 @@ class ScpiGenerator(LineGenerator):
             settings += self._pulse_settings(signal.pulse)
         if signal.waveform:
             settings += [self._waveform_setting(signal.waveform), *self._clock_settings(signal)]
-        states = {"PULM:STAT": bool(signal.pulse)} if self._pulses else {}
-        states |= {self._ARB_STATE: bool(signal.waveform)} if self._waveforms else {}
-        settings += [flag(header, on) for header, on in sorted(states.items(), key=lambda state: state[1])]
-        self._apply([*settings, *self._gate_settings(signal)], busy_s=WAVEFORM_LOAD_S if signal.waveform else 0)
+        settings += self._modulation_states(signal)
+        settings += self._gate_settings(signal)
+        self._apply(settings, busy_s=loading_s(signal))
+
+    def _modulation_states(self, signal: Signal) -> list[Setting]:
+        """What goes off goes first."""
+        states = {}
+        if self._pulses:
+            states["PULM:STAT"] = bool(signal.pulse)
+        if self._waveforms:
+            states[self._ARB_STATE] = bool(signal.waveform)
+        going_off = [flag(header, False) for header, is_on in states.items() if not is_on]
+        going_on = [flag(header, True) for header, is_on in states.items() if is_on]
+        return going_off + going_on
 
     def _set_up(self) -> None:
         self._limit_dbm = math.inf
@@ -136,7 +158,7 @@ class ScpiGenerator(LineGenerator):
 
     def _level(self, level_dbm: float) -> Setting:
         if level_dbm > self._limit_dbm:
-            raise Refused(f"{self._link.name}: {level_dbm:.2f} dBm is above its own limit of {self._limit_dbm:g} dBm.")
+            raise Refused(f"{self.name}: {level_dbm:.2f} dBm is above its own limit of {self._limit_dbm:g} dBm.")
         return number("POW", round(level_dbm, 2), within=0.011, unit=self._LEVEL_UNIT)
 
     @abstractmethod

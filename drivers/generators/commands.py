@@ -6,20 +6,23 @@ from dataclasses import dataclass
 
 from drivers.commands import Commands, Described, Proved, filled, frequency_values
 from drivers.errors import Refused
-from drivers.generators.base import LOWEST_DBM, RESET_S, WAVEFORM_LOAD_S, LineGenerator
+from drivers.generators.base import LOWEST_DBM, RESET_S, WAVEFORM_LOAD_S, LineGenerator, loading_s
 from drivers.link import Link, Session
 from drivers.roles import Output, Pulse, Signal
 from drivers.scpi import Setting
 
-_LEVEL_DB, _MAX_WITHIN_DB = 0.011, 0.5
-_SAYS_ON, _SAYS_OFF = (re.compile(rf"[\s:=]({words})$", re.IGNORECASE) for words in ("on|1", "off|0"))
+_LEVEL_DB = 0.011
+_MAX_WITHIN_DB = 0.5
+_SAYS_ON = re.compile(r"[\s:=](on|1)$", re.IGNORECASE)
+_SAYS_OFF = re.compile(r"[\s:=](off|0)$", re.IGNORECASE)
+_TIME_SCALES = {"s": 1, "ms": 1e3, "us": 1e6}
 # A name goes into a command as it is, so it must not be able to end a string or a command.
 _PLAIN_NAME = re.compile(r"[\w ./:\\+-]+", re.ASCII)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GeneratorCommands(Commands):
-    """`cw`, `pulse` and `waveform` each make that signal, whichever was played before."""
+    """A generator's commands. `cw`, `pulse` and `waveform` each make that signal, whichever was played before."""
 
     on: Proved
     off: Proved
@@ -39,48 +42,72 @@ class GeneratorCommands(Commands):
             raise ValueError("on and off are the wrong way round")
         if (self.level.within or 0) > _MAX_WITHIN_DB:
             raise ValueError(f"the level must read back within {_MAX_WITHIN_DB:g} dB at most")
-        self._require_undoing()
-        for name, proved in (("level_dbm", self.level), ("frequency_", self.frequency)):
-            if not all(f"{{{name}" in text for text in (proved.set, proved.reads)):
-                raise ValueError(f"set and reads must both name {{{name.replace('y_', 'y_hz')}}}")
+        self._require_undoing("pulse", "waveform")
+        self._require_undoing("waveform", "pulse")
+        if not self.level.names("level_dbm"):
+            raise ValueError("set and reads must both name {level_dbm}")
+        if not self.frequency.names("frequency_"):
+            raise ValueError("set and reads must both name {frequency_hz}")
 
-    def _require_undoing(self) -> None:
+    def _require_undoing(self, name: str, other: str) -> None:
         """A meter of mean power cannot see a waveform that was left on, so the read-backs must."""
-        reads = {name: {each.ask: each.reads for each in getattr(self, name)} for name in ("cw", "pulse", "waveform")}
-        for name, other in (("pulse", "waveform"), ("waveform", "pulse")):
-            switches = [ask for ask, value in reads[name].items() if reads["cw"].get(ask, value) != value]
-            if reads[name] and not switches:
-                raise ValueError(f"cw must turn the {name} off: give it a query that reads otherwise than in {name}")
-            if (
-                reads[name]
-                and reads[other]
-                and all(reads[other].get(ask) in (None, reads[name][ask]) for ask in switches)
-            ):
-                raise ValueError(f"{other} must turn the {name} off too, and prove that with {switches[0]}")
+        own_reads = _reads(getattr(self, name))
+        if not own_reads:
+            return
+        cw_reads = _reads(self.cw)
+        switches = [ask for ask, value in own_reads.items() if cw_reads.get(ask, value) != value]
+        if not switches:
+            raise ValueError(f"cw must turn the {name} off: give it a query that reads otherwise than in {name}")
+        other_reads = _reads(getattr(self, other))
+        is_undone = any(ask in other_reads and other_reads[ask] != own_reads[ask] for ask in switches)
+        if other_reads and not is_undone:
+            raise ValueError(f"{other} must turn the {name} off too, and prove that with {switches[0]}")
 
     def lines(self) -> Iterator[str]:
         """Every command, filled in with some values. Raises `LookupError` for a name that has no value."""
-        yield from (self.identify, self.done, self.errors, *(filled(each, {}) for each in self.setup))
-        signals = (Signal(1000), Signal(1000, pulse=Pulse(0.01, 0.1)), Signal(1000, waveform="name"))
-        fixed = [each.setting({}) for each in (self.on, self.off, *self.settings)]
-        for setting in (*fixed, self.at_level(0), *(each for signal in signals for each in self.playing(signal))):
-            yield from (setting.command, setting.query)
+        setup = [filled(each, {}) for each in self.setup]
+        yield from (self.identify, self.done, self.errors, *setup)
+        settings = [each.setting({}) for each in (self.on, self.off, *self.settings)]
+        settings.append(self.at_level(0))
+        for signal in (Signal(1000), Signal(1000, pulse=Pulse(0.01, 0.1)), Signal(1000, waveform="name")):
+            settings += self.playing(signal)
+        for setting in settings:
+            yield setting.command
+            yield setting.query
 
     def at_level(self, level_dbm: float) -> Setting:
         return self.level.setting({"level_dbm": round(level_dbm, 2)}, _LEVEL_DB)
 
     def playing(self, signal: Signal) -> list[Setting]:
         values: dict[str, str | float] = {**frequency_values(signal.frequency_mhz)}
-        if pulse := signal.pulse:
-            times_s = {"period": pulse.period_s, "width": pulse.period_s * pulse.duty}
-            scales = {"s": 1, "ms": 1e3, "us": 1e6}
-            values |= {f"{name}_{unit}": s * scale for name, s in times_s.items() for unit, scale in scales.items()}
+        if signal.pulse:
+            values |= _pulse_values(signal.pulse)
         if signal.waveform:
             if not _PLAIN_NAME.fullmatch(signal.waveform):
                 raise Refused(f"The waveform name {signal.waveform!r} cannot go into a command: use a plainer one.")
             values["waveform"] = signal.waveform
-        modulation = self.pulse if signal.pulse else self.waveform if signal.waveform else self.cw
-        return [each.setting(values) for each in (self.frequency, *modulation)]
+        return [each.setting(values) for each in (self.frequency, *self._modulation(signal))]
+
+    def _modulation(self, signal: Signal) -> tuple[Proved, ...]:
+        if signal.pulse:
+            return self.pulse
+        if signal.waveform:
+            return self.waveform
+        return self.cw
+
+
+def _reads(commands: tuple[Proved, ...]) -> dict[str, str]:
+    """What each query must read after these commands."""
+    return {each.ask: each.reads for each in commands}
+
+
+def _pulse_values(pulse: Pulse) -> dict[str, float]:
+    width_s = pulse.period_s * pulse.duty
+    values = {}
+    for unit, scale in _TIME_SCALES.items():
+        values[f"period_{unit}"] = pulse.period_s * scale
+        values[f"width_{unit}"] = width_s * scale
+    return values
 
 
 class DescribedGenerator(Described, LineGenerator):
@@ -98,14 +125,15 @@ class DescribedGenerator(Described, LineGenerator):
         missing = []
         for name in names:
             try:
-                self._play(self._commands.playing(Signal(0, waveform=name))[1:], WAVEFORM_LOAD_S)
+                _frequency, *selecting = self._commands.playing(Signal(0, waveform=name))
+                self._play(selecting, WAVEFORM_LOAD_S)
             except Refused:
                 missing.append(name)
         return missing
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
         self.set_level(level_dbm)
-        self._play(self._commands.playing(signal), WAVEFORM_LOAD_S if signal.waveform else 0)
+        self._play(self._commands.playing(signal), loading_s(signal))
 
     def _play(self, settings: list[Setting], busy_s: float) -> None:
         # What the last signal needed and this one does not name may change with it, and is no longer proved.
@@ -117,14 +145,18 @@ class DescribedGenerator(Described, LineGenerator):
 
     def _set_up(self) -> None:
         self._playing = []
-        self._command(*(filled(each, {}) for each in self._commands.setup), busy_s=RESET_S)
-        self._apply([*reversed(self._off), *(each.setting({}) for each in self._commands.settings)])
+        setup = [filled(each, {}) for each in self._commands.setup]
+        self._command(*setup, busy_s=RESET_S)
+        lasting = [each.setting({}) for each in self._commands.settings]
+        self._apply([*reversed(self._off), *lasting])
 
     def _output(self, session: Session) -> Output:
-        is_off, is_lowest = (each.holds(session.query(each.query)) for each in self._off)
+        off, lowest = self._off
+        is_off = off.holds(session.query(off.query))
+        is_lowest = lowest.holds(session.query(lowest.query))
         return Output(is_on=not is_off, is_at_lowest_level=is_lowest)
 
     def _level(self, level_dbm: float) -> Setting:
         if level_dbm < self._commands.lowest_dbm:
-            raise Refused(f"{self._link.name}: {level_dbm:.1f} dBm is under its lowest level. Fit an attenuator.")
+            raise Refused(f"{self.name}: {level_dbm:.1f} dBm is under its lowest level. Fit an attenuator.")
         return self._commands.at_level(level_dbm)

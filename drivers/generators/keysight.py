@@ -24,19 +24,27 @@ class KeysightGenerator(ScpiGenerator):
         return super().initialise()
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]:
-        stored = self._listing("WFM1") | self._listing("NVWFM") if names else frozenset()
+        if not names:
+            return []
+        stored = self._listing("WFM1") | self._listing("NVWFM")
         return [name for name in names if _bare(name).upper() not in stored]
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
         name = _bare(signal.waveform or "")
         if name and name.upper() not in self._playable:
-            self._playable = self._listing("WFM1")
-            # Only volatile memory can be played, and a power cycle empties it.
-            if name.upper() not in self._playable:
-                self._command(f"MEM:COPY {quoted(f'NVWFM:{name}')},{quoted(f'WFM1:{name}')}", busy_s=_COPY_S)
-                self._playable |= {name.upper()}
+            self._make_playable(name)
         self._settings.pop(_SAMPLE_CLOCK, None)  # A waveform's header may change it.
         super().tune(signal, level_dbm)
+
+    def _make_playable(self, name: str) -> None:
+        """Only volatile memory can be played, and a power cycle empties it."""
+        self._playable = self._listing("WFM1")
+        if name.upper() in self._playable:
+            return
+        stored = quoted(f"NVWFM:{name}")
+        volatile = quoted(f"WFM1:{name}")
+        self._command(f"MEM:COPY {stored},{volatile}", busy_s=_COPY_S)
+        self._playable |= {name.upper()}
 
     def _listing(self, memory: str) -> frozenset[str]:
         def exchange(session: Session) -> frozenset[str]:
@@ -61,12 +69,16 @@ class KeysightGenerator(ScpiGenerator):
 
     def _waveform_setting(self, name: str) -> Setting:
         bare = _bare(name)
-        return Setting(
-            "RAD:ARB:WAV", quoted(f"WFM1:{bare}"), lambda reply: _bare(unquoted(reply)).upper() == bare.upper()
-        )
+
+        def holds(reply: str) -> bool:
+            return _bare(unquoted(reply)).upper() == bare.upper()
+
+        return Setting("RAD:ARB:WAV", quoted(f"WFM1:{bare}"), holds)
 
     def _clock_settings(self, signal: Signal) -> list[Setting]:
-        return [number(_SAMPLE_CLOCK, signal.sample_rate_mhz * 1e6, within=1)] if signal.sample_rate_mhz else []
+        if not signal.sample_rate_mhz:
+            return []
+        return [number(_SAMPLE_CLOCK, signal.sample_rate_mhz * 1e6, within=1)]
 
     def _gate_settings(self, signal: Signal) -> list[Setting]:
         return [flag("OUTP:MOD", bool(signal.pulse or signal.waveform))]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from drivers.errors import InstrumentError, Refused
-from drivers.plugins import GENERATORS, SettingsPlugin, is_same
+from drivers.plugins import GENERATORS, SettingsPlugin
 from drivers.roles import Identity, Output, Signal
 
 
@@ -26,7 +26,7 @@ class PluginGenerator(SettingsPlugin):
         return math.inf
 
     def set_own_limit(self, level_dbm: float) -> None:
-        raise Refused(f"Plug-in {self._name} has no limit of its own that can be set.")
+        raise Refused(f"Plug-in {self.name} has no limit of its own that can be set.")
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]:
         """With RF off. There is no list to ask for, so each one is selected."""
@@ -40,10 +40,8 @@ class PluginGenerator(SettingsPlugin):
         return missing
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
-        pulse = signal.pulse and (signal.pulse.period_s, signal.pulse.period_s * signal.pulse.duty)
-        modulations = sorted({"pulse": pulse, "waveform": signal.waveform}.items(), key=lambda each: bool(each[1]))
         self.set_level(level_dbm)
-        self._apply(frequency_mhz=float(signal.frequency_mhz), **dict(modulations))  # What goes off goes first.
+        self._apply(frequency_mhz=float(signal.frequency_mhz), **_modulations(signal))
 
     def set_level(self, level_dbm: float) -> None:
         self._apply(level_dbm=round(float(level_dbm), 2))
@@ -60,12 +58,23 @@ class PluginGenerator(SettingsPlugin):
 
     def read_output(self) -> Output:
         with self._lock:
-            is_lowest = is_same(self._call("get", "level_dbm"), self._lowest_dbm(), within=0.1)
-            return Output(is_on=not is_same(self._call("get", "output"), False), is_at_lowest_level=is_lowest)
+            is_lowest = not self._difference("level_dbm", self._lowest_dbm(), within=0.1)
+            is_off = not self._difference("output", False)
+            return Output(is_on=not is_off, is_at_lowest_level=is_lowest)
 
     def _lowest_dbm(self) -> float:
         if self._lowest is None:
-            if not isinstance(lowest := self._call("get", "lowest_dbm"), int | float):
-                raise Refused(f"Plug-in {self._name}: get('lowest_dbm') must return a number.")
+            lowest = self._call("get", "lowest_dbm")
+            if not isinstance(lowest, int | float):
+                raise Refused(f"Plug-in {self.name}: get('lowest_dbm') must return a number.")
             self._lowest = float(lowest)
         return self._lowest
+
+
+def _modulations(signal: Signal) -> dict[str, object]:
+    """In the order in which they are set: what goes off goes first."""
+    pulse = signal.pulse
+    if pulse is None:
+        return {"pulse": None, "waveform": signal.waveform}
+    width_s = pulse.period_s * pulse.duty
+    return {"waveform": signal.waveform, "pulse": (pulse.period_s, width_s)}

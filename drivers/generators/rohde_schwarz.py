@@ -1,7 +1,6 @@
 """Rohde & Schwarz SMBV and SMW generators. Untried on hardware."""
 
 from collections.abc import Collection
-from functools import partial
 from pathlib import PurePosixPath
 
 from drivers.errors import Refused
@@ -40,16 +39,18 @@ class RohdeSchwarzGenerator(ScpiGenerator):
         return [name for name in names if _stem(name) not in listed[_path(name).parent]]
 
     def _listing(self, folder: PurePosixPath) -> set[str]:
-        def exchange(command: str, session: Session) -> str:
-            self._send(session, [command], (), 0)
+        def exchange(session: Session) -> str:
+            self._send(session, [change_folder], (), 0)
             return session.query("BB:ARB:WAV:CAT?")
 
         try:
-            reply = self._link.run(partial(exchange, f"MMEM:CDIR {quoted(str(folder))}"))
+            change_folder = f"MMEM:CDIR {quoted(str(folder))}"
+            reply = self._link.run(exchange)
         except Refused:  # There is no such folder.
             return set()
         # Whether names are quoted, and whether they keep ".wv", is not documented.
-        return {_stem(name.strip(" \"'")) for name in reply.replace('""', '"').split(",")}
+        names = reply.replace('""', '"').split(",")
+        return {_stem(name.strip(" \"'")) for name in names}
 
     def _base_settings(self) -> list[Setting]:
         # From the factory, RF comes back on by itself after a mains cut.
@@ -63,14 +64,21 @@ class RohdeSchwarzGenerator(ScpiGenerator):
         ]
 
     def _waveform_setting(self, name: str) -> Setting:
-        return Setting("BB:ARB:WAV:SEL", quoted(str(_path(name))), lambda reply: _stem(unquoted(reply)) == _stem(name))
+        def holds(reply: str) -> bool:
+            return _stem(unquoted(reply)) == _stem(name)
+
+        return Setting("BB:ARB:WAV:SEL", quoted(str(_path(name))), holds)
 
     def _gate_settings(self, signal: Signal) -> list[Setting]:
-        return [flag("IQ:STAT", bool(signal.waveform))] if self._waveforms else []
+        if not self._waveforms:
+            return []
+        return [flag("IQ:STAT", bool(signal.waveform))]
 
 
 def _path(name: str) -> PurePosixPath:
-    return PurePosixPath(_DEFAULT_FOLDER, name if name.endswith(".wv") else f"{name}.wv")
+    if not name.endswith(".wv"):
+        name += ".wv"
+    return PurePosixPath(_DEFAULT_FOLDER, name)
 
 
 def _stem(name: str) -> str:

@@ -10,14 +10,16 @@ ZERO_S = 40.0
 
 
 def in_dbm(meter: str, value: float, unit: str) -> float:
-    """`unit` is "W", "mW" or "dBm"."""
+    """Converts a meter's reading, whose `unit` is "W", "mW" or "dBm"."""
     if not abs(value) < 1e30:  # 9.91E37 is not-a-number, and ±9.9E37 are the infinities.
         raise BadReading(f"{meter} gave {value:.3G}, which is not a value.")
     if unit == "dBm":
         return value
     if value <= 0:
         raise NoSignal(f"{meter} sees no power.")
-    return 10 * math.log10(value) + (30 if unit == "W" else 0)
+    if unit == "W":
+        return 10 * math.log10(value) + 30
+    return 10 * math.log10(value)
 
 
 class ScpiMeter(ScpiInstrument):
@@ -25,14 +27,16 @@ class ScpiMeter(ScpiInstrument):
 
     def _trigger(self, session: Session, command: str, busy_s: float) -> None:
         # In one line with a query: were the trigger lost on its own, the fetch would give the previous result.
-        self._refuse_errors(self._ask_with_errors(session, [command, *self._wait_queries()], busy_s)[1])
+        _, errors = self._ask_with_errors(session, [command, *self._wait_queries()], busy_s)
+        self._refuse_errors(errors)
 
     def _fetch_dbm(self, session: Session, query: str) -> float:
         """Fetches watts together with the settings that they were measured under."""
         (reply,), errors = self._verify(session, query)
         self._refuse_errors(errors)
-        return in_dbm(self._link.name, float(reply.split(",")[0]), "W")
+        watts = float(reply.split(",")[0])
+        return in_dbm(self.name, watts, "W")
 
     def _refuse_errors(self, errors: list[str]) -> None:
         if errors:
-            raise BadReading(f"{self._link.name} reports: {'; '.join(errors)}.")
+            raise BadReading(f"{self.name} reports: {'; '.join(errors)}.")

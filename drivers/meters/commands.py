@@ -12,7 +12,10 @@ from drivers.roles import Identity
 
 @dataclass(frozen=True, kw_only=True)
 class MeterCommands(Commands):
-    """`read` must start a fresh reading, and give it within about `reading_s`. Commands may name {channel}."""
+    """A meter's commands, which may name {channel}.
+
+    `read` must start a fresh reading, and give it within about `reading_s`.
+    """
 
     frequency: Proved
     read: str
@@ -23,17 +26,20 @@ class MeterCommands(Commands):
     def __post_init__(self) -> None:
         if not 0 < self.reading_s <= 20:
             raise ValueError("reading_s must be above 0, and 20 at most")
-        if not all("{frequency_" in text for text in (self.frequency.set, self.frequency.reads)):
+        if not self.frequency.names("frequency_"):
             raise ValueError("set and reads must both name {frequency_hz}")
 
     def lines(self) -> Iterator[str]:
         """Every command, filled in with some values. Raises `LookupError` for a name that has no value."""
         values = {"channel": 1}
         yield from (self.identify, self.done, self.errors)
-        yield from (filled(each, values) for each in (*self.setup, self.read, self.zero))
-        tuned = self.frequency.setting(values | frequency_values(1000))
-        for setting in (tuned, *(each.setting(values) for each in self.settings)):
-            yield from (setting.command, setting.query)
+        for command in (*self.setup, self.read, self.zero):
+            yield filled(command, values)
+        settings = [self.frequency.setting(values | frequency_values(1000))]
+        settings += [each.setting(values) for each in self.settings]
+        for setting in settings:
+            yield setting.command
+            yield setting.query
 
 
 class DescribedMeter(Described, ScpiMeter):
@@ -47,7 +53,8 @@ class DescribedMeter(Described, ScpiMeter):
 
     def initialise(self) -> Identity:
         identity = self._identify()
-        self._command(*(filled(each, self._values) for each in self._commands.setup))
+        setup = [filled(each, self._values) for each in self._commands.setup]
+        self._command(*setup)
         self._apply(each.setting(self._values) for each in self._commands.settings)
         return identity
 
@@ -56,12 +63,14 @@ class DescribedMeter(Described, ScpiMeter):
             self._command(filled(self._commands.zero, self._values), busy_s=ZERO_S)
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
-        self._apply([self._commands.frequency.setting(self._values | frequency_values(frequency_mhz))])
+        frequency = self._commands.frequency
+        self._apply([frequency.setting(self._values | frequency_values(frequency_mhz))])
 
     def read_dbm(self) -> float:
         def exchange(session: Session) -> float:
             reply = session.query(filled(self._commands.read, self._values), self.reading_s)
-            self._refuse_errors(self._verify(session)[1])
-            return in_dbm(self._link.name, first_number(reply), self._commands.unit)
+            _, errors = self._verify(session)
+            self._refuse_errors(errors)
+            return in_dbm(self.name, first_number(reply), self._commands.unit)
 
         return self._link.run(exchange)

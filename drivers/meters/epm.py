@@ -23,12 +23,14 @@ class EpmChannel(ScpiMeter):
         # On CONF, FETC, CALC and UNIT the number is a display window, which this binds to the channel of that number.
         # CONF turns automatic averaging back on, so it goes before the count.
         self._command("*CLS", f"ABOR{n}", f"CONF{n} DEF,3,(@{n})")
-        is_e44 = identity.model.upper().startswith("E441")  # It has no MRAT.
+        rate = keyword(f"SENS{n}:MRAT", "NORM")
+        if identity.model.upper().startswith("E441"):  # It has no MRAT.
+            rate = number(f"SENS{n}:SPE", 20)
         self._apply(
             [
                 flag(f"INIT{n}:CONT", False),
                 keyword(f"UNIT{n}:POW", "W"),
-                number(f"SENS{n}:SPE", 20) if is_e44 else keyword(f"SENS{n}:MRAT", "NORM"),
+                rate,
                 flag(f"SENS{n}:CORR:GAIN2:STAT", False),
                 flag(f"SENS{n}:CORR:CSET2:STAT", False),
                 flag(f"SENS{n}:CORR:DCYC:STAT", False),
@@ -42,7 +44,7 @@ class EpmChannel(ScpiMeter):
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
         n = self._n
-        count = _count_for(period_s) if period_s else _COUNTS[0]
+        count = _count_for(period_s)
         self.reading_s = count * _SAMPLE_S
         self._apply([number(f"SENS{n}:FREQ", frequency_mhz * 1e6, within=1e3), number(f"SENS{n}:AVER:COUN", count)])
 
@@ -54,10 +56,13 @@ class EpmChannel(ScpiMeter):
         return self._link.run(exchange)
 
 
-def _count_for(period_s: float) -> int:
+def _count_for(period_s: float | None) -> int:
     """The meter has no aperture, so the count must span whole periods, or so many that a part of one is lost."""
+    if not period_s:
+        return _COUNTS[0]
     for count in _COUNTS:
         periods = count * _SAMPLE_S / period_s
-        if periods >= 400 or (periods > 0.5 and abs(periods - round(periods)) < 1e-6):
+        is_whole = periods > 0.5 and abs(periods - round(periods)) < 1e-6
+        if is_whole or periods >= 400:
             return count
     return _COUNTS[-1]

@@ -22,38 +22,53 @@ class NrpSensor(ScpiMeter):
         identity = self._identify()
         self._is_z = identity.model.upper().startswith("NRP-Z")
         self._command("*CLS", "*RST", 'SENS:FUNC "POW:AVG"', "TRIG:SOUR IMM", "SENS:AVER:TCON REP", "FORM ASC")
-        states = {"INIT:CONT": False, "SENS:AVER:COUN:AUTO": False, "SENS:AVER:STAT": True}
-        states["SENS:CORR:OFFS:STAT"] = False
+        states = {
+            "INIT:CONT": False,
+            "SENS:AVER:COUN:AUTO": False,
+            "SENS:AVER:STAT": True,
+            "SENS:CORR:OFFS:STAT": False,
+        }
         # An NRP-Z answers 1 for off and 2 for on. It has no UNIT command, and always gives watts.
         settings = [flag(header, on, off_reads=int(self._is_z)) for header, on in states.items()]
         settings.append(number("SENS:AVER:COUN", _AVERAGES))
-        self._apply(settings if self._is_z else [*settings, keyword("UNIT:POW", "W")])
+        if not self._is_z:
+            settings.append(keyword("UNIT:POW", "W"))
+        self._apply(settings)
         return identity
 
     def zero(self) -> None:
         self._command("CAL:ZERO:AUTO ONCE", busy_s=ZERO_S)
 
     def tune(self, frequency_mhz: float, period_s: float | None) -> None:
-        aperture_s = period_s * math.ceil(_MIN_APERTURE_S / period_s - 1e-9) if period_s else _MIN_APERTURE_S
+        aperture_s = _MIN_APERTURE_S
+        if period_s:
+            periods = math.ceil(_MIN_APERTURE_S / period_s - 1e-9)
+            aperture_s = period_s * periods
         self.reading_s = 2 * _AVERAGES * aperture_s
-        self._apply(
-            [number("SENS:FREQ", frequency_mhz * 1e6, within=1e3), number("SENS:POW:AVG:APER", aperture_s, within=1e-6)]
-        )
+        frequency = number("SENS:FREQ", frequency_mhz * 1e6, within=1e3)
+        aperture = number("SENS:POW:AVG:APER", aperture_s, within=1e-6)
+        self._apply([frequency, aperture])
 
     def read_dbm(self) -> float:
         def exchange(session: Session) -> float:
             self._trigger(session, "INIT:IMM", self.reading_s)
-            deadline = time.monotonic() + 2 * self.reading_s + 2
-            while self._is_z and int(session.query("STAT:OPER:COND?")) & _MEASURING_BIT:
-                if time.monotonic() > deadline:
-                    raise ValueError("the measurement does not end")
-                time.sleep(_POLL_S)
+            if self._is_z:
+                self._wait_while_measuring(session)
             return self._fetch_dbm(session, "FETC?")
 
         return self._link.run(exchange)
 
+    def _wait_while_measuring(self, session: Session) -> None:
+        deadline = time.monotonic() + 2 * self.reading_s + 2
+        while int(session.query("STAT:OPER:COND?")) & _MEASURING_BIT:
+            if time.monotonic() > deadline:
+                raise ValueError("the measurement does not end")
+            time.sleep(_POLL_S)
+
     def _wait_queries(self) -> list[str]:
-        return [] if self._is_z else ["*OPC?"]
+        if self._is_z:
+            return []
+        return super()._wait_queries()
 
     def _ask(self, session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
         if not self._is_z:

@@ -23,7 +23,8 @@ class PluginMeter(SettingsPlugin):
         self._apply(frequency_mhz=float(frequency_mhz), period_s=period_s)
 
     def read_dbm(self) -> float:
-        if not isinstance(watts := self._call("read_w"), int | float):
-            raise BadReading(f"Plug-in {self._name}: read_w must return a number.")
+        watts = self._call("read_w")
+        if not isinstance(watts, int | float):
+            raise BadReading(f"Plug-in {self.name}: read_w must return a number.")
         self.verify()
-        return in_dbm(f"Plug-in {self._name}", watts, "W")
+        return in_dbm(f"Plug-in {self.name}", watts, "W")

@@ -7,18 +7,34 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from drivers.errors import BadReading, NoAnswer, PassedOver
+from drivers.naming import NamesItsErrors
 from drivers.roles import Identity, SarRequest, SarResult
 
-_Stamp = tuple[int, int]
 _CLOCK_SKEW_S = 5
 MAX_BYTES = 1_000_000
 
 
+class _Stamp(NamedTuple):
+    modified_ns: int
+    size: int
+
+
+class _OldFile(NamedTuple):
+    """A file as it was when the measurement started."""
+
+    stamp: _Stamp
+    content_hash: int
+
+
 @dataclass(frozen=True)
 class FolderSettings:
-    """`request_file`, if given, is written for each measurement, for a macro on the system to act on."""
+    """Where the exports appear.
+
+    `request_file`, if given, is written for each measurement, for a macro on the system to act on.
+    """
 
     folder: Path
     pattern: str = "*.csv"
@@ -26,11 +42,13 @@ class FolderSettings:
     settle_s: float = 2.0
 
 
-class FolderSarSystem:
+class FolderSarSystem(NamesItsErrors):
     """Takes only a file that was written after the start, and has stopped changing.
 
     `read` makes a result of a file's name and content, or raises `PassedOver`. `tell` hears of each such file once.
     """
+
+    name = "SAR system"
 
     def __init__(
         self,
@@ -48,7 +66,7 @@ class FolderSarSystem:
         self._told: set[str] = set()
         self._request: SarRequest | None = None
         self._not_before_ns = 0
-        self._old: dict[Path, tuple[_Stamp, int]] = {}
+        self._old: dict[Path, _OldFile] = {}
         self._first_seen: dict[Path, float] = {}
         self._unchanged_since: dict[tuple[Path, _Stamp], float] = {}
 
@@ -59,17 +77,10 @@ class FolderSarSystem:
 
     def start(self, request: SarRequest) -> None:
         try:
-            self._old = {
-                path: known if (known := self._old.get(path)) and known[0] == stamp else (stamp, hash(_content(path)))
-                for path, stamp in self._stamps().items()
-            }
+            self._old = {path: self._as_old(path, stamp) for path, stamp in self._stamps().items()}
             self._not_before_ns = time.time_ns() - _CLOCK_SKEW_S * 10**9
-            self._first_seen = dict.fromkeys(self._settings.folder.iterdir(), math.inf)
-            if target := self._settings.request_file:
-                scratch = target.with_name(f".{target.name}.part")
-                scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
-                self._not_before_ns = scratch.stat().st_mtime_ns  # By the clock of that file system.
-                scratch.replace(target)
+            self._first_seen = dict.fromkeys(self._entries(), math.inf)
+            self._write_request(request)
         except OSError as error:
             raise NoAnswer(f"The SAR system's folder cannot be used: {error}.") from None
         self._unchanged_since.clear()
@@ -77,23 +88,26 @@ class FolderSarSystem:
         self._request = request
 
     def poll(self) -> SarResult | None:
-        now, results = self._now(), {}
-        fresh = {
-            path: self._unchanged_since.setdefault((path, stamp), now)
-            for path, stamp in self._stamps().items()
-            if stamp[0] >= self._not_before_ns and not (path in self._old and self._old[path][0] == stamp)
-        }
-        if not fresh:
+        now = self._now()
+        unchanged_since = {}
+        for path, stamp in self._stamps().items():
+            if self._is_fresh(path, stamp):
+                unchanged_since[path] = self._unchanged_since.setdefault((path, stamp), now)
+        if not unchanged_since:
             self._tell_of_strays(now)
-        if any(now - since < self._settings.settle_s for since in fresh.values()):
             return None
-        for path in fresh:
+        may_still_change = any(now - since < self._settings.settle_s for since in unchanged_since.values())
+        if may_still_change:
+            return None
+
+        results = {}
+        for path in unchanged_since:
             try:
                 content = _content(path)
             except OSError:  # On Windows the writer may still hold it.
                 return None
-            only_touched = path in self._old and self._old[path][1] == hash(content)
-            if not only_touched and (result := self._result(path, content)):
+            result = self._result(path, content)
+            if result:
                 results[path.name] = result
         if len(results) > 1:
             raise BadReading(f"The SAR system exported several results for one measurement: {', '.join(results)}.")
@@ -101,27 +115,58 @@ class FolderSarSystem:
 
     def abort(self) -> None:
         self._request = None
+        request_file = self._settings.request_file
+        if not request_file:
+            return
         try:
-            if self._settings.request_file:
-                self._settings.request_file.unlink(missing_ok=True)
+            request_file.unlink(missing_ok=True)
         except OSError as error:
             raise NoAnswer(f"The SAR system's request file cannot be removed: {error}.") from None
 
     def close(self) -> None:
         """Nothing is held open."""
 
+    def _write_request(self, request: SarRequest) -> None:
+        target = self._settings.request_file
+        if not target:
+            return
+        scratch = target.with_name(f".{target.name}.part")
+        scratch.write_text(json.dumps(asdict(request)), encoding="utf-8")
+        self._not_before_ns = scratch.stat().st_mtime_ns  # By the clock of that file system.
+        scratch.replace(target)
+
+    def _as_old(self, path: Path, stamp: _Stamp) -> _OldFile:
+        if self._is_unchanged(path, stamp):
+            return self._old[path]
+        return _OldFile(stamp, hash(_content(path)))
+
+    def _is_unchanged(self, path: Path, stamp: _Stamp) -> bool:
+        return path in self._old and self._old[path].stamp == stamp
+
+    def _is_fresh(self, path: Path, stamp: _Stamp) -> bool:
+        return stamp.modified_ns >= self._not_before_ns and not self._is_unchanged(path, stamp)
+
+    def _entries(self) -> list[Path]:
+        folder = self._settings.folder
+        return list(folder.iterdir())
+
     def _stamps(self) -> dict[Path, _Stamp]:
         folder = self._settings.folder
         try:
             if not folder.is_dir():
                 raise NoAnswer(f"The SAR system's folder {folder} does not exist.")
-            paths = (path for path in folder.glob(self._settings.pattern) if path != self._settings.request_file)
-            return {path: ((stat := path.stat()).st_mtime_ns, stat.st_size) for path in paths if path.is_file()}
+            stamps = {}
+            for path in folder.glob(self._settings.pattern):
+                if path != self._settings.request_file and path.is_file():
+                    stat = path.stat()
+                    stamps[path] = _Stamp(stat.st_mtime_ns, stat.st_size)
+            return stamps
         except OSError as error:
             raise NoAnswer(f"The SAR system's folder cannot be read: {error}.") from None
 
     def _result(self, path: Path, content: bytes) -> SarResult | None:
-        if self._request is None:
+        is_only_touched = path in self._old and self._old[path].content_hash == hash(content)
+        if is_only_touched or self._request is None:
             return None
         try:
             return self._read(path.name, content, self._request)
@@ -132,19 +177,27 @@ class FolderSarSystem:
     def _tell_of_strays(self, now: float) -> None:
         """Of what has come into the folder since the start, and is not taken for a new export."""
         settings = self._settings
+        looks_in_subfolders = "/" in settings.pattern
+        if self._request is None or looks_in_subfolders:
+            return
         with contextlib.suppress(OSError):
-            for path in settings.folder.iterdir() if self._request else ():
-                if path.name.startswith((".", "~")) or path == settings.request_file or "/" in settings.pattern:
+            for path in self._entries():
+                is_scratch = path.name.startswith((".", "~"))
+                if is_scratch or path == settings.request_file:
                     continue
-                if now - self._first_seen.setdefault(path, now) >= settings.settle_s:
-                    older = (
-                        "it is dated before this measurement began. Export it again, and check that computer's clock"
-                    )
-                    unlike = f"it does not fit sar.pattern, which is {settings.pattern}"
-                    self._pass_over(path, older if path.match(settings.pattern) and path.is_file() else unlike)
+                first_seen = self._first_seen.setdefault(path, now)
+                if now - first_seen >= settings.settle_s:
+                    self._pass_over(path, self._why_stray(path))
+
+    def _why_stray(self, path: Path) -> str:
+        pattern = self._settings.pattern
+        if path.match(pattern) and path.is_file():
+            return "it is dated before this measurement began. Export it again, and check that computer's clock"
+        return f"it does not fit sar.pattern, which is {pattern}"
 
     def _pass_over(self, path: Path, reason: str) -> None:
-        if (words := f"The SAR system's file {path.name} is passed over: {reason}.") not in self._told:
+        words = f"The SAR system's file {path.name} is passed over: {reason}."
+        if words not in self._told:
             self._told.add(words)
             self._tell(words)
 

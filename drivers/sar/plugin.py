@@ -20,10 +20,13 @@ class PluginSarSystem(Plugin):
 
     def poll(self) -> SarResult | None:
         result = self._call("poll")
-        if result is not None and not isinstance(result, SarResult):
-            raise BadReading(f"Plug-in {self._name}: poll must return a SarResult or None.")
-        if result and not result.original:  # The run sees nothing nearer to the system than what the plug-in gave.
-            return replace(result, original=f"Plug-in {self._name}: {result}")
+        if result is None:
+            return None
+        if not isinstance(result, SarResult):
+            raise BadReading(f"Plug-in {self.name}: poll must return a SarResult or None.")
+        if not result.original:  # The run sees nothing nearer to the system than what the plug-in gave.
+            with self._as_instrument_error():  # The result may be of the plug-in's own subclass.
+                return replace(result, original=f"Plug-in {self.name}: {result}")
         return result
 
     def abort(self) -> None:

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 from drivers.errors import BadReading, Refused, SettingsLost
 from drivers.link import Link, Session
+from drivers.naming import NamesItsErrors
 from drivers.roles import Identity, SarRequest, SarResult
 from drivers.sar.values import is_for, result_from
 from drivers.scpi import ERROR_QUERY, queued_errors, quoted, unquoted
@@ -11,8 +12,9 @@ from drivers.scpi import ERROR_QUERY, queued_errors, quoted, unquoted
 
 @dataclass(frozen=True)
 class SarCommands:
-    """`start` may name any field of `SarRequest` in braces, and {frequency_hz}. Text goes in quoted.
+    """The commands that start a measurement, follow it and fetch its result.
 
+    `start` may name any field of `SarRequest` in braces, and {frequency_hz}. Text goes in quoted.
     `fields` names the comma-separated values of the reply to `fetch`; '-' skips one. An empty `errors` is not sent.
     """
 
@@ -28,12 +30,19 @@ class SarCommands:
 
     def starting(self, request: SarRequest) -> list[str]:
         values = asdict(request) | {"frequency_hz": request.frequency_mhz * 1e6}
-        texts = {name: quoted(value) if isinstance(value, str) else f"{value:.12g}" for name, value in values.items()}
+        texts = {name: _argument(value) for name, value in values.items()}
         return [command.format(**texts) for command in self.start]
 
 
-class ScpiSarSystem:
+def _argument(value: str | float) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    return f"{value:.12g}"
+
+
+class ScpiSarSystem(NamesItsErrors):
     def __init__(self, link: Link, commands: SarCommands | None = None) -> None:
+        self.name = link.name
         self._link = link
         self._commands = commands or SarCommands()
         self._request: SarRequest | None = None
@@ -52,8 +61,11 @@ class ScpiSarSystem:
             for line in lines:
                 session.write(line)
             state = self._state(session)
-            if (errors := self._errors(session)) or state not in (self._commands.busy, self._commands.done):
-                raise Refused(f"{self._link.name} did not start: {'; '.join(errors) or f'it is {state}'}.")
+            errors = self._errors(session)
+            if errors:
+                raise Refused(f"{self.name} did not start: {'; '.join(errors)}.")
+            if not self._has_measurement(state):
+                raise Refused(f"{self.name} did not start: it is {state}.")
 
         self._link.run(exchange)
         self._request = request
@@ -73,30 +85,38 @@ class ScpiSarSystem:
         if state == self._commands.busy:
             return None
         if state != self._commands.done or self._request is None:
-            raise SettingsLost(
-                f"{self._link.name} is {state} and has no result. {' '.join(self._errors(session))}".strip()
-            )
+            errors = " ".join(self._errors(session))
+            raise SettingsLost(f"{self.name} is {state} and has no result. {errors}".strip())
         reply = session.query(self._commands.fetch)
         values = [unquoted(value.strip()) for value in reply.split(",")]
+        is_complete = len(values) == len(self._commands.fields)
         # A reply that lost a digit on its way is still a believable number. Two alike are not.
-        if len(values) != len(self._commands.fields) or session.query(self._commands.fetch) != reply:
+        if not is_complete or session.query(self._commands.fetch) != reply:
             raise ValueError(f"unexpected reply '{reply[:80]}'")
         texts = dict(zip(self._commands.fields, values, strict=True))
         if not is_for(self._request, texts):
-            raise BadReading(f"{self._link.name} gave the result of another measurement: {reply}.")
+            raise BadReading(f"{self.name} gave the result of another measurement: {reply}.")
         return result_from(texts, reply)
 
     def _abort(self, session: Session) -> None:
         session.write(self._commands.abort)
-        if (state := self._state(session)) in (self._commands.busy, self._commands.done):
-            raise Refused(f"{self._link.name} is still {state} after '{self._commands.abort}'.")
+        state = self._state(session)
+        if self._has_measurement(state):
+            raise Refused(f"{self.name} is still {state} after '{self._commands.abort}'.")
+
+    def _has_measurement(self, state: str) -> bool:
+        return state in (self._commands.busy, self._commands.done)
 
     def _state(self, session: Session) -> str:
-        state = unquoted(session.query(self._commands.state)).removeprefix("+")
-        if not state.replace("_", "").replace(" ", "").removeprefix("-").isalnum():
+        reply = session.query(self._commands.state)
+        state = unquoted(reply).removeprefix("+")
+        bare = state.replace("_", "").replace(" ", "").removeprefix("-")
+        if not bare.isalnum():
             raise ValueError(f"unexpected reply '{state[:80]}'")
         return state
 
     def _errors(self, session: Session) -> list[str]:
         query = self._commands.errors
-        return queued_errors(session, session.query(query), query) if query else []
+        if not query:
+            return []
+        return queued_errors(session, session.query(query), query)

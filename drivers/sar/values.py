@@ -13,9 +13,11 @@ PROOF_FIELDS = ("id", "frequency_mhz")
 
 
 def is_for(request: SarRequest, texts: Mapping[str, str]) -> bool:
-    return texts.get("id", request.id) == request.id and (
-        "frequency_mhz" not in texts or abs(_number(texts["frequency_mhz"]) - request.frequency_mhz) < 0.5
-    )
+    if "id" in texts and texts["id"] != request.id:
+        return False
+    if "frequency_mhz" not in texts:
+        return True
+    return abs(_number(texts["frequency_mhz"]) - request.frequency_mhz) < 0.5
 
 
 def result_from(texts: Mapping[str, str], original: str) -> SarResult:
@@ -31,4 +33,6 @@ def result_from(texts: Mapping[str, str], original: str) -> SarResult:
 
 def _number(text: str) -> float:
     value = float(text.removesuffix("%").replace(",", "."))
-    return value / 100 if text.endswith("%") and math.isfinite(value) else value
+    if text.endswith("%") and math.isfinite(value):
+        return value / 100
+    return value

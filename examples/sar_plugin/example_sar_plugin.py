@@ -18,7 +18,8 @@ class ExampleSystem:
 
     def initialise(self) -> Identity:
         self.abort()
-        return Identity(*self._ask("*IDN?").split(","))
+        fields = self._ask("*IDN?").split(",")
+        return Identity(*fields)
 
     def start(self, request: SarRequest) -> None:
         """Returns at once. An API whose call blocks until the result belongs in a thread."""

@@ -1,6 +1,8 @@
 import pytest
 
+from drivers.commands import Proved
 from drivers.errors import NoAnswer, Refused, SettingsLost
+from drivers.generators.commands import DescribedGenerator, GeneratorCommands
 from drivers.generators.keysight import KeysightGenerator
 from drivers.generators.rohde_schwarz import RohdeSchwarzGenerator
 from drivers.roles import Identity, Pulse, Signal
@@ -163,3 +165,31 @@ def test_keysight_clipping_a_level_is_refused_with_its_own_words():
         pytest.raises(Refused, match=r"value clipped \(-222\); POW reads \+1.9"),
     ):
         KeysightGenerator(link).set_level(25)
+
+
+ACME = "ACME,SG-1,1,3"
+ACME_COMMANDS = GeneratorCommands(
+    on=Proved("RF UP", "RF", "UP"),
+    off=Proved("RF DOWN", "RF", "DOWN"),
+    frequency=Proved("MHZ {frequency_mhz}", "MHZ", "{frequency_mhz}"),
+    level=Proved("DB {level_dbm}", "DB", "{level_dbm}"),
+    lowest_dbm=-127,
+)
+ACME_OFF = ("RF DOWN", "DB -127")
+
+
+def test_off_by_commands_sends_the_lowest_level_before_any_reply_is_waited_for():
+    with expecting(*ACME_OFF, *hello(ACME), ("RF", "DOWN"), ("DB", "-127")) as link:
+        DescribedGenerator(link, ACME_COMMANDS).rf_off()
+
+
+def test_off_by_commands_is_an_error_if_the_level_stays_up():
+    is_off = [*ACME_OFF, ("RF", "DOWN"), ("DB", "-127")]
+    set_up = [("*OPC?", "1"), ("SYST:ERR?", OK)]
+    high = [("RF", "DOWN"), ("DB", "-20")]
+    again = [*ACME_OFF, ("*IDN?", ACME), *high]
+    with expecting(*hello(ACME), *is_off, *set_up, *ACME_OFF, *high, *again, *again) as link:
+        generator = DescribedGenerator(link, ACME_COMMANDS)
+        generator.initialise()
+        with pytest.raises(Refused, match="lowest level"):
+            generator.rf_off()
