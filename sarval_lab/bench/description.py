@@ -1,6 +1,7 @@
 """A bench as its file describes it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -17,6 +18,8 @@ from sequences.configuration import Configuration, Setup, nearest_turn
 from sequences.errors import InputError
 from sequences.planning.logistics import Logistics
 
+PORTS = ("forward", "reflected")
+
 # A person may need this long for one scan.
 _BY_HAND_S = 3600.0
 
@@ -31,7 +34,13 @@ class Band:
 
     def named(self, setting: str) -> str:
         """One of its settings, as a message should call it."""
-        return f"{setting} of the band {self.settings.name}" if self.settings.name else f"amplifier.{setting}"
+        if not self.settings.name:
+            return f"amplifier.{setting}"
+        return f"{setting} of the band {self.settings.name}"
+
+    def covers(self, frequency_mhz: float) -> bool:
+        low_mhz, high_mhz = self.settings.range_mhz
+        return low_mhz <= frequency_mhz <= high_mhz
 
 
 @dataclass(frozen=True)
@@ -72,7 +81,9 @@ class Bench:
 
     @cached_property
     def antennas(self) -> frozenset[str]:
-        names = self.catalogue.antennas if self.settings.antennas is None else self.settings.antennas
+        names: Iterable[str] = self.catalogue.antennas
+        if self.settings.antennas is not None:
+            names = self.settings.antennas
         return frozenset(source.antenna for name in names for source in self.catalogue.named(name))
 
     @property
@@ -82,33 +93,51 @@ class Bench:
     @cached_property
     def waveforms(self) -> dict[str, str]:
         """The name on the generator of each modulation that it plays as a waveform."""
-        given = self.settings.generator.waveforms
+        generator = self.settings.generator
+        given = generator.waveforms
         if isinstance(given, str):
             needed = (each.name for each in self.catalogue.modulations if each.needs_waveform)
             return {name: given.replace("{modulation}", name) for name in needed}
-        return {known.name: text for name, text in given.items() if (known := self.catalogue.modulation(name))}
+        waveforms = {}
+        for name, waveform in given.items():
+            modulation = self.catalogue.modulation(name)
+            if modulation:
+                waveforms[modulation.name] = waveform
+        return waveforms
 
     @cached_property
     def logistics(self) -> Logistics:
-        settings, sar = self.settings, self.settings.sar
+        settings = self.settings
+        sar = settings.sar
+        is_started_by_hand = isinstance(sar, TypedSar) or (isinstance(sar, FolderSar) and not sar.request_file)
         return Logistics(
             slots=len(settings.slots),
-            motorised=frozenset(settings.positioner.axes if settings.positioner else ()),
-            sar_prompts=int(isinstance(sar, TypedSar) or (isinstance(sar, FolderSar) and not sar.request_file)),
+            motorised=frozenset(settings.motors),
+            sar_prompts=int(is_started_by_hand),
             lacks_watchdog=settings.watchdog is None,
             hours=settings.operator.parsed,
-            bands={
-                source.antenna: band.settings.name
-                for source in self.catalogue.sources
-                if len(self.bands) > 1 and not settings.band_switch and (band := self.band_at(source.frequency_mhz))
-            },
+            bands=self._bands_changed_by_hand(),
             **dict(settings.durations),
         )
 
+    def _bands_changed_by_hand(self) -> dict[str, str]:
+        """The band of each antenna, if it takes a person to change bands."""
+        if len(self.bands) <= 1 or self.settings.band_switch:
+            return {}
+        bands = {}
+        for source in self.catalogue.sources:
+            band = self.band_at(source.frequency_mhz)
+            if band:
+                bands[source.antenna] = band.settings.name
+        return bands
+
     @property
     def max_measure_s(self) -> float:
+        sar = self.settings.sar
+        if sar.max_measure_s:
+            return sar.max_measure_s
         automatic_s = 3 * self.logistics.point_s + 120
-        return self.settings.sar.max_measure_s or max(automatic_s, _BY_HAND_S * self.logistics.sar_prompts)
+        return max(automatic_s, _BY_HAND_S * self.logistics.sar_prompts)
 
     @property
     def workplace(self) -> Logistics:
@@ -117,10 +146,7 @@ class Bench:
 
     def band_at(self, frequency_mhz: float) -> Band | None:
         """Where ranges overlap, the first in the file."""
-        covering = (
-            each for each in self.bands if each.settings.range_mhz[0] <= frequency_mhz <= each.settings.range_mhz[1]
-        )
-        return next(covering, None)
+        return next((band for band in self.bands if band.covers(frequency_mhz)), None)
 
     def band_of(self, frequency_mhz: float) -> Band:
         """For a frequency that has been held against the limits."""
@@ -129,29 +155,32 @@ class Bench:
         return band
 
     def gain_db(self, frequency_mhz: float) -> float | None:
-        if (band := self.band_at(frequency_mhz)) is None:
+        band = self.band_at(frequency_mhz)
+        if band is None:
             return None
-        return band.gain.at(frequency_mhz) if isinstance(band.gain, LossTable) else band.gain
+        if isinstance(band.gain, LossTable):
+            return band.gain.at(frequency_mhz)
+        return band.gain
 
     def loss_db(self, port: str, slot: int, frequency_mhz: float) -> float | None:
-        table = band.losses[slot].get(port) if (band := self.band_at(frequency_mhz)) else None
-        return table.at(frequency_mhz) if table else None
+        band = self.band_at(frequency_mhz)
+        if band is None:
+            return None
+        table = band.losses[slot].get(port)
+        if table is None:
+            return None
+        return table.at(frequency_mhz)
 
     def why_uncalibrated(self, frequency_mhz: float) -> str:
         """Which table does not reach this frequency. Empty if one is missing altogether."""
         band = self.band_of(frequency_mhz)
-        tables = {
-            f"the {port} loss table of slot {n}": table
-            for n, each in enumerate(band.losses, start=1)
-            for port, table in each.items()
-        }
-        tables |= {"the gain table": band.gain} if isinstance(band.gain, LossTable) else {}
-        short = (
-            f"{name} {table.why_not_at(frequency_mhz)}"
-            for name, table in tables.items()
-            if table.at(frequency_mhz) is None
-        )
-        return next(short, "")
+        for number, tables in enumerate(band.losses, start=1):
+            for port, table in tables.items():
+                if table.at(frequency_mhz) is None:
+                    return f"the {port} loss table of slot {number} {table.why_not_at(frequency_mhz)}"
+        if isinstance(band.gain, LossTable) and band.gain.at(frequency_mhz) is None:
+            return f"the gain table {band.gain.why_not_at(frequency_mhz)}"
+        return ""
 
     def signal(self, modulation: Modulation, frequency_mhz: float) -> Signal | None:
         """None if the generator cannot play this modulation."""
@@ -160,8 +189,11 @@ class Bench:
             rate_mhz = generator.sample_rates_mhz.get(modulation.name)
             return Signal(frequency_mhz, waveform=self.waveforms[modulation.name], sample_rate_mhz=rate_mhz)
         if modulation.is_pulse and generator.can_pulse:
-            return Signal(frequency_mhz, pulse=Pulse(generator.pulse_period_s, 10 ** (-modulation.par_db / 10)))
-        return Signal(frequency_mhz) if modulation.is_cw else None
+            duty = 10 ** (-modulation.par_db / 10)
+            return Signal(frequency_mhz, pulse=Pulse(generator.pulse_period_s, duty))
+        if modulation.is_cw:
+            return Signal(frequency_mhz)
+        return None
 
     def level_above_mean_db(self, signal: Signal) -> float:
         """How far the generator's level setting lies above the mean power that it sends."""
@@ -169,31 +201,30 @@ class Bench:
         if signal.pulse and generator.pulse_level == "peak":
             return -10 * math.log10(signal.pulse.duty)
         if signal.waveform and generator.waveform_level == "peak":
-            return min(
-                each.par_db for each in self.catalogue.modulations if self.waveforms.get(each.name) == signal.waveform
-            )
+            played = [each for each in self.catalogue.modulations if self.waveforms.get(each.name) == signal.waveform]
+            return min(each.par_db for each in played)
         return 0.0
 
     def pose_of(self, configuration: Configuration) -> dict[str, float]:
         """With the angle a whole turn further or back, if only that lies within its motor's travel."""
-        pose, motor = configuration.pose, self.settings.positioner and self.settings.positioner.angle
-        return pose | {"angle": nearest_turn(pose["angle"], *motor.travel)} if motor else pose
+        pose = configuration.pose
+        motors = self.settings.motors
+        if "angle" not in motors:
+            return pose
+        return pose | {"angle": nearest_turn(pose["angle"], *motors["angle"].travel)}
 
     def motor_pose(self, slot: int, configuration: Configuration) -> dict[str, float]:
-        origin = dict(zip("xy", self.settings.slots[slot].origin_mm, strict=True))
+        section = self.settings.slots[slot]
+        pose = self.pose_of(configuration)
         motorised = self.logistics.motorised
-        return {
-            axis: value + origin.get(axis, 0)
-            for axis, value in self.pose_of(configuration).items()
-            if axis in motorised
-        }
+        return {axis: value + section.origin_of(axis) for axis, value in pose.items() if axis in motorised}
 
     def min_return_loss_db(self, setup: Setup) -> float:
         limits = self.settings.limits
-        keys = (f"{setup.antenna}@{setup.distance_mm:g}", setup.antenna)
-        return next(
-            (limits.return_loss_db[key] for key in keys if key in limits.return_loss_db), limits.min_return_loss_db
-        )
+        for key in (f"{setup.antenna}@{setup.distance_mm:g}", setup.antenna):
+            if key in limits.return_loss_db:
+                return limits.return_loss_db[key]
+        return limits.min_return_loss_db
 
     def overdue(self, today: date) -> dict[str, date]:
         """By an instrument's role, or an antenna's name."""
@@ -220,5 +251,8 @@ class Bench:
 
     def certified(self, source: Source) -> TargetSection | None:
         """The target that this antenna's own certificate gives."""
-        certificate = self.settings.certificates.get(source.antenna)
-        return next((each for each in certificate.targets if each.is_for(source)), None) if certificate else None
+        certificates = self.settings.certificates
+        if source.antenna not in certificates:
+            return None
+        targets = certificates[source.antenna].targets
+        return next((target for target in targets if target.is_for(source)), None)

@@ -20,6 +20,7 @@ from sarval_lab.bench.sections import (
     Line,
     Positive,
     Section,
+    has_repeats,
     one_line,
     one_of,
 )
@@ -47,10 +48,14 @@ class _AnyMake(ConnectedSection):
     @model_validator(mode="after")
     def _has_what_its_driver_needs(self) -> Self:
         for name in ("commands", "plugin"):
-            if bool(getattr(self, name)) != (self.driver == name):
+            is_given = bool(getattr(self, name))
+            is_needed = self.driver == name
+            if is_given != is_needed:
                 raise ValueError(f'{name} and driver = "{name}" go together: give both or neither')
+        if not self.commands:
+            return self
         try:
-            for line in self.commands.lines() if self.commands else ():
+            for line in self.commands.lines():
                 one_line(line)
         except (LookupError, AttributeError) as error:
             raise ValueError(f"a command names {error}, which has no value there") from None
@@ -70,7 +75,9 @@ class GeneratorSection(_AnyMake):
 
     @property
     def can_pulse(self) -> bool:
-        return self.pulse and not (self.commands and not self.commands.pulse)
+        if self.commands and not self.commands.pulse:
+            return False
+        return self.pulse
 
     @property
     def fitted(self) -> Fitted:
@@ -98,8 +105,10 @@ class MeterSection(_AnyMake):
     @property
     def sensor(self) -> object:
         """Equal for two tables that describe one sensor."""
-        channel = self.channel if self.driver in ("epm", "commands") else None
-        return canonical(self.resource), channel, self.commands and self.commands.read, self.options
+        has_channels = self.driver in ("epm", "commands")
+        channel = self.channel if has_channels else None
+        read = self.commands.read if self.commands else None
+        return canonical(self.resource), channel, read, self.options
 
 
 class AxisSection(Section):
@@ -117,11 +126,13 @@ class PositionerSection(ConnectedSection):
 
     @property
     def axes(self) -> dict[str, AxisSection]:
-        return {name: axis for name in POSE_AXES if (axis := getattr(self, name))}
+        given = {name: getattr(self, name) for name in POSE_AXES}
+        return {name: axis for name, axis in given.items() if axis}
 
     @model_validator(mode="after")
     def _has_distinct_axes(self) -> Self:
-        if not self.axes or len({axis.letter for axis in self.axes.values()}) < len(self.axes):
+        letters = [axis.letter for axis in self.axes.values()]
+        if not letters or has_repeats(letters):
             raise ValueError("give at least one of x, y and angle, each with a letter of its own")
         return self
 
@@ -163,7 +174,8 @@ class ScpiSar(_Sar, ConnectedSection):
             starting = self.commands.starting(SarRequest("", "", 0, "", 0, 0, 0, 0, 0))
         except (LookupError, AttributeError) as error:
             raise ValueError(f"commands.start names {error}, which is not a field of the request") from None
-        for command in (*starting, *(each for each in vars(self.commands).values() if isinstance(each, str))):
+        others = [each for each in vars(self.commands).values() if isinstance(each, str)]
+        for command in starting + others:
             one_line(command)
         return self
 
@@ -182,16 +194,11 @@ class FolderSar(_Sar):
     @model_validator(mode="after")
     def _has_usable_columns(self) -> Self:
         _check_result_fields(list(self.patterns or self.columns))
-        if sum([self.format != "table", bool(self.patterns), "columns" in self.model_fields_set]) > 1:
+        ways_given = [self.format != "table", bool(self.patterns), "columns" in self.model_fields_set]
+        if ways_given.count(True) > 1:
             raise ValueError('give only one of columns, patterns and format = "dasy5"')
         for name, pattern in self.patterns.items():
-            try:
-                if re.compile(pattern).groups != 1:
-                    raise ValueError(
-                        f"the pattern of {name} needs one group in brackets, around the value and its unit"
-                    )
-            except re.error as error:
-                raise ValueError(f"the pattern of {name} is not a regular expression: {error}") from None
+            _check_pattern(name, pattern)
         if self.format == "dasy5" and "pattern" not in self.model_fields_set:
             raise ValueError('say which files are exports, such as pattern = "*.txt"')
         return self
@@ -205,6 +212,15 @@ class PluginSar(_Sar):
     driver: Literal["plugin"]
     plugin: str
     options: dict[str, Any] = Field(default_factory=dict)
+
+
+def _check_pattern(name: str, pattern: str) -> None:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise ValueError(f"the pattern of {name} is not a regular expression: {error}") from None
+    if groups != 1:
+        raise ValueError(f"the pattern of {name} needs one group in brackets, around the value and its unit")
 
 
 def _check_result_fields(names: list[str]) -> None:

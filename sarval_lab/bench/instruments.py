@@ -60,67 +60,86 @@ class Instruments:
     @property
     def by_role(self) -> dict[str, Instrument]:
         """The generator is first, so that RF is off before anything else is touched."""
-        return {role: driver for role in TITLES if (driver := getattr(self, role))}
+        drivers = {role: getattr(self, role) for role in TITLES}
+        return {role: driver for role, driver in drivers.items() if driver}
 
     def close(self) -> None:
+        """Closes every driver, whichever of them fails to."""
         for driver in self.by_role.values():
             with contextlib.suppress(InstrumentError):
                 driver.close()
 
 
 def address_of(settings: BenchSettings, section: ConnectedSection) -> Address:
-    speed = (settings.simulation.speed or math.inf) if settings.simulation else 1.0
+    speed = 1.0
+    if settings.simulation:
+        speed = settings.simulation.speed or math.inf
     return Address(section.resource, settings.visa_backend, section.timeout_s, section.baud_rate, speed)
 
 
 def unusable_connections(bench: Bench) -> dict[str, str]:
     """The instruments that cannot even be tried, by role."""
     settings = bench.settings
-    sections = {**settings.instruments, **({"watchdog": settings.watchdog} if settings.watchdog else {})}
+    sections: dict[str, object] = dict(settings.instruments)
+    if settings.watchdog:
+        sections["watchdog"] = settings.watchdog
     found = {role: _why_unusable(role, section, settings.visa_backend) for role, section in sections.items()}
     return {role: problem for role, problem in found.items() if problem}
 
 
 def _why_unusable(role: str, section: object, backend: str) -> str:
-    resource, plugin = getattr(section, "resource", None), getattr(section, "plugin", "")
+    resource = getattr(section, "resource", None)
     if resource is not None and not resource.strip():
         return f"{role}.resource is empty"
+    plugin = getattr(section, "plugin", "")
     if plugin:
-        installed = plugins.installed_plugins(_PLUGIN_GROUPS.get(role, plugins.METERS))
-        if plugin not in installed:
-            return f"{role}.plugin: '{plugin}' is not installed. Installed: {', '.join(installed) or 'none'}"
-    elif resource and (mistake := spelling_mistake(resource, may_be_alias=backend != "@py")):
+        return _why_not_installed(role, plugin)
+    if resource is None:
+        return ""
+    mistake = spelling_mistake(resource, may_be_alias=backend != "@py")
+    if mistake:
         return f"{role}.resource '{resource}' is mistyped: {mistake}. {_RESOURCE_FORMS}"
     return ""
 
 
+def _why_not_installed(role: str, plugin: str) -> str:
+    installed = plugins.installed_plugins(_PLUGIN_GROUPS.get(role, plugins.METERS))
+    if plugin in installed:
+        return ""
+    names = ", ".join(installed) or "none"
+    return f"{role}.plugin: '{plugin}' is not installed. Installed: {names}"
+
+
 def require_connections(bench: Bench) -> None:
-    if problems := [*bench.settings.unfilled_problems, *unusable_connections(bench).values()]:
+    problems = [*bench.settings.unfilled_problems, *unusable_connections(bench).values()]
+    if problems:
         raise InputError(f"{bench.path} is not filled in.", problems)
 
 
 def build_generator(settings: BenchSettings) -> Generator:
     section = settings.generator
-    return GENERATORS[section.driver](
-        section.fitted.link(TITLES["generator"], address_of(settings, section)), section.fitted
-    )
+    link = section.fitted.link(TITLES["generator"], address_of(settings, section))
+    return GENERATORS[section.driver](link, section.fitted)
 
 
 def build_instruments(bench: Bench, now: Callable[[], float], tell: Tell = lambda text: None) -> Instruments:
     settings = bench.settings
-    links: dict[tuple[str, str], Link] = {}  # Two meters, or two switches, may be channels of one instrument.
+    # Two meters, or two switches, may be channels of one instrument. They then share the first one's link.
+    meter_links: dict[str, Link] = {}
+    switch_links: dict[str, Link] = {}
+    is_one_meter = canonical(settings.forward_meter.resource) == canonical(settings.reflected_meter.resource)
 
     def meter(role: str, section: MeterSection) -> PowerMeter:
-        shared = canonical(settings.forward_meter.resource) == canonical(settings.reflected_meter.resource)
-        link = section.fitted.link("Power meter" if shared else TITLES[role], address_of(settings, section))
-        return METERS[section.driver](links.setdefault(("meter", canonical(section.resource)), link), section.fitted)
+        name = "Power meter" if is_one_meter else TITLES[role]
+        own_link = section.fitted.link(name, address_of(settings, section))
+        link = meter_links.setdefault(canonical(section.resource), own_link)
+        return METERS[section.driver](link, section.fitted)
 
     def switch(role: str, section: SwitchSection | None, channels: Sequence[str]) -> Switch | None:
         if section is None:
             return None
-        link = links.setdefault(
-            ("switch", canonical(section.resource)), Link(TITLES[role], address_of(settings, section))
-        )
+        own_link = Link(TITLES[role], address_of(settings, section))
+        link = switch_links.setdefault(canonical(section.resource), own_link)
         return SWITCHES[section.driver](link, channels, section.commands)
 
     return Instruments(
@@ -140,7 +159,8 @@ def declared_identity(settings: BenchSettings) -> Identity:
 
 
 def _positioner(settings: BenchSettings) -> Positioner | None:
-    if (section := settings.positioner) is None:
+    section = settings.positioner
+    if section is None:
         return None
     axes = {name: Axis(axis.letter, *axis.travel, axis.origin, axis.reversed) for name, axis in section.axes.items()}
     return POSITIONERS[section.driver](TITLES["positioner"], address_of(settings, section), axes)
@@ -154,12 +174,8 @@ def _scpi_sar(sar: ScpiSar, bench: Bench, now: Callable[[], float], tell: Tell) 
 
 def _folder_sar(sar: FolderSar, bench: Bench, now: Callable[[], float], tell: Tell) -> SarSystem:
     folder = bench.path.parent / sar.folder
-    watched = FolderSettings(
-        folder=folder,
-        pattern=sar.pattern,
-        request_file=folder / sar.request_file if sar.request_file else None,
-        settle_s=sar.settle_s,
-    )
+    request_file = folder / sar.request_file if sar.request_file else None
+    watched = FolderSettings(folder=folder, pattern=sar.pattern, request_file=request_file, settle_s=sar.settle_s)
     return FolderSarSystem(watched, declared_identity(bench.settings), now, partial(result_for, bench, sar), tell)
 
 

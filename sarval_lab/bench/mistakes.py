@@ -1,13 +1,16 @@
 """Settings that do not fit the catalogue, or each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sarval_lab.bench.description import Bench
+from sarval_lab.bench.settings import TargetSection
+from sequences.catalogue import Source
 from sequences.errors import InputError
 from sequences.unpublished import NO_TARGET, unpublished
 
 # A certificate's target lies within this of the catalogue's, unless it is for another power than one watt.
 _MAX_CERTIFICATE_DB = 2.0
+_ONE_WATT_DBM = 30
 
 
 def mistakes_in(bench: Bench) -> Iterator[str]:
@@ -16,73 +19,87 @@ def mistakes_in(bench: Bench) -> Iterator[str]:
 
 
 def _antennas(bench: Bench) -> Iterator[str]:
-    settings, catalogue = bench.settings, bench.catalogue
+    settings = bench.settings
+    catalogue = bench.catalogue
+    for name in settings.antennas or ():
+        if not catalogue.named(name):
+            yield f"antennas: {name} {_unknown(name, 'in the catalogue')}"
+
+    antennas = set(catalogue.antennas)
     setups = {f"{source.antenna}@{source.distance_mm:g}" for source in catalogue.sources}
-    yield from (
-        f"antennas: {name} {_unknown(name, 'in the catalogue')}"
-        for name in settings.antennas or ()
-        if not catalogue.named(name)
-    )
     for key, names, known in (
-        ("limits.antenna_max_dbm", settings.limits.antenna_max_dbm, set(catalogue.antennas)),
-        ("limits.return_loss_db", settings.limits.return_loss_db, {*catalogue.antennas, *setups}),
-        ("certificates", settings.certificates, set(catalogue.antennas)),
+        ("limits.antenna_max_dbm", settings.limits.antenna_max_dbm, antennas),
+        ("limits.return_loss_db", settings.limits.return_loss_db, antennas | setups),
+        ("certificates", settings.certificates, antennas),
     ):
-        yield from (
-            f"{key}: {name} {_unknown(name, 'an antenna of the catalogue')}" for name in names if name not in known
-        )
+        for name in names:
+            if name not in known:
+                yield f"{key}: {name} {_unknown(name, 'an antenna of the catalogue')}"
 
 
 def _unknown(name: str, what: str) -> str:
-    return NO_TARGET if unpublished(name) and not name.upper().endswith("V1") else f"is not {what}"
+    if unpublished(name) and not name.upper().endswith("V1"):
+        return NO_TARGET
+    return f"is not {what}"
 
 
 def _waveforms(bench: Bench) -> Iterator[str]:
     generator = bench.settings.generator
     if isinstance(generator.waveforms, dict):
-        unknown = (name for name in generator.waveforms if not bench.catalogue.modulation(name))
-        yield from (f"generator.waveforms: {name} is not in the catalogue" for name in unknown)
+        for name in generator.waveforms:
+            if not bench.catalogue.modulation(name):
+                yield f"generator.waveforms: {name} is not in the catalogue"
     elif "{modulation}" not in generator.waveforms:
         yield "generator.waveforms: a pattern must contain {modulation}"
-    rates = generator.sample_rates_mhz
-    yield from (f"generator.sample_rates_mhz: {name} has no waveform" for name in rates if name not in bench.waveforms)
-    if rates and generator.driver != "keysight":
+    for name in generator.sample_rates_mhz:
+        if name not in bench.waveforms:
+            yield f"generator.sample_rates_mhz: {name} has no waveform"
+    if generator.sample_rates_mhz and generator.driver != "keysight":
         yield "generator.sample_rates_mhz: only the keysight driver takes them"
 
 
 def _bands(bench: Bench) -> Iterator[str]:
     """A person changes the band only together with an antenna."""
     by_hand = bench.logistics.bands
-    split = {
-        source.antenna
-        for source in bench.catalogue.sources
-        if source.antenna in by_hand.keys() & bench.antennas
-        and (band := bench.band_at(source.frequency_mhz))
-        and band.settings.name != by_hand[source.antenna]
-    }
-    yield from (
-        f"bands: without a [band_switch], all frequencies of {name} must lie in one band" for name in sorted(split)
-    )
+    split = set()
+    for source in bench.catalogue.sources:
+        if source.antenna not in by_hand or source.antenna not in bench.antennas:
+            continue
+        band = bench.band_at(source.frequency_mhz)
+        if band and band.settings.name != by_hand[source.antenna]:
+            split.add(source.antenna)
+    for name in sorted(split):
+        yield f"bands: without a [band_switch], all frequencies of {name} must lie in one band"
 
 
 def _certificates(bench: Bench) -> Iterator[str]:
-    for name, certificate in bench.settings.certificates.items():
-        known, taken = bench.catalogue.named(name), set()
-        for target in certificate.targets if known else ():
-            where = f"certificates.{name}: the target at {target.distance_mm:g} mm"
-            sources = [each for each in known if target.is_for(each)]
-            if len(sources) != 1:
-                yield f"{where} {'needs its frequency_mhz' if sources else 'is for no source of the catalogue'}"
-                continue
-            [source] = sources
-            off_db = max(
-                source.deviation_db("1g", 30, target.sar1g), source.deviation_db("10g", 30, target.sar10g), key=abs
-            )
-            if source in taken:
-                yield f"{where} is given twice"
-            elif abs(off_db) > _MAX_CERTIFICATE_DB:
-                yield f"{where} is {off_db:+.1f} dB from the catalogue's. Give it in W/kg for one watt"
-            taken.add(source)
+    certificates = bench.settings.certificates
+    for name, certificate in certificates.items():
+        known = bench.catalogue.named(name)
+        if known:
+            yield from _targets(name, certificate.targets, known)
+
+
+def _targets(name: str, targets: Sequence[TargetSection], known: Sequence[Source]) -> Iterator[str]:
+    taken = set()
+    for target in targets:
+        where = f"certificates.{name}: the target at {target.distance_mm:g} mm"
+        sources = [each for each in known if target.is_for(each)]
+        if not sources:
+            yield f"{where} is for no source of the catalogue"
+            continue
+        if len(sources) > 1:
+            yield f"{where} needs its frequency_mhz"
+            continue
+        [source] = sources
+        off_1g_db = source.deviation_db("1g", _ONE_WATT_DBM, target.sar1g)
+        off_10g_db = source.deviation_db("10g", _ONE_WATT_DBM, target.sar10g)
+        off_db = max(off_1g_db, off_10g_db, key=abs)
+        if source in taken:
+            yield f"{where} is given twice"
+        elif abs(off_db) > _MAX_CERTIFICATE_DB:
+            yield f"{where} is {off_db:+.1f} dB from the catalogue's. Give it in W/kg for one watt"
+        taken.add(source)
 
 
 def _system_checks(bench: Bench) -> Iterator[str]:

@@ -34,6 +34,8 @@ resource = ""
 # resource = ""
 # command = "FEED"
 """
+_SECOND_CHANNEL = "channel = 2                   # Both channels have the same resource.\n"
+_SOME_ANTENNAS = ("D835", "D2450", "D5000", "V750")
 # What each preset has between the meters and the limits, and the seconds that it plans for a point.
 _PRESETS = {"hand": (_TYPED, 60), "folder": (_FOLDER, 60), "automatic": (_MOTORS + _SCPI, 5)}
 
@@ -51,14 +53,19 @@ class Answers:
 
 def bench_file(answers: Answers) -> str:
     station, point_s = _PRESETS[answers.preset]
-    antennas = json.dumps(answers.antennas or ["D835", "D2450", "D5000", "V750"])
-    return Template(read_text(Path(__file__).with_name("template.toml"))).substitute(
-        antennas=f"{'# ' * (not answers.antennas)}antennas = {antennas}",
+    template = Template(read_text(Path(__file__).with_name("template.toml")))
+    return template.substitute(
+        antennas=_antennas_line(answers.antennas),
         system=json.dumps(answers.system, ensure_ascii=False),
         generator=answers.generator,
         meters=answers.meters,
-        second_channel="channel = 2                   # Both channels have the same resource.\n"
-        * (answers.meters == "epm"),
+        second_channel=_SECOND_CHANNEL if answers.meters == "epm" else "",
         station=station,
         point_s=point_s,
     )
+
+
+def _antennas_line(antennas: tuple[str, ...]) -> str:
+    if not antennas:
+        return f"# antennas = {json.dumps(_SOME_ANTENNAS)}"
+    return f"antennas = {json.dumps(antennas)}"

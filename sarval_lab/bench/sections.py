@@ -11,9 +11,14 @@ from sequences.judging import MAX_UNCERTAINTY
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
+    low, high = bounds
+    if low > high:
         raise ValueError("the lower bound goes first")
     return bounds
+
+
+def has_repeats(values: Collection[object]) -> bool:
+    return len(set(values)) < len(values)
 
 
 def one_line(text: str) -> str:

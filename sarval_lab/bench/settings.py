@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from sarval_lab.bench.instrument_sections import (
+    AxisSection,
     FolderSar,
     GeneratorSection,
     MeterSection,
@@ -25,10 +26,11 @@ from sarval_lab.bench.sections import (
     Section,
     TableSource,
     Uncertainty,
+    has_repeats,
 )
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import Source
-from sequences.judging import MAX_UNCERTAINTY
+from sequences.judging import MAX_UNCERTAINTY, is_swapped
 from sequences.planning.hours import DAYS, OperatorHours
 from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 
@@ -60,10 +62,19 @@ class LossesSection(Section):
     forward_loss: TableSource | None = None
     reflected_loss: TableSource | None = None
 
+    @property
+    def has_tables(self) -> bool:
+        return bool(self.forward_loss or self.reflected_loss)
+
 
 class SlotSection(LossesSection):
     channel: Channel = "1"
     origin_mm: tuple[float, float] = (0, 0)
+
+    def origin_of(self, axis: str) -> float:
+        """Where the slot's zero lies on one of the positioner's axes. All slots share the zero of the angle."""
+        x_mm, y_mm = self.origin_mm
+        return {"x": x_mm, "y": y_mm, "angle": 0}[axis]
 
 
 class BandSection(AmplifierSection, LossesSection):
@@ -151,7 +162,7 @@ class TargetSection(Section):
 
     @model_validator(mode="after")
     def _is_the_right_way_round(self) -> Self:
-        if self.sar10g > self.sar1g:
+        if is_swapped(self.sar1g, self.sar10g):
             raise ValueError("sar10g is above sar1g: are they the wrong way round?")
         return self
 
@@ -179,11 +190,16 @@ class SimulationSection(Section):
 
 
 def _one_or_several(tables: Any) -> Any:
-    return [tables] if isinstance(tables, dict) else tables
+    if isinstance(tables, dict):
+        return [tables]
+    return tables
 
 
 class BenchSettings(Section):
-    """`unfilled` names the settings that still hold a question mark. Nothing connects while there are any."""
+    """A whole bench file.
+
+    `unfilled` names the settings that still hold a question mark. Nothing connects while there are any.
+    """
 
     format_version: Literal[1]
     name: str = "Bench"
@@ -228,24 +244,33 @@ class BenchSettings(Section):
         """A bench with one `[amplifier]` has one band, without a name."""
         if self.amplifier is None:
             return self.bands
-        return (
-            BandSection.model_construct(name="", range_mhz=(0, math.inf), slots=self.slots, **dict(self.amplifier)),
-        )
+        band = BandSection.model_construct(name="", range_mhz=(0, math.inf), slots=self.slots, **dict(self.amplifier))
+        return (band,)
+
+    @property
+    def motors(self) -> dict[str, AxisSection]:
+        """By the axis that each one moves."""
+        if self.positioner is None:
+            return {}
+        return self.positioner.axes
 
     @property
     def notification_title(self) -> str:
-        return f"sarval: {self.name}" + " (SIMULATED)" * bool(self.simulation)
+        if self.simulation:
+            return f"sarval: {self.name} (SIMULATED)"
+        return f"sarval: {self.name}"
 
     @property
     def instruments(self) -> dict[str, CalibratedSection]:
         roles = ("generator", "forward_meter", "reflected_meter", "positioner", "switch", "band_switch", "sar")
-        return {role: section for role in roles if (section := getattr(self, role))}
+        sections = {role: getattr(self, role) for role in roles}
+        return {role: section for role, section in sections.items() if section}
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if len(self.slots) > 1 and not self.switch:
             raise ValueError("more than one slot needs a [switch]")
-        if len({slot.channel for slot in self.slots}) < len(self.slots):
+        if has_repeats([slot.channel for slot in self.slots]):
             raise ValueError("each slot needs a channel of its own")
         if self.forward_meter.resource and self.forward_meter.sensor == self.reflected_meter.sensor:
             raise ValueError("the two meters are the same sensor: give each its own resource or channel")
@@ -253,22 +278,30 @@ class BenchSettings(Section):
 
     @model_validator(mode="after")
     def _has_consistent_bands(self) -> Self:
-        bands, channels = self.bands, {band.channel for band in self.bands}
-        if bool(bands) == bool(self.amplifier):
+        if bool(self.bands) == bool(self.amplifier):
             raise ValueError("give either [amplifier] or [[bands]]")
-        if len({band.name for band in bands}) < len(bands):
+        if has_repeats([band.name for band in self.bands]):
             raise ValueError("each band needs a name of its own")
-        if self.band_switch and (not bands or None in channels or len(channels) < len(bands)):
-            raise ValueError("a [band_switch] needs [[bands]], each with a channel of its own")
-        if not self.band_switch and channels - {None}:
-            raise ValueError("a band's channel needs a [band_switch]")
-        if bands and any(slot.forward_loss or slot.reflected_loss for slot in self.slots):
+        self._check_band_channels()
+        if self.bands and any(slot.has_tables for slot in self.slots):
             raise ValueError("with [[bands]], the loss tables stand in each band and not in [[slots]]")
-        for band in bands:
-            is_direct = bool(band.forward_loss or band.reflected_loss)
-            if len(band.slots) not in (0, len(self.slots)) or (is_direct and (band.slots or len(self.slots) > 1)):
+        for band in self.bands:
+            if not self._fits_the_slots(band):
                 raise ValueError(f"band {band.name} needs its loss tables once for each slot, under [[bands.slots]]")
         return self
+
+    def _check_band_channels(self) -> None:
+        channels = [band.channel for band in self.bands]
+        if self.band_switch:
+            if not channels or None in channels or has_repeats(channels):
+                raise ValueError("a [band_switch] needs [[bands]], each with a channel of its own")
+        elif any(channels):
+            raise ValueError("a band's channel needs a [band_switch]")
+
+    def _fits_the_slots(self, band: BandSection) -> bool:
+        if band.has_tables:  # Tables in the band itself serve a single slot.
+            return len(self.slots) == 1 and not band.slots
+        return len(band.slots) in (0, len(self.slots))
 
 
 def with_stand_ins(table: Any, unfilled: list[str], prefix: str = "") -> Any:
@@ -278,8 +311,10 @@ def with_stand_ins(table: Any, unfilled: list[str], prefix: str = "") -> Any:
     if not isinstance(table, dict):
         return table
     marked = [name for name, value in table.items() if value == "?" and name.endswith(("_db", "_dbm"))]
-    unfilled += (prefix + name for name in marked)
-    kept = {
-        name: with_stand_ins(each, unfilled, f"{prefix}{name}.") for name, each in table.items() if name not in marked
-    }
-    return kept | {name: 0.0 for name in marked if name in ("gain_db", "max_input_dbm")}
+    unfilled += [prefix + name for name in marked]
+    kept = {}
+    for name, value in table.items():
+        if name not in marked:
+            kept[name] = with_stand_ins(value, unfilled, f"{prefix}{name}.")
+    stand_ins = {name: 0.0 for name in marked if name in ("gain_db", "max_input_dbm")}
+    return kept | stand_ins

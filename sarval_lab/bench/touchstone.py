@@ -5,13 +5,18 @@ import math
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 from sequences.errors import InputError
 from sequences.files import read_text
+from sequences.words import counted
 
-_OPTIONS = (("HZ", "KHZ", "MHZ", "GHZ"), ("S", "Y", "Z", "H", "G"), ("DB", "MA", "RI"))
-_DEFAULTS = ("GHZ", "S", "MA")
-_TWO_PORT_ROW, _NOISE_ROW = 9, 5
+_UNITS = ("HZ", "KHZ", "MHZ", "GHZ")
+_PARAMETERS = ("S", "Y", "Z", "H", "G")
+_FORMS = ("DB", "MA", "RI")
+# How many numbers such a row holds.
+_TWO_PORT_ROW = 9
+_NOISE_ROW = 5
 
 
 def is_touchstone(path: Path) -> bool:
@@ -20,6 +25,21 @@ def is_touchstone(path: Path) -> bool:
 
 def transmission_db(path: Path, ports: tuple[int, int] | None) -> list[tuple[float, float]]:
     """MHz and dB from the first port to the second. A two-port file needs no `ports`."""
+    frequencies_hz, matrices, port_count = _parsed(path)
+    into, out_of = _chosen_ports(path, ports, port_count)
+    magnitudes = abs(matrices[:, out_of - 1, into - 1])
+    points = []
+    for hz, magnitude in zip(frequencies_hz, magnitudes, strict=True):
+        if not 0 < magnitude < math.inf:
+            raise InputError(f"{path}: S{out_of}{into} at {hz / 1e6:g} MHz is not a transmission.")
+        mhz = round(float(hz) / 1e6, 6)
+        db = round(20 * math.log10(magnitude), 9)
+        points.append((mhz, db))
+    return points
+
+
+def _parsed(path: Path) -> tuple[Any, Any, int]:
+    """The frequencies in Hz, the S-matrix at each, and the number of ports."""
     # Not skrf.Network, which first tries to unpickle whatever it is given.
     from skrf.io.touchstone import Touchstone  # noqa: PLC0415 - slow
 
@@ -31,51 +51,62 @@ def transmission_db(path: Path, ports: tuple[int, int] | None) -> list[tuple[flo
             frequencies_hz, matrices = network.get_sparameter_arrays()
     except Exception as error:  # It raises whatever a bad number or a short row leads to.
         cause = " ".join(str(error).split())
-        cause = "its rows do not fit the number of ports in its name" if "shape" in cause else cause
+        if "shape" in cause:
+            cause = "its rows do not fit the number of ports in its name"
         raise InputError(f"{path} cannot be read as a Touchstone file: {cause}.") from None
-    count = network.rank
     if network.frequency_nb not in (None, len(frequencies_hz)):
         raise InputError(f"{path} declares {network.frequency_nb} frequencies, and holds {len(frequencies_hz)}.")
     if network.noise is not None and network.noise.shape[1] != _NOISE_ROW:
         raise InputError(f"{path}: its frequencies must rise from row to row.")
-    if count < 2 or (ports is None and count > 2):
-        advice = f'Say which way the power goes: {{ file = "{path.name}", ports = [1, 3] }}.' * (count > 2)
-        raise InputError(f"{path} has {count} port{'s' * (count > 1)}. {advice or 'A loss needs two.'}")
+    return frequencies_hz, matrices, network.rank
+
+
+def _chosen_ports(path: Path, ports: tuple[int, int] | None, count: int) -> tuple[int, int]:
+    if count < 2:
+        raise InputError(f"{path} has {counted(count, 'port')}. A loss needs two.")
+    if ports is None and count > 2:
+        example = f'{{ file = "{path.name}", ports = [1, 3] }}'
+        raise InputError(f"{path} has {count} ports. Say which way the power goes: {example}.")
     into, out_of = ports or (1, 2)
     if into == out_of or max(into, out_of) > count:
         raise InputError(f"{path}: ports must be two different ones, from 1 to {count}.")
-    points = []
-    for hz, magnitude in zip(frequencies_hz, abs(matrices[:, out_of - 1, into - 1]), strict=True):
-        if not 0 < magnitude < math.inf:
-            raise InputError(f"{path}: S{out_of}{into} at {hz / 1e6:g} MHz is not a transmission.")
-        points.append((round(float(hz) / 1e6, 6), round(20 * math.log10(magnitude), 9)))
-    return points
+    return into, out_of
 
 
 def _tidied(path: Path) -> str:
     """The format allows its options in any order, which scikit-rf does not. And it takes a step back for noise data."""
-    lines = [line for raw in read_text(path).splitlines() if (line := raw.partition("!")[0].strip())]
-    at = next((at for at, line in enumerate(lines) if line.startswith("#")), None)
-    if at is None:
+    uncommented = (line.partition("!")[0].strip() for line in read_text(path).splitlines())
+    lines = [line for line in uncommented if line]
+    options_at = next((at for at, line in enumerate(lines) if line.startswith("#")), None)
+    if options_at is None:
         raise InputError(f"{path} is not a Touchstone file: it has no line such as '# MHz S DB R 50'.")
-    words = lines[at][1:].upper().split()
-    chosen = [
-        next((word for word in words if word in group), default)
-        for group, default in zip(_OPTIONS, _DEFAULTS, strict=True)
-    ]
-    if chosen[1] != "S":
-        raise InputError(f"{path} holds {chosen[1]}-parameters. Save it with S-parameters.")
-    if (ohms := re.search(r"\bR\s+([\d.]+)", lines[at].upper())) and not re.fullmatch(r"50(\.0*)?", ohms[1]):
-        raise InputError(f"{path} is for {ohms[1]} ohms. Save it for 50 ohms.")
+    options = _ordered_options(lines[options_at].upper(), path)
     if any(line.lower().startswith("[mixed-mode") for line in lines):
         raise InputError(f"{path} holds mixed-mode parameters. Save it with single-ended ones.")
-    head, rows = (
-        [*lines[:at], f"# {' '.join(chosen)} R 50"],
-        [line for line in lines[at + 1 :] if not line.startswith("#")],
-    )
-    if path.suffix.lower() == ".s2p" and all(len(row.split()) == _TWO_PORT_ROW for row in rows):
+
+    rows = [line for line in lines[options_at + 1 :] if not line.startswith("#")]
+    is_plain_two_port = path.suffix.lower() == ".s2p" and all(len(row.split()) == _TWO_PORT_ROW for row in rows)
+    if is_plain_two_port:
         try:
             rows.sort(key=lambda row: float(row.split()[0]))
         except ValueError as error:
             raise InputError(f"{path} cannot be read as a Touchstone file: {error}.") from None
-    return "\n".join([*head, *rows, ""])
+    return "\n".join([*lines[:options_at], options, *rows, ""])
+
+
+def _ordered_options(line: str, path: Path) -> str:
+    """The option line, given in upper case, with every option in its usual place."""
+    words = line.removeprefix("#").split()
+
+    def chosen(choices: tuple[str, ...], default: str) -> str:
+        return next((word for word in words if word in choices), default)
+
+    parameter = chosen(_PARAMETERS, "S")
+    if parameter != "S":
+        raise InputError(f"{path} holds {parameter}-parameters. Save it with S-parameters.")
+    ohms = re.search(r"\bR\s+([\d.]+)", line)
+    if ohms and not re.fullmatch(r"50(\.0*)?", ohms[1]):
+        raise InputError(f"{path} is for {ohms[1]} ohms. Save it for 50 ohms.")
+    unit = chosen(_UNITS, "GHZ")
+    form = chosen(_FORMS, "MA")
+    return f"# {unit} S {form} R 50"
