@@ -2,12 +2,12 @@
 
 import hashlib
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, in_words, sar_w_kg
+from sarval_lab.campaign.entries import Attempted, Failure, MountChecked, Reading, in_words, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.campaign.remarks import overdue
 from sarval_lab.procedures.checks.references import Checked, every_check
@@ -18,68 +18,121 @@ from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
 from sequences.planning.timetable import date_and_time
 
+_SECOND_LOOKS = (
+    "A point that looks wrong gets a second look while its antenna is mounted. That never clears a failing value."
+)
+_WHAT_REPLACES = "Only a repeat or a correction with a stated reason replaces a reading."
+
 
 def bench_part(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("The bench")
     if not campaign.connections:
         yield text("No instrument has been connected yet.")
         return
-    connections, late = campaign.connections, overdue(campaign)
     readings = [point.counted for point in campaign.points if point.counted]
-    files = dict.fromkeys(hashlib.sha256(each.bench_file.encode()).hexdigest()[:12] for each in connections)
-    liquid = [c for each in readings if (c := getattr(each.result, "liquid_c", None)) is not None]
-    passed = [test.return_loss_db for test in campaign.mount_tests if test.passed]
-    rejected = len(campaign.mount_tests) - len(passed)
-    versions = ", ".join(dict.fromkeys(each.software_version for each in connections))
-    yield facts(
-        [
-            ("Bench", connections[-1].bench_name),
-            ("In use", f"{date_and_time(connections[0].time)} to {date_and_time(campaign.last_time)}"),
-            (
-                "Starts",
-                f"{len(connections)}, with sarval-lab {versions}",
-            ),
-            ("Bench file (SHA-256)", f"{', '.join(files)}: stored in the campaign, with its loss tables"),
-            ("Operators", ", ".join(campaign.operators)),
-            ("Liquid", f"{min(liquid):.1f} to {max(liquid):.1f} °C" if liquid else "the system gave no temperature"),
-            (
-                "Mount tests",
-                f"{len(passed)} passed, at {min(passed):.1f} dB return loss or better; {rejected} rejected"
-                if passed
-                else "none passed",
-            ),
-        ]
-    )
-    yield from typeset.heading("Instruments", "subheading")
-    rows = []
-    for role, info in dict.fromkeys(pair for each in connections for pair in each.instruments.items()):
-        due = str(info.calibration_due or "not given")
-        is_late = role in late and late[role] == info.calibration_due
-        rows.append(
-            (
-                TITLES[role],
-                str(info.identity),
-                str(info.calibrated or "not given"),
-                text(f"{due} OVERDUE", "head", RED) if is_late else due,
-            )
-        )
-    yield table(rows, (2.2, 7, 1.9, 2.9), ("Role", "Identity", "Calibrated", "Due"))
+    yield facts(_bench_facts(campaign, readings))
+    yield from _instruments(campaign)
     if readings:
         yield typeset.figure(power_plot(campaign))
+    yield from _system_checks(campaign)
+    yield from _incidents(campaign)
+
+
+def _bench_facts(campaign: Campaign, readings: Sequence[Reading]) -> list[tuple[str, str]]:
+    connections = campaign.connections
+    versions = dict.fromkeys(each.software_version for each in connections)
+    files = dict.fromkeys(_short_hash(each.bench_file) for each in connections)
+    return [
+        ("Bench", connections[-1].bench_name),
+        ("In use", f"{date_and_time(connections[0].time)} to {date_and_time(campaign.last_time)}"),
+        ("Starts", f"{len(connections)}, with sarval-lab {', '.join(versions)}"),
+        ("Bench file (SHA-256)", f"{', '.join(files)}: stored in the campaign, with its loss tables"),
+        ("Operators", ", ".join(campaign.operators)),
+        ("Liquid", _liquid_range(readings)),
+        ("Mount tests", _mount_tests(campaign)),
+    ]
+
+
+def _short_hash(bench_file: str) -> str:
+    return hashlib.sha256(bench_file.encode()).hexdigest()[:12]
+
+
+def _liquid_range(readings: Sequence[Reading]) -> str:
+    given = [getattr(each.result, "liquid_c", None) for each in readings]
+    temperatures_c = [each for each in given if each is not None]
+    if not temperatures_c:
+        return "the system gave no temperature"
+    return f"{min(temperatures_c):.1f} to {max(temperatures_c):.1f} °C"
+
+
+def _mount_tests(campaign: Campaign) -> str:
+    passed_db = [test.return_loss_db for test in campaign.mount_tests if test.passed]
+    if not passed_db:
+        return "none passed"
+    rejected = len(campaign.mount_tests) - len(passed_db)
+    return f"{len(passed_db)} passed, at {min(passed_db):.1f} dB return loss or better; {rejected} rejected"
+
+
+def _instruments(campaign: Campaign) -> Iterator[Any]:
+    yield from typeset.heading("Instruments", "subheading")
+    late = overdue(campaign)
+    used = dict.fromkeys(pair for each in campaign.connections for pair in each.instruments.items())
+    rows = []
+    for role, info in used:
+        calibrated = str(info.calibrated or "not given")
+        due = str(info.calibration_due or "not given")
+        is_late = role in late and late[role] == info.calibration_due
+        if is_late:
+            due = text(f"{due} OVERDUE", "head", RED)
+        rows.append((TITLES[role], str(info.identity), calibrated, due))
+    yield table(rows, (2.2, 7, 1.9, 2.9), ("Role", "Identity", "Calibrated", "Due"))
+
+
+def _system_checks(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("System checks", "subheading")
-    if checks := list(every_check(campaign)):
-        yield table(
-            [_check_row(each) for each in checks], (2.9, 3.7, 4.4, 3.4), ("Check", "Dipole", "W/kg for 1 W", "Liquid")
-        )
+    rows = [_check_row(each) for each in every_check(campaign)]
+    if rows:
+        yield table(rows, (2.9, 3.7, 4.4, 3.4), ("Check", "Dipole", "W/kg for 1 W", "Liquid"))
     else:
         yield text("None was made.")
+
+
+def _check_row(check: Checked) -> tuple[str, ...]:
+    which = f"{check.step.capitalize()}, {date_and_time(check.time)}"
+    if check.is_replaced:
+        which += ", not counted"
+    calibrated = check.reference.calibrated or "not given"
+    due = check.reference.calibration_due or "not given"
+    values = "; ".join(
+        f"{check.measured_w_kg[mass]:.4g} for {check.target_w_kg[mass]:.4g} at {spaced(mass)} "
+        f"({100 * check.error(mass):+.1f} %)"
+        for mass in MASSES
+    )
+    return (
+        which,
+        f"{check.dipole}. Calibrated: {calibrated}. Due: {due}",
+        f"{values}, against {check.against}",
+        str(check.liquid),
+    )
+
+
+def _incidents(campaign: Campaign) -> Iterator[Any]:
     events = [(each.time, each.text) for each in campaign.incidents]
     for check in campaign.mount_checks:
-        found = check.finding or ("It is mounted rightly." if check.looked else "It could not be looked at.")
-        events.append((check.time, f"{check.doubt} {check.operator}: {found}"))
-    if events:
-        yield from typeset.heading("Alarms, pauses and checks by a person", "subheading")
-        yield table([(date_and_time(time), words) for time, words in sorted(events)], (1, 4), ("Time", "Event"))
+        events.append((check.time, f"{check.doubt} {check.operator}: {_finding(check)}"))
+    if not events:
+        return
+    yield from typeset.heading("Alarms, pauses and checks by a person", "subheading")
+    rows = [(date_and_time(time), words) for time, words in sorted(events)]
+    yield table(rows, (1, 4), ("Time", "Event"))
+
+
+def _finding(check: MountChecked) -> str:
+    if check.finding:
+        return check.finding
+    if check.looked:
+        return "It is mounted rightly."
+    return "It could not be looked at."
 
 
 def tables_part(campaign: Campaign) -> Iterator[Any]:
@@ -88,58 +141,45 @@ def tables_part(campaign: Campaign) -> Iterator[Any]:
     yield text(
         "No instrument was connected. Each value is taken to be for its listed power, unless its table gives another."
     )
-    if rows := [(date_and_time(each.time), each.file, each.operator, each.sha256[:16]) for each in campaign.handed_in]:
+    rows = [(date_and_time(each.time), each.file, each.operator, each.sha256[:16]) for each in campaign.handed_in]
+    if rows:
         yield table(rows, (2.6, 5, 3, 3), ("Time", "File", "By", "SHA-256"))
-
-
-def _check_row(check: Checked) -> tuple[str, ...]:
-    paper = check.reference
-    values = "; ".join(
-        f"{check.measured_w_kg[mass]:.4g} for {check.target_w_kg[mass]:.4g} at {spaced(mass)} "
-        f"({100 * check.error(mass):+.1f} %)"
-        for mass in MASSES
-    )
-    return (
-        f"{check.step.capitalize()}, {date_and_time(check.time)}{', not counted' * check.is_replaced}",
-        f"{check.dipole}. Calibrated: {paper.calibrated or 'not given'}. Due: {paper.calibration_due or 'not given'}",
-        f"{values}, against {check.against}",
-        str(check.liquid),
-    )
 
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("Repeated and set-aside points")
-    eventful = [point for point in campaign.points if point.history and point.history != (point.counted,)]
+    eventful = [point for point in campaign.points if _is_eventful(point)]
     if not eventful:
         yield text("There are none: no point needed more than one attempt.")
         return
-    look = (
-        "A point that looks wrong gets a second look while its antenna is mounted. That never clears a failing value. "
-    )
-    yield text(
-        f"{look * (not campaign.opened.by_hand)}Only a repeat or a correction with a stated reason replaces a reading."
-    )
+    if campaign.opened.by_hand:
+        yield text(_WHAT_REPLACES)
+    else:
+        yield text(f"{_SECOND_LOOKS} {_WHAT_REPLACES}")
     rows = []
     for point in eventful:
-        described = ((outcome_of(point, each), _detail(campaign, point, each), each.time) for each in point.history)
-        for (outcome, detail), alike in groupby(described, lambda row: row[:2]):
-            first, *others = alike
-            times = f", {len(others) + 1} times" if others else ""
-            rows.append((str(point.number), date_and_time(first[2]), outcome.capitalize() + times, detail))
+        rows += _history_rows(campaign, point)
     yield table(rows, (1.1, 2.6, 4.4, 6), ("Point", "Time", "Event", "Result or reason"))
 
 
-def bench_settings(campaign: Campaign) -> list[tuple[str, str]]:
-    pairs = [(f"Seed, {step}", str(seed)) for step, seed in campaign.seeds.items()]
-    if campaign.connections:
-        limits = tomllib.loads(campaign.connections[-1].bench_file).get("limits", {})
-        pairs.append(
-            (
-                "Bench limits",
-                ", ".join(f"{name} = {value}" for name, value in limits.items() if value != {}) or "the defaults",
-            )
-        )
-    return pairs
+def _is_eventful(point: Point) -> bool:
+    return bool(point.history) and point.history != (point.counted,)
+
+
+def _history_rows(campaign: Campaign, point: Point) -> list[tuple[str, ...]]:
+    """Events that follow one another and read alike share one row, with the time of the first."""
+
+    def described(event: Event) -> tuple[str, str]:
+        return outcome_of(point, event), _detail(campaign, point, event)
+
+    rows: list[tuple[str, ...]] = []
+    for (outcome, detail), group in groupby(point.history, described):
+        alike = list(group)
+        what = outcome.capitalize()
+        if len(alike) > 1:
+            what += f", {len(alike)} times"
+        rows.append((str(point.number), date_and_time(alike[0].time), what, detail))
+    return rows
 
 
 def _detail(campaign: Campaign, point: Point, event: Event) -> str:
@@ -150,12 +190,32 @@ def _detail(campaign: Campaign, point: Point, event: Event) -> str:
     if isinstance(event, Attempted):
         return "The measurement was started, and the record holds no result of it."
     operator = getattr(event, "operator", "")
-    return f"{event.reason} ({operator})" if operator else event.reason
+    if operator:
+        return f"{event.reason} ({operator})"
+    return event.reason
 
 
 def _deviations(campaign: Campaign, point: Point, reading: Reading) -> str:
-    results = (campaign.measurement(point, reading, mass) for mass in MASSES if sar_w_kg(reading.result, mass))
-    return ", ".join(
-        f"{each.deviation_db:+.2f} dB at {spaced(each.mass)}{'' if each.within_mpe else ' (past the MPE)'}"
-        for each in results
-    )
+    phrases = []
+    for mass in MASSES:
+        if not sar_w_kg(reading.result, mass):
+            continue
+        measured = campaign.measurement(point, reading, mass)
+        phrase = f"{measured.deviation_db:+.2f} dB at {spaced(mass)}"
+        if not measured.within_mpe:
+            phrase += " (past the MPE)"
+        phrases.append(phrase)
+    return ", ".join(phrases)
+
+
+def bench_settings(campaign: Campaign) -> list[tuple[str, str]]:
+    pairs = [(f"Seed, {step}", str(seed)) for step, seed in campaign.seeds.items()]
+    if campaign.connections:
+        pairs.append(("Bench limits", _limits_in(campaign.connections[-1].bench_file)))
+    return pairs
+
+
+def _limits_in(bench_file: str) -> str:
+    limits = tomllib.loads(bench_file).get("limits", {})
+    given = [f"{name} = {value}" for name, value in limits.items() if value != {}]
+    return ", ".join(given) or "the defaults"

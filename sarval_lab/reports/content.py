@@ -25,7 +25,10 @@ from sequences.sampling.coverage import Coverage
 
 @dataclass(frozen=True)
 class Content:
-    """All that a report shows. `other_mass` holds each step's results at the mass that the verdict is not for."""
+    """All that a report shows.
+
+    `other_mass` holds each step's results at the mass that the verdict is not for.
+    """
 
     verdict: Verdict
     system: SystemInfo
@@ -49,22 +52,23 @@ class Origin:
 
     def content(self, verdict: Verdict, system: SystemInfo, other_mass: dict[str, list[Measurement]]) -> Content:
         antennas = (each.configuration.antenna for each in verdict.measurements)
-        return Content(
-            replace(verdict, remarks=(*self.remarks, *verdict.remarks)),
-            system,
-            self.words,
-            report_details.of_files(self.bench.settings if self.bench else None, antennas, self.details),
-            other_mass,
-        )
+        settings = self.bench.settings if self.bench else None
+        details = report_details.of_files(settings, antennas, self.details)
+        with_remarks = replace(verdict, remarks=(*self.remarks, *verdict.remarks))
+        return Content(with_remarks, system, self.words, details, other_mass)
 
 
 def of_campaign(campaign: Campaign, details: Details | None = None) -> Content:
     procedure = procedure_of(campaign)
-    verdict, name = procedure.judge(campaign), campaign.directory.resolve().name
-    steps = (each.step for each in verdict.steps if each.measurements)
-    other = {step: campaign.measurements(campaign.of_step(step), the_other(verdict.mass)) for step in steps}
+    verdict = procedure.judge(campaign)
+    other_mass = {}
+    for step in verdict.steps:
+        if step.measurements:
+            points = campaign.of_step(step.step)
+            other_mass[step.step] = campaign.measurements(points, the_other(verdict.mass))
     facts = report_details.of_campaign(campaign, procedure.is_finished(campaign), details or {})
-    return Content(verdict, campaign.opened.system, f"Campaign {name}", facts, other, campaign)
+    origin = f"Campaign {campaign.directory.resolve().name}"
+    return Content(verdict, campaign.opened.system, origin, facts, other_mass, campaign)
 
 
 def of_list(
@@ -73,8 +77,9 @@ def of_list(
     criteria = (verify(measurements).criterion,)
     step = LIST.result(state_of(criteria), criteria=criteria, measurements=measurements)
     if unmeasured:
-        state = "unfinished" if step.state == "passed" else step.state
-        step = replace(step, state=state, note=f"{unmeasured} rows have no result yet", is_complete=False)
+        step = replace(step, note=f"{unmeasured} rows have no result yet", is_complete=False)
+        if step.state == "passed":
+            step = replace(step, state="unfinished")
     simulated = any(each.simulated for each in measurements)
     verdict = Verdict(measurements[0].mass, simulated, [step], scope=of_points(_reach(measurements)))
     return origin.content(_with_wide_mpe(verdict, measurements), system, {LIST.name: other})
@@ -90,21 +95,29 @@ def of_model(
     other: Sequence[Measurement] = (),
 ) -> Content:
     """The report of steps done on files. `other` holds the other mass of the test points, or of the training points."""
-    steps = [
-        TRAINING.of_model(model),
-        TEST.of_confirmation(confirmation, list(test)) if confirmation else TEST.result("not done"),
-        CRITICAL.of_search(search) if search else CRITICAL.result("not done"),
-    ]
+    tested = TEST.result("not done")
+    if confirmation:
+        tested = TEST.of_confirmation(confirmation, list(test))
+    searched = CRITICAL.result("not done")
+    if search:
+        searched = CRITICAL.of_search(search)
+    steps = [TRAINING.of_model(model), tested, searched]
+
+    system = model.system
+    if origin.bench:
+        settings = origin.bench.settings
+        system = settings.system.info
     simulated = model.simulated or any(each.simulated for each in test)
     verdict = Verdict(model.mass, simulated, steps, is_validation=True, is_of_files=True)
-    system = origin.bench.settings.system.info if origin.bench else model.system
     verdict = qualified(verdict, _reach(model.training), system, model.tries, test)
-    return origin.content(_with_wide_mpe(verdict, test), system, {(TEST if test else TRAINING).name: list(other)})
+    step_of_other = TEST if test else TRAINING
+    return origin.content(_with_wide_mpe(verdict, test), system, {step_of_other.name: list(other)})
 
 
 def _with_wide_mpe(verdict: Verdict, measurements: Sequence[Measurement]) -> Verdict:
-    wide = (f"against {each}, wider than the method allows" for each in wide_mpe(measurements))
-    return replace(verdict, scope=replace(verdict.scope, limits=(*verdict.scope.limits, *wide)))
+    wide = [f"against {each}, wider than the method allows" for each in wide_mpe(measurements)]
+    scope = replace(verdict.scope, limits=(*verdict.scope.limits, *wide))
+    return replace(verdict, scope=scope)
 
 
 def _reach(measurements: Sequence[Measurement]) -> Coverage:

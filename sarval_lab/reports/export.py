@@ -1,10 +1,11 @@
 """A campaign's results as a table, in the order of the user's list."""
 
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
 from drivers.roles import SarResult
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside, sar_w_kg
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, Result, SetAside, sar_w_kg
 from sarval_lab.campaign.record import Campaign, Event, Point
 from sarval_lab.procedures.registry import procedure_of
 from sequences.configuration import MASSES, SITE_COLUMNS
@@ -19,6 +20,12 @@ _FULL_COLUMNS = [
     *("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings"),
     *("system_u1g", "system_u10g", "system_drift_db", "liquid_c", "system_reply"),
 ]
+_OUTCOMES = {
+    Attempted: "attempt without a result",
+    Failure: "failed attempt",
+    SetAside: "set aside",
+    RepeatRequested: "repeat requested",
+}
 
 
 def export_campaign(campaign: str | Path, path: str | Path, *, step: str | None = None, full: bool = False) -> int:
@@ -35,28 +42,19 @@ def export(campaign: Campaign, path: Path, *, step: str | None = None, full: boo
     if not full:  # Such a table would pass `verify`.
         campaign.require_intact()
     points = chosen_points(campaign, step, full)
-    chosen = procedure_of(campaign).step(campaign, step) if step else None
-    if chosen and not (points or chosen.may_be_empty):
-        raise InputError(f"{campaign.directory} has no {step} points.")
-    extra = chosen.export_columns(campaign) if chosen else {}
-    counted = [point.counted.result for point in points if point.counted]
-    masses = [mass for mass in MASSES if full or all(sar_w_kg(each, mass) for each in counted)]
-    header = [
-        *SITE_COLUMNS,
-        *extra,
-        *(f"{name}{mass}" for mass in masses for name in ("sar", "u")),
-        *(_FULL_COLUMNS if full else []),
-    ]
-    if campaign.simulated:
-        header.append("simulated")
+    step_columns = {}
+    if step:
+        chosen = procedure_of(campaign).step(campaign, step)
+        if not points and not chosen.may_be_empty:
+            raise InputError(f"{campaign.directory} has no {step} points.")
+        step_columns = chosen.export_columns(campaign)
+    header = _header(campaign, points, step_columns, full)
     rows = []
     for point in points:
         common: dict[str, Cell] = {**point.configuration.site_row(), "simulated": "yes"}
-        common |= {column: values.get(point.number) for column, values in extra.items()}
-        events: tuple[Event | None, ...] = (
-            (point.history or (None,)) if full else (point.counted,) if point.counted else ()
-        )
-        for event in events:
+        for column, values in step_columns.items():
+            common[column] = values.get(point.number)
+        for event in _events(point, full):
             cells = common | _cells(campaign, point, event)
             rows.append([cells.get(column) for column in header])
     write_table(path, header, rows)
@@ -66,23 +64,47 @@ def export(campaign: Campaign, path: Path, *, step: str | None = None, full: boo
 def chosen_points(campaign: Campaign, step: str | None, full: bool) -> list[Point]:
     if step:
         return campaign.of_step(step)
-    return campaign.points if full else campaign.main_points
+    if full:
+        return campaign.points
+    return campaign.main_points
 
 
 def outcome_of(point: Point, event: Event | None) -> str:
+    if event is None:
+        return "left out" if point.left_out else "not measured"
     if isinstance(event, Reading):
-        return f"{event.purpose} reading, {'counted' if event is point.counted else 'not counted'}"
-    names = {
-        Attempted: "attempt without a result",
-        Failure: "failed attempt",
-        SetAside: "set aside",
-        RepeatRequested: "repeat requested",
-    }
-    if isinstance(event, RepeatRequested) and any(
-        each.time == event.time and each.purpose == "corrected" for each in point.readings
-    ):
+        standing = "counted" if event is point.counted else "not counted"
+        return f"{event.purpose} reading, {standing}"
+    if isinstance(event, RepeatRequested) and _is_correction(point, event):
         return "correction"
-    return names[type(event)] if event else "left out" if point.left_out else "not measured"
+    return _OUTCOMES[type(event)]
+
+
+def _is_correction(point: Point, request: RepeatRequested) -> bool:
+    """A correction is stored as a request and a reading of the same time."""
+    return any(each.time == request.time and each.purpose == "corrected" for each in point.readings)
+
+
+def _header(campaign: Campaign, points: Sequence[Point], step_columns: Iterable[str], full: bool) -> list[str]:
+    header = [*SITE_COLUMNS, *step_columns]
+    results = [point.counted.result for point in points if point.counted]
+    for mass in MASSES:
+        if full or all(sar_w_kg(each, mass) for each in results):
+            header += [f"sar{mass}", f"u{mass}"]
+    if full:
+        header += _FULL_COLUMNS
+    if campaign.simulated:
+        header.append("simulated")
+    return header
+
+
+def _events(point: Point, full: bool) -> Sequence[Event | None]:
+    """One for each row of this point. None stands for the row of a point to which nothing has happened."""
+    if full:
+        return point.history or [None]
+    if point.counted:
+        return [point.counted]
+    return []
 
 
 def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, Cell]:
@@ -90,20 +112,40 @@ def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, C
     if event is None:
         return cells
     cells["time"] = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="seconds")
-    cells |= {name: getattr(event, name, None) for name in ("reason", "operator")}
-    if result := event.result if isinstance(event, Reading) else getattr(event, "doubtful", None):
-        cells |= {f"raw_sar{mass}": sar_w_kg(result, mass) for mass in MASSES}
-        if isinstance(result, SarResult):
-            cells |= {"system_u1g": result.u1g, "system_u10g": result.u10g}
-            cells |= {"system_drift_db": result.drift_db, "liquid_c": result.liquid_c}
-        cells["system_reply"] = result.original[:_MAX_REPLY_CHARACTERS]
-    if isinstance(event, Reading) and not campaign.chain.damage:
-        cells |= {name: getattr(event, name) for name in _OBSERVED if not campaign.opened.by_hand}
-        for mass in (each for each in MASSES if sar_w_kg(event.result, each)):
-            measured = campaign.measurement(point, event, mass)
-            cells |= {f"sar{mass}": float(f"{measured.sar_w_kg:.8g}"), f"u{mass}": measured.uncertainty}
-            cells |= {
-                f"deviation{mass}_db": round(measured.deviation_db, 4),
-                f"limit{mass}_db": round(measured.mpe_db, 4),
-            }
+    cells["reason"] = getattr(event, "reason", None)
+    cells["operator"] = getattr(event, "operator", None)
+    if isinstance(event, Failure) and event.doubtful:
+        cells |= _raw_cells(event.doubtful)
+    if isinstance(event, Reading):
+        cells |= _raw_cells(event.result)
+        if not campaign.chain.damage:
+            cells |= _reading_cells(campaign, point, event)
+    return cells
+
+
+def _raw_cells(result: Result) -> dict[str, Cell]:
+    """A result as the system gave it."""
+    cells: dict[str, Cell] = {f"raw_sar{mass}": sar_w_kg(result, mass) for mass in MASSES}
+    if isinstance(result, SarResult):
+        cells["system_u1g"] = result.u1g
+        cells["system_u10g"] = result.u10g
+        cells["system_drift_db"] = result.drift_db
+        cells["liquid_c"] = result.liquid_c
+    cells["system_reply"] = result.original[:_MAX_REPLY_CHARACTERS]
+    return cells
+
+
+def _reading_cells(campaign: Campaign, point: Point, reading: Reading) -> dict[str, Cell]:
+    """What the bench observed, and each mass against its limit."""
+    cells: dict[str, Cell] = {}
+    if not campaign.opened.by_hand:
+        cells |= {name: getattr(reading, name) for name in _OBSERVED}
+    for mass in MASSES:
+        if not sar_w_kg(reading.result, mass):
+            continue
+        measured = campaign.measurement(point, reading, mass)
+        cells[f"sar{mass}"] = float(f"{measured.sar_w_kg:.8g}")
+        cells[f"u{mass}"] = measured.uncertainty
+        cells[f"deviation{mass}_db"] = round(measured.deviation_db, 4)
+        cells[f"limit{mass}_db"] = round(measured.mpe_db, 4)
     return cells

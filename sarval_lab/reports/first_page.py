@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.scope import NOT_COVERED
 from sarval_lab.procedures.three_steps import THREE_STEPS
 from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
-from sarval_lab.reports.report_details import LABELS
+from sarval_lab.reports.report_details import LABELS, ReportDetails
 from sarval_lab.reports.typeset import AMBER, GREEN, GREY, RED, facts, table, text
 from sequences.configuration import spaced, the_other
-from sequences.judging import SOURCE_UNCERTAINTY
+from sequences.judging import SOURCE_UNCERTAINTY, Measurement
 from sequences.words import listed
 
 METHOD = (
@@ -37,116 +38,180 @@ _COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GRE
 
 def first_page(content: Content) -> Iterator[Any]:
     verdict = content.verdict
-    is_whole = (verdict.validated and not verdict.scope.limits) or (verdict.is_system_check and verdict.passed)
-    yield typeset.banner(verdict.headline, RED if verdict.failed or verdict.damage else GREEN if is_whole else AMBER)
+    yield typeset.banner(verdict.headline, _banner_colour(verdict))
     if verdict.simulated:
         yield text("SIMULATED: these results come from the virtual bench and validate no real system.", "strong", RED)
-    findings = verdict.hunt.finding_sentences[:_MAX_FINDINGS] if verdict.hunt else ()
-    for sentence in (*(verdict.diagnosis.sentences if verdict.diagnosis else ()), *findings, verdict.advice):
-        yield from [text(sentence, "strong")] if sentence else ()
+    for sentence in _leading_sentences(verdict):
+        yield text(sentence, "strong")
     yield from _details(content)
+
     yield text("Method and scope", "subheading")
-    method = [("Method", _CHECK_METHOD)] if verdict.is_system_check else _method(content)
-    yield facts([*method, *_commissioning(content), *_record(content)], (1, 4.6))
-    yield text("Criteria" + f", at {spaced(verdict.mass)}" * (not verdict.is_system_check), "subheading")
+    yield facts([*_method(content), *_commissioning(content), _seal(content)], (1, 4.6))
+    if verdict.is_system_check:
+        yield text("Criteria", "subheading")
+    else:
+        yield text(f"Criteria, at {spaced(verdict.mass)}", "subheading")
     yield _criteria(verdict)
-    if remarks := [*verdict.remarks, *_other_mass_remarks(content)]:
+
+    remarks = [*verdict.remarks, *_other_mass_remarks(content)]
+    if remarks:
         yield text("Remarks", "subheading")
-        yield from (text(remark, "cell") for remark in remarks)
+    for remark in remarks:
+        yield text(remark, "cell")
     yield typeset.signature(content.details.authorised_by)
+
+
+def _banner_colour(verdict: Verdict) -> Any:
+    if verdict.failed or verdict.damage:
+        return RED
+    is_whole_validation = verdict.validated and not verdict.scope.limits
+    is_passed_check = verdict.is_system_check and verdict.passed
+    if is_whole_validation or is_passed_check:
+        return GREEN
+    return AMBER
+
+
+def _leading_sentences(verdict: Verdict) -> list[str]:
+    """Where the system fails, and what to do next."""
+    sentences: list[str] = []
+    if verdict.diagnosis:
+        sentences += verdict.diagnosis.sentences
+    if verdict.hunt:
+        sentences += verdict.hunt.finding_sentences[:_MAX_FINDINGS]
+    sentences.append(verdict.advice)
+    return [each for each in sentences if each]
 
 
 def _method(content: Content) -> list[tuple[str, str]]:
     verdict = content.verdict
+    if verdict.is_system_check:
+        return [("Method", _CHECK_METHOD)]
+    rule = DECISION_RULE
+    if verdict.hunt:
+        rule += _HUNT_RULE
+    not_covered = NOT_COVERED
+    if _lacks_check(content):
+        not_covered += " No system check is on record."
     return [
         ("Method", METHOD),
         *_uncertainty(verdict),
-        ("Decision rule", DECISION_RULE + _HUNT_RULE * bool(verdict.hunt)),
+        ("Decision rule", rule),
         ("Scope", f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested."),
-        ("Not covered", NOT_COVERED + " No system check is on record." * _lacks_check(content)),
+        ("Not covered", not_covered),
     ]
 
 
 def _commissioning(content: Content) -> list[tuple[str, str]]:
     """As it stood at each start."""
-    starts = content.campaign.connections if content.campaign else ()
-    words = dict.fromkeys(each.commissioning or "Not recorded." for each in starts)
-    return [("Commissioning", " At a later start: ".join(words))] if words else []
+    campaign = content.campaign
+    if campaign is None or not campaign.connections:
+        return []
+    words = dict.fromkeys(each.commissioning or "Not recorded." for each in campaign.connections)
+    return [("Commissioning", " At a later start: ".join(words))]
 
 
 def _lacks_check(content: Content) -> bool:
-    return bool(content.campaign) and not any(step.is_check for step in content.verdict.steps)
+    if content.campaign is None:
+        return False
+    return not any(step.is_check for step in content.verdict.steps)
 
 
 def _details(content: Content) -> Iterator[Any]:
-    given, system = content.details, content.system
-    lab = [
-        (LABELS[name], getattr(given, name)) for name in ("laboratory", "address", "customer", "measured", "ambient")
-    ]
-    tested = [
-        ("System", system.name),
-        ("Manufacturer", system.manufacturer),
+    given = content.details
+    system = content.system
+    required = [("System", system.name), ("Manufacturer", system.manufacturer)]
+    left = _labelled(given, "laboratory", "address", "customer", "measured", "ambient", "system_serial")
+    right = [
+        *required,
         ("Phantom", system.phantom),
         ("Hardware version", system.hardware_version),
         ("Software version", system.software_version),
+        *_labelled(given, "probe_serial"),
     ]
-    serials = [(LABELS[name], getattr(given, name)) for name in ("system_serial", "probe_serial")]
-    yield typeset.paired_facts([*lab, serials[0]], [*tested, serials[1]])
-    yield facts([(LABELS["antenna_serials"], given.antenna_serials)], (1, 3.4))
-    if missing := [*given.missing, *(label for label, value in tested[:2] if not value)]:
+    yield typeset.paired_facts(left, right)
+    yield facts(_labelled(given, "antenna_serials"), (1, 3.4))
+
+    missing = list(given.missing)
+    missing += [label for label, value in required if not value]
+    if missing:
         words = listed([label[0].lower() + label[1:] for label in missing])
         yield text(f"Missing from this report, against clause 7.8 of ISO/IEC 17025: {words}.", "cell", AMBER)
 
 
+def _labelled(details: ReportDetails, *names: str) -> list[tuple[str, str]]:
+    return [(LABELS[name], getattr(details, name)) for name in names]
+
+
 def _uncertainty(verdict: Verdict) -> list[tuple[str, str]]:
     measurements = verdict.measurements
-    declared = [100 * each.uncertainty for each in measurements if each.uncertainty is not None]
+    percents = [100 * each.uncertainty for each in measurements if each.uncertainty is not None]
     limits_db = [each.mpe_db for each in measurements]
+    declared = ""
+    if percents:
+        declared = f"u = {_span(percents, '.3g')} %, expanded (95 % confidence)"
+
     formula = (
         f"10·log10(1 + u + {SOURCE_UNCERTAINTY:g}), where {SOURCE_UNCERTAINTY:g} is the uncertainty of the targets"
     )
-    link = " = " if len(declared) == len(limits_db) else ", as the data state it. The method's own is "
-    value = f"{_span(limits_db, '.2f')} dB{link}" if limits_db else ""
-    return [
-        ("Declared uncertainty", f"u = {_span(declared, '.3g')} %, expanded (95 % confidence)" if declared else ""),
-        ("MPE", f"Maximum permissible error: {value}{formula}"),
-    ]
+    if not measurements:
+        mpe = formula
+    elif len(percents) == len(measurements):
+        mpe = f"{_span(limits_db, '.2f')} dB = {formula}"
+    else:
+        mpe = f"{_span(limits_db, '.2f')} dB, as the data state it. The method's own is {formula}"
+    return [("Declared uncertainty", declared), ("MPE", f"Maximum permissible error: {mpe}")]
 
 
 def _span(values: Sequence[float], form: str) -> str:
-    return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+    lowest = format(min(values), form)
+    highest = format(max(values), form)
+    if lowest == highest:
+        return lowest
+    return f"{lowest} to {highest}"
 
 
-def _record(content: Content) -> list[tuple[str, str]]:
-    if (campaign := content.campaign) is None:
-        return [
-            ("Seal", "None. This report was made from files, and their conditions of measurement were not observed.")
-        ]
-    if campaign.chain.damage:
-        return [("Seal", "None: the record has been altered.")]
+def _seal(content: Content) -> tuple[str, str]:
+    if content.campaign is None:
+        return "Seal", "None. This report was made from files, and their conditions of measurement were not observed."
+    chain = content.campaign.chain
+    if chain.damage:
+        return "Seal", "None: the record has been altered."
     proves = "If sarval audit matches the folder with this seal, kept elsewhere, the record has not changed since."
-    return [("Seal of the record", f"{campaign.chain.seal} ({campaign.chain.entries} entries). {proves}")]
+    return "Seal of the record", f"{chain.seal} ({chain.entries} entries). {proves}"
 
 
 def _criteria(verdict: Verdict) -> Any:
-    absent = (
-        [] if verdict.is_validation or verdict.is_system_check else [step.result("not done") for step in THREE_STEPS]
-    )
+    steps = list(verdict.steps)
+    if not verdict.is_validation and not verdict.is_system_check:
+        steps += [step.result("not done") for step in THREE_STEPS]
     rows: list[Sequence[Any]] = []
-    for step in (*verdict.steps, *absent):
-        rows.append((text(step.title, "head"), step.note, "", text(step.state, "head", _COLOURS[step.state])))
+    for step in steps:
+        state = text(step.state, "head", _COLOURS[step.state])
+        rows.append((text(step.title, "head"), step.note, "", state))
         for each in step.criteria:
-            result = text(each.mark, "cell", GREY if each.so_far else GREEN if each.passed else RED)
+            result = text(each.mark, "cell", _criterion_colour(each))
             rows.append((each.name, each.value, each.limit, result))
     return table(rows, (5.2, 6.2, 3.0, 1.8), ("Criterion", "Value", "Limit", "Result"))
 
 
-def _other_mass_remarks(content: Content) -> Iterator[str]:
-    measurements = [
-        each for step in content.verdict.steps if not step.is_check for each in content.other_mass.get(step.step, ())
-    ]
-    mass = spaced(the_other(content.verdict.mass))
-    if measurements and not any(each.startswith(f"At {mass}") for each in content.verdict.remarks):
-        result = verify(measurements)
-        warning = "" if result.passed else " Some points FAIL at this mass."
-        yield f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}.{warning}"
+def _criterion_colour(criterion: Criterion) -> Any:
+    if criterion.so_far:
+        return GREY
+    return GREEN if criterion.passed else RED
+
+
+def _other_mass_remarks(content: Content) -> list[str]:
+    verdict = content.verdict
+    measurements: list[Measurement] = []
+    for step in verdict.steps:
+        if not step.is_check:
+            measurements += content.other_mass.get(step.step, ())
+    mass = spaced(the_other(verdict.mass))
+    is_said_already = any(each.startswith(f"At {mass}") for each in verdict.remarks)
+    if not measurements or is_said_already:
+        return []
+    result = verify(measurements)
+    remark = f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}."
+    if not result.passed:
+        remark += " Some points FAIL at this mass."
+    return [remark]

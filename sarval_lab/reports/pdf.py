@@ -12,6 +12,7 @@ from reportlab.lib.pagesizes import A4
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import CondPageBreak, PageBreak, SimpleDocTemplate, Spacer
 
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.identity import software_version
 from sarval_lab.reports import bench_parts, method_parts, typeset
 from sarval_lab.reports.content import Content
@@ -20,6 +21,7 @@ from sarval_lab.reports.typeset import facts, text
 from sequences.configuration import spaced
 from sequences.files import write_bytes
 
+_MARGIN = (A4[0] - typeset.WIDTH) / 2
 _FRAME_PADDING = 6
 _TARGETS = "The built-in targets were published by the IT’IS Foundation for IEC 62209-3."
 _MAX_FOOTER_CHARACTERS = 120
@@ -38,7 +40,8 @@ class _CountingCanvas(Canvas):  # type: ignore[misc]
         self._startPage()
 
     def save(self) -> None:
-        for number, page in enumerate(pages := self._held, start=1):
+        pages = self._held
+        for number, page in enumerate(pages, start=1):
             self.__dict__.update(page)
             self._footer(self, f"Page {number} of {len(pages)}")
             super().showPage()
@@ -51,19 +54,8 @@ def write_report(content: Content, path: Path) -> None:
 
 def render_report(content: Content) -> bytes:
     typeset.register_fonts()
-    verdict, buffer = content.verdict, io.BytesIO()
-    margin = (A4[0] - typeset.WIDTH) / 2
-
-    def footer(canvas: Any, page: str) -> None:
-        colour, given = typeset.RED if verdict.simulated else typeset.GREY, content.details
-        headline = textwrap.shorten(verdict.headline, _MAX_FOOTER_CHARACTERS, placeholder=" … (see page 1)")
-        lines = (f"{'SIMULATED · ' * verdict.simulated}Report {given.number}, issue {given.issue} · {page}", headline)
-        for line, height in zip(lines, (28, 18), strict=True):
-            paragraph = text(line, "footer", colour)
-            paragraph.wrap(typeset.WIDTH, 10)
-            paragraph.drawOn(canvas, margin, height)
-
-    side = margin - _FRAME_PADDING
+    buffer = io.BytesIO()
+    side = _MARGIN - _FRAME_PADDING
     document = SimpleDocTemplate(
         buffer,
         pagesize=A4,
@@ -75,45 +67,84 @@ def render_report(content: Content) -> bytes:
         author="",
         creator="sarval-lab",
     )
+    footer = partial(_draw_footer, content)
     document.build(list(_story(content)), canvasmaker=partial(_CountingCanvas, footer))
     return buffer.getvalue()
 
 
+def _draw_footer(content: Content, canvas: Any, page: str) -> None:
+    given = content.details
+    identity = f"Report {given.number}, issue {given.issue} · {page}"
+    colour = typeset.GREY
+    if content.verdict.simulated:
+        identity = f"SIMULATED · {identity}"
+        colour = typeset.RED
+    headline = textwrap.shorten(content.verdict.headline, _MAX_FOOTER_CHARACTERS, placeholder=" … (see page 1)")
+    for line, height in ((identity, 28), (headline, 18)):
+        paragraph = text(line, "footer", colour)
+        paragraph.wrap(typeset.WIDTH, 10)
+        paragraph.drawOn(canvas, _MARGIN, height)
+
+
 def _title(content: Content) -> str:
-    return f"SAR system {'check' if content.verdict.is_system_check else 'validation'} report"
+    if content.verdict.is_system_check:
+        return "SAR system check report"
+    return "SAR system validation report"
+
+
+def _identity(content: Content) -> str:
+    given = content.details
+    replaced = given.replaces or "no earlier issue"
+    return (
+        f"Report {given.number}, issue {given.issue}. It replaces {replaced}. "
+        f"{content.origin}. Issued on {datetime.now():%Y-%m-%d %H:%M}, with sarval-lab {software_version()}."
+    )
 
 
 def _story(content: Content) -> Iterator[Any]:
-    verdict, campaign = content.verdict, content.campaign
-    given = content.details
-    identity = (
-        f"Report {given.number}, issue {given.issue}. It replaces {given.replaces or 'no earlier issue'}. "
-        f"{content.origin}. Issued on {datetime.now():%Y-%m-%d %H:%M}, with sarval-lab {software_version()}."
-    )
-    yield typeset.on_one_page([text(_title(content), "title"), text(identity, "cell"), *first_page(content)])
+    verdict = content.verdict
+    yield typeset.on_one_page([text(_title(content), "title"), text(_identity(content), "cell"), *first_page(content)])
     yield PageBreak()
     yield from method_parts.failures_part(content)
     for step in verdict.steps:
         if not step.is_check:
             yield CondPageBreak(300 if step.measurements else 60)
             yield from method_parts.step_part(content, step)
-    if campaign:
-        yield CondPageBreak(250)
-        yield from (bench_parts.tables_part if campaign.opened.by_hand else bench_parts.bench_part)(campaign)
-        yield from bench_parts.repeats_part(campaign)
+    if content.campaign:
+        yield from _how_it_was_measured(content.campaign)
     yield from typeset.heading("Seeds and settings")
-    used = {"Fit": verdict.model, "Confirmation": verdict.confirmation, "Search": verdict.search}
-    settings = [
-        (name, ", ".join(f"{key} = {'automatic' if value is None else value}" for key, value in result.settings))
-        for name, result in used.items()
-        if result
-    ]
-    yield facts(
-        [*(bench_parts.bench_settings(campaign) if campaign else ()), *settings, ("Mass", spaced(verdict.mass))]
-    )
+    yield facts(_settings(content))
     yield Spacer(0, 6)
     yield text(_TARGETS)
     if not verdict.is_system_check:
         yield CondPageBreak(250)
         yield from method_parts.every_point(content)
     yield text("End of the report.", "subheading")
+
+
+def _how_it_was_measured(campaign: Campaign) -> Iterator[Any]:
+    yield CondPageBreak(250)
+    if campaign.opened.by_hand:
+        yield from bench_parts.tables_part(campaign)
+    else:
+        yield from bench_parts.bench_part(campaign)
+    yield from bench_parts.repeats_part(campaign)
+
+
+def _settings(content: Content) -> list[tuple[str, str]]:
+    verdict = content.verdict
+    pairs = []
+    if content.campaign:
+        pairs += bench_parts.bench_settings(content.campaign)
+    used = {"Fit": verdict.model, "Confirmation": verdict.confirmation, "Search": verdict.search}
+    for name, result in used.items():
+        if result:
+            pairs.append((name, ", ".join(_setting(key, value) for key, value in result.settings)))
+    pairs.append(("Mass", spaced(verdict.mass)))
+    return pairs
+
+
+def _setting(name: str, value: object) -> str:
+    if value is None:
+        return f"{name} = automatic"
+    return f"{name} = {value}"

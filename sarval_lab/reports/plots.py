@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -26,7 +25,7 @@ from sequences.configuration import spaced
 from sequences.judging import Measurement
 from sequences.planning.logistics import Logistics
 from sequences.planning.plans import Plan
-from sequences.planning.schedule import Load
+from sequences.planning.schedule import Load, Stretch
 
 WIDTH_IN = 7.0
 BLUE, RED, ORANGE, GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
@@ -120,28 +119,50 @@ def power_plot(campaign: Campaign) -> Plot:
 
 
 def timetable_plot(plan: Plan, logistics: Logistics, simulated: bool) -> Plot:
-    def day(time: float) -> float:
-        return float(dates.date2num(datetime.fromtimestamp(time)))  # type: ignore[no-untyped-call]
-
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        shifts = takewhile(lambda shift: shift[0] < plan.end, logistics.hours.shifts(plan.start))
-        for index, (opens, closes) in enumerate(shifts):
-            label = None if index else "Operator hours"
-            axes.axvspan(day(max(opens, plan.start)), day(min(closes, plan.end)), color="#e3ead9", lw=0, label=label)
-        for is_load, colour, label in ((False, BLUE, "Measuring"), (True, RED, "Handwork")):
-            steps = [step for step in plan.steps if isinstance(step, Load) == is_load]
-            starts, ends = (np.array([day(getattr(step, edge)) for step in steps]) for edge in ("start", "end"))
-            rows = [0 if is_load else step.slot + 1 for step in steps]
-            axes.barh(rows, ends - starts, 0.6, starts, color=colour, edgecolor=colour, lw=0.4, label=label)
-        axes.set_yticks(range(logistics.slots + 1), ["Operator", *(f"Slot {n + 1}" for n in range(logistics.slots))])
+        _shade_shifts(axes, plan, logistics)
+        stretches = [step for step in plan.steps if isinstance(step, Stretch)]
+        loads = [step for step in plan.steps if isinstance(step, Load)]
+        _bars(axes, stretches, [step.slot + 1 for step in stretches], BLUE, "Measuring")
+        _bars(axes, loads, [0] * len(loads), RED, "Handwork")
+        slots = [f"Slot {index + 1}" for index in range(logistics.slots)]
+        axes.set_yticks(range(logistics.slots + 1), ["Operator", *slots])
         axes.invert_yaxis()
-        locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        axes.set(xlabel="Time", xlim=(day(plan.start), day(plan.end)))
+        show_dates(axes)
+        axes.set(xlabel="Time", xlim=(day_of(plan.start), day_of(plan.end)))
         figure.legend(loc="outside upper center", ncols=3)
 
     return Plot("timetable", "Timetable", 1.4 + 0.35 * logistics.slots, draw, simulated)
+
+
+def day_of(time: float) -> float:
+    """A POSIX time as Matplotlib counts dates, in local time."""
+    return float(dates.date2num(datetime.fromtimestamp(time)))  # type: ignore[no-untyped-call]
+
+
+def show_dates(axes: Axes) -> None:
+    """Labels an x axis whose values are those of `day_of`."""
+    locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+    formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+
+
+def _shade_shifts(axes: Axes, plan: Plan, logistics: Logistics) -> None:
+    label: str | None = "Operator hours"
+    for opens, closes in logistics.hours.shifts(plan.start):
+        if opens >= plan.end:
+            break
+        left = day_of(max(opens, plan.start))
+        right = day_of(min(closes, plan.end))
+        axes.axvspan(left, right, color="#e3ead9", lw=0, label=label)
+        label = None  # The legend has one entry for all of them.
+
+
+def _bars(axes: Axes, steps: Sequence[Load | Stretch], rows: Sequence[int], colour: str, label: str) -> None:
+    starts = np.array([day_of(step.start) for step in steps])
+    ends = np.array([day_of(step.end) for step in steps])
+    axes.barh(rows, ends - starts, 0.6, starts, color=colour, edgecolor=colour, lw=0.4, label=label)
 
 
 def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[Axes, np.ndarray]]:
