@@ -21,6 +21,8 @@ from sequences.sheets.columns import Choices
 from sequences.sheets.units import FRACTION, quantity
 from sequences.tables.reading import Results, Table, read_results, read_table
 
+_MAX_NAME_CHARACTERS = 100
+
 
 def bench_from(path: Path | None, catalogue_files: list[Path] | None) -> Bench | None:
     if path is None:
@@ -50,25 +52,26 @@ def results_from(
     file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices, partial: bool = False
 ) -> Results:
     results = read_results(file, mass, fraction(uncertainty), catalogue, choices=choices, partial=partial)
-    sources = {(each.configuration.source, each.configuration.distance_mm): each for each in results.measurements}
-    used = (catalogue.source_of(each.configuration) for each in sources.values())
-    remark(*results.table.remarks, *remarks_on_targets(catalogue, used))
+    configurations = [each.configuration for each in results.measurements]
+    one_of_each = {(each.source, each.distance_mm): each for each in configurations}
+    sources = [catalogue.source_of(each) for each in one_of_each.values()]
+    remark(*results.table.remarks, *remarks_on_targets(catalogue, sources))
     return results
 
 
 def catalogue_from(files: list[Path] | None, bench: Bench | None = None) -> Catalogue:
     """The bench's catalogue, or the built-in one with these files on top."""
+    if bench:
+        return bench.catalogue
     remarks: list[str] = []
-    catalogue = bench.catalogue if bench else load_catalogue(files or (), remarks=remarks)
+    catalogue = load_catalogue(files or (), remarks=remarks)
     remark(*remarks)
     return catalogue
 
 
 def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
-
     if bench is None:
         return Space(catalogue_from(files))
-
     limits = Limits(bench)
     if not bench.has_losses:
         warn(f"{bench.path} is not calibrated yet, so its antennas and area apply but not its power limits.")
@@ -78,20 +81,23 @@ def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
 
 
 def system_from(facts: list[str] | None, bench: Bench | None) -> SystemInfo:
-
     given = pairs(facts)
-    if unknown := given.keys() - SystemInfo.model_fields.keys():
+    unknown = given.keys() - SystemInfo.model_fields.keys()
+    if unknown:
         raise InputError(f"--system takes {', '.join(SystemInfo.model_fields)}, not {', '.join(sorted(unknown))}.")
     if bench:
-        given = dict(bench.settings.system.info) | given
+        system = bench.settings.system
+        given = dict(system.info) | given
     return SystemInfo(**given)
 
 
 def operator_from(name: str | None) -> str:
-
-    if name is not None and not 0 < len(name.strip()) <= 100:
-        raise InputError("--operator takes a name of 1 to 100 characters.")
-    return name.strip() if name else login_name()
+    if name is None:
+        return login_name()
+    name = name.strip()
+    if not 0 < len(name) <= _MAX_NAME_CHARACTERS:
+        raise InputError(f"--operator takes a name of 1 to {_MAX_NAME_CHARACTERS} characters.")
+    return name
 
 
 def pairs(options: list[str] | None) -> dict[str, Any]:
@@ -107,7 +113,8 @@ def pairs(options: list[str] | None) -> dict[str, Any]:
 def fraction(text: str | None) -> float | None:
     if text is None:
         return None
-    if (value := quantity(text, FRACTION)) is None:
+    value = quantity(text, FRACTION)
+    if value is None:
         raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.")
     return value
 
@@ -116,15 +123,16 @@ def other_mass(
     results: Results, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices
 ) -> list[Measurement]:
     """A file's results at the other mass, for a report. They are optional, so trouble with them is only a warning."""
-    if not results.table.has_results(other := the_other(mass)):
+    other = the_other(mass)
+    table = results.table
+    if not table.has_results(other):
         return []
     try:
-        return results_from(
-            Path(results.table.sheet.name), other, uncertainty, catalogue, choices, partial=True
-        ).measurements
+        found = results_from(Path(table.sheet.name), other, uncertainty, catalogue, choices, partial=True)
     except InputError as error:
         warn(f"The report leaves out {other}. {error}")
         return []
+    return found.measurements
 
 
 @contextmanager
@@ -137,8 +145,11 @@ def about(file: Path) -> Iterator[None]:
 
 
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
-    if output and output.exists() and any(each and each.exists() and output.samefile(each) for each in inputs):
-        raise InputError(f"{output} is also an input of this command. Write to another file.")
+    if output is None or not output.exists():
+        return
+    for each in inputs:
+        if each and each.exists() and output.samefile(each):
+            raise InputError(f"{output} is also an input of this command. Write to another file.")
 
 
 def warn_of_wide_mpe(measurements: Sequence[Measurement]) -> None:

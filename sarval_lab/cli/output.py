@@ -24,6 +24,10 @@ class Status(IntEnum):
     BAD_INPUT = 2
     STOPPED = 3
 
+    @classmethod
+    def of_verdict(cls, *, passed: bool) -> "Status":
+        return cls.DONE if passed else cls.FAILED
+
 
 def failure_lines(measurements: Sequence["Measurement"], diagnosis: "Diagnosis | None") -> list[str]:
     rows = [
@@ -31,7 +35,9 @@ def failure_lines(measurements: Sequence["Measurement"], diagnosis: "Diagnosis |
         for each in measurements
         if not each.within_mpe
     ]
-    return [*rows, str(diagnosis)] if diagnosis else rows
+    if diagnosis:
+        rows.append(str(diagnosis))
+    return rows
 
 
 def warn(message: str) -> None:
@@ -49,9 +55,18 @@ def remark(*texts: str) -> None:
 def finish(as_json: bool, data: Mapping[str, object], text: str, status: Status = Status.DONE) -> NoReturn:
     """Prints a command's result and ends it. A result whose `simulated` is true says so in either form."""
     if as_json:
-        own = data.get("remarks")
-        remarks = list(dict.fromkeys([*REMARKS, *(own if isinstance(own, list) else ())]))
-        typer.echo(json.dumps({**data, "remarks": remarks}, allow_nan=False))
+        typer.echo(json.dumps({**data, "remarks": _all_remarks(data)}, allow_nan=False))
+    elif data.get("simulated"):
+        typer.echo(f"{SIMULATED_NOTICE}\n{text}")
     else:
-        typer.echo(f"{SIMULATED_NOTICE}\n{text}" if data.get("simulated") else text)
+        typer.echo(text)
     raise typer.Exit(status)
+
+
+def _all_remarks(data: Mapping[str, object]) -> list[str]:
+    """The command's remarks and then its result's own, each once."""
+    remarks = list(REMARKS)
+    own = data.get("remarks")
+    if isinstance(own, list):
+        remarks += own
+    return list(dict.fromkeys(remarks))

@@ -14,7 +14,7 @@ from sarval_lab.campaign.repeats import correct_values, point_numbers, request_r
 from sarval_lab.console import schemas, views
 from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.console.service import Service
-from sarval_lab.console.transfers import Columns, SheetName, choices_of, download, received
+from sarval_lab.console.transfers import Columns, SheetName, download, received
 from sarval_lab.engine.model_files import save_model, save_site_model
 from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.earlier_validations import model_to_hand_on
@@ -23,38 +23,32 @@ from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.history import history_plot, read_history
 from sarval_lab.reports.plots import timetable_plot
 from sarval_lab.reports.results import report_campaign
+from sequences.configuration import Configuration
 from sequences.errors import InputError
 from sequences.planning import plans, timetable
 from sequences.sampling import samples
+from sequences.sheets.columns import Choices
 from sequences.tables.writing import write_configurations
 from sequences.words import first_few
 
 
 def campaign_routes(service: Service) -> APIRouter:
-    router, queue = APIRouter(tags=["campaigns"]), service.queue
+    router = APIRouter(tags=["campaigns"])
+    _add_reading_routes(router, service)
+    _add_changing_routes(router, service)
+    _add_by_hand_routes(router, service)
+    _add_download_routes(router, service)
+    return router
 
-    def summary(campaign_id: str) -> schemas.Summary:
-        return schemas.Summary(**service.described(campaign_id, views.summary))
 
-    def planned(campaign_id: str) -> plans.Plan:
-        with Campaign(queue.directory(campaign_id)) as campaign:
-            waiting = (
-                [p.configuration for p in campaign.of_step(step.name) if p.pending]
-                for step in procedure_of(campaign).main_steps
-            )
-            checks = [point.configuration for point in campaign.of_step(OPENING_CHECK) if point.pending]
-            configurations = next((each for each in waiting if each), None)
-        if configurations is None:
-            raise NotFound("No point is waiting to be measured.")
-        return plans.plan(configurations, service.bench.logistics, service.status.snapshot.time, checks)
-
+def _add_reading_routes(router: APIRouter, service: Service) -> None:
     @router.get("/campaigns")
     def campaigns() -> list[schemas.Summary]:
         """Newest first."""
         found = []
-        for campaign_id in queue.ids:
+        for campaign_id in service.queue.ids:
             with contextlib.suppress(InputError, NotFound):  # One damaged folder must not hide the others.
-                found.append(summary(campaign_id))
+                found.append(_summary(service, campaign_id))
         return found
 
     @router.get("/campaigns/{campaign_id}")
@@ -65,37 +59,38 @@ def campaign_routes(service: Service) -> APIRouter:
     @router.get("/campaigns/{campaign_id}/plan")
     def plan(campaign_id: str) -> schemas.PlanSummary:
         """The next step's timetable, were it started now on an empty bench."""
-        return schemas.PlanSummary(
-            **timetable.summary(planned(campaign_id), service.bench.logistics), simulated=service.bench.simulated
-        )
+        planned = _plan(service, campaign_id)
+        facts = timetable.summary(planned, service.bench.logistics)
+        return schemas.PlanSummary(**facts, simulated=service.bench.simulated)
 
     @router.get("/campaigns/{campaign_id}/plan.png", response_class=Response)
     def plan_chart(campaign_id: str) -> Response:
-        return Response(
-            timetable_plot(planned(campaign_id), service.bench.logistics, service.bench.simulated).render(),
-            media_type="image/png",
-        )
+        planned = _plan(service, campaign_id)
+        chart = timetable_plot(planned, service.bench.logistics, service.bench.simulated)
+        return _png(chart.render())
+
+
+def _add_changing_routes(router: APIRouter, service: Service) -> None:
+    queue = service.queue
 
     @router.post("/campaigns/{campaign_id}/queue")
     def enqueue(campaign_id: str) -> schemas.Summary:
         """Starts or resumes it when the bench is free."""
-        queue.directory(campaign_id)
+        _require_campaign(service, campaign_id)
         service.enqueue(campaign_id)
-        return summary(campaign_id)
+        return _summary(service, campaign_id)
 
     @router.delete("/campaigns/{campaign_id}/queue")
     def dequeue(campaign_id: str) -> schemas.Summary:
         """Takes it out of the queue, and stops it if it is running."""
-        queue.directory(campaign_id)
+        _require_campaign(service, campaign_id)
         service.dequeue(campaign_id)
-        return summary(campaign_id)
+        return _summary(service, campaign_id)
 
     @router.post("/campaigns/{campaign_id}/repeats")
     def repeat(campaign_id: str, repeats: schemas.Repeats) -> schemas.Summary:
         """Asks for points to be measured again. The campaign is queued, or they go on its worksheet."""
-        numbers = point_numbers(
-            repeats.points if isinstance(repeats.points, str) else " ".join(map(str, repeats.points))
-        )
+        numbers = _numbers(repeats.points)
         with Campaign(queue.directory(campaign_id)) as record:
             request_repeats(record, numbers, repeats.reason, repeats.operator)
         service.tell(f"{repeats.operator} asked to repeat point {first_few(numbers, 12)}: {repeats.reason}")
@@ -114,25 +109,29 @@ def campaign_routes(service: Service) -> APIRouter:
             return enqueue(campaign_id)
         with campaign_lock(record.directory), Campaign(record.directory) as campaign:
             advance(campaign)
-        return summary(campaign_id)
+        return _summary(service, campaign_id)
 
     @router.put("/campaigns/{campaign_id}/name")
     def rename(campaign_id: str, given: schemas.Name) -> schemas.Summary:
-        queue.directory(campaign_id)
+        _require_campaign(service, campaign_id)
         queue.rename(campaign_id, given.name)
-        return summary(campaign_id)
+        return _summary(service, campaign_id)
+
+
+def _add_by_hand_routes(router: APIRouter, service: Service) -> None:
+    queue = service.queue
 
     @router.get("/campaigns/{campaign_id}/worksheet", response_class=Response)
     def worksheet(campaign_id: str, format: Literal["csv", "xlsx"] = "csv") -> Response:
         """Of a campaign by hand: the points that are left to measure."""
+        waiting = None
         with Campaign(queue.directory(campaign_id)) as record:
-            waiting = waiting_in(record) if record.opened.by_hand else None
+            if record.opened.by_hand:
+                waiting = waiting_in(record)
         if waiting is None:
             raise NotFound("No point is waiting to be measured by hand.")
-        return download(
-            f"{campaign_id}-{waiting.step.name}-to-measure.{format}",
-            lambda path: write_worksheet(path, record, waiting.points),
-        )
+        name = f"{campaign_id}-{waiting.step.name}-to-measure.{format}"
+        return download(name, lambda path: write_worksheet(path, record, waiting.points))
 
     @router.post("/campaigns/{campaign_id}/results")
     def hand_in(
@@ -144,28 +143,34 @@ def campaign_routes(service: Service) -> APIRouter:
         column: Columns = None,
     ) -> schemas.Submitted:
         """Takes a worksheet, a part of one, or the lab's own table for step 1 or 2."""
-        if not operator.strip():
+        operator = operator.strip()
+        if not operator:
             raise InputError("Type your name first: the record says who handed the results in.")
         directory = queue.directory(campaign_id)
         with received(file) as (path, name), campaign_lock(directory), Campaign(directory) as record:
-            receipt = submit(
-                record, path, operator.strip(), name=name, choices=choices_of(sheet, column), reason=reason
-            )
+            choices = Choices.of(sheet or None, column or ())
+            receipt = submit(record, path, operator, name=name, choices=choices, reason=reason)
             advance(record)
-        service.tell(f"{operator.strip()} handed in {name}. {' '.join(receipt.lines)}")
-        return schemas.Submitted(**service.described(campaign_id, views.summary), receipt=receipt, lines=receipt.lines)
+        service.tell(f"{operator} handed in {name}. {' '.join(receipt.lines)}")
+        summary = service.described(campaign_id, views.summary)
+        return schemas.Submitted(**summary, receipt=receipt, lines=receipt.lines)
+
+
+def _add_download_routes(router: APIRouter, service: Service) -> None:
+    queue = service.queue
 
     @router.get("/history.png", response_class=Response)
     def history() -> Response:
         """Each dipole's system checks against its tolerance."""
-        if not (found := read_history([queue.directory(each) for each in queue.ids])[0]):
+        found, _ = read_history([queue.directory(each) for each in queue.ids])
+        if not found:
             raise NotFound("No system check has been made yet.")
-        return Response(history_plot(found).render(), media_type="image/png")
+        return _png(history_plot(found).render())
 
     @router.get("/campaigns/{campaign_id}/plots/{name}.png", response_class=Response)
     def plot(campaign_id: str, name: str) -> Response:
         directory = queue.directory(campaign_id)
-        return Response(views.plot_png(directory, views.stamp(directory), name), media_type="image/png")
+        return _png(views.plot_png(directory, views.stamp(directory), name))
 
     @router.get("/campaigns/{campaign_id}/export", response_class=Response)
     def export(
@@ -174,8 +179,11 @@ def campaign_routes(service: Service) -> APIRouter:
         step: Annotated[str | None, Query(description="Such as training, test or critical.")] = None,
         full: bool = False,
     ) -> Response:
-        directory, name = queue.directory(campaign_id), f"{step or 'results'}{'-full' * full}.{format}"
-        return download(f"{campaign_id}-{name}", lambda path: export_campaign(directory, path, step=step, full=full))
+        directory = queue.directory(campaign_id)
+        stem = f"{campaign_id}-{step or 'results'}"
+        if full:
+            stem += "-full"
+        return download(f"{stem}.{format}", lambda path: export_campaign(directory, path, step=step, full=full))
 
     @router.get("/campaigns/{campaign_id}/model", response_class=Response)
     def model(
@@ -185,8 +193,9 @@ def campaign_routes(service: Service) -> APIRouter:
             found = model_to_hand_on(record, judge(record))
         if found is None:
             raise NotFound("This campaign has no model.")
-        save = save_site_model if site else save_model
-        return download(f"{campaign_id}-model{'-site' * site}.json", lambda path: save(found, path))
+        if site:
+            return download(f"{campaign_id}-model-site.json", lambda path: save_site_model(found, path))
+        return download(f"{campaign_id}-model.json", lambda path: save_model(found, path))
 
     @router.get("/campaigns/{campaign_id}/report", response_class=Response)
     def report(campaign_id: str) -> Response:
@@ -198,8 +207,48 @@ def campaign_routes(service: Service) -> APIRouter:
         size: Annotated[int, Query(ge=1, le=5000)] = 400, seed: Annotated[int | None, Query(ge=0)] = None
     ) -> Response:
         """A list of configurations that this bench can measure. Its name records the seed."""
-        seed = samples.fresh_seed() if seed is None else seed
+        if seed is None:
+            seed = samples.fresh_seed()
         drawn = samples.sample(size, seed, space_at(service.place))
         return download(f"sample-seed-{seed}.csv", lambda path: write_configurations(path, drawn))
 
-    return router
+
+def _summary(service: Service, campaign_id: str) -> schemas.Summary:
+    return schemas.Summary(**service.described(campaign_id, views.summary))
+
+
+def _require_campaign(service: Service, campaign_id: str) -> None:
+    """The queue raises `NotFound` for an id that it does not know."""
+    service.queue.directory(campaign_id)
+
+
+def _plan(service: Service, campaign_id: str) -> plans.Plan:
+    with Campaign(service.queue.directory(campaign_id)) as campaign:
+        checks = _pending(campaign, OPENING_CHECK)
+        configurations = _pending_in_next_step(campaign)
+    if not configurations:
+        raise NotFound("No point is waiting to be measured.")
+    now = service.status.snapshot
+    return plans.plan(configurations, service.bench.logistics, now.time, checks)
+
+
+def _pending_in_next_step(campaign: Campaign) -> list[Configuration]:
+    for step in procedure_of(campaign).main_steps:
+        configurations = _pending(campaign, step.name)
+        if configurations:
+            return configurations
+    return []
+
+
+def _pending(campaign: Campaign, step: str) -> list[Configuration]:
+    return [point.configuration for point in campaign.of_step(step) if point.pending]
+
+
+def _numbers(points: list[int | str] | str) -> list[int]:
+    if isinstance(points, str):
+        return point_numbers(points)
+    return point_numbers(" ".join(str(each) for each in points))
+
+
+def _png(image: bytes) -> Response:
+    return Response(image, media_type="image/png")

@@ -35,7 +35,12 @@ def received(upload: UploadFile) -> Iterator[tuple[Path, str]]:
         path = Path(folder) / "upload"
         with path.open("wb") as file:
             shutil.copyfileobj(upload.file, file)
-        yield path, re.split(r"[/\\]", upload.filename or "")[-1][:100] or "upload"
+        yield path, _name_of(upload)
+
+
+def _name_of(upload: UploadFile) -> str:
+    name = re.split(r"[/\\]", upload.filename or "")[-1]
+    return name[:100] or "upload"
 
 
 def download(name: str, write: Callable[[Path], object]) -> Response:

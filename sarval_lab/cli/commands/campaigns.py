@@ -16,7 +16,6 @@ from sarval_lab.reports.content import of_campaign
 
 
 def status(campaign: CampaignArgument, as_json: AsJson = False) -> None:
-
     with Campaign(campaign) as record:
         verdict = judge(record)
         data = status_of(record, verdict, is_running(campaign))
@@ -32,15 +31,15 @@ def export(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-
     with Campaign(campaign) as record:
         refuse_overwriting(output, *record.files)
         measured = exporting.export(record, output, step=step, full=full)
         points = len(exporting.chosen_points(record, step, full))
         data = {"points": points, "measured": measured, "simulated": record.simulated}
-    if measured < points and not full:
-        warn(f"{points - measured} of {points} points have no result yet, and are left out. --full lists them.")
-    finish(as_json, data, f"Wrote {points if full else measured} points to {output}.")
+    written = points if full else measured
+    if written < points:
+        warn(f"{points - written} of {points} points have no result yet, and are left out. --full lists them.")
+    finish(as_json, data, f"Wrote {written} points to {output}.")
 
 
 def report(campaign: CampaignArgument, output: Output, details: Details = None, as_json: AsJson = False) -> None:
@@ -51,6 +50,7 @@ def report(campaign: CampaignArgument, output: Output, details: Details = None, 
         content = of_campaign(record, pairs(details))
         write_report(content, output)
         data = status_of(record, content.verdict, is_running(campaign))
-    if missing := content.details.missing:
+    missing = content.details.missing
+    if missing:
         warn(f"The report lists as missing: {'; '.join(missing)}. Give them with --detail.")
     finish(as_json, data, f"Wrote {output}: {content.verdict.headline}.")

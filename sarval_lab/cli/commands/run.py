@@ -7,7 +7,7 @@ import typer
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
-from sarval_lab.cli.inputs import bench_at, choices_from, operator_from, table_from
+from sarval_lab.cli.inputs import bench_at, operator_from, table_from
 from sarval_lab.cli.options import (
     AsJson,
     BenchFile,
@@ -23,7 +23,10 @@ from sarval_lab.cli.running import finish_by_hand, run_and_finish
 from sarval_lab.locks import is_running
 from sarval_lab.procedures.listing import open_list
 from sequences.errors import InputError
+from sequences.sheets.columns import Choices
 from sequences.sheets.units import SAR, quantity
+
+_VALUES_USAGE = '--values corrects one point, and takes its 1 g and 10 g values, such as "1.52 0.71".'
 
 
 def run(
@@ -36,9 +39,9 @@ def run(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-
     loaded = bench_at(bench)
-    open_list(campaign, loaded, table_from(file, loaded.catalogue, choices_from(sheet, columns)), mass.mass)
+    table = table_from(file, loaded.catalogue, Choices.of(sheet, columns or ()))
+    open_list(campaign, loaded, table, mass.mass)
     run_and_finish(campaign, loaded, operator, as_json)
 
 
@@ -51,30 +54,42 @@ def remeasure(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-
-    numbers, loaded = point_numbers(points), bench_at(bench) if bench else None
+    numbers = point_numbers(points)
+    loaded = bench_at(bench) if bench else None
     with Campaign(campaign) as record:
         if values is None:
             request_repeats(record, numbers, reason, operator_from(operator))
-        elif (
-            len(numbers) != 1
-            or len(typed := [quantity(each.strip(","), SAR) for each in values.split()]) != 2
-            or None in typed
-        ):
-            raise InputError('--values corrects one point, and takes its 1 g and 10 g values, such as "1.52 0.71".')
+        elif len(numbers) == 1:
+            sar1g, sar10g = _typed_values(values)
+            correct_values(record, numbers[0], sar1g, sar10g, reason, operator_from(operator))
         else:
-            correct_values(record, numbers[0], typed[0] or 0, typed[1] or 0, reason, operator_from(operator))
-        simulated, by_hand = record.simulated, record.opened.by_hand
+            raise InputError(_VALUES_USAGE)
+        simulated = record.simulated
+        by_hand = record.opened.by_hand
     if by_hand:
         finish_by_hand(campaign, as_json, waits=False)
     running = is_running(campaign)
     if loaded and not running:
         run_and_finish(campaign, loaded, operator, as_json)
-    then = "The run will measure them." if running else "Give the campaign's command again to measure them."
+
     if values is not None:
-        then = "Give the campaign's command again, to analyse it anew and to write its results."
-    finish(
-        as_json,
-        {"requested": numbers, "simulated": simulated},
-        f"The {'correction' if values else 'request'} is recorded. {then}",
-    )
+        text = (
+            "The correction is recorded. "
+            "Give the campaign's command again, to analyse it anew and to write its results."
+        )
+    elif running:
+        text = "The request is recorded. The run will measure them."
+    else:
+        text = "The request is recorded. Give the campaign's command again to measure them."
+    finish(as_json, {"requested": numbers, "simulated": simulated}, text)
+
+
+def _typed_values(values: str) -> tuple[float, float]:
+    """At 1 g and at 10 g, in W/kg."""
+    typed = [quantity(word.strip(","), SAR) for word in values.split()]
+    if len(typed) != 2:
+        raise InputError(_VALUES_USAGE)
+    sar1g, sar10g = typed
+    if sar1g is None or sar10g is None:
+        raise InputError(_VALUES_USAGE)
+    return sar1g, sar10g
