@@ -1,6 +1,5 @@
 """A whole virtual bench: the physical model with its instruments, each on a loopback port."""
 
-from collections.abc import Callable
 from typing import Self
 
 from simulators.control import serve_control
@@ -20,20 +19,24 @@ from simulators.server import InstrumentServer
 _GENERATORS = {"rs": RohdeSchwarzGenerator, "keysight": KeysightGenerator}
 
 
+def _meter(dialect: str, port: str, epm: EpmMeter) -> EpmMeter | NrpSensor:
+    """One EPM serves both ports. An NRP sensor is an instrument of its own."""
+    if dialect == "epm":
+        return epm
+    return NrpSensor(epm.physics, port, z_series=dialect == "nrp-z")
+
+
 class VirtualBench:
     """The running servers. `resources` maps each role to its VISA resource. A late reply comes after `late_s`."""
 
     def __init__(self, layout: Layout, truth: Truth | None = None, late_s: float = 0.3) -> None:
-        self.physics = physics = Physics(layout, truth)
+        physics = Physics(layout, truth)
+        self.physics = physics
         self.faults = Faults(layout.fault_rate, layout.seed, late_s)
         self.generator = _GENERATORS[layout.generator](physics)
         epm = EpmMeter(physics)
-        meters: dict[str, Callable[[str], EpmMeter | NrpSensor]] = {
-            "epm": lambda port: epm,
-            "nrp": lambda port: NrpSensor(physics, port),
-            "nrp-z": lambda port: NrpSensor(physics, port, z_series=True),
-        }
-        forward, reflected = meters[layout.meters[0]]("forward"), meters[layout.meters[1]]("reflected")
+        forward = _meter(layout.meters[0], "forward", epm)
+        reflected = _meter(layout.meters[1], "reflected", epm)
         self.sensors = {"forward": forward.sensors[0], "reflected": reflected.sensors[-1]}
         self.mishaps = Mishaps(physics, self.faults, self.generator, self.sensors)
         self.watchdog = Watchdog(physics) if layout.watchdog else None

@@ -41,6 +41,16 @@ def serve_control(physics: Physics, operator: SimulatedOperator) -> LineServer:
     return LineServer(respond)
 
 
+def _read_line(connection: socket.socket) -> bytes:
+    line = b""
+    while not line.endswith(b"\n"):
+        data = connection.recv(4096)
+        if not data:
+            raise ConnectionResetError("the virtual bench hung up")
+        line += data
+    return line
+
+
 class ControlClient:
     """Raises OSError while the virtual bench cannot be reached, and connects again by itself."""
 
@@ -55,11 +65,7 @@ class ControlClient:
                 if self._connection is None:
                     self._connection = socket.create_connection((HOST, self._port), _TIMEOUT_S)
                 self._connection.sendall(json.dumps([action, argument]).encode() + b"\n")
-                reply = b""
-                while not reply.endswith(b"\n"):
-                    if not (data := self._connection.recv(4096)):
-                        raise ConnectionResetError("the virtual bench hung up")
-                    reply += data
+                reply = _read_line(self._connection)
             except OSError:
                 self.close()
                 raise

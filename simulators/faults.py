@@ -3,7 +3,7 @@
 import random
 import re
 from collections.abc import Callable
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 # The faults that show on the link, and that the fault rate draws from.
 PlainKind = Literal["delay", "split", "drop", "garbage", "disconnect", "restart"]
@@ -12,6 +12,12 @@ KINDS: tuple[PlainKind, ...] = get_args(PlainKind)
 Kind = PlainKind | Literal["digit", "repeat", "hold"]
 
 _MANTISSA = re.compile(r"\d+\.\d+")
+
+
+class _Planned(NamedTuple):
+    device: str
+    command: str
+    kind: Kind
 
 
 class Faults:
@@ -28,33 +34,40 @@ class Faults:
         self.mute: set[str] = set()
         self.held: list[Callable[[], None]] = []
         self.rng = random.Random(seed)
-        self._planned: list[tuple[str, str, Kind]] = []
+        self._planned: list[_Planned] = []
 
     def plan(self, device: str, command: str, kind: Kind) -> None:
         """Spoils the next line to `device` that contains `command`."""
-        self._planned.append((device, command, kind))
+        self._planned.append(_Planned(device, command, kind))
 
     def draw(self, device: str, line: str) -> Kind | None:
         if device in self.unreachable:
             return "disconnect"
         for planned in self._planned:
-            if planned[0] == device and planned[1] in line:
+            if planned.device == device and planned.command in line:
                 self._planned.remove(planned)
-                return planned[2]
-        is_drawn = self.rate and device != "watchdog" and self.rng.random() < self.rate  # That has no exchanges.
-        return self.rng.choice(KINDS) if is_drawn else None
+                return planned.kind
+        if device == "watchdog":  # That has no exchanges.
+            return None
+        if self.rate and self.rng.random() < self.rate:
+            return self.rng.choice(KINDS)
+        return None
 
     def deliver_held(self) -> None:
-        held, self.held = self.held, []
+        held = self.held
+        self.held = []
         for deliver in held:
             deliver()
 
     def with_wrong_digit(self, text: str) -> str:
         """One of the first three digits of the first decimal number is changed. The result is still a number."""
-        if not (number := _MANTISSA.search(text)):
+        number = _MANTISSA.search(text)
+        if not number:
             return text
-        at = self.rng.choice([index for index in range(*number.span()) if text[index] != "."][:3])
-        return text[:at] + self.rng.choice([digit for digit in "123456789" if digit != text[at]]) + text[at + 1 :]
+        places = [index for index in range(*number.span()) if text[index] != "."]
+        at = self.rng.choice(places[:3])
+        other_digits = [digit for digit in "123456789" if digit != text[at]]
+        return text[:at] + self.rng.choice(other_digits) + text[at + 1 :]
 
     def garbled(self, text: str) -> str:
         """Line noise: a run of characters replaced."""

@@ -12,7 +12,10 @@ from simulators.sar_error import SCENARIOS, Scenario
 
 @dataclass(frozen=True)
 class SlotLayout:
-    """`origin_mm` is how far the positioner must go for this slot's antenna to stand at x = y = 0."""
+    """A place for one antenna.
+
+    `origin_mm` is how far the positioner must go for this slot's antenna to stand at x = y = 0.
+    """
 
     channel: str = "1"
     origin_mm: tuple[float, float] = (0.0, 0.0)

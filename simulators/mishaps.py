@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from simulators.faults import Faults
 from simulators.instruments.meters import Sensor
@@ -22,6 +22,17 @@ _LASTING_S = (30, 300, 3000)
 _MUTE_S = 3.0
 
 
+class _Ending(NamedTuple):
+    time: float
+    kind: str
+    restore: Callable[[], object]
+
+
+class _Waiting(NamedTuple):
+    moment: str
+    act: Callable[[], object]
+
+
 class Mishaps:
     """Each kind is a method of the same name, with underscores. Call them with the model's lock held.
 
@@ -34,9 +45,10 @@ class Mishaps:
         self._generator = generator
         self._sensors = sensors
         self._rng = random.Random(physics.layout.seed)
+        self._rate = physics.layout.mishap_rate
         self._kind = ""
-        self._endings: list[tuple[float, str, Callable[[], object]]] = []
-        self._waiting: list[tuple[str, Callable[[], object]]] = []
+        self._endings: list[_Ending] = []
+        self._waiting: list[_Waiting] = []
         physics.on_advance.append(self._end_what_is_due)
         physics.on_event.append(self._overhear)
 
@@ -48,18 +60,19 @@ class Mishaps:
 
     def begin_at(self, moment: str, kind: str) -> None:
         """At the next such event."""
-        self._waiting.append((moment, lambda: self.begin(kind)))
+        self._wait_for(moment, lambda: self.begin(kind))
 
     def wrong_digit(self) -> None:
-        self._faults.plan(
-            self._rng.choice(["forward_meter", "forward_meter", "reflected_meter", "sar"]), "FETC", "digit"
-        )
+        device = self._rng.choice(["forward_meter", "forward_meter", "reflected_meter", "sar"])
+        self._faults.plan(device, "FETC", "digit")
 
     def repeated_reply(self) -> None:
-        self._faults.plan(self._rng.choice(["forward_meter", "reflected_meter", "sar"]), "FETC", "repeat")
+        device = self._rng.choice(["forward_meter", "reflected_meter", "sar"])
+        self._faults.plan(device, "FETC", "repeat")
 
     def stuck_meter(self) -> None:
-        self._for_a_while(self._sensors[self._rng.choice(["forward", "reflected"])], "stuck", True, False)
+        port = self._rng.choice(["forward", "reflected"])
+        self._for_a_while(self._sensors[port], "stuck", True, False)
 
     def stuck_meter_and_gain_step(self) -> None:
         self._for_a_while(self._sensors["forward"], "stuck", True, False)
@@ -95,9 +108,8 @@ class Mishaps:
 
     def unplugged_sensor(self) -> None:
         plugged = {"forward": True, "reflected": True}
-        self._for_a_while(
-            self._physics, "sensor_connected", plugged | {self._rng.choice(list(plugged)): False}, plugged
-        )
+        port = self._rng.choice(list(plugged))
+        self._for_a_while(self._physics, "sensor_connected", plugged | {port: False}, plugged)
 
     def mute_generator(self) -> None:
         self._for_a_while(self._faults, "mute", {"generator"}, set(), _MUTE_S)
@@ -113,6 +125,9 @@ class Mishaps:
         """Time runs on behind the run's back, as it does while a process is frozen."""
         self._physics.lost_s += self._rng.choice([5, 100, 2000])
 
+    def _wait_for(self, moment: str, act: Callable[[], object]) -> None:
+        self._waiting.append(_Waiting(moment, act))
+
     def _hold(self, command: str) -> None:
         """The next such command is held up on its connection, and arrives at some moment after that."""
 
@@ -120,30 +135,35 @@ class Mishaps:
             if self._faults.held:
                 self._faults.deliver_held()
             else:
-                self._waiting.append((self._rng.choice(MOMENTS), deliver_once_held))
+                deliver_later()
 
-        def deliver_in_a_later_point() -> None:
-            self._waiting.append((self._rng.choice(MOMENTS), deliver_once_held))
+        def deliver_later() -> None:
+            self._wait_for(self._rng.choice(MOMENTS), deliver_once_held)
 
         self._faults.plan("generator", command, "hold")
-        self._waiting.append(("measurement", deliver_in_a_later_point))
+        self._wait_for("measurement", deliver_later)
 
     def _for_a_while(self, thing: object, name: str, value: Any, normal: Any, seconds: float | None = None) -> None:
         setattr(thing, name, value)
         ends_at = self._physics.time + (seconds or self._rng.choice(_LASTING_S))
-        self._endings.append((ends_at, self._kind, lambda: setattr(thing, name, normal)))
+        self._endings.append(_Ending(ends_at, self._kind, lambda: setattr(thing, name, normal)))
 
     def _end_what_is_due(self) -> None:
-        for ending in [each for each in self._endings if each[0] <= self._physics.time]:
+        due = [each for each in self._endings if each.time <= self._physics.time]
+        for ending in due:
             self._endings.remove(ending)
-            self._physics.log("fault_end", kind=ending[1])
-            ending[2]()
+            self._physics.log("fault_end", kind=ending.kind)
+            ending.restore()
             self._physics.changed()
 
     def _overhear(self, event: str) -> None:
-        if event == "scan_start" and (rate := self._physics.layout.mishap_rate) and self._rng.random() < rate:
+        if event == "scan_start":
+            self._perhaps_plan_one()
+        due = [each for each in self._waiting if each.moment == event]
+        self._waiting = [each for each in self._waiting if each.moment != event]
+        for waiting in due:
+            waiting.act()
+
+    def _perhaps_plan_one(self) -> None:
+        if self._rate and self._rng.random() < self._rate:
             self.begin_at(self._rng.choice(MOMENTS), self._rng.choice(KINDS))
-        if due := [each for each in self._waiting if each[0] == event]:
-            self._waiting = [each for each in self._waiting if each not in due]
-            for _, act in due:
-                act()

@@ -10,7 +10,7 @@ import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sequences.catalogue import Source
 from sequences.configuration import MASSES, Setup
@@ -42,6 +42,17 @@ class Output:
     period_s: float | None = None
 
 
+class Creep(NamedTuple):
+    """A rise of the level that takes time to arrive."""
+
+    start: float = 0.0
+    size_db: float = 0.0
+    duration_s: float = 1.0
+
+    def missing_db(self, now: float) -> float:
+        return self.size_db * max(1 - (now - self.start) / self.duration_s, 0)
+
+
 @dataclass
 class Slot:
     setup: Setup | None = None
@@ -63,7 +74,6 @@ class Physics:
     """The state of the bench. Hold `lock` while using it. Time stands still but for `advance`.
 
     `clock_offset_s` is how far the computer's clock is set from the true time. `lost_s` is added to the next advance.
-    `creep` is a rise of the level that is not over yet: its start, its size in dB, and how long it takes.
 
     Tests may change the public attributes, and then call `changed`.
     """
@@ -84,7 +94,7 @@ class Physics:
         self.slots = [Slot() for _ in layout.slots]
         self.selected: int | None = 0 if len(layout.slots) == 1 else None
         self.band: int | None = 0 if len(layout.bands) == 1 else None
-        self.creep = (0.0, 0.0, 1.0)
+        self.creep = Creep()
         self.saturation_dbm = _SATURATION_DBM
         self.reversed_axes = set(layout.reversed_axes)
         self.machine = dict.fromkeys("XYZABC", 0.0)
@@ -94,7 +104,7 @@ class Physics:
         self.rng = random.Random(layout.seed)
         self._truth = truth
         self._error = SarError(layout.scenario, layout.seed)
-        self._logged: tuple[bool, float | None] = (False, None)
+        self._logged_dbm: float | None = None
 
     @property
     def rf_on(self) -> bool:
@@ -111,28 +121,25 @@ class Physics:
     def changed(self) -> None:
         """Logs the power at the antenna if it has changed."""
         mean_dbm = round(self.antenna_dbm(), 3) if self.rf_on else None
-        if (self.rf_on, mean_dbm) == self._logged:
+        if mean_dbm == self._logged_dbm:
             return
-        event = "power" if self.rf_on == self._logged[0] else "rf_on" if self.rf_on else "rf_off"
-        self._logged = (self.rf_on, mean_dbm)
-        self.log(event, **({} if mean_dbm is None else self._on_air(mean_dbm) | self._peaks()))
+        was_on = self._logged_dbm is not None
+        self._logged_dbm = mean_dbm
+        if mean_dbm is None:
+            self.log("rf_off")
+            return
+        event = "power" if was_on else "rf_on"
+        self.log(event, **self._on_air(mean_dbm), **self._peaks())
 
     def advance(self, seconds: float) -> None:
         self._notify()
-        seconds, self.lost_s = seconds + self.lost_s, 0.0
+        seconds += self.lost_s
+        self.lost_s = 0.0
         scan = self.scan
         if scan and scan.result is None:
             span_s = min(seconds, scan.left_s)
-            if scan.first_dbm is None:
-                scan.first_dbm = self.antenna_dbm()
-            self.time += span_s / 2
-            scan.energy_mw_s += 10 ** (self.antenna_dbm() / 10) * span_s
-            self.time += span_s / 2
-            scan.left_s -= span_s
+            self._integrate(scan, span_s)
             seconds -= span_s
-            if scan.left_s <= 1e-9:
-                self._finish(scan)
-                self._notify()
         self.time += seconds
         self._notify()
 
@@ -143,18 +150,12 @@ class Physics:
 
     def antenna_dbm(self) -> float:
         """Mean forward power at the antenna's connector."""
-        output = self.output
         if not self.rf_on:
             return -math.inf
-        ripple_db = 0.9 * math.sin(output.frequency_mhz / 310) + 0.3 * math.sin(output.frequency_mhz / 71)
-        drift_db = _DRIFT_DB * math.sin(2 * math.pi * (self.time - self.layout.start) / _DRIFT_PERIOD_S)
-        band = self.layout.bands[self.band or 0]
-        nearest_mhz = min(max(output.frequency_mhz, band.range_mhz[0]), band.range_mhz[1])
-        roll_off_db = _ROLL_OFF_DB_PER_OCTAVE * abs(math.log2(output.frequency_mhz / nearest_mhz))
-        gain_db = band.gain_db + ripple_db + drift_db + self.extra_gain_db - roll_off_db
-        gain_db -= self.creep[1] * max(1 - (self.time - self.creep[0]) / self.creep[2], 0)
-        is_amplified = self.amplifier_on and self.band is not None
-        linear_dbm = output.level_dbm + gain_db - (0 if is_amplified else _AMPLIFIER_ISOLATION_DB)
+        output = self.output
+        linear_dbm = output.level_dbm + self._gain_db()
+        if not self.amplifier_on or self.band is None:
+            linear_dbm -= _AMPLIFIER_ISOLATION_DB
         compression_db = 5 * math.log10(1 + 10 ** ((linear_dbm - self.saturation_dbm) / 5))  # Rapp's model, p = 2.
         return linear_dbm - compression_db + 10 * math.log10(output.duty) - 0.07 * (self.selected or 0)
 
@@ -169,16 +170,25 @@ class Physics:
         """Mean power at the coupler's forward or reflected port."""
         loss_db = self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz, self.band or 0)
         power_dbm = self.antenna_dbm() - loss_db
-        return power_dbm if port == "forward" else power_dbm + 10 * math.log10(self._reflection()[0])
+        if port == "forward":
+            return power_dbm
+        reflected, _ = self._reflection()
+        return power_dbm + 10 * math.log10(reflected)
 
     def sensor_dbm(self, name: str) -> float:
         """Mean power at the forward or reflected sensor, wherever that is."""
         if not self.sensor_connected[name]:
             return -math.inf
-        return self.antenna_dbm() if name == "reflected" and self.sensor_on_connector else self.port_dbm(name)
+        if self.is_on_connector(name):
+            return self.antenna_dbm()
+        return self.port_dbm(name)
+
+    def is_on_connector(self, name: str) -> bool:
+        """Whether this sensor stands in the antenna's place."""
+        return name == "reflected" and self.sensor_on_connector
 
     def connect_band(self, band: int | None) -> None:
-        self.log("band", band=None if band is None else self.layout.bands[band].name)
+        self.log("band", band=self._band_name(band))
         self.band = band
         self.changed()
 
@@ -187,55 +197,89 @@ class Physics:
         self._error.mount(setup)
 
     def mounted(self) -> Setup | None:
-        slot = None if self.selected is None else self.slots[self.selected]
-        return slot.setup if slot and slot.connected else None
+        if self.selected is None:
+            return None
+        slot = self.slots[self.selected]
+        return slot.setup if slot.connected else None
 
     def pose(self) -> dict[str, float]:
         index = self.selected or 0
         origin = dict(zip("xy", self.layout.slots[index].origin_mm, strict=True))
-        motorised = {
-            name: round(
-                (self.machine[letter] - zero) * (-1 if name in self.reversed_axes else 1) - origin.get(name, 0.0), 3
-            )
-            for name, (letter, zero) in self.layout.axes.items()
-        }
-        return self.slots[index].pose | motorised
+        pose = dict(self.slots[index].pose)
+        for name, (letter, zero) in self.layout.axes.items():
+            travel = self.machine[letter] - zero
+            if name in self.reversed_axes:
+                travel = -travel
+            pose[name] = round(travel - origin.get(name, 0.0), 3)
+        return pose
 
     def _notify(self) -> None:
         for watcher in self.on_advance:
             watcher()
 
+    def _integrate(self, scan: Scan, span_s: float) -> None:
+        """Lets this much of a scan pass, at the power of its middle."""
+        if scan.first_dbm is None:
+            scan.first_dbm = self.antenna_dbm()
+        self.time += span_s / 2
+        scan.energy_mw_s += 10 ** (self.antenna_dbm() / 10) * span_s
+        self.time += span_s / 2
+        scan.left_s -= span_s
+        if scan.left_s <= 1e-9:
+            self._finish(scan)
+            self._notify()
+
+    def _gain_db(self) -> float:
+        """Of the amplifier, before it compresses."""
+        frequency_mhz = self.output.frequency_mhz
+        band = self.layout.bands[self.band or 0]
+        ripple_db = 0.9 * math.sin(frequency_mhz / 310) + 0.3 * math.sin(frequency_mhz / 71)
+        drift_db = _DRIFT_DB * math.sin(2 * math.pi * (self.time - self.layout.start) / _DRIFT_PERIOD_S)
+        low_mhz, high_mhz = band.range_mhz
+        nearest_mhz = min(max(frequency_mhz, low_mhz), high_mhz)
+        roll_off_db = _ROLL_OFF_DB_PER_OCTAVE * abs(math.log2(frequency_mhz / nearest_mhz))
+        settled_db = band.gain_db + ripple_db + drift_db + self.extra_gain_db - roll_off_db
+        return settled_db - self.creep.missing_db(self.time)
+
+    def _band_name(self, band: int | None) -> str | None:
+        if band is None:
+            return None
+        return self.layout.bands[band].name
+
     def _source(self) -> Source | None:
         """The resonance of the mounted antenna that is nearest to what is on the air."""
-        if (setup := self.mounted()) is None:
+        setup = self.mounted()
+        if setup is None:
             return None
-        return min(
-            self.layout.catalogue.named(setup.antenna),
-            key=lambda each: (
-                abs(each.frequency_mhz - self.output.frequency_mhz),
-                abs(each.distance_mm - setup.distance_mm),
-            ),
-        )
+
+        def remoteness(source: Source) -> tuple[float, float]:
+            return abs(source.frequency_mhz - self.output.frequency_mhz), abs(source.distance_mm - setup.distance_mm)
+
+        return min(self.layout.catalogue.named(setup.antenna), key=remoteness)
 
     def _reflection(self) -> tuple[float, float]:
         """The share of power that comes back, and the share that comes back even at resonance."""
-        if (source := self._source()) is None:
+        source = self._source()
+        if source is None:
             return _OPEN_REFLECTION, 0.0
-        best_db = 24 if source.kind == "dipole" and source.distance_mm in (10, 15) else 15
-        matched = 10 ** (-(best_db + zlib.crc32(str(source.setup).encode()) % 40 / 10) / 10)
+        is_tuned_for_distance = source.kind == "dipole" and source.distance_mm in (10, 15)
+        least_loss_db = 24 if is_tuned_for_distance else 15
+        own_loss_db = zlib.crc32(str(source.setup).encode()) % 40 / 10
+        matched = 10 ** (-(least_loss_db + own_loss_db) / 10)
         ratio = self.output.frequency_mhz / source.frequency_mhz
         detuning = (_ANTENNA_Q * (ratio - 1 / ratio)) ** 2 / 4
         return (matched + detuning) / (1 + detuning), matched
 
     def _on_air(self, mean_dbm: float) -> dict[str, Any]:
-        output, setup = self.output, self.mounted()
+        output = self.output
+        setup = self.mounted()
         return {
             "power_dbm": mean_dbm,
             "peak_dbm": round(mean_dbm + output.par_db, 3),
             "frequency_mhz": output.frequency_mhz,
             "par_db": round(output.par_db, 3),
             "bandwidth_mhz": output.bandwidth_mhz,
-            "band": None if self.band is None else self.layout.bands[self.band].name,
+            "band": self._band_name(self.band),
             "antenna": setup and setup.antenna,
             "distance_mm": setup and setup.distance_mm,
         }
@@ -243,24 +287,37 @@ class Physics:
     def _peaks(self) -> dict[str, float]:
         """The peak powers at the amplifier's input and at the two sensors."""
         output = self.output
-        sensors = {f"{name}_sensor_dbm": self.sensor_dbm(name) + output.par_db for name in ("forward", "reflected")}
-        drive_dbm = output.level_dbm + 10 * math.log10(output.duty) + output.par_db
-        return {name: round(max(dbm, -200), 3) for name, dbm in {"drive_dbm": drive_dbm, **sensors}.items()}
+        peaks = {"drive_dbm": output.level_dbm + 10 * math.log10(output.duty) + output.par_db}
+        for name in ("forward", "reflected"):
+            peaks[f"{name}_sensor_dbm"] = self.sensor_dbm(name) + output.par_db
+        return {name: round(max(dbm, -200), 3) for name, dbm in peaks.items()}
+
+    def _sar_w_kg(self, mean_dbm: float, pose: dict[str, float]) -> list[float]:
+        """What the SAR system finds at each mass."""
+        # The floor is drawn for every scan, so that later draws do not depend on what was on the air.
+        floor_w_kg = [_SAR_FLOOR_W_KG * self.rng.uniform(0.5, 1.5) for _ in MASSES]
+        source = self._source()
+        if source is None or mean_dbm <= -40:
+            return floor_w_kg
+        output = self.output
+        signal = [output.frequency_mhz, mean_dbm, output.par_db, output.bandwidth_mhz]
+        place = [source.distance_mm, pose["angle"] % 360, pose["x"], pose["y"]]
+        errors_db = self._error.draw_db(source.setup, signal + place)
+        reflected, matched = self._reflection()
+        accepted = (1 - reflected) / (1 - matched)
+        return [
+            source.target_w_kg(mass, mean_dbm + error_db) * accepted
+            for mass, error_db in zip(MASSES, errors_db, strict=True)
+        ]
 
     def _finish(self, scan: Scan) -> None:
         mean_dbm = 10 * math.log10(max(scan.energy_mw_s / self.layout.measure_s, 1e-20))
-        source, output, pose = self._source(), self.output, self.pose()
-        sar = [_SAR_FLOOR_W_KG * self.rng.uniform(0.5, 1.5) for _ in MASSES]
-        if source and mean_dbm > -40:
-            reflected, matched = self._reflection()
-            point = [output.frequency_mhz, mean_dbm, output.par_db, output.bandwidth_mhz, source.distance_mm]
-            errors_db = self._error.draw_db(source.setup, [*point, pose["angle"] % 360, pose["x"], pose["y"]])
-            accepted = (1 - reflected) / (1 - matched)
-            sar = [source.target_w_kg(m, mean_dbm + db) * accepted for m, db in zip(MASSES, errors_db, strict=True)]
+        pose = self.pose()
+        sar1g, sar10g = self._sar_w_kg(mean_dbm, pose)
         drift_db = max(self.antenna_dbm(), -200) - max(scan.first_dbm or 0, -200)
         scan.result = {
-            "sar1g": float(f"{sar[0]:.5g}"),
-            "sar10g": float(f"{sar[1]:.5g}"),
+            "sar1g": float(f"{sar1g:.5g}"),
+            "sar10g": float(f"{sar10g:.5g}"),
             "u1g": 0.27,
             "u10g": 0.25,
             "drift_db": round(drift_db + self.rng.gauss(0, 0.01), 3),

@@ -92,14 +92,20 @@ class SarError:
 
     def systematic_db(self, setup: Setup, point: Sequence[float]) -> float:
         """The part of the 10 g error that repeats."""
-        scenario, at = self._scenario, np.asarray(point, dtype=float)
-        field = scenario.field_db * np.sqrt(2 / _WAVES) * np.cos(self._waves @ (at - _MIDDLE) + self._phases).sum()
-        offset = np.random.default_rng([self._seed, 3, zlib.crc32(str(setup).encode())]).normal(0, scenario.setup_db)
-        flaw = scenario.flaw.at(at) if scenario.flaw else 0.0
-        return float(scenario.bound_db * np.tanh(field / scenario.bound_db) + offset + flaw)
+        scenario = self._scenario
+        at = np.asarray(point, dtype=float)
+        waves = np.cos(self._waves @ (at - _MIDDLE) + self._phases)
+        field_db = scenario.field_db * np.sqrt(2 / _WAVES) * waves.sum()
+        bounded_db = scenario.bound_db * np.tanh(field_db / scenario.bound_db)
+        flaw_db = scenario.flaw.at(at) if scenario.flaw else 0.0
+        return float(bounded_db + self._offset_db(setup) + flaw_db)
 
     def draw_db(self, setup: Setup, point: Sequence[float]) -> tuple[float, float]:
         """The errors of one measurement, at 1 g and at 10 g."""
         shared, own = self._noise.normal(0, self._scenario.noise_db, 2)
         error_db = self.systematic_db(setup, point) + self._mounts_db.get(setup, 0) + shared
         return float(_SHARPER_AT_1G * error_db + 0.2 * own), float(error_db)
+
+    def _offset_db(self, setup: Setup) -> float:
+        rng = np.random.default_rng([self._seed, 3, zlib.crc32(str(setup).encode())])
+        return rng.normal(0, self._scenario.setup_db)

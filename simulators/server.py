@@ -53,7 +53,10 @@ class LineServer:
 
     def _lines(self, connection: socket.socket) -> Iterator[bytes]:
         pending = b""
-        while len(pending) < _MAX_LINE_BYTES and (data := connection.recv(4096)):
+        while len(pending) < _MAX_LINE_BYTES:
+            data = connection.recv(4096)
+            if not data:
+                return
             # Such a character is picked out of the stream and needs no line end.
             yield from (bytes([each]) for each in data if each in self._immediate)
             data = data.translate(None, self._immediate)
@@ -67,6 +70,7 @@ class InstrumentServer:
     def __init__(self, name: str, device: Device, faults: Faults) -> None:
         self._name = name
         self._device = device
+        self._physics = device.physics
         self._faults = faults
         self._holding: WeakSet[socket.socket] = WeakSet()
         self._last_replies: dict[str, str] = {}
@@ -77,51 +81,78 @@ class InstrumentServer:
         self._server.close()
 
     def _respond(self, connection: socket.socket, line: str) -> None:
-        device, faults, physics = self._device, self._faults, self._device.physics
+        physics = self._physics
         with physics.lock:
-            fault = None if connection in self._holding else faults.draw(self._name, line)
-            if fault:
-                physics.log("fault", device=self._name, kind=fault)
+            fault = self._draw_fault(connection, line)
             if fault == "hold" or connection in self._holding:  # All that follows on this connection waits behind it.
                 self._holding.add(connection)
-                faults.held.append(partial(self._deliver_late, line))
+                self._faults.held.append(partial(self._deliver_late, line))
                 return
-            if fault == "restart":
-                device.restart()
-                self._server.hang_up()
-            # Half of all drops and spoilt lines strike the command, and half the reply.
-            early = fault in ("drop", "garbage", "disconnect") and (
-                self._name in faults.unreachable or "?" not in line or faults.rng.random() < 0.5
-            )
-            if fault == "restart" or (early and fault == "disconnect"):
-                raise ConnectionResetError
-            reply = None if early and fault == "drop" else device.handle(faults.garbled(line) if early else line)
-            owed_s, device.owed_s = device.owed_s, 0.0
-            if reply is not None:
-                reply = self._spoilt(line, reply, None if early else fault)
+            reply = self._exchange(line, fault)
+            owed_s = self._device.owed_s
+            self._device.owed_s = 0.0
         if physics.layout.speed and owed_s:
             time.sleep(owed_s / physics.layout.speed)
         if fault == "disconnect":
             raise ConnectionResetError
-        if reply is None or fault == "drop" or self._name in faults.mute:
-            return
-        data = (reply + device.line_end).encode("latin-1", errors="replace")
-        if fault in ("delay", "split"):
-            head = len(data) // 2 if fault == "split" else 0
-            connection.sendall(data[:head])
-            time.sleep(faults.late_s)
-            data = data[head:]
-        connection.sendall(data)
+        is_lost = fault == "drop" or self._name in self._faults.mute
+        if reply is not None and not is_lost:
+            self._send(connection, reply, fault)
 
-    def _spoilt(self, line: str, reply: str, fault: Kind | None) -> str:
+    def _draw_fault(self, connection: socket.socket, line: str) -> Kind | None:
+        if connection in self._holding:
+            return None
+        fault = self._faults.draw(self._name, line)
+        if fault:
+            self._physics.log("fault", device=self._name, kind=fault)
+        return fault
+
+    def _exchange(self, line: str, fault: Kind | None) -> str | None:
+        """Hands the device as much of the line as reaches it, and gives its reply."""
+        if fault == "restart":
+            self._device.restart()
+            self._server.hang_up()
+            raise ConnectionResetError
+        if not self._strikes_command(line, fault):
+            return self._spoilt(line, self._device.handle(line), fault)
+        if fault == "disconnect":
+            raise ConnectionResetError
+        if fault == "drop":
+            return None
+        reply = self._device.handle(self._faults.garbled(line))
+        return self._spoilt(line, reply, None)
+
+    def _strikes_command(self, line: str, fault: Kind | None) -> bool:
+        """Half of all drops and spoilt lines strike the command, and half the reply."""
+        if fault not in ("drop", "garbage", "disconnect"):
+            return False
+        if self._name in self._faults.unreachable or "?" not in line:
+            return True
+        return self._faults.rng.random() < 0.5
+
+    def _spoilt(self, line: str, reply: str | None, fault: Kind | None) -> str | None:
+        if reply is None:
+            return None
         if fault == "repeat":
             return self._last_replies.get(line, reply)
         self._last_replies[line] = reply
         if fault == "digit":
             return self._faults.with_wrong_digit(reply)
-        return self._faults.garbled(reply) if fault == "garbage" else reply
+        if fault == "garbage":
+            return self._faults.garbled(reply)
+        return reply
+
+    def _send(self, connection: socket.socket, reply: str, fault: Kind | None) -> None:
+        data = (reply + self._device.line_end).encode("latin-1", errors="replace")
+        if fault == "split":
+            half = len(data) // 2
+            connection.sendall(data[:half])
+            data = data[half:]
+        if fault in ("delay", "split"):
+            time.sleep(self._faults.late_s)
+        connection.sendall(data)
 
     def _deliver_late(self, line: str) -> None:
         if "?" not in line:  # Nobody waits for a reply any more.
-            self._device.physics.log("fault", device=self._name, kind="late command", line=line)
+            self._physics.log("fault", device=self._name, kind="late command", line=line)
             self._device.handle(line)

@@ -19,12 +19,17 @@ from simulators.instruments.scpi import (
     real,
     string,
 )
-from simulators.physics import Output, Physics
+from simulators.physics import Creep, Output, Physics
+
+_SILENT_DB = 70
 
 
 @dataclass
 class Habits:
-    """`silent` names modulations whose waveform reads as on, and gives nothing. `off_s` is how long off takes."""
+    """Ways in which a real generator may differ from what its manual was taken to say.
+
+    `silent` names modulations whose waveform reads as on, and gives nothing. `off_s` is how long off takes.
+    """
 
     pulse_level_is_mean: bool = False
     waveform_level_is_peak: bool = False
@@ -36,16 +41,19 @@ class Habits:
 
 
 class _Generator(ScpiDevice):
-    """`library` holds the stored waveforms. With `modulator_broken` the output is CW, whatever reads back.
+    """What the dialects share.
 
-    `habits` are ways in which a real one may differ from what its manual was taken to say.
+    `library` holds the stored waveforms. With `modulator_broken` the output is CW, whatever reads back.
     """
 
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
         layout = physics.layout
-        held = {self._stored_name(name): layout.catalogue.modulation(label) for name, label in layout.waveforms.items()}
-        self.library = {name: modulation for name, modulation in held.items() if modulation}
+        self.library: dict[str, Modulation] = {}
+        for name, label in layout.waveforms.items():
+            modulation = layout.catalogue.modulation(label)
+            if modulation:
+                self.library[self._stored_name(name)] = modulation
         self.modulator_broken = False
         self.habits = Habits()
         self.setting("OUTPut#[:STATe]", "on", boolean, False)
@@ -59,10 +67,12 @@ class _Generator(ScpiDevice):
     def put(self, name: str, value: Any, suffix: int = 1) -> None:
         if name == "arb" and value and self._waveform() is None:
             raise ScpiError(-221, "no waveform is selected")
-        if name == "on" and self.get("on") and not value and self.habits.off_s:
+        is_turning_off = name == "on" and self.get("on") and not value
+        if is_turning_off and self.habits.off_s:
             self.work(self.habits.off_s)
-        if name == "level" and self.get("on") and value > self.get("level") and self.habits.settle_s:
-            self.physics.creep = (self.physics.time, value - self.get("level"), self.habits.settle_s)
+        is_rising = name == "level" and self.get("on") and value > self.get("level")
+        if is_rising and self.habits.settle_s:
+            self.physics.creep = Creep(self.physics.time, value - self.get("level"), self.habits.settle_s)
         super().put(name, value, suffix)
         self.update()
 
@@ -71,26 +81,54 @@ class _Generator(ScpiDevice):
         self.update()
 
     def update(self) -> None:
-        waveform = self._waveform() if self.get("arb") and self._plays_waveform() else None
-        duty = self._duty() if self.get("pulse") and self.get("pulse_source") == "INT" else 1.0
-        if self.modulator_broken:
-            waveform, duty = None, 1.0
-        habits, level_dbm = self.habits, self._level_dbm()
+        waveform = self._waveform_on_air()
+        duty = self._duty_on_air()
+        level_dbm = self._level_dbm()
+        period_s = None
+        par_db = 0.0
+        bandwidth_mhz = 0.0
         if duty < 1:
-            duty = min(duty * habits.width_factor, 1.0)
-            level_dbm -= 10 * math.log10(duty) * habits.pulse_level_is_mean
+            period_s = self.get("period")
+            if self.habits.pulse_level_is_mean:
+                level_dbm -= 10 * math.log10(duty)
         if waveform:
-            level_dbm -= waveform.par_db * habits.waveform_level_is_peak + 70 * (waveform.name in habits.silent)
+            par_db = waveform.par_db
+            bandwidth_mhz = waveform.bandwidth_mhz
+            level_dbm -= self._shortfall_db(waveform)
         self.physics.output = Output(
             on=self.get("on"),
             frequency_mhz=(self.get("frequency") - self.get("frequency_offset")) / self.get("multiplier") / 1e6,
             level_dbm=level_dbm,
-            par_db=(waveform.par_db if waveform else 0.0) - 10 * math.log10(duty),
-            bandwidth_mhz=waveform.bandwidth_mhz if waveform else 0.0,
+            par_db=par_db - 10 * math.log10(duty),
+            bandwidth_mhz=bandwidth_mhz,
             duty=duty,
-            period_s=self.get("period") if duty < 1 else None,
+            period_s=period_s,
         )
         self.physics.changed()
+
+    def _waveform_on_air(self) -> Modulation | None:
+        is_playing = self.get("arb") and self._plays_waveform()
+        if self.modulator_broken or not is_playing:
+            return None
+        return self._waveform()
+
+    def _duty_on_air(self) -> float:
+        is_pulsing = self.get("pulse") and self.get("pulse_source") == "INT"
+        if self.modulator_broken or not is_pulsing:
+            return 1.0
+        duty = self._duty()
+        if duty < 1:
+            return min(duty * self.habits.width_factor, 1.0)
+        return duty
+
+    def _shortfall_db(self, waveform: Modulation) -> float:
+        """How far a waveform's mean lies under the level that was set."""
+        shortfall_db = 0.0
+        if self.habits.waveform_level_is_peak:
+            shortfall_db += waveform.par_db
+        if waveform.name in self.habits.silent:
+            shortfall_db += _SILENT_DB
+        return shortfall_db
 
     def _stored_name(self, name: str) -> str:
         raise NotImplementedError
@@ -141,10 +179,13 @@ class RohdeSchwarzGenerator(_Generator):
         self.put("on", stays_on)
 
     def _stored_name(self, name: str) -> str:
-        return str(self._folder / (name if name.endswith(".wv") else f"{name}.wv"))
+        if not name.endswith(".wv"):
+            name += ".wv"
+        return str(self._folder / name)
 
     def _existing(self, argument: str) -> str:
-        if (name := self._stored_name(string(argument))) not in self.library:
+        name = self._stored_name(string(argument))
+        if name not in self.library:
             raise ScpiError(-256)
         return name
 
@@ -220,15 +261,15 @@ class KeysightGenerator(_Generator):
         if memory not in ("WFM1", "NVWFM"):
             raise ScpiError(-224)
         names = self._volatile if memory == "WFM1" else self.library
-        return ",".join([f"{4000 * len(names)},268435456", *(in_quotes(f"{name},{memory},4000") for name in names)])
+        entries = [in_quotes(f"{name},{memory},4000") for name in names]
+        return ",".join([f"{4000 * len(names)},268435456", *entries])
 
     def _copy(self, call: Call) -> None:
         if len(call.arguments) != 2:
             raise ScpiError(-109)
         origin, target = map(string, call.arguments)
-        if not (
-            origin.startswith("NVWFM:") and target.startswith("WFM1:") and self._stored_name(origin) in self.library
-        ):
+        is_loading = origin.startswith("NVWFM:") and target.startswith("WFM1:")
+        if not is_loading or self._stored_name(origin) not in self.library:
             raise ScpiError(-256)
         self._volatile[self._stored_name(target)] = self.library[self._stored_name(origin)]
 
@@ -241,4 +282,6 @@ class KeysightGenerator(_Generator):
     def _duty(self) -> float:
         if not self.get("gate"):
             return 1.0
-        return 0.5 if self.get("shape") == "SQU" else super()._duty()
+        if self.get("shape") == "SQU":
+            return 0.5
+        return super()._duty()

@@ -39,24 +39,12 @@ class Sensor:
         self.zeroed = True
 
     def measure(self, frequency_hz: float, window_s: float) -> None:
-        physics, output = self._physics, self._physics.output
-        watts = self.incident_w()
-        if output.period_s:  # A window that holds part of a period sees too much or too little of the pulse.
-            start = physics.rng.random()
-            end = start + window_s / output.period_s
-            lit = math.floor(end) * output.duty + min(end % 1, output.duty) - min(start, output.duty)
-            watts *= lit / (end - start) / output.duty
-        # The frequency setting only picks a calibration factor, so a stale one gives a wrong reading and no error.
-        watts *= 10 ** (0.012 * (frequency_hz / 1e9 - output.frequency_mhz / 1e3))
-        watts = 1e-6 * (watts / 1e-6) ** self.slope if self.slope != 1 else watts
-        watts *= 1 + physics.rng.gauss(0, _RELATIVE_NOISE)
-        watts += physics.rng.gauss(0, _NOISE_W) + (0 if self.zeroed else _UNZEROED_W)
+        watts = self._detected_w(frequency_hz, window_s)
         if not self.stuck or self._last_w is None:
             self._last_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
         self.result_w = self._last_w
-        physics.log(
-            "reading", port="connector" if physics.sensor_on_connector and self.name == "reflected" else self.name
-        )
+        port = "connector" if self._physics.is_on_connector(self.name) else self.name
+        self._physics.log("reading", port=port)
 
     def reading(self, unit: str, offset_db: float) -> float:
         if self.result_w is None:
@@ -66,7 +54,33 @@ class Sensor:
         watts = float(self.result_w * 10 ** (offset_db / 10))
         if unit == "W":
             return watts
-        return 10 * math.log10(watts) + 30 if watts > 0 else _NOT_A_NUMBER
+        if watts > 0:
+            return 10 * math.log10(watts) + 30
+        return _NOT_A_NUMBER
+
+    def _detected_w(self, frequency_hz: float, window_s: float) -> float:
+        rng = self._physics.rng
+        output = self._physics.output
+        watts = self.incident_w()
+        if output.period_s:  # A window that holds part of a period sees too much or too little of the pulse.
+            start = rng.random()
+            end = start + window_s / output.period_s
+            lit = math.floor(end) * output.duty + min(end % 1, output.duty) - min(start, output.duty)
+            watts *= lit / (end - start) / output.duty
+        # The frequency setting only picks a calibration factor, so a stale one gives a wrong reading and no error.
+        watts *= 10 ** (0.012 * (frequency_hz / 1e9 - output.frequency_mhz / 1e3))
+        if self.slope != 1:
+            watts = 1e-6 * (watts / 1e-6) ** self.slope
+        watts *= 1 + rng.gauss(0, _RELATIVE_NOISE)
+        floor_w = rng.gauss(0, _NOISE_W)
+        if not self.zeroed:
+            floor_w += _UNZEROED_W
+        return watts + floor_w
+
+
+def _power_of_two(text: str) -> int:
+    count = real(1, 65536)(text)
+    return int(2 ** round(math.log2(count)))
 
 
 class _Meter(ScpiDevice):
@@ -76,19 +90,21 @@ class _Meter(ScpiDevice):
         self.setting("[SENSe#]:FREQuency", "frequency", real(1e3, 18e9, HERTZ), 5e7)
         self.setting("[SENSe#]:AVERage[:STATe]", "averaging", boolean, True)
         self.setting("[SENSe#]:AVERage:COUNt:AUTO", "auto", boolean, True)
-        self.setting("[SENSe#]:AVERage:COUNt", "count", lambda text: 2 ** round(math.log2(real(1, 65536)(text))), 4)
+        self.setting("[SENSe#]:AVERage:COUNt", "count", _power_of_two, 4)
         self.setting("INITiate#:CONTinuous", "continuous", boolean, False)
         self.on("CALibration#:ZERO:AUTO", self._zero)
 
     def restart(self) -> None:
         super().restart()
         for sensor in self.sensors:
-            sensor.zeroed, sensor.result_w = False, None
+            sensor.zeroed = False
+            sensor.result_w = None
 
     def _zero(self, call: Call) -> None:
         choice("ONCE")(call.only())
-        self.work(self.sensors[call.suffix - 1].zero_s)
-        self.sensors[call.suffix - 1].zero()
+        sensor = self.sensors[call.suffix - 1]
+        self.work(sensor.zero_s)
+        sensor.zero()
 
 
 class NrpSensor(_Meter):
@@ -98,7 +114,8 @@ class NrpSensor(_Meter):
         super().__init__(physics, [Sensor(physics, port)])
         self._z_series = z_series
         model = "NRP-Z11" if z_series else "NRP18SN"
-        self.identity = f"ROHDE&SCHWARZ,{model},{100001 + (port == 'reflected')},02.40 simulated"
+        serial = 100002 if port == "reflected" else 100001
+        self.identity = f"ROHDE&SCHWARZ,{model},{serial},02.40 simulated"
         if not z_series:
             self.setting("UNIT:POWer", "unit", choice("W", "DBM"), "W")
         self.setting("[SENSe]:FUNCtion", "function", string, "POW:AVG", text=True)
@@ -113,7 +130,9 @@ class NrpSensor(_Meter):
         self.on("FETCh?", self._fetch)
 
     def format(self, value: Any) -> str:
-        return str(1 + value) if self._z_series and isinstance(value, bool) else super().format(value)
+        if self._z_series and isinstance(value, bool):
+            return str(1 + value)
+        return super().format(value)
 
     def _initiate(self, call: Call) -> None:
         self.work(2 * self.get("count") * self.get("aperture"))
@@ -121,9 +140,11 @@ class NrpSensor(_Meter):
 
     def _fetch(self, call: Call) -> str:
         """The last result, however old."""
-        unit = "W" if self._z_series else self.get("unit")
-        value = self.sensors[0].reading(unit, self.get("offset") * self.get("offset_on"))
-        return f"{value:.6E},0.0,0.0" if self._z_series else f"{value:.6E}"
+        sensor = self.sensors[0]
+        offset_db = self.get("offset") if self.get("offset_on") else 0.0
+        if self._z_series:
+            return f"{sensor.reading('W', offset_db):.6E},0.0,0.0"
+        return f"{sensor.reading(self.get('unit'), offset_db):.6E}"
 
 
 # Each of these keeps a value of the last user's.
@@ -169,22 +190,31 @@ class EpmMeter(_Meter):
     def _configure(self, call: Call) -> None:
         if len(call.arguments) != 3 or call.arguments[2] not in ("(@1)", "(@2)"):
             raise ScpiError(-224)
-        self._windows[call.suffix] = channel = int(call.arguments[2][2])
+        channel = int(call.arguments[2].strip("(@)"))
+        self._windows[call.suffix] = channel
         self.put("auto", True, channel)
 
     def _initiate(self, call: Call) -> None:
         if self.get("continuous", call.suffix):
             raise ScpiError(-213)
-        window_s = 0.05 * (1 if self.get("auto", call.suffix) else self.get("count", call.suffix))
+        window_s = 0.05
+        if not self.get("auto", call.suffix):
+            window_s *= self.get("count", call.suffix)
         self.work(window_s)
         self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s)
 
     def _fetch(self, call: Call) -> str:
         channel = self._windows[call.suffix]
-        active = sum(
-            self.get(name, call.suffix if name == "window_gain_on" else channel) for name in _EPM_CORRECTIONS.values()
-        )
-        value = self.sensors[channel - 1].reading(self.get("unit", call.suffix), _LEFT_CORRECTION_DB * active)
+        offset_db = self._corrections_db(call.suffix, channel)
+        value = self.sensors[channel - 1].reading(self.get("unit", call.suffix), offset_db)
         if value == _NOT_A_NUMBER:
             self.queue(ScpiError(-231, "Input overload or log error"))
         return self.format(value)
+
+    def _corrections_db(self, window: int, channel: int) -> float:
+        total_db = 0.0
+        for name in _EPM_CORRECTIONS.values():
+            suffix = window if name == "window_gain_on" else channel
+            if self.get(name, suffix):
+                total_db += _LEFT_CORRECTION_DB
+        return total_db

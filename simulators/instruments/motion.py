@@ -1,13 +1,20 @@
 """The virtual GRBL positioner and SCPI RF switch."""
 
 import re
+from typing import NamedTuple
 
 from simulators.instruments.scpi import Call, Device, ScpiDevice, ScpiError
 from simulators.physics import Physics
 
 _SPEED_PER_S = 80.0
 _HOMING_S = 15.0
+_TRAVEL_SETTINGS = {"X": "$130", "Y": "$131", "Z": "$132"}
 _WORD = re.compile(r"([A-Z])([-+]?\d*\.?\d+)")
+
+
+class _Move(NamedTuple):
+    target: dict[str, float]
+    arrives_at: float
 
 
 class GrblController(Device):
@@ -26,35 +33,60 @@ class GrblController(Device):
         self._zero = dict.fromkeys(physics.machine, 0.0)
         self._needs_reset = False
         self._alarm = True
-        self._move: tuple[dict[str, float], float] | None = None
+        self._move: _Move | None = None
         physics.on_advance.append(self._arrive)
 
     def restart(self) -> None:
         self._alarm = not self.is_hal or bool(int(self.settings["$22"]) & 4)
-        self._move, self._needs_reset, self._zero = None, False, dict(self.physics.machine)
+        self._move = None
+        self._needs_reset = False
+        self._zero = dict(self.physics.machine)
 
     def handle(self, line: str) -> str | None:
         line = line.replace(" ", "").strip().upper()
         if line == "\x18":
-            self._alarm, self._move, self._needs_reset = self._alarm or bool(self._move), None, False
-            return "\r\nGrbl 1.1h ['$' for help]"
+            return self._soft_reset()
         if self._needs_reset:
             return None
         if line == "?":
-            state = "Alarm" if self._alarm else "Run" if self._move else "Idle"
-            letters = "XYZABC" if any(letter in "ABC" for letter, _ in self.physics.layout.axes.values()) else "XYZ"
-            position = (self.physics.machine[each] - self._zero[each] for each in letters)
-            return f"<{state}|MPos:{','.join(f'{each:.3f}' for each in position)}|FS:0,0>"
+            return self._status()
         if line == "$I":
             return "[VER:1.1h.20190825:simulated]\r\n[OPT:V,15,128]\r\nok"
         if line == "$$":
             return "".join(f"{name}={value}\r\n" for name, value in self.settings.items()) + "ok"
         if line == "$H":
-            self._start(dict.fromkeys(self.physics.machine, 0.0), _HOMING_S)
-            self._finish()
-            self._alarm, self._zero = False, dict.fromkeys(self._zero, 0.0)
-            return "ok"
-        return "error:3" if line.startswith("$") else self._gcode(line)
+            return self._home()
+        if line.startswith("$"):
+            return "error:3"
+        return self._gcode(line)
+
+    def _soft_reset(self) -> str:
+        if self._move:  # A move that is cut short loses the position.
+            self._alarm = True
+        self._move = None
+        self._needs_reset = False
+        return "\r\nGrbl 1.1h ['$' for help]"
+
+    def _status(self) -> str:
+        axes = self.physics.layout.axes
+        has_rotary_axis = any(letter in "ABC" for letter, _ in axes.values())
+        letters = "XYZABC" if has_rotary_axis else "XYZ"
+        position = ",".join(f"{self.physics.machine[each] - self._zero[each]:.3f}" for each in letters)
+        return f"<{self._state()}|MPos:{position}|FS:0,0>"
+
+    def _state(self) -> str:
+        if self._alarm:
+            return "Alarm"
+        if self._move:
+            return "Run"
+        return "Idle"
+
+    def _home(self) -> str:
+        self._start(dict.fromkeys(self.physics.machine, 0.0), _HOMING_S)
+        self._finish()
+        self._alarm = False
+        self._zero = dict.fromkeys(self._zero, 0.0)
+        return "ok"
 
     def _gcode(self, line: str) -> str:
         words = _WORD.findall(line)
@@ -63,36 +95,48 @@ class GrblController(Device):
         if words and self._alarm:
             return "error:9"
         codes = {float(value) for letter, value in words if letter == "G"}
-        target = {letter: float(value) for letter, value in words if letter in self.physics.machine}
-        if not codes <= {0, 4, 21, 53, 90} or any(letter not in "GPXYZABC" for letter, _ in words):
+        is_supported = codes <= {0, 4, 21, 53, 90} and all(letter in "GPXYZABC" for letter, _ in words)
+        if not is_supported:
             return "error:20"
         if 4 in codes:
-            if "P" not in line:
-                return "error:28"
-            self._finish()
-        elif self.settings["$20"] == "1" and any(
-            -target.get(letter, 0) > float(self.settings[f"$13{index}"]) for index, letter in enumerate("XYZ")
-        ):
-            self._alarm = self._needs_reset = True
+            return self._dwell(line)
+        target = {letter: float(value) for letter, value in words if letter in self.physics.machine}
+        if self._is_past_soft_limits(target):
+            self._alarm = True
+            self._needs_reset = True
             return "ALARM:2\r\n[MSG:Reset to continue]"
-        elif target:
-            self._finish()
-            target = {letter: value + self._zero[letter] for letter, value in target.items()}
-            distance = max(abs(value - self.physics.machine[letter]) for letter, value in target.items())
-            self._start(target, 0.2 + distance / _SPEED_PER_S)
+        if target:
+            self._go_to(target)
         return "ok"
+
+    def _dwell(self, line: str) -> str:
+        if "P" not in line:
+            return "error:28"
+        self._finish()
+        return "ok"
+
+    def _is_past_soft_limits(self, target: dict[str, float]) -> bool:
+        if self.settings["$20"] != "1":
+            return False
+        return any(-target.get(letter, 0) > float(self.settings[name]) for letter, name in _TRAVEL_SETTINGS.items())
+
+    def _go_to(self, target: dict[str, float]) -> None:
+        self._finish()
+        true_target = {letter: value + self._zero[letter] for letter, value in target.items()}
+        distance = max(abs(value - self.physics.machine[letter]) for letter, value in true_target.items())
+        self._start(true_target, 0.2 + distance / _SPEED_PER_S)
 
     def _start(self, target: dict[str, float], duration_s: float) -> None:
         self.physics.log("move")
-        self._move = (target, self.physics.time + duration_s)
+        self._move = _Move(target, self.physics.time + duration_s)
 
     def _finish(self) -> None:
         if self._move:
-            self.work(self._move[1] - self.physics.time + 1e-3)
+            self.work(self._move.arrives_at - self.physics.time + 1e-3)
 
     def _arrive(self) -> None:
-        if self._move and self.physics.time >= self._move[1]:
-            self.physics.machine |= self._move[0]
+        if self._move and self.physics.time >= self._move.arrives_at:
+            self.physics.machine |= self._move.target
             self._move = None
 
 
@@ -103,7 +147,8 @@ class RfSwitch(ScpiDevice):
         super().__init__(physics)
         self.identity = f"sarval-lab,Virtual RF switch,{int(of_bands)},1.0 simulated"
         self._of_bands = of_bands
-        self._lists = [f"(@{each.channel})" for each in (physics.layout.bands if of_bands else physics.layout.slots)]
+        choices = physics.layout.bands if of_bands else physics.layout.slots
+        self._lists = [f"(@{each.channel})" for each in choices]
         self.on("ROUTe:CLOSe", lambda call: self._select(self._index(call)))
         self.on("ROUTe:CLOSe?", self._is_closed)
 
@@ -117,14 +162,21 @@ class RfSwitch(ScpiDevice):
 
     def _is_closed(self, call: Call) -> str:
         """One state for each relay of the list."""
-        is_closed = self._index(call) == (self.physics.band if self._of_bands else self.physics.selected)
+        closed = self.physics.band if self._of_bands else self.physics.selected
+        is_closed = self._index(call) == closed
         return ",".join(str(int(is_closed)) for _ in call.only().split(","))
 
     def _select(self, index: int) -> None:
-        self.physics.log("switch", **{"band" if self._of_bands else "slot": index + 1})
+        if self._of_bands:
+            self.physics.log("switch", band=index + 1)
+        else:
+            self.physics.log("switch", slot=index + 1)
         self._connect(index)
         self.work(0.02)
 
     def _connect(self, index: int | None) -> None:
-        setattr(self.physics, "band" if self._of_bands else "selected", index)
+        if self._of_bands:
+            self.physics.band = index
+        else:
+            self.physics.selected = index
         self.physics.changed()

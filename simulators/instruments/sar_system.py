@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simulators.instruments.scpi import HERTZ, Call, ScpiDevice, ScpiError, in_quotes, real, string
 from simulators.physics import Physics, Scan
@@ -51,17 +51,32 @@ class SarSystem(ScpiDevice):
     def _initiate(self, call: Call) -> None:
         if self._state(call) == "BUSY":
             raise ScpiError(-213)
-        self._label = f"{in_quotes(string(call.only()) if call.arguments else '')},{self.get('frequency') / 1e6:g}"
+        name = string(call.only()) if call.arguments else ""
+        self._label = f"{in_quotes(name)},{self.get('frequency') / 1e6:g}"
         self.physics.start_scan()
 
     def _state(self, call: Call) -> str:
         scan = self.physics.scan
-        return "IDLE" if scan is None else "DONE" if scan.result else "BUSY"
+        if scan is None:
+            return "IDLE"
+        if scan.result:
+            return "DONE"
+        return "BUSY"
 
     def _fetch(self, call: Call) -> str:
-        if not (self.physics.scan and self.physics.scan.result):
+        scan = self.physics.scan
+        if not (scan and scan.result):
             raise ScpiError(-230)
-        return ",".join([self._label, *(f"{value:g}" for value in self.physics.scan.result.values())])
+        values = [f"{value:g}" for value in scan.result.values()]
+        return ",".join([self._label, *values])
+
+
+class _Rest(NamedTuple):
+    """The end of an export, which is written a moment after its beginning."""
+
+    due_at: float
+    path: Path
+    data: bytes
 
 
 class FolderExporter:
@@ -69,18 +84,20 @@ class FolderExporter:
 
     def __init__(self, physics: Physics, folder: Path) -> None:
         self._physics = physics
+        self._layout = physics.layout
         self._folder = folder
         self._request: dict[str, Any] = {}
         self._scan: Scan | None = None
-        self._rest: tuple[float, Path, bytes] | None = None
+        self._rest: _Rest | None = None
         self._count = 0
         folder.mkdir(parents=True, exist_ok=True)
         physics.on_advance.append(self._act)
 
     def _act(self) -> None:
-        if self._rest and self._physics.time >= self._rest[0]:
-            with self._rest[1].open("ab") as file:
-                file.write(self._rest[2])
+        rest = self._rest
+        if rest and self._physics.time >= rest.due_at:
+            with rest.path.open("ab") as file:
+                file.write(rest.data)
             self._rest = None
         if self._scan and self._scan.result:
             self._export(self._scan.result)
@@ -90,15 +107,29 @@ class FolderExporter:
         except (OSError, ValueError):
             return
         if request["id"] != self._request.get("id"):
-            self._request, self._scan = request, self._physics.start_scan()
+            self._scan = self._physics.start_scan()
+            self._request = request
 
     def _export(self, result: dict[str, float]) -> None:
-        cells = [self._request["id"], *(f"{value:g}".replace(".", ",") for value in result.values())]
-        data = f"Virtual SAR system\r\n{';'.join(EXPORT_COLUMNS.values())}\r\n{';'.join(cells)}\r\n".encode("cp1252")
-        if is_dasy5 := self._physics.layout.exports_dasy5:
-            modulation = self._physics.layout.catalogue.modulation(self._request["modulation"])
-            data = _DASY5.format(**self._request, **result, uid=modulation.uid if modulation else 0).encode()
+        if self._layout.exports_dasy5:
+            data = self._as_dasy5(result)
+            suffix = "txt"
+        else:
+            data = self._as_csv(result)
+            suffix = "csv"
         self._count += 1
-        path = self._folder / f"result-{self._count % _KEPT_EXPORTS}.{'txt' if is_dasy5 else 'csv'}"
+        path = self._folder / f"result-{self._count % _KEPT_EXPORTS}.{suffix}"
         path.write_bytes(data[:-4])
-        self._rest = (self._physics.time + _WRITE_S, path, data[-4:])
+        self._rest = _Rest(self._physics.time + _WRITE_S, path, data[-4:])
+
+    def _as_csv(self, result: dict[str, float]) -> bytes:
+        values = [f"{value:g}".replace(".", ",") for value in result.values()]
+        header = ";".join(EXPORT_COLUMNS.values())
+        row = ";".join([self._request["id"], *values])
+        return f"Virtual SAR system\r\n{header}\r\n{row}\r\n".encode("cp1252")
+
+    def _as_dasy5(self, result: dict[str, float]) -> bytes:
+        catalogue = self._layout.catalogue
+        modulation = catalogue.modulation(self._request["modulation"])
+        uid = modulation.uid if modulation else 0
+        return _DASY5.format(**self._request, **result, uid=uid).encode()

@@ -37,7 +37,9 @@ DBM = {"DBM": 1.0}
 class ScpiError(Exception):
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code
-        self.text = _TEXTS[code] + (f";{detail}" if detail else "")
+        self.text = _TEXTS[code]
+        if detail:
+            self.text += f";{detail}"
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,10 @@ class Call:
     arguments: list[str]
 
     def only(self) -> str:
-        if len(self.arguments) != 1:
-            raise ScpiError(-108 if self.arguments else -109)
+        if not self.arguments:
+            raise ScpiError(-109)
+        if len(self.arguments) > 1:
+            raise ScpiError(-108)
         return self.arguments[0]
 
 
@@ -56,14 +60,21 @@ Parse = Callable[[str], Any]
 
 
 def real(low: float, high: float, units: dict[str, float] | None = None) -> Parse:
+    factors = units or {}
+
     def parse(text: str) -> float:
-        if text.upper() in ("MIN", "MAX"):
-            return low if text.upper() == "MIN" else high
-        if not (match := _NUMBER.fullmatch(text.upper())):
+        text = text.upper()
+        if text == "MIN":
+            return low
+        if text == "MAX":
+            return high
+        match = _NUMBER.fullmatch(text)
+        if not match:
             raise ScpiError(-224)
-        if match[2] and match[2] not in (units or {}):
+        number, unit = match.groups()
+        if unit and unit not in factors:
             raise ScpiError(-131)
-        value = float(match[1]) * (units or {}).get(match[2], 1.0)
+        value = float(number) * factors.get(unit, 1.0)
         if not low <= value <= high:
             raise ScpiError(-222)
         return value
@@ -79,7 +90,11 @@ def boolean(text: str) -> bool:
 
 def choice(*words: str) -> Parse:
     """Takes the short or the long form, and keeps the short one."""
-    forms = {form: _short(word) for word in words for form in (_short(word), word.upper())}
+    forms = {}
+    for word in words:
+        short = _short(word)
+        forms[short] = short
+        forms[word.upper()] = short
 
     def parse(text: str) -> str:
         if text.upper() not in forms:
@@ -157,7 +172,9 @@ class ScpiDevice(Device):
 
         def read(call: Call) -> str:
             value = self.get(name, call.suffix)
-            return in_quotes(value) if text else self.format(value)
+            if text:
+                return in_quotes(value)
+            return self.format(value)
 
         self.on(pattern, write)
         self.on(f"{pattern}?", read)
@@ -174,10 +191,12 @@ class ScpiDevice(Device):
         if isinstance(value, float) and self.plus:
             mantissa, exponent = f"{value:+.11E}".split("E")
             return f"{mantissa}E{int(exponent):+04d}"
-        return f"{value:.12g}" if isinstance(value, float) and math.isfinite(value) else str(value)
+        if isinstance(value, float) and math.isfinite(value):
+            return f"{value:.12g}"
+        return str(value)
 
     def reset(self) -> None:
-        self.state = {key: value for key, value in self.state.items() if key[0] in self._lasting}
+        self.state = {(name, suffix): value for (name, suffix), value in self.state.items() if name in self._lasting}
 
     def restart(self) -> None:
         self.errors.clear()
@@ -190,33 +209,41 @@ class ScpiDevice(Device):
             self.errors[-1] = ScpiError(-350)
 
     def handle(self, line: str) -> str | None:
-        replies, branch = [], ""
+        replies = []
+        branch = ""
         for command in _COMMANDS.findall(line.strip()):
             header, _, rest = command.strip().partition(" ")
             header = header.upper()
+            if not header.startswith(("*", ":")):
+                header = f"{branch}:{header}"
             if not header.startswith("*"):
-                header = header if header.startswith(":") else f"{branch}:{header}"
                 branch = header.rpartition(":")[0]
-            try:
-                handler, suffix = self._resolved.get(header) or self._resolve(header)
-                reply = handler(
-                    Call(suffix, [each.strip() for each in _ARGUMENTS.findall(rest.strip())] if rest else [])
-                )
-            except ScpiError as error:
-                self.queue(error)
-                continue
+            reply = self._obey(header, rest)
             if reply is not None:
                 replies.append(reply)
-        return ";".join(replies) if replies else None
+        if not replies:
+            return None
+        return ";".join(replies)
+
+    def _obey(self, header: str, rest: str) -> str | None:
+        arguments = [each.strip() for each in _ARGUMENTS.findall(rest.strip())]
+        try:
+            handler, suffix = self._resolved.get(header) or self._resolve(header)
+            return handler(Call(suffix, arguments))
+        except ScpiError as error:
+            self.queue(error)
+            return None
 
     def _resolve(self, header: str) -> tuple[Handler, int]:
         for pattern, handler in reversed(self._routes):  # A dialect's own handler comes before the general one.
-            if match := pattern.fullmatch(header):
-                suffix = next((int(digits) for digits in match.groups() if digits), 1)
-                if not 1 <= suffix <= self.channels:
-                    raise ScpiError(-114)
-                self._resolved[header] = handler, suffix
-                return handler, suffix
+            match = pattern.fullmatch(header)
+            if not match:
+                continue
+            suffix = next((int(digits) for digits in match.groups() if digits), 1)
+            if not 1 <= suffix <= self.channels:
+                raise ScpiError(-114)
+            self._resolved[header] = handler, suffix
+            return handler, suffix
         raise ScpiError(-113)
 
     def _next_error(self, call: Call) -> str:
@@ -235,6 +262,12 @@ def _compile(pattern: str) -> re.Pattern[str]:
         return re.compile(re.escape(pattern))
     parts = []
     for optional, word, numbered in re.findall(r"(\[?):?([A-Za-z0-9]+)(#?)\]?", pattern):
-        node = f":(?:{_short(word)}|{word.upper()})" + (r"(\d{0,3})" if numbered else "")
-        parts.append(f"(?:{node})?" if optional else node)
-    return re.compile("".join(parts) + (r"\?" if pattern.endswith("?") else ""))
+        node = f":(?:{_short(word)}|{word.upper()})"
+        if numbered:
+            node += r"(\d{0,3})"
+        if optional:
+            node = f"(?:{node})?"
+        parts.append(node)
+    if pattern.endswith("?"):
+        parts.append(r"\?")
+    return re.compile("".join(parts))

@@ -46,6 +46,7 @@ class Watchdog(Device):
 
     def _switch(self, closed: bool) -> None:
         self.physics.drive_connected = closed
-        if not closed and self.physics.output.on:
+        output = self.physics.output
+        if output.on and not closed:
             self.physics.log("watchdog_trip")
         self.physics.changed()

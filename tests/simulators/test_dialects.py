@@ -65,11 +65,14 @@ def test_keysight_gives_cw_with_its_gate_shut_and_half_duty_by_default(physics):
 
 
 def test_stale_results(physics):
-    generator, sensor, meter = RohdeSchwarzGenerator(physics), NrpSensor(physics, "forward"), EpmMeter(physics)
+    generator = RohdeSchwarzGenerator(physics)
+    sensor = NrpSensor(physics, "forward")
+    meter = EpmMeter(physics)
     generator.handle("OUTP ON")
     first = sensor.handle("INIT;FETC?")
     generator.handle("POW -20")
-    assert sensor.handle("FETC?") == first != sensor.handle("INIT;FETC?")
+    assert sensor.handle("FETC?") == first
+    assert sensor.handle("INIT;FETC?") != first
     assert meter.handle("INIT1;INIT2;SENS2:FREQ 1E9;:FETC1?") is None  # Window 1 shows channel 2.
     assert meter.handle("SYST:ERR?").startswith("-230")
 
@@ -77,9 +80,10 @@ def test_stale_results(physics):
 def test_the_amplifier_compresses_and_a_wrong_antenna_reflects(physics):
     generator = RohdeSchwarzGenerator(physics)
     generator.handle("FREQ 835 MHZ;POW -20;:OUTP ON")
-    low_dbm, reflected = physics.antenna_dbm(), {}
+    low_dbm = physics.antenna_dbm()
     generator.handle("POW 0")
     assert 19.5 < physics.antenna_dbm() - low_dbm < 19.95
+    reflected = {}
     for antenna in ("D835", "D900"):
         physics.slots[0].setup = Setup(antenna, 15)
         reflected[antenna] = physics.port_dbm("reflected")
@@ -90,5 +94,8 @@ def test_the_amplifier_compresses_and_a_wrong_antenna_reflects(physics):
 def test_good_systems_err_like_the_published_ones(name):
     drawn = sample(300, 0)
     pairs = [(each.setup, at) for each, at in zip(drawn, coordinates(drawn), strict=True)]
-    errors = [SarError(SCENARIOS[name], seed) for seed in range(8)]
-    assert 0.2 <= np.mean([np.std([error.draw_db(*pair)[1] for pair in pairs]) for error in errors]) <= 0.45
+    spreads_db = []
+    for seed in range(8):
+        error = SarError(SCENARIOS[name], seed)
+        spreads_db.append(np.std([error.draw_db(*pair)[1] for pair in pairs]))
+    assert 0.2 <= np.mean(spreads_db) <= 0.45
