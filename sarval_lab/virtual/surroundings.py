@@ -15,7 +15,7 @@ from simulators.control import ControlClient
 def virtual_surroundings(simulation: SimulationSection, prompts: PromptBox) -> Iterator[Surroundings]:
     with closing(ControlClient(simulation.control_port)) as client:
         clock = VirtualClock(simulation, client)
-        by_person = simulation.operator == "person"
-        yield Surroundings(
-            clock, PersonsAnswers(prompts, client, clock) if by_person else SimulatedAnswers(client, clock)
-        )
+        if simulation.operator == "person":
+            yield Surroundings(clock, PersonsAnswers(prompts, client, clock))
+        else:
+            yield Surroundings(clock, SimulatedAnswers(client, clock))
