@@ -38,10 +38,10 @@ def nights(targets: Targets) -> None:
             _, truth = measure(folder, bench, log)
         hours = (truth[-1]["time"] - plan["start"]) / 3600
         targets.at_most(f"{example}: the run", hours, limit_h, "h")
-        targets.at_most(
-            f"{example}: error of the plan's {plan['hours']:.1f} h", 100 * abs(plan["hours"] / hours - 1), 5, "%"
-        )
-        print(f"  {sum(event['event'] == 'mount' for event in truth)} set-ups; {plan['setups']} were planned")
+        error_percent = 100 * abs(plan["hours"] / hours - 1)
+        targets.at_most(f"{example}: error of the plan's {plan['hours']:.1f} h", error_percent, 5, "%")
+        mounts = sum(event["event"] == "mount" for event in truth)
+        print(f"  {mounts} set-ups; {plan['setups']} were planned")
 
 
 def faults(targets: Targets) -> None:

@@ -32,11 +32,17 @@ def main() -> None:
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
     with ThreadPoolExecutor(arguments.at_once) as pool:
         results = list(pool.map(lambda seed: trial(seed, arguments.keep), seeds))
-    kinds = sum((each for _, each in results), Counter())
-    print(f"{len(results)} runs, {kinds.total()} faults: {', '.join(f'{n} {kind}' for kind, n in kinds.most_common())}")
-    for cause, count in sum((found.excused for found, _ in results), Counter()).most_common():
+    kinds = Counter[str]()
+    excused = Counter[str]()
+    delays_s = []
+    for found, faults in results:
+        kinds += faults
+        excused += found.excused
+        delays_s += found.off_delays_s
+    listed = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    print(f"{len(results)} runs, {kinds.total()} faults: {listed}")
+    for cause, count in excused.most_common():
         print(f"Cannot be prevented, {cause}: {count}")
-    delays_s = [delay for found, _ in results for delay in found.off_delays_s]
     targets = Targets()
     targets.at_most("runs that broke a rule", sum(bool(found.broken) for found, _ in results), 0)
     targets.at_most(f"RF off after {len(delays_s)} kills and freezes", max(delays_s, default=0), OFF_WITHIN_S, "s")

@@ -26,7 +26,8 @@ POINTS = 60
 def timed(known: int) -> tuple[float, list[float], float]:
     """The start-up, each choice with the learning of the reading before it, and the peak memory in gigabytes."""
     error = SarError(SCENARIOS["array"], 0)
-    model, more = create_model(measure(error, sample(400, 0))), measure(error, sample(known - 400, 1))
+    model = create_model(measure(error, sample(400, 0)))
+    more = measure(error, sample(known - 400, 1))
     times = [time.process_time()]
     risks = Risks(model, [model.training, more], Space(), 0)
     hunted(error, risks, POINTS, until=lambda shots: times.append(time.process_time()))

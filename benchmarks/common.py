@@ -27,8 +27,12 @@ class Targets:
         self._missed = False
 
     def at_most(self, what: str, value: float, limit: float, unit: str = "") -> None:
-        self._missed |= not value <= limit
-        print(f"{what}: {value:.4g} {unit} (target {limit:g}{'' if value <= limit else ', MISSED'})", flush=True)
+        is_met = value <= limit
+        target = f"target {limit:g}"
+        if not is_met:
+            self._missed = True
+            target += ", MISSED"
+        print(f"{what}: {value:.4g} {unit} ({target})", flush=True)
 
     def exit(self) -> None:
         sys.exit(int(self._missed))

@@ -16,7 +16,8 @@ def rf_off_s() -> float:
     """The slowest of several presses in mid-measurement, each while a report is being drawn."""
     slow = {"durations.point_s": 86_400, "limits.monitor_s": 600}
     with scratch() as folder, open_lab(folder, slow, speed=500) as lab, console(lab) as client:
-        path, delays = start(client), []
+        path = start(client)
+        delays = []
         for press in range(1, PRESSES + 1):
             wait_until(lambda press=press: len(lab.events("scan_start")) == press)
             drawing = threading.Thread(target=client.get, args=(f"{path}/report",))
@@ -37,15 +38,17 @@ def run_s(stalled: bool) -> float:
             stack.enter_context(stalled_browsers(client))
             time.sleep(1)  # Until their buffers are full they are being served, and are not yet stalled.
         start(client, [f"D2450,2450,15,M1,10,0,0,{y}" for y in range(-100, 100)] * 2)
-        while len(walls := [event["wall"] for event in lab.events("measurement")]) < 400:
+        while len(lab.events("measurement")) < 400:
             time.sleep(0.5)
-    return walls[399] - walls[0]
+        measurements = lab.events("measurement")
+    return measurements[399]["wall"] - measurements[0]["wall"]
 
 
 def main() -> None:
     targets = Targets()
     targets.at_most("RF off", rf_off_s(), 1, "s")
-    alone, stalled = (min(run_s(each) for _ in range(3)) for each in (False, True))
+    alone = min(run_s(stalled=False) for _ in range(3))
+    stalled = min(run_s(stalled=True) for _ in range(3))
     targets.at_most("a run with stalled browsers against one without", stalled / alone, 1.1, "times")
     targets.exit()
 

@@ -9,20 +9,23 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import Targets
 from sarval_lab import confirm_model, create_model, search_model, verify
+from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.hunt.findings import Shot, mounts_in, suspects_in
 from sarval_lab.engine.hunt.risks import Risks
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import coordinates
 from sequences.configuration import Configuration
+from sequences.judging import Measurement
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, Flaw, SarError, Scenario
@@ -40,7 +43,8 @@ class Box(Flaw):
     """Its whole height within its widths, and nothing outside: no flank leads to it."""
 
     def at(self, point: np.ndarray) -> float:
-        return self.height_db * bool((abs(point - self.centre) <= self.widths).all())
+        is_inside = (abs(point - self.centre) <= self.widths).all()
+        return self.height_db if is_inside else 0.0
 
 
 class Hunted(NamedTuple):
@@ -79,33 +83,52 @@ def hidden_flaw(
     return scenario
 
 
+def three_steps(
+    error: SarError, training: list[Measurement], space: Space, seed: int
+) -> tuple[dict[str, list[Criterion]], list[Measurement]]:
+    """The criteria of each step that is reached, and all that is measured for them."""
+    model = create_model(training)
+    criteria = {"training": list(model.criteria)}
+    if not model.passed:
+        return criteria, training
+    known = [each.configuration for each in training]
+    test = measure(error, sample(50, seed + 1, within_model(space, model), exclude=known))
+    confirmation = confirm_model(model, test)
+    criteria["test"] = list(confirmation.criteria)
+    if not confirmation.passed:
+        return criteria, training + test
+    cases = [case.configuration for case in search_model(model, space=space, seed=seed + 2).cases]
+    critical = []
+    if cases:
+        critical = measure(error, cases)
+        criteria["critical"] = [verify(critical).criterion]
+    return criteria, training + test + critical
+
+
 def trial(name: str, seed: int) -> Counter[str]:
-    space = Space(x_mm=(0, 0), y_mm=(0, 0)) if name == "scanning" else Space()
+    space = Space()
+    if name == "scanning":
+        space = Space(x_mm=(0, 0), y_mm=(0, 0))
     configurations = sample(400, seed, space)
     scenario = SCENARIOS.get(name) or hidden_flaw(LOCAL_WIDTHS[name], seed, configurations)
     error = SarError(scenario, seed)
     training = measure(error, configurations)
-    model = create_model(training)
-    criteria, points = [("training", each) for each in model.criteria], 400
-    if model.passed:
-        test = measure(error, sample(50, seed + 1, within_model(space, model), exclude=configurations))
-        confirmation = confirm_model(model, test)
-        criteria, points = criteria + [("test", each) for each in confirmation.criteria], 450
-        if confirmation.passed:
-            cases = [case.configuration for case in search_model(model, space=space, seed=seed + 2).cases]
-            points += len(cases)
-            criteria += [("critical", verify(measure(error, cases)).criterion)] if cases else []
-    failed = [f"{step}: {criterion.name}" for step, criterion in criteria if not criterion.passed]
-    extra = measure(error, sample(points - 400, seed + 5000, space)) if points > 400 else []
+    criteria, measured = three_steps(error, training, space, seed)
+    points = len(measured)
+    failed = []
+    for step, of_step in criteria.items():
+        failed += [f"{step}: {each.name}" for each in of_step if not each.passed]
+    extra = []
+    if points > 400:
+        extra = measure(error, sample(points - 400, seed + 5000, space))
+    fresh = measure(error, sample(points, seed + 6000, space))
     return Counter(
         {
             "validated": not failed,
             "rejected": bool(failed),
-            "rejected for a point past the MPE": any("MPE" in each for each in failed),
+            "rejected for a point past the MPE": not verify(measured).passed,
             **dict.fromkeys(failed, 1),
-            "same number of fresh random points: past the MPE": not verify(
-                measure(error, sample(points, seed + 6000, space))
-            ).passed,
+            "same number of fresh random points: past the MPE": not verify(fresh).passed,
             "training points, then random ones: past the MPE": not verify(training + extra).passed,
             "had critical cases": points > 450,
             "mean points measured": points,
@@ -118,16 +141,22 @@ def hunt_trial(name: str, seed: int) -> Counter[str]:
     """On a flawed system the hunt is cut short once it has found the flaw itself, on two mounts."""
     system, widths, points, _, shape = HUNTS[name]
     configurations = sample(400, seed)
-    scenario = SCENARIOS[system] if widths is None else hidden_flaw(widths, seed, configurations, system, shape)
+    scenario = SCENARIOS[system]
+    if widths is not None:
+        scenario = hidden_flaw(widths, seed, configurations, system, shape)
     error = SarError(scenario, seed)
     model = create_model(measure(error, configurations))
 
     def is_flaw(configuration: Configuration) -> bool:
-        return not scenario.flaw or abs(scenario.flaw.at(coordinates([configuration])[0])) > 0.3
+        if not scenario.flaw:
+            return True
+        return abs(scenario.flaw.at(coordinates([configuration])[0])) > 0.3
 
     def has_found(shots: list[Shot]) -> bool:
-        suspects = suspects_in(shots) if scenario.flaw and shots and shots[-1].why == "second mount" else []
-        return any(each.is_finding and each.has_second_mount and is_flaw(each.first.configuration) for each in suspects)
+        if not (scenario.flaw and shots and shots[-1].why == "second mount"):
+            return False
+        confirmed = [each for each in suspects_in(shots) if each.is_finding and each.has_second_mount]
+        return any(is_flaw(each.first.configuration) for each in confirmed)
 
     shots = hunted(error, Risks(model, [model.training], Space(), seed), points, until=has_found)
     found = [each.first.configuration for each in suspects_in(shots) if each.is_finding]
@@ -144,32 +173,50 @@ def hunt_trial(name: str, seed: int) -> Counter[str]:
     )
 
 
-def tally(pool: ProcessPoolExecutor, work: Callable[[str, int], Counter[str]], name: str, seeds: int) -> Counter[str]:
-    results, total = list(pool.map(work, [name] * seeds, range(seeds))), Counter[str]()
+def combined(key: str, values: list[float]) -> float:
+    """The first word of a figure's name says how the seeds' values make one."""
+    if key.startswith("mean "):
+        return np.mean(values)
+    if key.startswith("most "):
+        return max(values)
+    return sum(values)
+
+
+def tally(pool: ProcessPoolExecutor, name: str, seeds: int) -> Counter[str]:
+    work = hunt_trial if name in HUNTS else trial
+    results = list(pool.map(partial(work, name), range(seeds)))
+    total = Counter[str]()
     print(f"{name}, {seeds} seeds")
-    for key in dict.fromkeys(key for each in results for key in each):
-        values = [float(each[key]) for each in results]
-        total[key] = {"mean": np.mean, "most": max}.get(key.split()[0], sum)(values)
+    for key in dict.fromkeys(chain.from_iterable(results)):
+        total[key] = combined(key, [float(each[key]) for each in results])
         print(f"  {key}: {total[key]:.4g}", flush=True)
     return total
+
+
+def hold_to_targets(targets: Targets, name: str, total: Counter[str], seeds: int) -> None:
+    percent = {key: 100 * value / seeds for key, value in total.items()}
+    if name == "array":
+        targets.at_most("good systems rejected", percent["rejected"], 10, "%")
+    if name not in HUNTS:
+        return
+    hunt = HUNTS[name]
+    if hunt.at_least_percent:
+        targets.at_most("flaws missed", 100 - percent["found"], 100 - hunt.at_least_percent, "%")
+    elif hunt.widths is None:
+        targets.at_most("sound systems with a finding", percent["found"], 1, "%")
+        targets.at_most("mounts", total["most mounts"], 40)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("systems", nargs="*", default=[*STEPS_SYSTEMS, *HUNTS])
-    arguments, targets = parser.parse_args(), Targets()
+    arguments = parser.parse_args()
+    targets = Targets()
     with ProcessPoolExecutor() as pool:
         for name in arguments.systems:
-            total = tally(pool, hunt_trial if name in HUNTS else trial, name, arguments.seeds)
-            percent = {key: 100 * value / arguments.seeds for key, value in total.items()}
-            if name == "array":
-                targets.at_most("good systems rejected", percent["rejected"], 10, "%")
-            elif name in HUNTS and (at_least := HUNTS[name].at_least_percent):
-                targets.at_most("flaws missed", 100 - percent["found"], 100 - at_least, "%")
-            elif name in HUNTS and HUNTS[name].widths is None:
-                targets.at_most("sound systems with a finding", percent["found"], 1, "%")
-                targets.at_most("mounts", total["most mounts"], 40)
+            total = tally(pool, name, arguments.seeds)
+            hold_to_targets(targets, name, total, arguments.seeds)
     targets.exit()
 
 

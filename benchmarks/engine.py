@@ -33,7 +33,9 @@ def timed(kind: str, size: int) -> tuple[float, float]:
         training = read_measurements(published("system1_training.csv"))
     else:
         training = measure(SarError(SCENARIOS["array"], 0), sample(size, 0))
-    peak, done, process = 0, threading.Event(), psutil.Process()
+    peak = 0
+    done = threading.Event()
+    process = psutil.Process()
 
     def watch() -> None:
         nonlocal peak
@@ -51,7 +53,8 @@ def timed(kind: str, size: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    targets, model = Targets(), papers_model()
+    targets = Targets()
+    model = papers_model()
     worst = [search_model(model, SearchSettings(mpe_db=1.5), seed=seed).worst_percent for seed in range(5)]
     print(f"worst case of the paper's model, seeds 0 to 4: {', '.join(f'{each:.1f}' for each in worst)} %")
     for kind, size, seconds, gigabytes in CASES:

@@ -11,13 +11,21 @@ KILLS = 200
 
 
 def main() -> None:
-    rng, delays, campaigns = random.Random(1), [], 0
+    rng = random.Random(1)
+    delays = []
+    campaigns = 0
     while len(delays) < KILLS:
         with scratch() as folder, simulator(folder, "--seed", 2) as (bench, log):
             sarval("sample", "--seed", campaigns, "-o", folder / "list.csv")
-            job, window_s = (("validate", "--seed", 2), 1.5) if campaigns % 2 else (("run", folder / "list.csv"), 0.7)
+            if campaigns % 2:
+                job = ("validate", "--seed", 2)
+                window_s = 1.5
+            else:
+                job = ("run", folder / "list.csv")
+                window_s = 0.7
             command = (*job, "--bench", bench, "--campaign", folder / "campaign")
-            moments = kill_repeatedly(command, folder / "campaign", log, min(KILLS - len(delays), 25), rng, window_s)
+            count = min(KILLS - len(delays), 25)
+            moments = kill_repeatedly(command, folder / "campaign", log, count, rng, window_s)
             delays += rf_off_delays_s(read_truth(log), moments)
         campaigns += 1
     print(f"{len(delays)} kills in {campaigns} campaigns, {sum(delay > 0 for delay in delays)} of them with RF on.")

@@ -18,7 +18,8 @@ def run(size: int) -> tuple[float, float, float, float]:
     """Milliseconds a point for the whole command and for the measuring alone; megabytes early on and at the end."""
     with scratch() as folder, simulator(folder) as (bench, log):
         sarval("sample", "--size", size, "--seed", 1, "-o", folder / "list.csv")
-        start, memory = time.perf_counter(), []
+        memory = []
+        start = time.perf_counter()
         command = ("run", folder / "list.csv", "--bench", bench, "--campaign", folder / "campaign")
         with background(*command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             watched = psutil.Process(process.pid)
@@ -39,7 +40,8 @@ def wall_s(*arguments: object) -> float:
 
 
 def main() -> None:
-    targets, per_point = Targets(), {}
+    targets = Targets()
+    per_point = {}
     for size in (400, 4000):
         whole_ms, per_point[size], first_mb, last_mb = run(size)
         targets.at_most(f"{size} points, measuring", per_point[size], 15, "ms a point")

@@ -11,13 +11,21 @@ from sequences.sheets.grids import MAX_ROWS
 from sequences.tables.writing import write_table
 
 
-def main() -> None:
-    points, catalogue = sample(400, 1), load_catalogue()
+def table_rows() -> list[list[object]]:
+    """400 points over and over, each time with slightly higher values."""
+    points = sample(400, 1)
+    catalogue = load_catalogue()
     targets = [catalogue.source_of(each).target_w_kg("10g", each.power_dbm) for each in points]
-    rows = [
-        [*points[n % 400].site_row().values(), float(f"{targets[n % 400] * (1 + n / 1e6):.5g}"), 0.25]
-        for n in range(MAX_ROWS)
-    ]
+    rows = []
+    for number in range(MAX_ROWS):
+        index = number % len(points)
+        sar10g = targets[index] * (1 + number / 1e6)
+        rows.append([*points[index].site_row().values(), float(f"{sar10g:.5g}"), 0.25])
+    return rows
+
+
+def main() -> None:
+    rows = table_rows()
     with scratch() as folder:
         for path in (folder / "table.csv", folder / "table.xlsx"):
             write_table(path, [*SITE_COLUMNS, "sar10g", "u10g"], rows)
