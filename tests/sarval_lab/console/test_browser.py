@@ -28,10 +28,9 @@ expect.set_options(timeout=30_000)
 def page():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page, errors = (
-            playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_context(has_touch=True).new_page(),
-            [],
-        )
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
+        page = browser.new_context(has_touch=True).new_page()
+        errors = []
         page.on("pageerror", lambda error: errors.append(error))
         yield page
         assert errors == []
@@ -59,7 +58,8 @@ def is_accessible(page):
 
     check()
     if folder := os.environ.get("SARVAL_TEST_PICTURES"):  # For a person to look at.
-        size, name = page.viewport_size, f"{os.getpid()}-{len(os.listdir(folder)):02}"  # noqa: PTH208
+        size = page.viewport_size
+        name = f"{os.getpid()}-{len(os.listdir(folder)):02}"  # noqa: PTH208
         for width, height in ((1280, 800), (800, 1100), (375, 667)):
             page.set_viewport_size({"width": width, "height": height})
             page.screenshot(path=f"{folder}/{name}-{width}.png", full_page=True)
@@ -187,6 +187,72 @@ def test_typed_values_and_the_rf_off_button_on_a_phone(make_lab, page):
         is_accessible(page)
         page.click("#done")
         expect(page.locator("#latest-list")).to_contain_text("WITHIN THE MPE")
+
+
+@contextmanager
+def at_the_mount_of_a_typed_point(lab, page):
+    with serving(lab) as service:
+        page.goto(service.links[0])
+        new(page, "list")
+        page.set_input_files("#list-file", write_list(lab.folder / "list.csv", ["D2450,2450,20,M1,10,0,0,0"]))
+        page.click("text=Plan the list")
+        page.click("#start")
+        page.fill("#operator", "Zoë")
+        yield
+
+
+def test_what_was_typed_outlasts_a_lost_connection(make_lab, page):
+    lab = make_lab({"sar": {"driver": "typed"}}, person=True)
+    with at_the_mount_of_a_typed_point(lab, page):
+        answer(page, "Mount D2450 at 10 mm")
+        expect(page.locator("#prompt-title")).to_have_text("Measure on the SAR system, and type the psSAR")
+        page.fill("#sar1g", "51")
+        page.fill("#sar10g", "2,4")
+        page.click("#done")
+        expect(page.locator("#prompt-error")).to_contain_text("would fail")
+        page.fill("#sar1g", "5,1")
+
+        page.route("**/api/state", lambda route: route.abort())
+        expect(page.locator("#lost")).to_contain_text("No connection")
+        expect(page.locator("#prompt")).to_be_hidden()
+        page.unroute("**/api/state")
+        expect(page.locator("#prompt")).to_be_visible()
+
+        assert page.input_value("#sar1g") == "5,1"
+        assert page.input_value("#sar10g") == "2,4"
+        expect(page.locator("#prompt-error")).to_contain_text("would fail")
+        page.click("#done")
+        expect(page.locator("#latest-list")).to_contain_text("WITHIN THE MPE")
+
+
+def test_a_late_reply_to_an_answer_leaves_the_next_prompt_alone(make_lab, page):
+    lab = make_lab({"sar": {"driver": "typed"}}, person=True)
+    # The reply waits until the test lets it through. The page's clock stops, so the next prompt is never armed.
+    hold_the_reply = """() => {
+      const send = window.fetch;
+      const released = new Promise((resolve) => (window.release = resolve));
+      window.fetch = async (url, options) => {
+        if (!url.endsWith("/answer")) return send(url, options);
+        const now = performance.now();
+        performance.now = () => now;
+        const response = await send(url, options);
+        await released;
+        return response;
+      };
+    }"""
+    let_it_through = """async () => {
+      window.release();
+      await new Promise((resolve) => setTimeout(resolve));
+      return [document.getElementById("prompt").hidden, document.getElementById("done").disabled];
+    }"""
+    with at_the_mount_of_a_typed_point(lab, page):
+        page.evaluate(hold_the_reply)
+        answer(page, "Mount D2450 at 10 mm")
+        expect(page.locator("#prompt-title")).to_have_text("Measure on the SAR system, and type the psSAR")
+        expect(page.locator("#prompt")).to_be_visible()
+        is_hidden, is_disabled = page.evaluate(let_it_through)
+        assert not is_hidden
+        assert is_disabled
 
 
 def test_a_validation_with_no_bench_from_the_first_worksheet_to_the_report(page, tmp_path):

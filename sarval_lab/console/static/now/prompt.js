@@ -15,7 +15,9 @@ const DONE = {
   inspect: "I have looked",
 };
 
+// The prompt that the form holds. It stays while the connection is lost, and with it all that has been typed.
 let shown = null;
+let isOpen = false;
 let shownAt = 0;
 let doubted = "";
 let answeredForMe = null;
@@ -23,14 +25,18 @@ let answeredForMe = null;
 export function showPrompt(state) {
   const prompt = state?.prompt ?? null;
   $("prompt").hidden = !prompt;
-  if (prompt && prompt.id !== shown?.id) fill(prompt, state);
-  shown = prompt;
+  const wasOpen = isOpen;
+  isOpen = Boolean(prompt);
   if (!prompt) return;
+  const isNew = prompt.id !== shown?.id;
+  if (isNew) fill(prompt, state);
+  if (isNew || !wasOpen) shownAt = performance.now();
+  shown = prompt;
   const words = { off: "✓ RF is confirmed off.", on: "RF IS ON. Do not touch the bench." };
   $("prompt-rf").textContent = words[state.rf] ?? "RF is NOT confirmed off. Do not touch the bench.";
   $("prompt-rf").className = state.rf === "off" ? "off" : "on";
   $("prompt").classList.toggle("is-live", state.rf !== "off");
-  $("done").disabled = $("cannot").disabled = performance.now() - shownAt < ARMING_MS;
+  armButtons();
   if (state.simulated && $("autopilot").checked && prompt.kind !== "values" && answeredForMe !== prompt.id) {
     answeredForMe = prompt.id;
     call("POST", `/prompts/${prompt.id}/answer`, { operator: "simulated operator" }).catch(
@@ -39,8 +45,14 @@ export function showPrompt(state) {
   }
 }
 
+function armButtons() {
+  const isTooSoon = performance.now() - shownAt < ARMING_MS;
+  $("done").disabled = isTooSoon;
+  $("cannot").disabled = isTooSoon;
+}
+
 function fill(prompt, state) {
-  [shownAt, doubted] = [performance.now(), ""];
+  doubted = "";
   say("prompt-problem", prompt.problem);
   say("prompt-error", "");
   $("prompt-title").textContent = prompt.title.replaceAll(" mm", "\u00a0mm");
@@ -72,17 +84,19 @@ async function answer(done) {
     done && shown.takes_values
       ? { sar1g: typedNumber("sar1g"), sar10g: typedNumber("sar10g"), liquid_c: typedNumber("liquid") }
       : {};
+  // The next prompt may be in the form before the reply comes.
+  const { id } = shown;
   try {
-    await call("POST", `/prompts/${shown.id}/answer`, {
+    await call("POST", `/prompts/${id}/answer`, {
       operator,
       done,
       ...values,
       finding: $("finding").value,
       insist: JSON.stringify(values) === doubted,
     });
-    $("prompt").hidden = true;
+    if (shown.id === id) $("prompt").hidden = true;
   } catch (error) {
-    if (error.canInsist) {
+    if (error.canInsist && shown.id === id) {
       doubted = JSON.stringify(values);
       error.message += " If it is right, press Store again.";
     }
@@ -90,11 +104,11 @@ async function answer(done) {
   }
 }
 
-$("prompt").addEventListener(
-  "submit",
-  action(() => answer(true), "prompt-error"),
-);
-$("cannot").addEventListener(
-  "click",
-  action(() => answer(false), "prompt-error"),
-);
+// An action lets its button up when it ends, which may be too soon for the next prompt.
+function answering(done) {
+  const send = action(() => answer(done), "prompt-error");
+  return (event) => send(event).then(armButtons);
+}
+
+$("prompt").addEventListener("submit", answering(true));
+$("cannot").addEventListener("click", answering(false));
