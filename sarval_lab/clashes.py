@@ -15,16 +15,27 @@ def naming_clashes() -> Iterator[None]:
         yield
     except ImportError as error:
         name = (error.name or "").partition(".")[0]
-        spec = importlib.util.find_spec(name) if name in _PACKAGES else None
-        if (
-            spec is None
-            or spec.origin is None
-            or Path(spec.origin).resolve().parent == Path(__file__).resolve().parents[1] / name
-        ):
+        own = _what_hides(name)
+        if own is None:
             raise
-        own = Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
         raise ImportError(
             f"{own} hides the package '{name}', which sarval_lab needs. Rename it, for example to my_{own.name}, "
             "and change your own imports to match.",
             name=name,
         ) from None
+
+
+def _what_hides(name: str) -> Path | None:
+    """The file or folder that Python finds in place of this package of ours, if there is one."""
+    if name not in _PACKAGES:
+        return None
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        return None
+    found = Path(spec.origin)
+    our_folder = Path(__file__).resolve().parents[1] / name
+    if found.resolve().parent == our_folder:
+        return None
+    if spec.submodule_search_locations:
+        return found.parent
+    return found

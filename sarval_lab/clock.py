@@ -16,7 +16,10 @@ def steady_s() -> float:
 
 
 class Moment(NamedTuple):
-    """`time` is POSIX seconds, for records and working hours. It can be set back, so durations use `elapsed_s`."""
+    """One reading of a clock.
+
+    `time` is POSIX seconds, for records and working hours. It can be set back, so durations use `elapsed_s`.
+    """
 
     time: float
     elapsed_s: float

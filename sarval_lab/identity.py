@@ -37,7 +37,10 @@ def software_version() -> str:
 
 
 def report_number(time: float, unique: str) -> str:
-    """`unique` is hexadecimal. The date is in UTC, so that the number is the same on every computer."""
+    """The number that a report carries. `unique` is hexadecimal.
+
+    The date is in UTC, so that the number is the same on every computer.
+    """
     return f"SARVAL-{datetime.fromtimestamp(time, UTC):%Y%m%d}-{unique[:10].upper()}"
 
 

@@ -28,10 +28,16 @@ def bench_stem(generator_resource: str) -> Path:
     name = canonical(generator_resource)
     if not name.startswith("tcpip::127."):  # One host is one generator, over any protocol. Virtual ones share a host.
         name = re.sub(r"^tcpip\d*(::[^:\[]+).*", r"tcpip\1", name)
-    # A folder that all accounts share, and that outlasts a restart of the computer.
-    shared = (os.environ.get("PROGRAMDATA", "/var/tmp"), "/tmp")
-    folder = next((each for each in shared if os.access(each, os.W_OK)), None) or tempfile.gettempdir()
-    return Path(folder) / f"sarval-bench-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    digest = hashlib.sha256(name.encode()).hexdigest()
+    return _shared_folder() / f"sarval-bench-{digest[:16]}"
+
+
+def _shared_folder() -> Path:
+    """A folder that all accounts share, and that outlasts a restart of the computer."""
+    for folder in (os.environ.get("PROGRAMDATA", "/var/tmp"), "/tmp"):
+        if os.access(folder, os.W_OK):
+            return Path(folder)
+    return Path(tempfile.gettempdir())
 
 
 def open_shared(path: Path) -> BinaryIO:
@@ -121,9 +127,12 @@ class Mailbox:
             raise InputError(f"{self._path} cannot be written: {error.strerror}.") from None
 
     def take(self) -> list[str]:
-        if (size := self._size()) == self._read_to:
+        size = self._size()
+        if size == self._read_to:
             return []
-        start = self._read_to if size > self._read_to else 0  # A smaller file is a new one.
+        start = self._read_to
+        if size < start:  # A smaller file is a new one.
+            start = 0
         try:
             text = self._path.read_bytes()[start:]
         except OSError:
