@@ -17,7 +17,9 @@ class Criterion(Frozen):
 
     @property
     def mark(self) -> str:
-        return "so far" if self.so_far else "pass" if self.passed else "FAIL"
+        if self.so_far:
+            return "so far"
+        return "pass" if self.passed else "FAIL"
 
     def __str__(self) -> str:
         return f"{self.mark}  {self.name}: {self.value} ({self.limit})"

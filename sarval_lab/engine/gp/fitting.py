@@ -56,7 +56,10 @@ class Lags(Frozen):
 
 
 class Fit(Frozen):
-    """`scale` times a point gives its place in the isotropic space. It is zero for an axis that was dropped."""
+    """An isotropic space, and the variogram that was fitted in it.
+
+    `scale` times a point gives its place in that space. It is zero for an axis that was dropped.
+    """
 
     scale: tuple[float, ...]
     variogram: Variogram
@@ -76,10 +79,9 @@ def fit_variogram(points: Array, values: Array, settings: FitSettings) -> Fit:
         raise InputError("All points have the same configuration, so there is nothing to model.")
     if np.ptp(values[~outlying]) < 1e-9:
         raise InputError("All deviations are the same, so there is no error to model. Are they measured values?")
-    # The optimiser's tolerances are absolute, and would stop it at its start on very small or large values.
-    spread = float(values[~outlying].std())
-    unit = 1.0 if 0.05 < spread < 20 else spread
-    kept_points, kept_values = points[~outlying][:, varying], values[~outlying] / unit
+    unit = _unit_of(values[~outlying])
+    kept_points = points[~outlying][:, varying]
+    kept_values = values[~outlying] / unit
 
     deviations = points[:, varying].std(axis=0)
     factors = 1 / (deviations * _axis_ranges(kept_points / deviations, kept_values, settings))
@@ -97,32 +99,47 @@ def bin_pairs(lags: Array, squares: Array, max_lag: float, bins: int) -> tuple[A
     edges = np.linspace(0, max_lag, bins + 1)[1:]
     index = np.digitize(lags, edges)
     pairs = np.bincount(index, minlength=bins)[:bins]
-    return edges, np.bincount(index, squares, minlength=bins)[:bins] / (2 * np.maximum(pairs, 1)), pairs
+    sums = np.bincount(index, squares, minlength=bins)[:bins]
+    return edges, sums / (2 * np.maximum(pairs, 1)), pairs
+
+
+def _unit_of(values: Array) -> float:
+    """The optimiser's tolerances are absolute, and would stop it at its start on very small or large values."""
+    spread = float(values.std())
+    if 0.05 < spread < 20:
+        return 1.0
+    return spread
 
 
 def _axis_ranges(points: Array, values: Array, settings: FitSettings) -> Array:
+    """An axis whose range cannot be found keeps its standardised length."""
     lags = pdist(points)
     squares = pdist(values[:, None], "sqeuclidean")
     along_at_least = lags * np.cos(np.radians(settings.cone_deg))
     ranges = np.ones(points.shape[1])
     for axis in range(points.shape[1]):
         in_cone = (pdist(points[:, [axis]]) >= along_at_least) & (lags > 0)
-        if not in_cone.any():
-            continue
-        max_lag = settings.max_lag_fraction * lags[in_cone].max()
-        edges, semivariances, pairs = bin_pairs(lags[in_cone], squares[in_cone], max_lag, settings.axis_bins)
-        used = pairs >= settings.fewest_pairs
-        if used.sum() < _MIN_BINS or not semivariances[used].any():
-            continue
-        upper = _upper_bounds(edges, semivariances[used], settings)
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                found = curve_fit(_curve(settings), edges[used], semivariances[used], p0=upper, bounds=(0, upper))[0]
-            except RuntimeError:  # No convergence: the axis keeps its standardised length.
-                continue
-        if found[0] >= _MIN_AXIS_RANGE:
-            ranges[axis] = found[0]
+        found = _range_of_pairs(lags[in_cone], squares[in_cone], settings)
+        if found is not None and found >= _MIN_AXIS_RANGE:
+            ranges[axis] = found
     return ranges
+
+
+def _range_of_pairs(lags: Array, squares: Array, settings: FitSettings) -> float | None:
+    if not len(lags):
+        return None
+    max_lag = settings.max_lag_fraction * lags.max()
+    edges, semivariances, pairs = bin_pairs(lags, squares, max_lag, settings.axis_bins)
+    used = pairs >= settings.fewest_pairs
+    if used.sum() < _MIN_BINS or not semivariances[used].any():
+        return None
+    upper = _upper_bounds(edges, semivariances[used], settings)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            found, _ = curve_fit(_curve(settings), edges[used], semivariances[used], p0=upper, bounds=(0, upper))
+        except RuntimeError:  # No convergence.
+            return None
+    return float(found[0])
 
 
 def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitSettings) -> tuple[Variogram, Lags]:
@@ -130,11 +147,16 @@ def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitS
 
     class SparseBinsIgnored(skgstat.Variogram):  # type: ignore[misc]
         @property
+        def of_all_bins(self) -> Array:
+            return np.asarray(super().experimental)
+
+        @property
         def experimental(self) -> Array:
-            return np.where(self.bin_count >= settings.fewest_pairs, super().experimental, np.nan)
+            return np.where(self.bin_count >= settings.fewest_pairs, self.of_all_bins, np.nan)
 
     # Given plain functions, scikit-gstat need not compile its own, which takes longer than a whole fit.
-    matheron = getattr(skgstat.estimators.matheron, "py_func", skgstat.estimators.matheron)
+    compiled = skgstat.estimators.matheron
+    matheron = getattr(compiled, "py_func", compiled)
     with warnings.catch_warnings(action="ignore"):
         estimate = SparseBinsIgnored(
             points,
@@ -146,7 +168,7 @@ def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitS
             fit_method=None,
             fit_bounds=(0, [1, 1, 1]),
         )
-        semivariances = skgstat.Variogram.experimental.fget(estimate)
+        semivariances = estimate.of_all_bins
         lags = Lags.of(estimate.bins, semivariances * unit_squared, estimate.bin_count, settings.fewest_pairs)
         used = semivariances[estimate.bin_count >= settings.fewest_pairs]
         if len(used) < _MIN_BINS or not used.any():
@@ -159,7 +181,8 @@ def _isotropic(points: Array, values: Array, unit_squared: float, settings: FitS
             estimate.fit(method="trf", bounds=(0, upper), p0=upper)
         except RuntimeError as error:
             raise InputError(f"The {settings.shape} variogram does not fit these data: {error}") from None
-    reach, partial_sill, nugget = [*estimate.cof, 0.0][:3]
+    reach, partial_sill = estimate.cof[:2]
+    nugget = estimate.cof[2] if len(estimate.cof) > 2 else 0.0
     variogram = Variogram(
         shape=settings.shape, range=reach, partial_sill=partial_sill * unit_squared, nugget=nugget * unit_squared
     )
@@ -171,7 +194,8 @@ def _with_nugget_floor(variogram: Variogram, points: Array, values: Array) -> Va
     chosen = np.random.default_rng(0).permutation(len(values))[:_MAX_FOR_NUGGET]
     correlation = CORRELATION[variogram.shape](squareform(pdist(points[chosen])) / variogram.range)
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    turned, ones = values[chosen] @ vectors, vectors.sum(axis=0)
+    turned = values[chosen] @ vectors
+    ones = vectors.sum(axis=0)
 
     def variance_and_cost(share: float) -> tuple[float, float]:
         """For a nugget with this share of the variance, with the mean and the variance at their most likely."""
@@ -181,14 +205,17 @@ def _with_nugget_floor(variogram: Variogram, points: Array, values: Array) -> Va
         return variance, len(turned) * np.log(variance) + np.log(spectrum).sum()
 
     share = minimize_scalar(lambda share: variance_and_cost(share)[1], bounds=(1e-6, 1), method="bounded").x
-    floor = _NUGGET_FLOOR * float(share) * variance_and_cost(share)[0]
+    variance, _ = variance_and_cost(share)
+    floor = _NUGGET_FLOOR * float(share) * variance
     return variogram.model_copy(update={"nugget": max(variogram.nugget, floor)})
 
 
 def _upper_bounds(edges: Array, semivariances: Array, settings: FitSettings) -> list[float]:
     """scikit-gstat's default bounds, which are also where its fit starts."""
     top = semivariances.max()
-    return [edges[-1], top, 0.99 * top][: 3 if settings.use_nugget else 2]
+    if settings.use_nugget:
+        return [edges[-1], top, 0.99 * top]
+    return [edges[-1], top]
 
 
 def _curve(settings: FitSettings) -> Callable[..., Array]:

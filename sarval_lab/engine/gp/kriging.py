@@ -23,7 +23,8 @@ class Kriging:
 
     def predict(self, targets: Array) -> tuple[Array, Array]:
         """Mean and standard deviation from the nearest points within the range, or the nearest where none is."""
-        mean, deviation = np.empty(len(targets)), np.empty(len(targets))
+        mean = np.empty(len(targets))
+        deviation = np.empty(len(targets))
         step = max(1, _BATCH_ELEMENTS // max(self.neighbours**2, len(self.values)))
         for start in range(0, len(targets), step):
             batch = slice(start, start + step)
@@ -65,11 +66,14 @@ class Kriging:
 
         matrices = self._covariance.take(nearest[:, :, None] * len(self.values) + nearest[:, None, :])
         if not used.all():  # A neighbour that is out of range is uncoupled, and so gets no weight.
-            matrices *= (used[:, :, None] & used[:, None, :]) | np.eye(self.neighbours, dtype=bool)
-        towards = self.variogram.covariance(lags) * used
+            is_coupled = (used[:, :, None] & used[:, None, :]) | np.eye(self.neighbours, dtype=bool)
+            matrices = np.where(is_coupled, matrices, 0.0)
+        towards = np.where(used, self.variogram.covariance(lags), 0.0)
         solved = np.linalg.solve(matrices, np.stack([towards, used], axis=2))
-        simple, correction = solved[:, :, 0], solved[:, :, 1]
+        simple = solved[:, :, 0]
+        correction = solved[:, :, 1]
         multiplier = (1 - simple.sum(axis=1)) / correction.sum(axis=1)
         weights = simple + multiplier[:, None] * correction
+        mean = (weights * self.values[nearest]).sum(axis=1)
         variance = self.variogram.partial_sill + self._nugget - (weights * towards).sum(axis=1) + multiplier
-        return (weights * self.values[nearest]).sum(axis=1), np.sqrt(np.maximum(variance, self._nugget))
+        return mean, np.sqrt(np.maximum(variance, self._nugget))

@@ -8,14 +8,16 @@ from scipy.linalg import lapack
 from sarval_lab.engine.gp.layers import Labels, Layers
 from sarval_lab.engine.gp.variogram import Array
 
-_ROOM, _BLOCK = 256, 256
+_ROOM = 256
+_BLOCK = 256
 _DEVIATIONS = 3.0
 # The background counts in full once the local term, or the whole mean, has risen through this part of the limit.
-_LOCAL_RISE, _WHOLE_RISE = (0.2, 0.4), (0.75, 1.0)
+_LOCAL_RISE = (0.2, 0.4)
+_WHOLE_RISE = (0.75, 1.0)
 
 
 class Prediction(NamedTuple):
-    """`local` is the local term's part of the mean."""
+    """What the process expects at some places. `local` is the local term's part of the mean."""
 
     mean: Array
     local: Array
@@ -32,13 +34,19 @@ class Prediction(NamedTuple):
         This is `worst`, but with only a share of the smooth term and the offsets where nothing hints at a failure.
         They are well known after a first sample. With all of them, the search would stay where they happen to be large.
         """
-        rises = ((self.local, _LOCAL_RISE), (self.mean, _WHOLE_RISE))
-        share = np.maximum(*(np.interp(np.abs(part) / limits, rise, (background_share, 1)) for part, rise in rises))
-        return np.asarray(np.abs(self.local + share * (self.mean - self.local)) + _DEVIATIONS * self.deviation)
+        shares = (background_share, 1)
+        by_local = np.interp(np.abs(self.local) / limits, _LOCAL_RISE, shares)
+        by_whole = np.interp(np.abs(self.mean) / limits, _WHOLE_RISE, shares)
+        background = self.mean - self.local
+        counted = self.local + np.maximum(by_local, by_whole) * background
+        return np.asarray(np.abs(counted) + _DEVIATIONS * self.deviation)
 
 
 class Posterior:
-    """It keeps the inverse of the covariance's Cholesky factor. A new point only adds one row to that."""
+    """The process, given its points so far.
+
+    It keeps the inverse of the covariance's Cholesky factor. A new point only adds one row to that.
+    """
 
     def __init__(self, layers: Layers, points: Array, groups: Labels, values: Array) -> None:
         self.layers = layers
@@ -64,15 +72,18 @@ class Posterior:
         return np.abs(self._weights) / np.sqrt(self._precisions)
 
     def add(self, point: Array, groups: Labels, value: float) -> None:
-        size, at = len(self.values), point.astype(np.float32)[None]
+        size = len(self.values)
+        at = point.astype(np.float32)[None]
         inverse = self._room[:size, :size]
-        known = inverse @ self.layers.covariance(self.points, self._groups, at, groups[None])[0][:, 0]
+        towards, _ = self.layers.covariance(self.points, self._groups, at, groups[None])
+        known = inverse @ towards[:, 0]
         left = max(self.layers.variance(len(groups)) - float(known @ known), 0) + self.layers.noise**2
         row = np.append(-known @ inverse, 1) / np.sqrt(left)
         if size == len(self._room):
             self._room = np.pad(self._room, (0, _ROOM))
         self._room[size, : size + 1] = row
-        self.points, self._groups = np.vstack([self.points, at]), np.vstack([self._groups, groups])
+        self.points = np.vstack([self.points, at])
+        self._groups = np.vstack([self._groups, groups])
         self.values = np.append(self.values, value)
         self._weights = np.append(self._weights, 0) + row * (row @ self.values)
         self._precisions = np.append(self._precisions, 0) + row**2
@@ -80,7 +91,8 @@ class Posterior:
     def predict(self, points: Array, groups: Labels) -> Prediction:
         """Without the noise, and without the offsets of any last columns that `groups` lacks."""
         total, local = self.layers.covariance(self.points, self._groups, points.astype(np.float32), groups)
-        weights, size = self._weights.astype(np.float32), len(self.values)
+        weights = self._weights.astype(np.float32)
+        size = len(self.values)
         explained = np.zeros(len(points))
         for start in range(0, size, _BLOCK):  # In blocks, to skip the half of the matrix that is zero.
             end = min(start + _BLOCK, size)

@@ -28,10 +28,12 @@ class GaussianProcess:
         calibration: tuple[float, float] = (0.0, 1.0),
     ) -> None:
         settings = settings or FitSettings()
-        self._points, self._values = np.array(points, dtype=float), np.array(values, dtype=float)
+        self._points = np.array(points, dtype=float)
+        self._values = np.array(values, dtype=float)
         if self._points.ndim == 1:
             self._points = self._points[:, None]
-        if self._values.ndim != 1 or self._points.ndim != 2 or len(self._points) != len(self._values):
+        is_table = self._values.ndim == 1 and self._points.ndim == 2
+        if not is_table or len(self._points) != len(self._values):
             raise InputError("Give one row of coordinates and one value for each point.")
         self.fit = fit or fit_variogram(self._points, self._values, settings)
         self._shift, self._factor = calibration
@@ -62,8 +64,9 @@ class GaussianProcess:
         They stay within `bounds`, two corners, which are by default those of the data.
         """
         settings = settings or SearchSettings()
-        corners = bounds or (self._points.min(axis=0), self._points.max(axis=0))
-        lower, upper = (self._scaled(corner)[0] for corner in corners)
+        lower_corner, upper_corner = bounds or (self._points.min(axis=0), self._points.max(axis=0))
+        lower = self._scaled(lower_corner)[0]
+        upper = self._scaled(upper_corner)[0]
         variogram = self.fit.variogram
         extents = (upper - lower)[upper > lower]
         size = settings.population or population_size(self._values, extents, variogram, low, high, settings.sensitivity)
@@ -75,7 +78,9 @@ class GaussianProcess:
         return points
 
     def _scaled(self, points: ArrayLike) -> Array:
-        rows, dimensions = np.asarray(points, dtype=float), self._points.shape[1]
-        if (rows.size and dimensions > 1 and rows.shape[-1:] != (dimensions,)) or not np.isfinite(rows).all():
+        rows = np.asarray(points, dtype=float)
+        dimensions = self._points.shape[1]
+        has_wrong_width = rows.size > 0 and dimensions > 1 and rows.shape[-1:] != (dimensions,)
+        if has_wrong_width or not np.isfinite(rows).all():
             raise InputError(f"Each point needs {dimensions} finite coordinates.")
         return np.asarray(rows.reshape(-1, dimensions)[:, self._axes] * self._scale)

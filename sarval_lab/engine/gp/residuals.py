@@ -13,7 +13,7 @@ MIN_RESIDUALS = 20
 
 
 class ResidualCheck(Frozen):
-    """The three statistics are None where the residuals are too few, or all equal."""
+    """The result of the tests. The three statistics are None where the residuals are too few, or all equal."""
 
     residuals: tuple[float, ...]
     shapiro_p: float | None = None
@@ -30,7 +30,8 @@ def qq_points(residuals: ArrayLike, tail: float) -> tuple[Array, Array, NDArray[
     """Normal quantiles, the sorted residuals, and the indices that lie between the tails."""
     ordered = np.sort(np.asarray(residuals, dtype=float))
     positions = (np.arange(len(ordered)) + 0.5) / len(ordered)
-    central = np.flatnonzero(np.minimum(positions, positions[::-1]) >= tail - 1e-12)
+    from_nearer_end = np.minimum(positions, positions[::-1])
+    central = np.flatnonzero(from_nearer_end >= tail - 1e-12)
     return ndtri(positions), ordered, central
 
 
@@ -40,10 +41,10 @@ def check_residuals(residuals: ArrayLike, settings: ConfirmSettings | None = Non
 
     settings = settings or ConfirmSettings()
     values = np.asarray(residuals, dtype=float)
-    if len(values) < MIN_RESIDUALS or np.ptp(values) == 0:
-        count = str(len(values)) if len(values) < MIN_RESIDUALS else "all equal"
-        unusable = Criterion(name="Residuals", value=count, limit=f"at least {MIN_RESIDUALS}, varying", passed=False)
-        return ResidualCheck(residuals=values.tolist(), criteria=(unusable,))
+    if len(values) < MIN_RESIDUALS:
+        return _unusable(values, str(len(values)))
+    if np.ptp(values) == 0:
+        return _unusable(values, "all equal")
     p = float(shapiro(values).pvalue)
     quantiles, ordered, central = qq_points(values, settings.qq_tail)
     scale, location = map(float, np.polyfit(quantiles[central], ordered[central], 1))
@@ -70,3 +71,8 @@ def check_residuals(residuals: ArrayLike, settings: ConfirmSettings | None = Non
     return ResidualCheck(
         residuals=values.tolist(), shapiro_p=p, qq_location=location, qq_scale=scale, criteria=criteria
     )
+
+
+def _unusable(residuals: Array, found: str) -> ResidualCheck:
+    criterion = Criterion(name="Residuals", value=found, limit=f"at least {MIN_RESIDUALS}, varying", passed=False)
+    return ResidualCheck(residuals=residuals.tolist(), criteria=(criterion,))

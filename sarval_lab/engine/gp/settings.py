@@ -51,7 +51,10 @@ class ConfirmSettings(_Settings):
 
 
 class SearchSettings(_Settings):
-    """`population` None takes the paper's ν. `mpe_db` None takes each source's smallest in the training data."""
+    """The parameters of step 3, the search for critical cases.
+
+    Without a `population`, it takes the paper's ν. Without `mpe_db`, each source has its smallest in the training data.
+    """
 
     sensitivity: float = Field(0.1, gt=0, lt=0.5)
     repulsion: float = Field(0.1, ge=0, le=1)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr
 
 from sarval_lab.engine.gp.settings import MAX_POPULATION, MIN_POPULATION, SearchSettings
@@ -13,14 +13,18 @@ from sarval_lab.engine.gp.variogram import Array, Variogram
 
 def log_failure_probability(mean: Array, error: Array, low: ArrayLike, high: ArrayLike) -> Array:
     """Log of P(value < low) + P(value > high). The logarithm keeps a slope where the probability underflows."""
-    below, above = (np.asarray(low) - mean) / error, (mean - np.asarray(high)) / error
+    below = (np.asarray(low) - mean) / error
+    above = (mean - np.asarray(high)) / error
     return np.asarray(np.logaddexp(log_ndtr(below), log_ndtr(above)))
 
 
 def population_size(values: Array, extents: Array, variogram: Variogram, low: float, high: float, p: float) -> int:
     """The paper's ν: the points of a grid whose step is the delta of the mean margin to the nearer threshold."""
-    step = float(variogram.delta(np.minimum(abs(values - low), abs(values - high)).mean(), p))
-    size = math.prod(math.ceil(extent / step) for extent in extents) if step > 0 else MAX_POPULATION
+    margins = np.minimum(abs(values - low), abs(values - high))
+    step = float(variogram.delta(margins.mean(), p))
+    size = MAX_POPULATION
+    if step > 0:
+        size = math.prod(math.ceil(extent / step) for extent in extents)
     return min(max(size, MIN_POPULATION), MAX_POPULATION)
 
 
@@ -39,7 +43,8 @@ def follow_trajectories(
     """
     low, high = thresholds
     middle = (low + high) / 2
-    points, values = start.copy(), mean_at(start)
+    points = start.copy()
+    values = mean_at(start)
     dimensions = points.shape[1]
     directions = np.vstack([np.zeros(dimensions), np.eye(dimensions), -np.eye(dimensions)])
     for iteration in range(1, settings.iterations + 1):
@@ -48,7 +53,7 @@ def follow_trajectories(
         steps = variogram.delta(past, settings.sensitivity) * np.where(past > 0, 1, 2) / (2 * iteration)
         moving = np.flatnonzero(steps > 0)
         candidates = points[moving, None, :] + steps[moving, None, None] * directions
-        inside = np.asarray(((candidates >= box[0] - 1e-12) & (candidates <= box[1] + 1e-12)).all(axis=2))
+        inside = _inside(box, candidates)
         inside[:, 0] = True
         candidate_values = np.zeros(inside.shape)
         candidate_values[inside] = mean_at(candidates[inside])
@@ -61,9 +66,16 @@ def follow_trajectories(
             if settings.repulsion and len(points) > 1:
                 scores = scores * crowd.gaps(candidates[row, allowed], index) ** (settings.repulsion / 2)
             best = allowed[scores.argmax()]
-            points[index], values[index] = candidates[row, best], candidate_values[row, best]
+            points[index] = candidates[row, best]
+            values[index] = candidate_values[row, best]
             crowd.place(index, points[index])
     return points
+
+
+def _inside(box: tuple[Array, Array], candidates: Array) -> NDArray[np.bool_]:
+    lower, upper = box
+    by_axis = (candidates >= lower - 1e-12) & (candidates <= upper + 1e-12)
+    return np.asarray(by_axis.all(axis=2))
 
 
 class _Crowd:
@@ -76,11 +88,13 @@ class _Crowd:
 
     def place(self, index: int, point: Array) -> None:
         centred = point - self._centre
-        self._terms[:-1, index], self._terms[-1, index] = -2 * centred, centred @ centred
+        self._terms[:-1, index] = -2 * centred
+        self._terms[-1, index] = centred @ centred
 
     def gaps(self, candidates: Array, own_index: int) -> Array:
         rows = np.ones((len(candidates), len(self._terms)))
         centred = np.subtract(candidates, self._centre, out=rows[:, :-1])
         partial = rows @ self._terms
         partial[:, own_index] = np.inf
-        return np.asarray(np.sqrt(np.maximum(partial.min(axis=1) + (centred**2).sum(axis=1), 0)))
+        squares = partial.min(axis=1) + (centred**2).sum(axis=1)
+        return np.asarray(np.sqrt(np.maximum(squares, 0)))
