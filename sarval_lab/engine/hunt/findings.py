@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple
 
-from sequences.configuration import Configuration
+from sequences.configuration import Configuration, Setup
+from sequences.judging import Limit
 
 Why = Literal["search", "repeat", "second mount", "extent"]
 
@@ -29,8 +30,20 @@ class Shot(NamedTuple):
     mount: int
 
     @property
+    def setup(self) -> Setup:
+        return self.configuration.setup
+
+    @property
+    def key(self) -> object:
+        return self.configuration.key
+
+    @property
+    def limit(self) -> Limit:
+        return Limit.of_mpe(self.mpe_db)
+
+    @property
     def is_past(self) -> bool:
-        return abs(self.deviation_db) > self.mpe_db
+        return not self.limit.holds(self.deviation_db)
 
 
 @dataclass
@@ -43,10 +56,18 @@ class Suspect:
     around: list[Shot] = field(default_factory=list)
 
     @property
+    def setup(self) -> Setup:
+        return self.first.setup
+
+    @property
+    def first_and_around(self) -> list[Shot]:
+        return [self.first, *self.around]
+
+    @property
     def needs_repeats(self) -> bool:
         """A mean that is past the MPE, but not clearly, gets one more round."""
         if len(self.repeats) == REPEATS:
-            return self._excess_db(self.repeats) > 0 and not self.is_repeatable
+            return self._excess_of_repeats_db > 0 and not self.is_repeatable
         return len(self.repeats) < 2 * REPEATS
 
     @property
@@ -56,7 +77,8 @@ class Suspect:
         if len(self.repeats) < REPEATS:
             return False
         noise_db = max(stdev(each.deviation_db for each in self.repeats), _MIN_NOISE_DB)
-        return self._excess_db(self.repeats) > _STANDARD_ERRORS * noise_db / math.sqrt(len(self.repeats))
+        margin_db = _STANDARD_ERRORS * noise_db / math.sqrt(len(self.repeats))
+        return self._excess_of_repeats_db > margin_db
 
     @property
     def has_second_mount(self) -> bool:
@@ -64,21 +86,49 @@ class Suspect:
 
     @property
     def is_finding(self) -> bool:
-        second = self.second_mount
-        is_withdrawn = self.has_second_mount and abs(mean_db(second)) <= self.first.mpe_db and not _are_gross(second)
-        return self.is_repeatable and not is_withdrawn
+        return self.is_repeatable and not self._is_cleared_by_second_mount
+
+    def add(self, shot: Shot) -> None:
+        """Takes a later reading of its own configuration."""
+        if shot.why == "repeat":
+            self.repeats.append(shot)
+        elif shot.why == "second mount":
+            self.second_mount.append(shot)
+        else:
+            self.around.append(shot)
 
     def claims(self, shot: Shot) -> bool:
         """A set-up that has been found to read high is not found to do so a second time."""
-        is_alike = shot.why == "extent" or (shot.is_past and shot.deviation_db * self.first.deviation_db > 0)
-        return is_alike and shot.configuration.setup == self.first.configuration.setup and self.is_finding
+        if shot.setup != self.setup:
+            return False
+        has_same_sign = shot.deviation_db * self.first.deviation_db > 0
+        is_alike = shot.why == "extent" or (shot.is_past and has_same_sign)
+        return is_alike and self.is_finding
 
-    def _excess_db(self, shots: Sequence[Shot]) -> float:
-        return math.copysign(1, self.first.deviation_db) * mean_db(shots) - self.first.mpe_db
+    @property
+    def _is_cleared_by_second_mount(self) -> bool:
+        if not self.has_second_mount or _are_gross(self.second_mount):
+            return False
+        limit = self.first.limit
+        return limit.holds(mean_db(self.second_mount))
+
+    @property
+    def _excess_of_repeats_db(self) -> float:
+        """Only the first reading's side of the limit counts: low repeats do not confirm a high reading."""
+        limit = self.first.limit
+        if math.copysign(1, self.first.deviation_db) > 0:
+            own_side = limit._replace(low_db=-math.inf)
+        else:
+            own_side = limit._replace(high_db=math.inf)
+        return own_side.excess_db(mean_db(self.repeats))
+
+
+def _is_gross(shot: Shot) -> bool:
+    return not Limit.of_mpe(shot.mpe_db + _GROSS_DB).holds(shot.deviation_db)
 
 
 def _are_gross(shots: Sequence[Shot]) -> bool:
-    return sum(abs(each.deviation_db) > each.mpe_db + _GROSS_DB for each in shots) >= 2
+    return sum(_is_gross(each) for each in shots) >= 2
 
 
 def mean_db(shots: Sequence[Shot]) -> float:
@@ -91,15 +141,26 @@ def mounts_in(shots: Sequence[Shot]) -> int:
 
 def suspects_in(shots: Sequence[Shot]) -> list[Suspect]:
     """Each reading that is past the MPE or was repeated, unless it belongs to a finding."""
-    repeated = {each.configuration.key for each in shots if each.why == "repeat"}
+    repeated = {each.key for each in shots if each.why == "repeat"}
     suspects: dict[object, Suspect] = {}
     for shot in shots:
-        if shot.why == "search" and not shot.is_past and not (repeated and shot.configuration.key in repeated):
+        key = shot.key
+        is_suspicious = shot.is_past or key in repeated
+        if shot.why == "search" and not is_suspicious:
             continue
-        if own := suspects.get(shot.configuration.key):
-            {"repeat": own.repeats, "second mount": own.second_mount}.get(shot.why, own.around).append(shot)
-        elif owner := next((each for each in reversed(suspects.values()) if each.claims(shot)), None):
+        if key in suspects:
+            suspects[key].add(shot)
+            continue
+        owner = _latest_to_claim(shot, suspects)
+        if owner:
             owner.around.append(shot)
-        elif shot.is_past or shot.configuration.key in repeated:
-            suspects[shot.configuration.key] = Suspect(shot)
+        elif is_suspicious:
+            suspects[key] = Suspect(shot)
     return list(suspects.values())
+
+
+def _latest_to_claim(shot: Shot, suspects: dict[object, Suspect]) -> Suspect | None:
+    for suspect in reversed(suspects.values()):
+        if suspect.claims(shot):
+            return suspect
+    return None

@@ -9,14 +9,20 @@ import numpy as np
 
 from sarval_lab.engine.hunt.findings import REPEATS, Shot, Suspect, Why, suspects_in
 from sarval_lab.engine.hunt.risks import Risks
+from sarval_lab.engine.lattice import Lattice
 from sarval_lab.engine.model import AXES, coordinates
 from sequences.configuration import Configuration, Setup
+from sequences.judging import Limit
 
 # The operator is asked for a few mounts at once, and then for one in so many points at most.
-_FIRST_MOUNTS, _POINTS_PER_MOUNT = 3, 12.5
-_MIN_STAY, _WEIGH_EVERY = 9, 3
+_FIRST_MOUNTS = 3
+_POINTS_PER_MOUNT = 12.5
+_MIN_STAY = 9
+_WEIGH_EVERY = 3
 # After a reading with this share of the MPE, the hunt may move on sooner, and take a few more mounts.
-_HOT, _HOT_READINGS, _SPARE_MOUNTS = 0.7, 3, 3
+_HOT = 0.7
+_HOT_READINGS = 3
+_SPARE_MOUNTS = 3
 # A new mount must promise this much more, for each e-fold of its handwork beyond the time of a short stay.
 _HANDWORK_DB = 0.02
 _EXTENT_AXES = [AXES.index(name) for name in ("power", "par", "angle", "x", "y")]
@@ -44,64 +50,120 @@ def choose(risks: Risks, shots: Sequence[Shot], offer: Offer, points_left: int, 
     """None if the budget is spent. When it `is_late`, only an open suspect is still repeated."""
     suspects = suspects_in(shots)
     findings = [each for each in suspects if each.is_finding]
-    risks.learn(shots, [shot for each in findings for shot in (each.first, *each.around) if shot.is_past])
+    risks.learn(shots, _failing_shots(findings))
+    if points_left <= 0:
+        return None
+
     free = [each for each in risks.setups if each not in offer.barred]
     mounted = [each for each in free if each in offer.mounted]
-    reachable = free if offer.handwork or not mounted else mounted
-    for suspect in (each for each in suspects if each.first.configuration.setup in reachable):
-        if suspect.needs_repeats and points_left > 0:
+    reachable = free
+    if mounted and not offer.handwork:
+        reachable = mounted
+    for suspect in suspects:
+        if suspect.setup in reachable and suspect.needs_repeats:
             return Choice("repeat", suspect.first.configuration)
-    if points_left <= 0 or is_late or not free:
+    if is_late or not free:
         return None
-    for finding in (each for each in findings if each.first.configuration.setup in reachable):
-        if choice := _follow_up(risks, finding, offer, points_left):
-            return choice
-    settled = {each.first.configuration.setup for each in findings}
-    if points_left <= REPEATS and (worst := _worst_unrepeated(shots, suspects, set(mounted) - settled)):
-        return Choice("repeat", worst.configuration)  # A new suspect could no longer be repeated.
-    open_setups = [each for each in reachable if each not in settled] or reachable
-    return Choice("search", risks.best(_costs_db(open_setups, shots, offer)))
+
+    for finding in findings:
+        if finding.setup not in reachable:
+            continue
+        follow_up = _follow_up(risks, finding, offer, points_left)
+        if follow_up:
+            return follow_up
+
+    settled = {each.setup for each in findings}
+    if points_left <= REPEATS:  # A new suspect could no longer be repeated.
+        worst = _worst_unrepeated(shots, suspects, set(mounted) - settled)
+        if worst:
+            return Choice("repeat", worst.configuration)
+    unsettled = [each for each in reachable if each not in settled]
+    costs_db = _costs_db(unsettled or reachable, shots, offer)
+    return Choice("search", risks.best(costs_db))
+
+
+def _failing_shots(findings: Sequence[Suspect]) -> list[Shot]:
+    failing = []
+    for finding in findings:
+        failing += [shot for shot in finding.first_and_around if shot.is_past]
+    return failing
 
 
 def _follow_up(risks: Risks, finding: Suspect, offer: Offer, points_left: int) -> Choice | None:
-    configuration, done = finding.first.configuration, len(finding.second_mount)
-    is_mounted = configuration.setup in offer.mounted
-    if 0 < REPEATS - done <= points_left and (offer.handwork or done):
+    configuration = finding.first.configuration
+    missing = REPEATS - len(finding.second_mount)
+    can_have_second_mount = offer.handwork is not None or bool(finding.second_mount)
+    if 0 < missing <= points_left and can_have_second_mount:
         return Choice("second mount", configuration)
-    taken = {each.configuration.key for each in (finding.first, *finding.around)}
-    left = next((each for each in _extent(risks, configuration) if each.key not in taken), None)
-    return Choice("extent", left) if left and is_mounted else None
+    if finding.setup not in offer.mounted:
+        return None
+    taken = {each.key for each in finding.first_and_around}
+    for neighbour in _extent(risks, configuration):
+        if neighbour.key not in taken:
+            return Choice("extent", neighbour)
+    return None
 
 
 def _extent(risks: Risks, centre: Configuration) -> Iterator[Configuration]:
     """One standard deviation to each side, along each axis that needs no handwork."""
-    lattice, steps = risks.lattice, np.diag(risks.spread)[_EXTENT_AXES]
-    source = next(
-        n for n, each in enumerate(lattice.sources) if (each.name, each.setup) == (centre.source, centre.setup)
-    )
+    lattice = risks.lattice
+    steps = np.diag(risks.spread)[_EXTENT_AXES]
     points = coordinates([centre]) + np.vstack([steps, -steps])
-    return map(lattice.configuration, lattice.near(points, [source], risks.spread, np.random.default_rng(0)))
+    cells = lattice.near(points, [_source_number(lattice, centre)], risks.spread, np.random.default_rng(0))
+    return map(lattice.configuration, cells)
+
+
+def _source_number(lattice: Lattice, configuration: Configuration) -> int:
+    places = [(source.name, source.setup) for source in lattice.sources]
+    return places.index((configuration.source, configuration.setup))
 
 
 def _worst_unrepeated(shots: Sequence[Shot], suspects: Sequence[Suspect], mounted: Collection[Setup]) -> Shot | None:
-    taken = {shot.configuration.key for each in suspects for shot in (each.first, *each.around)}
-    left = (each for each in shots if each.configuration.setup in mounted and each.configuration.key not in taken)
-    last = next((each for each in shots[-1:] if each.configuration.setup in mounted), None)
-    return max(left, key=lambda each: abs(each.deviation_db), default=last)
+    """Where the mounted set-ups have no such reading, the last one of all serves, if its set-up is among them."""
+    taken = set()
+    for suspect in suspects:
+        taken |= {shot.key for shot in suspect.first_and_around}
+    left = [each for each in shots if each.setup in mounted and each.key not in taken]
+    if left:
+        return max(left, key=lambda each: abs(each.deviation_db))
+    if shots and shots[-1].setup in mounted:
+        return shots[-1]
+    return None
 
 
 def _costs_db(setups: Sequence[Setup], shots: Sequence[Shot], offer: Offer) -> dict[Setup, float]:
     """The set-ups that may have the next point, and what each must make up for."""
-    here, elsewhere = ([each for each in setups if (each in offer.mounted) == wanted] for wanted in (True, False))
-    if not (here and offer.handwork) or (offer.is_evening and elsewhere):
-        return dict.fromkeys(elsewhere if offer.is_evening and elsewhere else setups, 0)
-    costs = {each: _HANDWORK_DB * math.log1p(offer.handwork(each) / _MIN_STAY) for each in elsewhere}
-    return dict.fromkeys(here, 0.0) | (costs if _may_move(shots) else {})
+    here = [each for each in setups if each in offer.mounted]
+    elsewhere = [each for each in setups if each not in offer.mounted]
+    if offer.is_evening and elsewhere:
+        return dict.fromkeys(elsewhere, 0)
+    if not here or offer.handwork is None:
+        return dict.fromkeys(setups, 0)
+    costs = dict.fromkeys(here, 0.0)
+    if _may_move(shots):
+        for setup in elsewhere:
+            costs[setup] = _HANDWORK_DB * math.log1p(offer.handwork(setup) / _MIN_STAY)
+    return costs
 
 
 def _may_move(shots: Sequence[Shot]) -> bool:
-    firsts = {each.mount: index for index, each in reversed(list(enumerate(shots)))}
-    stay = len(shots) - max(firsts.values(), default=0)
-    is_hot = any(abs(each.deviation_db) > _HOT * each.mpe_db for each in shots[-_HOT_READINGS:])
-    allowed = _FIRST_MOUNTS + _SPARE_MOUNTS * is_hot + len(shots) / _POINTS_PER_MOUNT
-    return not shots or (len(firsts) < allowed and stay % _WEIGH_EVERY == 0 and (is_hot or stay >= _MIN_STAY))
+    if not shots:
+        return True
+    mount_starts: dict[int, int] = {}
+    for index, shot in enumerate(shots):
+        mount_starts.setdefault(shot.mount, index)
+    stay = len(shots) - max(mount_starts.values())
+    if stay % _WEIGH_EVERY != 0:
+        return False
+
+    is_hot = any(_is_hot(each) for each in shots[-_HOT_READINGS:])
+    if stay < _MIN_STAY and not is_hot:
+        return False
+    granted_mounts = _FIRST_MOUNTS
+    if is_hot:
+        granted_mounts += _SPARE_MOUNTS
+    return len(mount_starts) < granted_mounts + len(shots) / _POINTS_PER_MOUNT
+
+
+def _is_hot(shot: Shot) -> bool:
+    return not Limit.of_mpe(_HOT * shot.mpe_db).holds(shot.deviation_db)

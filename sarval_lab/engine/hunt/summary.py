@@ -7,7 +7,7 @@ from typing import Any
 
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.hunt.findings import REPEATS, Shot, Suspect, mean_db, suspects_in
-from sequences.configuration import Setup
+from sequences.configuration import Configuration, Setup
 from sequences.words import listed
 
 _EXTENT = {"power_dbm": "{} dBm", "angle_deg": "{}°", "x_mm": "x {} mm", "y_mm": "y {} mm"}
@@ -15,7 +15,10 @@ _EXTENT = {"power_dbm": "{} dBm", "angle_deg": "{}°", "x_mm": "x {} mm", "y_mm"
 
 @dataclass(frozen=True)
 class HuntSummary:
-    """`worst_db` holds, for each set-up that could be searched, the largest deviation that is still plausible."""
+    """A hunt so far.
+
+    `worst_db` holds, for each set-up that could be searched, the largest deviation that is still plausible.
+    """
 
     shots: Sequence[Shot]
     worst_db: Mapping[Setup, float]
@@ -30,10 +33,11 @@ class HuntSummary:
 
     @property
     def criterion(self) -> Criterion:
-        setups = len({each.configuration.setup for each in self.shots})
+        setups = len({each.setup for each in self.shots})
         searched = f"{len(self.shots)} points, on {setups} of {len(self.worst_db)} set-ups"
         value = f"{len(self.findings) or 'none'} in {searched}"
-        if unconfirmed := len(self.single_sentences):
+        unconfirmed = len(self.single_sentences)
+        if unconfirmed:
             value += f". Past the MPE, but not confirmed: {unconfirmed}"
         return Criterion(name="Findings", value=value, limit="none", passed=not self.findings)
 
@@ -44,8 +48,7 @@ class HuntSummary:
     @property
     def single_sentences(self) -> list[str]:
         """One for each suspect with a reading past the MPE that is no finding."""
-        singles = (each for each in self.suspects if not each.is_finding)
-        return [_single(each) for each in singles if any(shot.is_past for shot in (each.first, *each.repeats))]
+        return [_single(each) for each in self.suspects if _is_unconfirmed(each)]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -56,30 +59,47 @@ class HuntSummary:
         }
 
 
+def _is_unconfirmed(suspect: Suspect) -> bool:
+    if suspect.is_finding:
+        return False
+    return any(shot.is_past for shot in (suspect.first, *suspect.repeats))
+
+
 def _finding(finding: Suspect) -> str:
-    first, second = finding.first, "It was measured on one mount only, so check the spacer."
-    if finding.has_second_mount:
-        second = f"A second mount gave {mean_db(finding.second_mount):+.2f} dB."
+    first = finding.first
     sentences = [
         f"{first.configuration} (point {first.number}) reads {mean_db(finding.repeats):+.2f} dB over "
-        f"{len(finding.repeats)} repeats, against an MPE of {first.mpe_db:.2f} dB.",
-        second,
+        f"{len(finding.repeats)} repeats, against an MPE of {first.mpe_db:.2f} dB."
     ]
+    if finding.has_second_mount:
+        sentences.append(f"A second mount gave {mean_db(finding.second_mount):+.2f} dB.")
+    else:
+        sentences.append("It was measured on one mount only, so check the spacer.")
     if finding.around:
         failing = [each.configuration for each in finding.around if each.is_past]
-        spans = []
-        for name, form in _EXTENT.items():
-            values = sorted({getattr(each, name) for each in (first.configuration, *failing)})
-            spans += [form.format(f"{values[0]:g} to {values[-1]:g}")] * (len(values) > 1)
-        reach = f". It reaches over {listed(spans)}" if spans else ""
-        sentences.append(f"Later points on its set-up that failed too: {len(failing)} of {len(finding.around)}{reach}.")
+        sentences.append(f"Later points on its set-up that failed too: {len(failing)} of {len(finding.around)}.")
+        spans = _spans([first.configuration, *failing])
+        if spans:
+            sentences.append(f"It reaches over {listed(spans)}.")
     return " ".join(sentences)
 
 
+def _spans(configurations: Sequence[Configuration]) -> list[str]:
+    """Such as "x 0 to 9 mm", for each axis along which they differ."""
+    spans = []
+    for name, form in _EXTENT.items():
+        values = sorted({getattr(each, name) for each in configurations})
+        if len(values) > 1:
+            spans.append(form.format(f"{values[0]:g} to {values[-1]:g}"))
+    return spans
+
+
 def _single(suspect: Suspect) -> str:
-    first, repeats = suspect.first, suspect.repeats
-    outcome, past = "It has not been repeated", sum(each.is_past for each in repeats)
+    first = suspect.first
+    repeats = suspect.repeats
+    outcome = "It has not been repeated"
     if repeats:
+        past = sum(each.is_past for each in repeats)
         outcome = f"Its repeats gave {mean_db(repeats):+.2f} dB on average, with {past} of {len(repeats)} past the MPE"
     if suspect.has_second_mount:
         outcome += f", but a second mount gave {mean_db(suspect.second_mount):+.2f} dB"
