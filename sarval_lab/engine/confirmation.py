@@ -39,7 +39,12 @@ class Confirmation(Frozen):
             ("that repeat an earlier row's configuration, and are left out of the residuals", self.repeated),
             ("outside the model's area by more than 5 %, and kept", self.outside_area),
         )
-        return [f"Test points {what}: row {', '.join(map(str, rows))}." for what, rows in notes if rows]
+        warnings = []
+        for what, rows in notes:
+            if rows:
+                numbers = ", ".join(map(str, rows))
+                warnings.append(f"Test points {what}: row {numbers}.")
+        return warnings
 
 
 def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSettings | None = None) -> Confirmation:
@@ -56,11 +61,14 @@ def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSe
         for measured, predicted in zip(fresh, predictions, strict=True)
     ]
     check = check_residuals(residuals, settings)
+    criteria = [verify(test).criterion]
     _, fitted = model.criteria
+    if not fitted.passed:
+        criteria.append(fitted)
     return Confirmation(
         settings=settings,
         check=check,
-        criteria=(verify(test).criterion, *(() if fitted.passed else (fitted,)), *check.criteria),
+        criteria=(*criteria, *check.criteria),
         in_training=tuple(each.row for each in test if each.configuration.key in trained),
         repeated=tuple(each.row for each in repeated),
         outside_area=tuple(each.row for each in test if _is_outside(each.configuration, model.area)),
@@ -68,8 +76,11 @@ def confirm_model(model: Model, test: Sequence[Measurement], settings: ConfirmSe
 
 
 def _is_outside(configuration: Configuration, area: Area) -> bool:
-    return any(
-        abs(position - (low + high) / 2) > (1 + _AREA_TOLERANCE) * (high - low) / 2
-        for position, (low, high) in ((configuration.x_mm, area.x_mm), (configuration.y_mm, area.y_mm))
-        if high > low
-    )
+    return _is_beyond(configuration.x_mm, *area.x_mm) or _is_beyond(configuration.y_mm, *area.y_mm)
+
+
+def _is_beyond(position: float, low: float, high: float) -> bool:
+    if high <= low:  # The model has no such axis.
+        return False
+    from_middle = abs(position - (low + high) / 2)
+    return from_middle > (1 + _AREA_TOLERANCE) * (high - low) / 2

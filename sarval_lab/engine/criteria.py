@@ -21,18 +21,16 @@ class Verification(Frozen):
 def verify(measurements: Sequence[Measurement]) -> Verification:
     """Holds each measurement against its MPE. No measurements are no pass."""
     failures = tuple(each for each in measurements if not each.within_mpe)
-    worst = max(measurements, key=lambda each: abs(each.deviation_db), default=None)
+    worst_db = max((each.deviation_db for each in measurements), key=abs, default=None)
     value = f"{len(measurements) - len(failures)} of {len(measurements)}"
+    if worst_db is not None:
+        value += f", largest deviation {worst_db:+.2f} dB"
+    passed = bool(measurements) and not failures
     return Verification(
         points=len(measurements),
-        worst_deviation_db=worst.deviation_db if worst else None,
+        worst_deviation_db=worst_db,
         failures=failures,
-        criterion=Criterion(
-            name="Points within the MPE",
-            value=f"{value}, largest deviation {worst.deviation_db:+.2f} dB" if worst else value,
-            limit="all must be",
-            passed=bool(measurements) and not failures,
-        ),
+        criterion=Criterion(name="Points within the MPE", value=value, limit="all must be", passed=passed),
     )
 
 
@@ -45,7 +43,9 @@ def without_repeats(measurements: Sequence[Measurement]) -> tuple[list[Measureme
     repeats = []
     for each in measurements:
         *signal, angle_deg, x_mm, y_mm = each.configuration.key
-        if (key := (*signal, *(round(float(value)) for value in (angle_deg, x_mm, y_mm)))) in firsts:
+        pose = [round(float(value)) for value in (angle_deg, x_mm, y_mm)]
+        key = (*signal, *pose)
+        if key in firsts:
             repeats.append(each)
         else:
             firsts[key] = each

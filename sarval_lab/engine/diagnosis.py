@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from sarval_lab.engine.gp.boxes import Axis, Box, Mask, find_box, inside
 from sequences.configuration import Configuration
 from sequences.frozen import Frozen
 from sequences.judging import Measurement
-from sequences.words import listed
+from sequences.words import counted, listed
 
 # Each field of a configuration, and how a value or a range of it is written.
 _AXES = {
@@ -59,7 +61,9 @@ class Diagnosis(Frozen):
 
     @property
     def lines(self) -> list[str]:
-        return [*self.sentences, *filter(None, [self.setups])]
+        if self.setups:
+            return [*self.sentences, self.setups]
+        return list(self.sentences)
 
     def __str__(self) -> str:
         """For the terminal. Of the map, it shows the sources that have a failing point."""
@@ -68,12 +72,27 @@ class Diagnosis(Frozen):
         distances = sorted({distance_mm for _, distance_mm in cells})
         rows = [["Source", *(f"{each:g} mm" for each in distances)]]
         for source in sources:
-            found = (cells.get((source, each)) for each in distances)
-            rows.append(
-                [source, *(f"{c.mean_db:+.1f} / {c.worst_db:+.1f}{' *'[bool(c.failing)]}" if c else "" for c in found)]
-            )
-        table = ["  " + "".join(f"{text:<15}" for text in row).rstrip() for row in rows]
+            texts = [_cell_text(cells.get((source, each))) for each in distances]
+            rows.append([source, *texts])
+        table = [_table_line(row) for row in rows]
         return "\n".join([*self.lines, "Mean / worst deviation in dB. A * marks a point past the MPE.", *table])
+
+
+class _Region(NamedTuple):
+    points: int
+    where: str
+
+
+def _cell_text(cell: Cell | None) -> str:
+    if cell is None:
+        return ""
+    mark = "*" if cell.failing else " "
+    return f"{cell.mean_db:+.1f} / {cell.worst_db:+.1f}{mark}"
+
+
+def _table_line(texts: Sequence[str]) -> str:
+    padded = "".join(f"{text:<15}" for text in texts)
+    return "  " + padded.rstrip()
 
 
 def diagnose(measurements: Sequence[Measurement]) -> Diagnosis | None:
@@ -83,10 +102,13 @@ def diagnose(measurements: Sequence[Measurement]) -> Diagnosis | None:
         return None
     configurations = [each.configuration for each in measurements]
     is_high = np.array([each.deviation_db > 0 for each in measurements])
-    groups = {"high": failing & is_high, "low": failing & ~is_high}
+    sentences = []
+    for word, marked in (("high", failing & is_high), ("low", failing & ~is_high)):
+        if marked.any():
+            sentences.append(_sentence(word, marked, configurations))
     percent = _setups_percent(measurements)
     return Diagnosis(
-        sentences=tuple(_sentence(word, marked, configurations) for word, marked in groups.items() if marked.any()),
+        sentences=tuple(sentences),
         setups_percent=percent,
         setups="" if percent is None else _SETUPS.format(percent),
         map=tuple(_cells(measurements)),
@@ -96,23 +118,37 @@ def diagnose(measurements: Sequence[Measurement]) -> Diagnosis | None:
 def _sentence(word: str, marked: Mask, configurations: Sequence[Configuration]) -> str:
     count = int(marked.sum())
     if count <= 2:
-        named = " and ".join(f"({configurations[index]})" for index in np.flatnonzero(marked).tolist())
-        return f"{'1 point reads' if count == 1 else '2 points read'} {word}: {named}."
+        named = " and ".join(f"({each})" for each in compress(configurations, marked))
+        verb = "reads" if count == 1 else "read"
+        return f"{counted(count, 'point')} {verb} {word}: {named}."
     if marked.all():
         return f"All {count} points read {word}."
-    regions: list[tuple[int, str]] = []
-    left, rest = marked, list(configurations)
-    while len(regions) < _MAX_REGIONS and left.any() and (box := find_box(axes := _axes(rest), left)):
-        mask = inside(axes, box)
-        found = [each for each, is_found in zip(rest, mask & left, strict=True) if is_found]
-        regions.append((len(found), _described(box, found)))
-        left, rest = left[~mask], [each for each, is_inside in zip(rest, mask, strict=True) if not is_inside]
+    regions = _regions(marked, configurations)
     if not regions:
         return f"{count} of {len(marked)} points read {word}. They show no clear region."
-    if regions[0][0] == count:
-        return f"{count} points read {word}, all at {regions[0][1]}."
-    parts = [f"{number} at {where}" for number, where in regions] + [f"{left.sum()} elsewhere"] * bool(left.any())
+    if regions[0].points == count:
+        return f"{count} points read {word}, all at {regions[0].where}."
+    parts = [f"{region.points} at {region.where}" for region in regions]
+    elsewhere = count - sum(region.points for region in regions)
+    if elsewhere:
+        parts.append(f"{elsewhere} elsewhere")
     return f"{count} points read {word}: {'; '.join(parts)}."
+
+
+def _regions(marked: Mask, configurations: Sequence[Configuration]) -> list[_Region]:
+    """Where marked points crowd. Each region is sought among the points that lie outside the earlier ones."""
+    regions: list[_Region] = []
+    while len(regions) < _MAX_REGIONS and marked.any():
+        axes = _axes(configurations)
+        box = find_box(axes, marked)
+        if not box:
+            break
+        in_box = inside(axes, box)
+        found = list(compress(configurations, in_box & marked))
+        regions.append(_Region(len(found), _described(box, found)))
+        configurations = list(compress(configurations, ~in_box))
+        marked = marked[~in_box]
+    return regions
 
 
 def _axes(configurations: Sequence[Configuration]) -> list[Axis]:
@@ -122,7 +158,8 @@ def _axes(configurations: Sequence[Configuration]) -> list[Axis]:
         if name == "angle_deg":
             axes.append(Axis(values % 360, "circle"))
         elif values.dtype.kind == "U":
-            axes.append(Axis(np.unique(values, return_inverse=True)[1].astype(float), "labels"))
+            _, numbers = np.unique(values, return_inverse=True)
+            axes.append(Axis(numbers.astype(float), "labels"))
         else:
             axes.append(Axis(values))
     return axes
@@ -130,23 +167,38 @@ def _axes(configurations: Sequence[Configuration]) -> list[Axis]:
 
 def _described(box: Box, found: Sequence[Configuration]) -> str:
     """Gives the values that the failing points themselves have, on the axes of the box."""
+    names = []
     parts = []
     for index, (name, form) in enumerate(_AXES.items()):
         if index not in box:
             continue
         values = sorted({getattr(each, name) for each in found})
-        if name == "angle_deg":  # From where the box begins, which may be just under 360.
-            start = box[index][0]
-            values = [(start + turn) % 360 for turn in sorted({(each - start) % 360 for each in values})]
-        texts = [each if isinstance(each, str) else f"{each:g}" for each in values]
-        parts.append(form.format(" or ".join(texts) if len(texts) <= 2 else f"{texts[0]} to {texts[-1]}"))
+        if name == "angle_deg":
+            start_deg, _ = box[index]
+            values = _round_from(start_deg, values)
+        names.append(name)
+        parts.append(form.format(_values_text(values)))
     signals = dict.fromkeys(
         f"{each.modulation} ({each.bandwidth_mhz:g} MHz wide, PAR {each.par_db:g} dB)" for each in found
     )
     # PAR and bandwidth come in fixed pairs, so with few modulations the data cannot tell which of the two matters.
-    if len(signals) <= 2 and {list(_AXES)[index] for index in box} & {"par_db", "bandwidth_mhz"}:
+    depends_on_signal = "par_db" in names or "bandwidth_mhz" in names
+    if depends_on_signal and len(signals) <= 2:
         return f"{listed(parts)}, with {' or '.join(signals)}"
     return listed(parts)
+
+
+def _round_from(start_deg: float, angles_deg: Sequence[float]) -> list[float]:
+    """The angles in their order round the circle from where a box begins, which may be just under 360."""
+    turns_deg = sorted({(each - start_deg) % 360 for each in angles_deg})
+    return [(start_deg + turn_deg) % 360 for turn_deg in turns_deg]
+
+
+def _values_text(values: Sequence[str | float]) -> str:
+    texts = [each if isinstance(each, str) else f"{each:g}" for each in values]
+    if len(texts) <= 2:
+        return " or ".join(texts)
+    return f"{texts[0]} to {texts[-1]}"
 
 
 def _setups_percent(measurements: Sequence[Measurement]) -> float | None:
@@ -154,16 +206,19 @@ def _setups_percent(measurements: Sequence[Measurement]) -> float | None:
     groups = defaultdict(list)
     for each in measurements:
         groups[each.configuration.setup].append(each.deviation_db)
-    if (spare := len(measurements) - len(groups)) < _MIN_SPARE_POINTS:
+    spare = len(measurements) - len(groups)
+    if spare < _MIN_SPARE_POINTS:
         return None
     within = sum(float(np.var(values)) * len(values) for values in groups.values()) / spare
-    return max(100 * (1 - within / fmean(each.deviation_db**2 for each in measurements)), 0.0)
+    mean_square = fmean(each.deviation_db**2 for each in measurements)
+    return max(100 * (1 - within / mean_square), 0.0)
 
 
 def _cells(measurements: Sequence[Measurement]) -> Iterator[Cell]:
     groups = defaultdict(list)
     for each in measurements:
-        groups[each.configuration.frequency_mhz, each.configuration.source, each.configuration.distance_mm].append(each)
+        configuration = each.configuration
+        groups[configuration.frequency_mhz, configuration.source, configuration.distance_mm].append(each)
     for (frequency_mhz, source, distance_mm), found in sorted(groups.items()):
         yield Cell(
             source=source,

@@ -46,20 +46,17 @@ class Area(Frozen):
 
     @classmethod
     def around(cls, configurations: Sequence[Configuration]) -> Self:
-        points = coordinates(configurations)
-        angle, x, y = ((column.min(), column.max()) for column in points.T[-3:])
-        return cls(x_mm=x, y_mm=y, angle_deg=angle)
+        angles, xs, ys = coordinates(configurations).T[-3:]
+        return cls(x_mm=(xs.min(), xs.max()), y_mm=(ys.min(), ys.max()), angle_deg=(angles.min(), angles.max()))
 
     def turned(self, configuration: Configuration) -> Configuration:
         """With its angle written as this area writes angles: 270° is −90° to a model from −90° to 90°."""
         if self.angle_deg[0] >= 0:
             return configuration
         angle_deg = nearest_turn(configuration.angle_deg, *self.angle_deg)
-        return (
-            configuration
-            if angle_deg == configuration.angle_deg
-            else configuration.model_copy(update={"angle_deg": angle_deg})
-        )
+        if angle_deg == configuration.angle_deg:
+            return configuration
+        return configuration.model_copy(update={"angle_deg": angle_deg})
 
 
 class Model(Frozen):
@@ -87,13 +84,18 @@ class Model(Frozen):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         fit = self.fit
-        if len(self.values_db) != len(self.training) or not set(fit.outliers) <= set(range(len(self.training))):
+        point_count = len(self.training)
+        has_stray_outlier = any(index not in range(point_count) for index in fit.outliers)
+        if len(self.values_db) != point_count or has_stray_outlier:
             raise ValueError("the values or outliers do not match the training points")
         if len(fit.scale) != len(AXES) or min(fit.scale) < 0 or not any(fit.scale):
             raise ValueError(f"the scale needs {len(AXES)} factors, none negative and not all zero")
-        if fit.variogram.partial_sill + fit.variogram.nugget <= 0 or self.calibration[1] <= 0 or fit.nrmse < 0:
+        sill = fit.variogram.partial_sill + fit.variogram.nugget
+        _, error_factor = self.calibration
+        if sill <= 0 or error_factor <= 0 or fit.nrmse < 0:
             raise ValueError("the model error must be above zero")
-        if len({len(column) for column in dict(fit.lags).values()}) != 1:
+        column_lengths = {len(column) for column in dict(fit.lags).values()}
+        if len(column_lengths) != 1:
             raise ValueError("the columns of the empirical variogram differ in length")
         return self
 
@@ -113,19 +115,28 @@ class Model(Frozen):
 
     @property
     def site_nrmse(self) -> float:
-        return self.fit.lags.site_nrmse(self.fit.variogram, self.settings.bins)
+        fit = self.fit
+        return fit.lags.site_nrmse(fit.variogram, self.settings.bins)
+
+    @property
+    def judged_nrmse(self) -> float:
+        """The NRMSE by the definition that this model is held to."""
+        return self.site_nrmse if self.from_site else self.fit.nrmse
 
     @property
     def criteria(self) -> tuple[Criterion, Criterion]:
         """The MPE test of the training points, and the goodness of fit."""
-        paper, site = (f"{100 * each:.1f} %" for each in (self.fit.nrmse, self.site_nrmse))
+        paper = f"{100 * self.fit.nrmse:.1f} %"
+        site = f"{100 * self.site_nrmse:.1f} %"
+        if self.from_site:
+            value = f"{site} by the site's definition ({paper} by the paper's)"
+        else:
+            value = f"{paper} ({site} by the site's definition)"
         fitted = Criterion(
             name="Variogram fit (NRMSE)",
-            value=f"{site} by the site's definition ({paper} by the paper's)"
-            if self.from_site
-            else f"{paper} ({site} by the site's definition)",
+            value=value,
             limit=f"at most {100 * self.settings.max_nrmse:g} %",
-            passed=(self.site_nrmse if self.from_site else self.fit.nrmse) <= self.settings.max_nrmse,
+            passed=self.judged_nrmse <= self.settings.max_nrmse,
         )
         return verify(self.training).criterion, fitted
 
@@ -142,7 +153,8 @@ class Model(Frozen):
         return self._smallest_mpe_db.get(source) or min(self._smallest_mpe_db.values())
 
     def predict(self, configurations: Sequence[Configuration], mpe_db: float | None = None) -> list[Prediction]:
-        mean, error = self._process.predict(coordinates([self.area.turned(each) for each in configurations]))
+        points = coordinates([self.area.turned(each) for each in configurations])
+        mean, error = self._process.predict(points)
         limits = np.array([mpe_db or self.mpe_db(each.source) for each in configurations])
         percent = 100 * np.exp(log_failure_probability(mean, error, -limits, limits))
         return [
@@ -188,8 +200,12 @@ def create_model(
 def _in_one_arc(training: Sequence[Measurement]) -> Sequence[Measurement]:
     """Angles on both sides of 0°, such as 270° to 90°, are neighbours. A model must see them as −90° to 90°."""
     angles = sorted({each.configuration.angle_deg for each in training})
-    gap_deg, above_deg = max(((high - low, high) for low, high in pairwise(angles)), default=(0, 0))
-    if angles[0] < 0 or gap_deg <= max(_WIDE_GAP_DEG, angles[0] + 360 - angles[-1]):
+    if angles[0] < 0:
+        return training
+    gaps = [(high - low, high) for low, high in pairwise(angles)]
+    gap_deg, above_deg = max(gaps, default=(0, 0))
+    gap_across_zero_deg = angles[0] + 360 - angles[-1]
+    if gap_deg <= max(_WIDE_GAP_DEG, gap_across_zero_deg):
         return training
     arc = Area(x_mm=(0, 0), y_mm=(0, 0), angle_deg=(above_deg - 360, above_deg - gap_deg))
     return [each.model_copy(update={"configuration": arc.turned(each.configuration)}) for each in training]

@@ -27,12 +27,15 @@ def load_model(path: str | Path, catalogue: Catalogue | None = None, *, name: st
         document = json.loads(read_text(Path(path)))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not a model file: it is not JSON ({error}).") from None
-    if not isinstance(document, dict) or not (document.get("format") == "sarval-model" or "vgparam" in document):
+    is_ours = isinstance(document, dict) and document.get("format") == "sarval-model"
+    is_the_sites = isinstance(document, dict) and "vgparam" in document
+    if not (is_ours or is_the_sites):
         raise InputError(f"{name} is not a model file of sarval-lab or of sarvalidation.site.")
     try:
-        if "vgparam" in document:
+        if is_the_sites:
             return from_site(document, catalogue or load_catalogue())
-        if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
+        version = document.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"it has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade.")
         return Model.model_validate(document)
     except ValidationError as error:

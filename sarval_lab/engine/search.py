@@ -1,6 +1,6 @@
 """Step 3: the measurable configurations that are most likely to exceed the MPE."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,8 +23,9 @@ _PATIENCE_STEPS = 10
 
 
 class Search(Frozen):
-    """`cases` are critical, worst first. `worst_percent` is the highest failure probability met, critical or not.
+    """The result of step 3.
 
+    `cases` are critical, worst first. `worst_percent` is the highest failure probability met, critical or not.
     `left_out` counts the critical cases that a limit on their number kept out of `cases`.
     """
 
@@ -40,6 +41,29 @@ class Search(Frozen):
         return self.model_copy(update={"cases": kept, "left_out": self.left_out + len(self.cases) - len(kept)})
 
 
+class _Risk:
+    """The log failure probability of cells. Climbs meet the same cells again and again, so each is predicted once."""
+
+    def __init__(self, model: Model, lattice: Lattice, limits_db: Array) -> None:
+        self._process = model.process()
+        self._lattice = lattice
+        self._limits_db = limits_db
+        self._known: dict[bytes, float] = {}
+
+    def __call__(self, cells: Cells) -> Array:
+        keys = [cell.tobytes() for cell in cells]
+        new = {key: index for index, key in enumerate(keys) if key not in self._known}
+        if new:
+            values = self._predict(cells[list(new.values())])
+            self._known.update(zip(new, values.tolist(), strict=True))
+        return np.array([self._known[key] for key in keys])
+
+    def _predict(self, cells: Cells) -> Array:
+        mean, error = self._process.predict(self._lattice.points(cells))
+        limits_db = self._limits_db[self._lattice.source_of(cells)]
+        return log_failure_probability(mean, error, -limits_db, limits_db)
+
+
 def search_model(
     model: Model,
     settings: SearchSettings | None = None,
@@ -50,40 +74,36 @@ def search_model(
 ) -> Search:
     """Without a `space`, every catalogue source counts as owned and the whole trained area as reachable."""
     settings = settings or SearchSettings()
-    seed = fresh_seed() if seed is None else seed
+    if seed is None:
+        seed = fresh_seed()
     lattice = Lattice(model, space or Space(**dict(model.area)))
-    limits = np.array([settings.mpe_db or model.mpe_db(source.name) for source in lattice.sources])
-    process = model.process()
+    limits_db = np.array([settings.mpe_db or model.mpe_db(source.name) for source in lattice.sources])
+    risk = _Risk(model, lattice, limits_db)
 
-    known: dict[bytes, float] = {}
-
-    def risk(cells: Cells) -> Array:
-        """Log failure probability. Climbs meet the same cells again and again, so each is predicted once."""
-        keys = [cell.tobytes() for cell in cells]
-        if new := {key: index for index, key in enumerate(keys) if key not in known}:
-            fresh = cells[list(new.values())]
-            limit = limits[lattice.source_of(fresh)]
-            values = log_failure_probability(*process.predict(lattice.points(fresh)), -limit, limit)
-            known.update(zip(new, values.tolist(), strict=True))
-        return np.array([known[key] for key in keys])
-
-    ends = process.search(-limits.min(), limits.min(), settings, seed=seed, bounds=lattice.bounds)
+    tightest_db = limits_db.min()
+    ends = model.process().search(-tightest_db, tightest_db, settings, seed=seed, bounds=lattice.bounds)
     snapped = lattice.snap(ends)
     cells = np.unique(snapped, axis=0)
     critical = float(np.log(settings.min_failure_percent / 100))
     if settings.refine:
-        starts = _starts(model, lattice, cells, ends[np.argsort(-risk(snapped))], risk)
-        cells = np.unique(np.vstack([cells, _climb(lattice, starts, risk, critical)]), axis=0)
+        riskiest_ends = ends[np.argsort(-risk(snapped))]
+        starts = _starts(model, lattice, cells, riskiest_ends, risk)
+        peaks = _climb(lattice, starts, risk, critical)
+        cells = np.unique(np.vstack([cells, peaks]), axis=0)
+
     risks = risk(cells)
-    worst_first = [index for index in np.argsort(-risks, kind="stable") if risks[index] >= critical]
+    worst_first = np.argsort(-risks, kind="stable")
+    configurations = [lattice.configuration(cells[index]) for index in worst_first if risks[index] >= critical]
     search = Search(
         settings=settings,
         seed=seed,
         population=len(ends),
-        cases=tuple(model.predict([lattice.configuration(cells[index]) for index in worst_first], settings.mpe_db)),
+        cases=tuple(model.predict(configurations, settings.mpe_db)),
         worst_percent=100 * np.exp(risks.max()),
     )
-    return search if max_cases is None else search.keeping(spread_cases(model, search.cases, max_cases))
+    if max_cases is None:
+        return search
+    return search.keeping(spread_cases(model, search.cases, max_cases))
 
 
 def spread_cases(model: Model, cases: Sequence[Prediction], count: int, kept: Collection[int] = ()) -> set[int]:
@@ -93,11 +113,14 @@ def spread_cases(model: Model, cases: Sequence[Prediction], count: int, kept: Co
     """
     if count < 1:
         raise InputError(f"At least one critical case must be measured, not {count}.")
+    if len(cases) <= count:
+        return set(range(len(cases)))
     points = coordinates([each.configuration for each in cases]) * model.fit.scale
     percent = np.array([each.failure_percent for each in cases])
-    chosen = {*kept, int(percent.argmax())} if len(cases) > count else set(range(len(cases)))
-    gaps, new = np.full(len(cases), np.inf), list(chosen)
-    while len(chosen) < min(count, len(cases)):
+    chosen = {*kept, int(percent.argmax())}
+    new = list(chosen)
+    gaps = np.full(len(cases), np.inf)
+    while len(chosen) < count:
         gaps = np.minimum(gaps, cdist(points, points[new]).min(axis=1))
         gaps[new] = -1
         new = [int((percent * gaps).argmax())]
@@ -105,7 +128,7 @@ def spread_cases(model: Model, cases: Sequence[Prediction], count: int, kept: Co
     return chosen
 
 
-def _starts(model: Model, lattice: Lattice, cells: Cells, ends: Array, risk: Callable[[Cells], Array]) -> Cells:
+def _starts(model: Model, lattice: Lattice, cells: Cells, ends: Array, risk: _Risk) -> Cells:
     """The best few cases of each source.
 
     Trajectories crowd into a few sources. So that none goes unexplored, each source also tries its own nearest
@@ -117,25 +140,29 @@ def _starts(model: Model, lattice: Lattice, cells: Cells, ends: Array, risk: Cal
     starts = []
     for source in range(len(lattice.sources)):
         own = np.unique(np.vstack([cells[sources == source], lattice.snap(leads, source)]), axis=0)
-        starts.append(own[np.argsort(-risk(own), kind="stable")[:_STARTS_PER_SOURCE]])
+        riskiest_first = np.argsort(-risk(own), kind="stable")
+        starts.append(own[riskiest_first[:_STARTS_PER_SOURCE]])
     return np.vstack(starts)
 
 
-def _climb(lattice: Lattice, starts: Cells, risk: Callable[[Cells], Array], critical: float) -> Cells:
+def _climb(lattice: Lattice, starts: Cells, risk: _Risk, critical: float) -> Cells:
     """Moves each cell to its riskiest neighbour until none is riskier."""
-    cells, risks = starts.copy(), risk(starts)
+    cells = starts.copy()
+    risks = risk(starts)
     climbing = list(range(len(cells)))
     for _ in range(_MAX_CLIMB_STEPS):
         if not climbing:
             break
         around = [lattice.around(cells[index]) for index in climbing]
-        values = np.split(risk(np.vstack(around)), np.cumsum([len(each) for each in around])[:-1])
+        cuts = np.cumsum([len(each) for each in around])[:-1]
+        values = np.split(risk(np.vstack(around)), cuts)
         still_climbing = []
         for index, neighbours, neighbour_risks in zip(climbing, around, values, strict=True):
             best = neighbour_risks.argmax()
             gain = neighbour_risks[best] - risks[index]
             if gain > 0:
-                cells[index], risks[index] = neighbours[best], neighbour_risks[best]
+                cells[index] = neighbours[best]
+                risks[index] = neighbour_risks[best]
                 if risks[index] + _PATIENCE_STEPS * gain >= critical:
                     still_climbing.append(index)
         climbing = still_climbing

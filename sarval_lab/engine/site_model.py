@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import pdist
 
+from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.gp.fitting import MAX_POINTS, Fit, Lags, bin_pairs
 from sarval_lab.engine.gp.outliers import find_outliers
 from sarval_lab.engine.gp.settings import FitSettings, Shape
@@ -68,25 +69,19 @@ class _SiteModel(Frozen):
 def from_site(document: dict[str, Any], catalogue: Catalogue) -> Model:
     """Takes the site's scale and variogram as they are. The NRMSE is computed again from its variogram's points."""
     site = _SiteModel.model_validate(document)
-    mass = next((each for each in MASSES if site.sample.zvar[0] == f"sard{each}"), None)
-    if mass is None:
-        raise InputError(f"sample.zvar is {site.sample.zvar[0]}, not sard1g or sard10g.")
+    mass = _mass(site.sample)
     training = _training(site.sample, mass, catalogue)
-    values = [each.deviation_db if each.stated_deviation_db is None else each.stated_deviation_db for each in training]
+    values = [_value_db(each) for each in training]
     configurations = [each.configuration for each in training]
-    parameters = site.vgparam
-    partial_sill = parameters.sill if parameters.partial_sill is None else parameters.partial_sill
-    variogram = Variogram(
-        shape=parameters.model, range=parameters.range, partial_sill=partial_sill, nugget=parameters.nugget
-    )
-    # Only an export of a robust fit says that its sparse bins were left out.
-    robust = {"fit": "robust", "min_pairs": site.metadata["minPairs"]} if "minPairs" in site.metadata else {}
-    settings = FitSettings(**{"fit": "published", "shape": parameters.model, "bins": parameters.n_lags} | robust)
+    variogram = _variogram(site.vgparam)
+    settings = _settings(site)
     lags = _lags(site, settings.fewest_pairs)
-    scale = _scale(site) * (np.ptp(coordinates(configurations), axis=0) > 0)
+    is_varying = np.ptp(coordinates(configurations), axis=0) > 0
+    scale = np.where(is_varying, _scale(site), 0.0)
+    system = {field: str(site.metadata.get(key) or "") for field, key in _METADATA.items()}
     return Model(
         software_version=software_version(),
-        system=SystemInfo(**{field: str(site.metadata.get(key) or "") for field, key in _METADATA.items()}),
+        system=SystemInfo(**system),
         mass=mass,
         simulated=bool(site.metadata.get("simulated")),
         settings=settings,
@@ -101,62 +96,43 @@ def from_site(document: dict[str, Any], catalogue: Catalogue) -> Model:
         calibration=site.calibration,
         values_db=tuple(values),
         training=tuple(training),
-        from_site=not robust,
+        from_site=settings.fit == "published",
     )
 
 
 def to_site(model: Model, filename: str) -> dict[str, Any]:
     """The newer kind of file, with `partial_sill`: the site drops the nugget of the older kind."""
-    mass, fit = model.mass, model.fit
-    rows = [each.configuration.site_row() for each in model.training]
-    data: dict[str, list[Any]] = {column: [row[column] for row in rows] for column in SITE_COLUMNS}
-    if all(each.sar_w_kg is not None for each in model.training):
-        data[f"sar{mass}"] = [each.sar_w_kg for each in model.training]
-    if all(each.uncertainty is not None for each in model.training):
-        data[f"u{mass}"] = [each.uncertainty for each in model.training]
-    data[f"sard{mass}"] = list(model.values_db)
-    data[f"mpe{mass}"] = [each.mpe_db for each in model.training]
-
+    fit = model.fit
+    variogram = fit.variogram
     points = coordinates([each.configuration for each in model.training])
     scale = np.array([factor or _DROPPED_SCALE for factor in fit.scale])
     shift = -points.mean(axis=0) * scale
     scaled = np.delete(points * scale + shift, fit.outliers, axis=0)
-    x_max, y_max = (max(map(abs, bounds)) for bounds in (model.area.x_mm, model.area.y_mm))
-    within_mpe, fitted = ("Pass" if criterion.passed else "Fail" for criterion in model.criteria)
-    nrmse = model.site_nrmse if model.from_site else fit.nrmse
-    relation = "<" if fitted == "Pass" else ">"
+    x_max = max(map(abs, model.area.x_mm))
+    y_max = max(map(abs, model.area.y_mm))
     return {
-        "metadata": {
-            "filename": filename,
-            **{key: getattr(model.system, field) for field, key in _METADATA.items()},
-            "acceptanceCriteria": within_mpe,
-            "normalizedRMSError": f"{100 * nrmse:.1f} {relation} {100 * model.settings.max_nrmse:g}% ({fitted})",
-            "modelAreaX": f"{x_max:g}",
-            "modelAreaY": f"{y_max:g}",
-            **({"minPairs": model.settings.min_pairs} if model.settings.fit == "robust" else {}),
-            **({"simulated": True} if model.simulated else {}),
-        },
+        "metadata": _exported_metadata(model, filename, x_max, y_max),
         "sample": {
             "metadata": {"xmax": x_max, "xsup": 1.05 * x_max, "ymax": y_max, "ysup": 1.05 * y_max},
             "xvar": list(AXES),
-            "zvar": [f"sard{mass}"],
-            "data": data,
+            "zvar": [f"sard{model.mass}"],
+            "data": _exported_columns(model),
         },
         "iota": {"sigma": np.diag(scale).tolist(), "mu": shift.tolist()},
         "vgx": scaled.tolist(),
         "vgz": np.delete(model.values_db, fit.outliers).tolist(),
         "vgparam": {
-            "model": fit.variogram.shape,
+            "model": variogram.shape,
             "estimator": "matheron",
             "dist_func": "euclidean",
             "bin_func": "even",
             "fit_method": "trf",
             "n_lags": model.settings.bins,
             "maxlag": model.settings.max_lag_fraction * float(pdist(scaled).max()),
-            "range": fit.variogram.range,
-            "sill": fit.variogram.partial_sill + fit.variogram.nugget,
-            "partial_sill": fit.variogram.partial_sill,
-            "nugget": fit.variogram.nugget,
+            "range": variogram.range,
+            "sill": variogram.partial_sill + variogram.nugget,
+            "partial_sill": variogram.partial_sill,
+            "nugget": variogram.nugget,
         },
         "calibration": list(model.calibration),
     }
@@ -172,38 +148,127 @@ def not_honoured(model: Model) -> Iterator[str]:
         yield f"The site counts every bin. Its NRMSE is {100 * model.site_nrmse:.0f} %: a failure."
 
 
+def _exported_metadata(model: Model, filename: str, x_max: float, y_max: float) -> dict[str, Any]:
+    within_mpe, fitted = model.criteria
+    nrmse = f"{100 * model.judged_nrmse:.1f}"
+    max_nrmse = f"{100 * model.settings.max_nrmse:g}%"
+    relation = "<" if fitted.passed else ">"
+    system = {key: getattr(model.system, field) for field, key in _METADATA.items()}
+    metadata = {
+        "filename": filename,
+        **system,
+        "acceptanceCriteria": _pass_or_fail(within_mpe),
+        "normalizedRMSError": f"{nrmse} {relation} {max_nrmse} ({_pass_or_fail(fitted)})",
+        "modelAreaX": f"{x_max:g}",
+        "modelAreaY": f"{y_max:g}",
+    }
+    if model.settings.fit == "robust":
+        metadata["minPairs"] = model.settings.min_pairs
+    if model.simulated:
+        metadata["simulated"] = True
+    return metadata
+
+
+def _pass_or_fail(criterion: Criterion) -> str:
+    return "Pass" if criterion.passed else "Fail"
+
+
+def _exported_columns(model: Model) -> dict[str, list[Any]]:
+    mass = model.mass
+    rows = [each.configuration.site_row() for each in model.training]
+    columns: dict[str, list[Any]] = {name: [row[name] for row in rows] for name in SITE_COLUMNS}
+    if all(each.sar_w_kg is not None for each in model.training):
+        columns[f"sar{mass}"] = [each.sar_w_kg for each in model.training]
+    if all(each.uncertainty is not None for each in model.training):
+        columns[f"u{mass}"] = [each.uncertainty for each in model.training]
+    columns[f"sard{mass}"] = list(model.values_db)
+    columns[f"mpe{mass}"] = [each.mpe_db for each in model.training]
+    return columns
+
+
+def _mass(sample: _Sample) -> Mass:
+    modelled = sample.zvar[0]
+    for mass in MASSES:
+        if modelled == f"sard{mass}":
+            return mass
+    raise InputError(f"sample.zvar is {modelled}, not sard1g or sard10g.")
+
+
 def _training(sample: _Sample, mass: Mass, catalogue: Catalogue) -> list[Measurement]:
-    if len({len(column) for column in sample.data.values()}) != 1:
+    columns = sample.data.values()
+    if len({len(column) for column in columns}) != 1:
         raise InputError("the columns of sample.data differ in length.")
-    cells = (["" if value is None else str(value) for value in row] for row in zip(*sample.data.values(), strict=True))
+    rows = []
+    for number, values in enumerate(zip(*columns, strict=True), start=1):
+        cells = ["" if value is None else str(value) for value in values]
+        rows.append(SheetRow(number, cells))
+    if not rows:
+        raise InputError("sample.data is empty.")
     sheet = Sheet(
         name="sample.data",
         header=list(sample.data),
         columns={name: Column(position, "") for position, name in enumerate(sample.data)},
-        rows=[SheetRow(number, row) for number, row in enumerate(cells, start=1)],
+        rows=rows,
     )
-    if not sheet.rows:
-        raise InputError("sample.data is empty.")
     return stored_measurements(sheet, mass, catalogue)
 
 
+def _value_db(measurement: Measurement) -> float:
+    if measurement.stated_deviation_db is None:
+        return measurement.deviation_db
+    return measurement.stated_deviation_db
+
+
+def _variogram(parameters: _Parameters) -> Variogram:
+    partial_sill = parameters.partial_sill
+    if partial_sill is None:  # The older kind of file calls it the sill.
+        partial_sill = parameters.sill
+    return Variogram(
+        shape=parameters.model, range=parameters.range, partial_sill=partial_sill, nugget=parameters.nugget
+    )
+
+
+def _settings(site: _SiteModel) -> FitSettings:
+    shape = site.vgparam.model
+    bins = site.vgparam.n_lags
+    # Only an export of a robust fit says that its sparse bins were left out.
+    if "minPairs" in site.metadata:
+        return FitSettings(fit="robust", shape=shape, bins=bins, min_pairs=site.metadata["minPairs"])
+    return FitSettings(fit="published", shape=shape, bins=bins)
+
+
 def _scale(site: _SiteModel) -> Array:
-    names, sigma = site.sample.xvar, site.iota.sigma
-    if not set(names) <= set(AXES) or len(sigma) != len(names) or any(len(row) != len(names) for row in sigma):
+    names = site.sample.xvar
+    sigma = site.iota.sigma
+    has_known_axes = set(names) <= set(AXES)
+    is_square = len(sigma) == len(names) and all(len(row) == len(names) for row in sigma)
+    if not (has_known_axes and is_square):
         raise InputError(f"sample.xvar and iota.sigma must agree, and name only {', '.join(AXES)}.")
     if np.count_nonzero(sigma) != np.count_nonzero(np.diag(sigma)):
         raise InputError("iota.sigma rotates the axes, which is not supported.")
-    return np.array([abs(sigma[names.index(axis)][names.index(axis)]) if axis in names else 0.0 for axis in AXES])
+    scale = np.zeros(len(AXES))
+    for index, axis in enumerate(AXES):
+        if axis in names:
+            position = names.index(axis)
+            scale[index] = abs(sigma[position][position])
+    return scale
 
 
 def _lags(site: _SiteModel, fewest_pairs: int) -> Lags:
-    if len(site.vgx) != len(site.vgz) or len({len(row) for row in site.vgx}) != 1:
+    row_lengths = {len(row) for row in site.vgx}
+    if len(site.vgx) != len(site.vgz) or len(row_lengths) != 1:
         raise InputError("vgx and vgz do not match.")
-    distances, stated = pdist(site.vgx), site.vgparam.maxlag
-    # As in scikit-gstat, a largest lag below one is a fraction.
-    max_lag = stated * distances.max() if stated < 1 else min(stated, distances.max())
+    distances = pdist(site.vgx)
+    max_lag = _max_lag(site.vgparam.maxlag, distances.max())
     squares = pdist(np.array(site.vgz)[:, None], "sqeuclidean")
-    lags = Lags.of(*bin_pairs(distances, squares, max_lag, site.vgparam.n_lags), fewest_pairs)
+    edges, semivariances, pairs = bin_pairs(distances, squares, max_lag, site.vgparam.n_lags)
+    lags = Lags.of(edges, semivariances, pairs, fewest_pairs)
     if not np.dot(lags.semivariances, lags.used):
         raise InputError("vgx and vgz give no variogram.")
     return lags
+
+
+def _max_lag(stated: float, longest: float) -> float:
+    if stated < 1:  # As in scikit-gstat, it is then a fraction.
+        return stated * longest
+    return min(stated, longest)
