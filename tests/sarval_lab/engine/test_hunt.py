@@ -20,12 +20,14 @@ from tests.fakes import point
 from tests.synthetic import hunted, measure
 
 LAYERS = Layers(np.full(3, 2.0), np.full(3, 0.5), smooth=0.4, local=0.2, offsets=(0.3, 0.1), noise=0.15, level=0.5)
-HERE, THERE = Setup("D300", 25), Setup("D2450", 10)
+HERE = Setup("D300", 25)
+THERE = Setup("D2450", 10)
 
 
 def drawn(size):
     rng = np.random.default_rng(0)
-    points, groups = rng.normal(size=(size, 3)), rng.integers(0, 40, (size, 2))
+    points = rng.normal(size=(size, 3))
+    groups = rng.integers(0, 40, (size, 2))
     covariance = LAYERS.covariance(points, groups, points, groups)[0] + LAYERS.noise**2 * np.eye(size)
     return points, groups, np.linalg.cholesky(covariance) @ rng.normal(size=size), covariance
 
@@ -35,10 +37,12 @@ def test_a_posterior_that_grew_point_by_point_is_the_textbooks():
     posterior = Posterior(LAYERS, points[:20], groups[:20], values[:20])
     for row in zip(points[20:], groups[20:], values[20:], strict=True):
         posterior.add(*row)
-    places, inverse = points[:30] + 0.2, np.linalg.inv(covariance)
+    places = points[:30] + 0.2
+    inverse = np.linalg.inv(covariance)
     squares = ((points[:, None] - places) ** 2).sum(axis=2)
     local = 0.2**2 * np.exp(-squares / 2 / 0.5**2)
-    whole = local + 0.4**2 * np.exp(-squares / 2 / 2**2) + 0.5**2 + 0.3**2 * (groups[:, :1] == groups[:30, 0])
+    offset = np.where(groups[:, :1] == groups[:30, 0], 0.3**2, 0)
+    whole = local + 0.4**2 * np.exp(-squares / 2 / 2**2) + 0.5**2 + offset
     variance = 0.2**2 + 0.4**2 + 0.5**2 + 0.3**2 - np.einsum("ij,ij->j", whole, inverse @ whole)
     expected = [values @ inverse @ whole, values @ inverse @ local, np.sqrt(variance)]
     assert np.array(posterior.predict(places, groups[:30, :1])) == pytest.approx(np.array(expected), abs=2e-3)
@@ -152,20 +156,25 @@ def test_a_new_mount_needs_an_operator_and_must_be_worth_its_handwork(model):
         return choose(risks(model), [], Offer([HERE], *offer, **more), 100).configuration.setup
 
     best = chosen(lambda setup: 1)
-    assert best != HERE == chosen(None) == chosen(lambda setup: 1e60)
+    assert best != HERE
+    assert chosen(None) == HERE
+    assert chosen(lambda setup: 1e60) == HERE
     assert chosen(lambda setup: 1e60, is_evening=True) != HERE
     assert chosen(lambda setup: 1, barred=[best]) != best
 
 
 def test_a_second_mount_waits_for_an_operator_and_a_late_hunt_still_repeats_a_suspect(model):
-    found, day, night = shots(2, [2] * 4), Offer([HERE], lambda setup: 1), Offer([HERE], None)
+    found = shots(2, [2] * 4)
+    day = Offer([HERE], lambda setup: 1)
+    night = Offer([HERE], None)
     assert [choose(risks(model), found, *each).why for each in ((day, 4), (day, 3), (night, 9))] == [
         "second mount",
         "extent",
         "extent",
     ]
     assert choose(risks(model), found[:4], night, 9, is_late=True).why == "repeat"
-    assert choose(risks(model), found[:4], night, 0) is choose(risks(model), found, day, 9, is_late=True) is None
+    assert choose(risks(model), found[:4], night, 0) is None
+    assert choose(risks(model), found, day, 9, is_late=True) is None
 
 
 def test_each_reading_goes_to_its_own_suspect():

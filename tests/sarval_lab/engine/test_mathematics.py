@@ -32,7 +32,8 @@ def test_the_papers_sine_wave():
     ends = process.search(-0.75, 0.2, SearchSettings(population=50), seed=0)
     # The paper's figure: the points gather on the crest (radius 0.32) and in the trough (0.78).
     radius = np.linalg.norm(ends, axis=1) / np.sqrt(2)
-    crest, trough = abs(radius - 0.32) < 0.12, abs(radius - 0.78) < 0.12
+    crest = abs(radius - 0.32) < 0.12
+    trough = abs(radius - 0.78) < 0.12
     assert crest.sum() > 10
     assert trough.sum() > 10
     assert (crest | trough).mean() > 0.9
@@ -44,10 +45,12 @@ def test_fit_and_kriging_agree_with_scikit_gstat(shape):
     import skgstat  # noqa: PLC0415 - slow
 
     rng = np.random.default_rng(1)
-    points, targets = rng.random((150, 3)), rng.random((40, 3))
+    points = rng.random((150, 3))
+    targets = rng.random((40, 3))
     values = np.sin(7 * points).sum(axis=1) + rng.normal(0, 0.4, 150)
     process = GaussianProcess(points, values, FitSettings(fit="published", shape=shape, outlier_iqr=99))
-    fit, scale = process.fit, np.array(process.fit.scale)
+    fit = process.fit
+    scale = np.array(fit.scale)
     theirs = skgstat.Variogram(points * scale, values, model=shape, use_nugget=True, maxlag=0.75, n_lags=60)
     assert [fit.variogram.range, fit.variogram.partial_sill, fit.variogram.nugget] == pytest.approx(
         theirs.cof, rel=1e-3, abs=1e-4
@@ -60,7 +63,8 @@ def test_fit_and_kriging_agree_with_scikit_gstat(shape):
 
 
 def test_kriging_with_repeats_no_nugget_and_nothing_in_range():
-    points, values = np.array([[0.0], [0.0], [1.0], [2.0]]), np.array([1.0, 3.0, 5.0, 4.0])
+    points = np.array([[0.0], [0.0], [1.0], [2.0]])
+    values = np.array([1.0, 3.0, 5.0, 4.0])
     kriging = Kriging(points, values, Variogram(range=1.5, partial_sill=1, nugget=0))
     mean, deviation = kriging.predict(np.array([[0.0], [99.0]]))
     assert mean[0] == pytest.approx(2, abs=1e-3)
@@ -71,7 +75,8 @@ def test_kriging_with_repeats_no_nugget_and_nothing_in_range():
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_delta_function_inverts_the_variogram_with_its_nugget(shape):
-    variogram, lags = Variogram(shape=shape, range=2, partial_sill=0.2, nugget=0.05), np.linspace(0.1, 1.9, 10)
+    variogram = Variogram(shape=shape, range=2, partial_sill=0.2, nugget=0.05)
+    lags = np.linspace(0.1, 1.9, 10)
     margins = np.sqrt(2 * variogram(lags)) * abs(norm.ppf(0.1))
     assert variogram.delta(margins, 0.1) == pytest.approx(lags)
     assert variogram.delta([0, 0.4, 9], 0.1) == pytest.approx([0, 0, 2])
@@ -87,7 +92,9 @@ def test_the_population_size_and_its_bounds():
 
 
 def test_the_batched_search_is_the_papers_algorithm_step_for_step():
-    variogram, low, high = Variogram(range=0.9, partial_sill=0.2, nugget=0.001), -0.7, 0.15
+    variogram = Variogram(range=0.9, partial_sill=0.2, nugget=0.001)
+    low = -0.7
+    high = 0.15
     start = np.random.default_rng(2).random((30, 2))
     points = start.copy()
     for k in range(1, 9):
@@ -111,7 +118,8 @@ def test_the_batched_search_is_the_papers_algorithm_step_for_step():
 
 def hard_data():
     rng = np.random.default_rng(3)
-    points, noise = rng.random((200, 4)), rng.normal(size=200)
+    points = rng.random((200, 4))
+    noise = rng.normal(size=200)
     smooth = np.sin(3 * points).sum(axis=1)
     return {
         "near-perfect": (points, 1e-6 * (smooth + noise)),
@@ -119,7 +127,7 @@ def hard_data():
         "pure noise": (points, 0.2 * noise),
         "repeats": (np.tile(points[:50], (4, 1)), np.tile(smooth[:50], 4) + 0.1 * noise),
         "exact repeats": (np.tile(points[:50], (4, 1)), np.tile(smooth[:50], 4)),
-        "constant axis": (points * [1, 0, 1, 1], smooth),
+        "constant axis": (points * np.array([1, 0, 1, 1]), smooth),
         "two levels": (np.column_stack([points[:, 0] > 0.5, points[:, 1]]), smooth),
         "mostly equal": (points, np.where(noise > 1.2, 0.01, 0.0)),
         "one dimension": (points[:, 0], smooth),

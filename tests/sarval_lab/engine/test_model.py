@@ -68,7 +68,8 @@ def test_confirmation_names_the_points_that_it_doubts(system):
 
 
 def test_the_search_keeps_to_what_the_lab_owns_and_refinement_only_adds(system):
-    model, space = system[0], Space(antennas={"D5000", "V750", "D300"}, x_mm=(-10, 100))
+    model, _ = system
+    space = Space(antennas={"D5000", "V750", "D300"}, x_mm=(-10, 100))
     plain, refined = (
         search_model(model, SearchSettings(mpe_db=0.9, population=60, refine=refine), space=space, seed=1)
         for refine in (False, True)
@@ -91,10 +92,12 @@ def test_each_source_has_its_own_smallest_mpe(system):
 @pytest.mark.parametrize("save", [save_model, save_site_model])
 @pytest.mark.parametrize("space", [AREA, Space(x_mm=(0, 0), y_mm=(0, 0))], ids=["array", "scanning"])
 def test_a_saved_model_predicts_the_same(tmp_path, save, space):
-    model, path = create_model(measure(SarError(SCENARIOS["array"], 3), sample(200, 1, space))), tmp_path / "model.json"
+    model = create_model(measure(SarError(SCENARIOS["array"], 3), sample(200, 1, space)))
+    path = tmp_path / "model.json"
     save(model, path)
     path.write_bytes(codecs.BOM_UTF8 + path.read_bytes())
-    loaded, points = load_model(path), sample(20, 5)
+    loaded = load_model(path)
+    points = sample(20, 5)
     assert [each.predicted_db for each in loaded.predict(points)] == pytest.approx(
         [each.predicted_db for each in model.predict(points)]
     )
@@ -107,8 +110,10 @@ def test_a_saved_model_predicts_the_same(tmp_path, save, space):
 
 
 def test_the_sites_calibration_shifts_the_mean_and_scales_the_error(system, tmp_path):
-    save_site_model(system[0], path := tmp_path / "model.json")
-    [before] = load_model(path).predict(points := sample(1, 5))
+    path = tmp_path / "model.json"
+    points = sample(1, 5)
+    save_site_model(system[0], path)
+    [before] = load_model(path).predict(points)
     path.write_text(json.dumps(json.loads(path.read_text()) | {"calibration": [0.2, 1.5]}))
     [after] = load_model(path).predict(points)
     assert (after.predicted_db, after.model_error_db) == pytest.approx(
@@ -129,8 +134,10 @@ def test_the_sites_calibration_shifts_the_mean_and_scales_the_error(system, tmp_
     ],
 )
 def test_a_damaged_model_file_is_refused(system, tmp_path, save, spoil, cause):
-    save(system[0], path := tmp_path / "model.json")
-    spoil(document := json.loads(path.read_text()))
+    path = tmp_path / "model.json"
+    save(system[0], path)
+    document = json.loads(path.read_text())
+    spoil(document)
     path.write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         load_model(path)
@@ -160,4 +167,5 @@ def test_the_robust_fit_keeps_its_nugget_off_zero(monkeypatch):
     samples = [measure(SarError(SCENARIOS["array"], seed), sample(400, seed)) for seed in range(6)]
     nuggets = [create_model(each).fit.variogram.nugget for each in samples]
     monkeypatch.setattr(fitting, "_NUGGET_FLOOR", 0)
-    assert min(create_model(each).fit.variogram.nugget for each in samples) < 0.01 < min(nuggets)  # It is 0.03.
+    assert min(create_model(each).fit.variogram.nugget for each in samples) < 0.01
+    assert min(nuggets) > 0.01  # It is 0.03.

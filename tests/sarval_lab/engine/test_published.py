@@ -41,7 +41,8 @@ def published_model(system, mass):
 @pytest.mark.parametrize(("system", "mass"), EXPECTED)
 def test_the_expected_values(system, mass):
     model = published_model(system, mass)
-    fit, check = model.fit.variogram, confirm_model(model, data(system, mass)[1]).check
+    fit = model.fit.variogram
+    check = confirm_model(model, data(system, mass)[1]).check
     found = (
         fit.range,
         fit.partial_sill,
@@ -96,10 +97,8 @@ def test_an_export_has_the_shape_of_the_sites_own_file(tmp_path):
     def shape(value):
         return {key: shape(each) for key, each in value.items()} if isinstance(value, dict) else np.shape(value)
 
-    theirs, ours = (
-        json.loads(measured("system1_model.json").read_text()),
-        to_site(published_model("system1", "10g"), "m.json"),
-    )
+    theirs = json.loads(measured("system1_model.json").read_text())
+    ours = to_site(published_model("system1", "10g"), "m.json")
     theirs["vgparam"]["partial_sill"] = 0
     assert shape(ours) == shape(theirs)
     assert np.allclose(ours["vgx"], theirs["vgx"], atol=0.005)
@@ -122,7 +121,8 @@ def test_small_disturbances_change_no_verdict_of_the_default_fit(system, mass):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_finds_worse_cases_than_the_paper_and_both_its_clusters(seed):
-    model, space = published_model("csar3d", "1g"), Space()
+    model = published_model("csar3d", "1g")
+    space = Space()
     cases = search_model(model, SearchSettings(mpe_db=1.5), seed=seed).cases
     assert cases[0].failure_percent >= 25
     assert cases[-1].failure_percent >= 5
