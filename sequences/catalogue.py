@@ -8,9 +8,10 @@ from typing import TypeVar
 
 from pydantic import Field, ValidationError
 
-from sequences.configuration import MASSES, Configuration, Mass, Setup, decibels
+from sequences.configuration import Configuration, Mass, Setup, decibels
 from sequences.errors import InputError
 from sequences.frozen import Frozen
+from sequences.judging import is_swapped
 from sequences.sheets.cells import RowReader, problems_of
 from sequences.sheets.reading import Sheet, read_sheet
 from sequences.unpublished import Unpublished, unpublished
@@ -70,8 +71,13 @@ class Source(Frozen):
         return decibels(sar_w_kg / self.target_w_kg(mass, power_dbm))
 
     def power_steps_dbm(self, modulation: Modulation) -> list[float]:
-        lowest = self.min_power_dbm + (CW_OFFSET_DB if modulation.is_cw else 0)
-        return [lowest + step for step in range(POWER_SPAN_DB + 1)]
+        lowest_dbm = self.lowest_dbm(is_cw=modulation.is_cw)
+        return [lowest_dbm + step for step in range(POWER_SPAN_DB + 1)]
+
+    def lowest_dbm(self, *, is_cw: bool) -> float:
+        if is_cw:
+            return self.min_power_dbm + CW_OFFSET_DB
+        return self.min_power_dbm
 
     def configuration(
         self, modulation: Modulation, power_dbm: float, angle_deg: float = 0, x_mm: float = 0, y_mm: float = 0
@@ -99,11 +105,11 @@ class Catalogue(Frozen):
     def _sources_by_name(self) -> dict[str, list[Source]]:
         index: dict[str, list[Source]] = {}
         for source in self.sources:
-            # The built-in VPIFAs appear to be what the 2025 sampler calls the first version.
-            versions = (
-                [f"{source.name}-V1", f"{source.name}V1"] if source.kind == "vpifa" and "-" not in source.name else []
-            )
-            for name in {_key(each) for each in (source.name, source.antenna, *versions)}:
+            names = [source.name, source.antenna]
+            if source.kind == "vpifa" and "-" not in source.name:
+                # The built-in VPIFAs appear to be what the 2025 sampler calls the first version.
+                names += [f"{source.name}-V1", f"{source.name}V1"]
+            for name in set(map(_key, names)):
                 index.setdefault(name, []).append(source)
         return index
 
@@ -147,13 +153,18 @@ def from_certificate(
     def fits(each: Source | Unpublished) -> bool:
         return each.distance_mm == distance_mm and frequency_mhz in (None, each.frequency_mhz)
 
-    if len(known := list(filter(fits, _built_in().named(name)))) == 1:
+    known = [each for each in _built_in().named(name) if fits(each)]
+    if len(known) == 1:
         return Source(**dict(known[0]) | targets)
-    if len(new := list(filter(fits, unpublished(name)))) != 1 or (known and frequency_mhz is None):
+    if known and frequency_mhz is None:
         return None
-    kind = {"D": "dipole", "V": "vpifa"}.get(new[0].name[0], "other")
+    candidates = [each for each in unpublished(name) if fits(each)]
+    if len(candidates) != 1:
+        return None
+    new = candidates[0]
+    kind = {"D": "dipole", "V": "vpifa"}.get(new.name[0], "other")
     lowest_dbm = math.ceil(ONE_WATT_DBM + decibels(_LOWEST_W_KG / sar1g))
-    return Source(**new[0]._asdict(), antenna=new[0].name, kind=kind, min_power_dbm=lowest_dbm, **targets)
+    return Source(**new._asdict(), antenna=new.name, kind=kind, min_power_dbm=lowest_dbm, **targets)
 
 
 def version_warning(source: Source) -> str:
@@ -174,9 +185,12 @@ def remarks_on_targets(catalogue: Catalogue, sources: Iterable[Source]) -> Itera
         if version_warning(source) and catalogue.named(f"{source.name}-V2"):
             yield f"{source.name} has the first version's target. If it was {source.name}-V2, call it so."
         elif source not in _built_in().sources:
-            built_in = usual.get(_identity(source))
-            off = built_in and f" ({decibels(source.target_w_kg('10g', ONE_WATT_DBM) / built_in):+z.1f} dB at 10 g)"
-            own.append(f"{source.name} at {source.distance_mm:g} mm{off or ''}")
+            words = f"{source.name} at {source.distance_mm:g} mm"
+            usual_w_kg = usual.get(_identity(source))
+            if usual_w_kg:
+                off_db = decibels(source.target_w_kg("10g", ONE_WATT_DBM) / usual_w_kg)
+                words += f" ({off_db:+z.1f} dB at 10 g)"
+            own.append(words)
     if own:
         yield f"The lab's own targets were used, and not the built-in ones, for {first_few(own, 12)}."
 
@@ -193,21 +207,29 @@ def load_catalogue(
     if not files:
         return built_in
     own = _read([Path(file) for file in files], remarks)
-    kept_sources = () if replace and own.sources else built_in.sources
-    kept_modulations = () if replace and own.modulations else built_in.modulations
     catalogue = Catalogue(
-        sources=tuple({_identity(each): each for each in (*kept_sources, *own.sources)}.values()),
-        modulations=tuple({_identity(each): each for each in (*kept_modulations, *own.modulations)}.values()),
+        sources=_overlaid(built_in.sources, own.sources, replace),
+        modulations=_overlaid(built_in.modulations, own.modulations, replace),
     )
-    unknown = [
-        f"{source.name} at {source.distance_mm:g} mm lists {name}"
-        for source in catalogue.sources
-        for name in source.modulations
-        if catalogue.modulation(name) is None
-    ]
+    unknown = []
+    for source in catalogue.sources:
+        for name in source.modulations:
+            if catalogue.modulation(name) is None:
+                unknown.append(f"{source.name} at {source.distance_mm:g} mm lists {name}")
     if unknown:
         raise InputError(f"{', '.join(map(str, files))}: sources list modulations that are not defined.", unknown)
     return catalogue
+
+
+_Entry = TypeVar("_Entry", Source, Modulation)
+
+
+def _overlaid(built_in: Sequence[_Entry], own: Sequence[_Entry], replace: bool) -> tuple[_Entry, ...]:
+    entries = list(own)
+    if not (replace and own):
+        entries = list(built_in) + entries
+    by_identity = {_identity(each): each for each in entries}
+    return tuple(by_identity.values())
 
 
 def _key(name: str) -> str:
@@ -215,7 +237,9 @@ def _key(name: str) -> str:
 
 
 def _identity(entry: Source | Modulation) -> tuple[str, float | None]:
-    return _key(entry.name), entry.distance_mm if isinstance(entry, Source) else None
+    if isinstance(entry, Source):
+        return _key(entry.name), entry.distance_mm
+    return _key(entry.name), None
 
 
 @cache
@@ -237,8 +261,6 @@ _SOURCE_NUMBERS = {
 _MODULATION_TEXT = {"modulation": "name", "family": "family"}
 _MODULATION_NUMBERS = {"par": "par_db", "bandwidth": "bandwidth_mhz"}
 
-_Entry = TypeVar("_Entry", Source, Modulation)
-
 
 def _read(paths: Sequence[Path], remarks: list[str] | None = None) -> Catalogue:
     sources: list[Source] = []
@@ -247,7 +269,7 @@ def _read(paths: Sequence[Path], remarks: list[str] | None = None) -> Catalogue:
         sheet = read_sheet(path, [*_SOURCE_TEXT, *_SOURCE_NUMBERS, *_MODULATION_TEXT, *_MODULATION_NUMBERS, "uid"])
         if "modulation" in sheet.columns and "source" not in sheet.columns:
             modulations += _entries(sheet, Modulation, _MODULATION_TEXT, _MODULATION_NUMBERS)
-        elif {"kind", "minpower", "modulations"} & sheet.columns.keys():
+        elif sheet.has_any("kind", "minpower", "modulations"):
             sources += _entries(sheet, Source, _SOURCE_TEXT, _SOURCE_NUMBERS)
         else:
             sources += _certified(sheet)
@@ -263,26 +285,40 @@ def _certified(sheet: Sheet) -> list[Source]:
     readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
     sources: list[Source] = []
     for reader in readers:
-        name, distance_mm = reader.text("source"), reader.number("distance")
-        sar1g, sar10g = (reader.number_within(f"targetsar{mass}", 1e-9, 1e6) for mass in MASSES)
-        frequency_mhz = reader.number("frequency") if reader.text("frequency") else None
-        power_dbm = reader.number_within("targetpower", -30, 60) if reader.text("targetpower") else ONE_WATT_DBM
-        if reader.problems or distance_mm is None or sar1g is None or sar10g is None or power_dbm is None:
+        source = _certified_source(reader)
+        if source is None:
             continue
-        scale = 10 ** ((ONE_WATT_DBM - power_dbm) / 10)
-        if sar10g > sar1g:
-            reader.problems.append("the 10 g target is above the 1 g target: are they the wrong way round?")
-        elif (source := from_certificate(name, distance_mm, frequency_mhz, sar1g * scale, sar10g * scale)) is None:
-            reader.problems.append(
-                f"'{name}' at {distance_mm:g} mm is not one known source. A new one needs every column"
-            )
-        elif _identity(source) in map(_identity, sources):
-            reader.problems.append(f"{name} is listed twice")
+        if _identity(source) in map(_identity, sources):
+            reader.problems.append(f"{reader.text('source')} is listed twice")
         else:
             sources.append(source)
-    if problems := problems_of(readers):
+    problems = problems_of(readers)
+    if problems:
         raise InputError(f"{sheet.name} cannot be used as a table of targets.", problems)
     return sources
+
+
+def _certified_source(reader: RowReader) -> Source | None:
+    name = reader.text("source")
+    distance_mm = reader.number("distance")
+    sar1g = reader.number_within("targetsar1g", 1e-9, 1e6)
+    sar10g = reader.number_within("targetsar10g", 1e-9, 1e6)
+    frequency_mhz = None
+    if reader.text("frequency"):
+        frequency_mhz = reader.number("frequency")
+    power_dbm: float | None = ONE_WATT_DBM
+    if reader.text("targetpower"):
+        power_dbm = reader.number_within("targetpower", -30, 60)
+    if reader.problems or distance_mm is None or sar1g is None or sar10g is None or power_dbm is None:
+        return None
+    if is_swapped(sar1g, sar10g):
+        reader.problems.append("the 10 g target is above the 1 g target: are they the wrong way round?")
+        return None
+    scale = 10 ** ((ONE_WATT_DBM - power_dbm) / 10)
+    source = from_certificate(name, distance_mm, frequency_mhz, sar1g * scale, sar10g * scale)
+    if source is None:
+        reader.problems.append(f"'{name}' at {distance_mm:g} mm is not one known source. A new one needs every column")
+    return source
 
 
 def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: dict[str, str]) -> list[_Entry]:
@@ -292,7 +328,8 @@ def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: di
     for reader in readers:
         fields: dict[str, object] = {field: reader.text(column) for column, field in text.items()}
         fields |= {field: reader.number(column) for column, field in numbers.items()}
-        fields |= {"uid": reader.text("uid"), "modulations": reader.text("modulations").replace(",", " ").split()}
+        fields["uid"] = reader.text("uid")
+        fields["modulations"] = reader.text("modulations").replace(",", " ").split()
         if reader.problems:
             continue
         try:
@@ -300,8 +337,11 @@ def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: di
         except ValidationError as error:
             reader.problems += [f"{each['loc'][0]}: {each['msg'].lower()}" for each in error.errors()]
             continue
-        if entries.setdefault(_identity(entry), entry) is not entry:
+        if _identity(entry) in entries:
             reader.problems.append(f"{entry.name} is listed twice")
-    if problems := problems_of(readers):
+        else:
+            entries[_identity(entry)] = entry
+    problems = problems_of(readers)
+    if problems:
         raise InputError(f"{sheet.name} cannot be used as a catalogue.", problems)
     return list(entries.values())

@@ -74,7 +74,11 @@ class Configuration(Frozen):
 
 def nearest_turn(angle_deg: float, low: float, high: float) -> float:
     """The same direction, written so that it lies within this range, or else as near to it as can be."""
-    return min((angle_deg, angle_deg - 360, angle_deg + 360), key=lambda each: max(low - each, each - high, 0))
+
+    def outside_deg(turn_deg: float) -> float:
+        return max(low - turn_deg, turn_deg - high, 0)
+
+    return min((angle_deg, angle_deg - 360, angle_deg + 360), key=outside_deg)
 
 
 def the_other(mass: Mass) -> Mass:

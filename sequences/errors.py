@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pydantic import ValidationError
 
+_COMPLAINTS = {"missing": "is missing", "extra_forbidden": "is not a known setting"}
+
 
 class InputError(ValueError):
     """A file, option or setting cannot be used. `problems` names every cause that was found."""
@@ -20,8 +22,14 @@ def invalid(summary: str, error: "ValidationError") -> InputError:
     """The same complaint as pydantic's, with each setting named as a file would name it."""
     problems = []
     for each in error.errors():
-        where = ".".join(str(part + 1 if isinstance(part, int) else part) for part in each["loc"])
-        known = {"missing": "is missing", "extra_forbidden": "is not a known setting"}
-        what = known.get(each["type"], each["msg"].removeprefix("Value error, "))
+        where = ".".join(map(_as_in_a_file, each["loc"]))
+        what = _COMPLAINTS.get(each["type"], each["msg"].removeprefix("Value error, "))
         problems.append(f"{where}: {what}" if where else what)
     return InputError(summary, problems)
+
+
+def _as_in_a_file(part: int | str) -> str:
+    """People count a list's items from 1."""
+    if isinstance(part, int):
+        return str(part + 1)
+    return part

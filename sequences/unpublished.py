@@ -30,8 +30,14 @@ def _key(name: str) -> str:
 @cache
 def _by_name() -> dict[str, list[Unpublished]]:
     found: dict[str, list[Unpublished]] = {}
-    with (Path(__file__).parent / "data" / "sources_2025.csv").open(encoding="utf-8", newline="") as file:
+    path = Path(__file__).parent / "data" / "sources_2025.csv"
+    with path.open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
-            shape = (float(row["frequency_mhz"]), float(row["distance_mm"]), tuple(row["modulations"].split()))
-            found.setdefault(_key(row["antenna"]), []).append(Unpublished(row["antenna"], *shape))
+            source = Unpublished(
+                name=row["antenna"],
+                frequency_mhz=float(row["frequency_mhz"]),
+                distance_mm=float(row["distance_mm"]),
+                modulations=tuple(row["modulations"].split()),
+            )
+            found.setdefault(_key(source.name), []).append(source)
     return found

@@ -5,13 +5,18 @@ from collections.abc import Iterable, Sequence
 
 def listed(words: Sequence[str]) -> str:
     """Such as "a, b and c"."""
-    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def first_few(items: Iterable[object], most: int) -> str:
     """Such as "1, 2, 3 and 17 more"."""
     words = [str(each) for each in items]
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+    shown = ", ".join(words[:most])
+    if len(words) > most:
+        return f"{shown} and {len(words) - most} more"
+    return shown
 
 
 def counted(count: int, noun: str) -> str:

@@ -22,14 +22,12 @@ class OperatorHours:
 
     @classmethod
     def parse(cls, hours: str, days: Sequence[str] = DAYS) -> "OperatorHours":
-        match = _SPAN.fullmatch("00:00-24:00" if hours == "always" else hours.strip())
-        if not match or int(match[1]) > 23 or 60 * int(match[3]) + int(match[4]) > _DAY_MINUTES:
-            raise ValueError(f"hours '{hours}' must be like 08:00-17:00, or 'always'")
+        start_minute, end_minute = _start_and_end_minute(hours)
         names = [day.strip().lower()[:3] for day in days]
         if not names or not set(names) <= set(DAYS):
             raise ValueError(f"days must be some of {', '.join(DAYS)}")
-        start, end = 60 * int(match[1]) + int(match[2]), 60 * int(match[3]) + int(match[4])
-        return cls(start, (end - start) % _DAY_MINUTES or _DAY_MINUTES, frozenset(map(DAYS.index, names)))
+        minutes = (end_minute - start_minute) % _DAY_MINUTES
+        return cls(start_minute, minutes or _DAY_MINUTES, frozenset(map(DAYS.index, names)))
 
     @property
     def always(self) -> bool:
@@ -54,5 +52,24 @@ class OperatorHours:
 
     def next_start(self, time: float, duration_s: float = 0) -> float:
         """The first moment from `time` on at which a job of this length fits within a shift."""
-        duration_s = min(duration_s, 60 * (self.minutes - 60) if self.minutes > 120 else 30 * self.minutes)
+        duration_s = min(duration_s, self._longest_job_s)
         return next(max(time, start) for start, end in self.shifts(time) if max(time, start) + duration_s <= end)
+
+    @property
+    def _longest_job_s(self) -> int:
+        """A longer job counts as this long, so that some shift has room for it."""
+        if self.minutes > 120:
+            return 60 * (self.minutes - 60)
+        return 30 * self.minutes
+
+
+def _start_and_end_minute(hours: str) -> tuple[int, int]:
+    if hours == "always":
+        return 0, _DAY_MINUTES
+    match = _SPAN.fullmatch(hours.strip())
+    if match:
+        start = 60 * int(match[1]) + int(match[2])
+        end = 60 * int(match[3]) + int(match[4])
+        if start < _DAY_MINUTES and end <= _DAY_MINUTES:
+            return start, end
+    raise ValueError(f"hours '{hours}' must be like 08:00-17:00, or 'always'")

@@ -33,9 +33,16 @@ class Logistics:
     def manual_axes(self) -> list[str]:
         return [axis for axis in POSE_AXES if axis not in self.motorised]
 
+    def band_of(self, setup: Setup) -> str:
+        return self.bands.get(setup.antenna, "")
+
     def handwork_s(self, old: Setup | None, new: Setup) -> float:
-        """With the first position, where a person sets that."""
+        """The time to change a slot's set-up, with the first position where a person sets that."""
         if old == new:
             return 0.0
-        mount_s = 0 if old and old.antenna == new.antenna else self.mount_s
-        return mount_s + self.spacer_s + self.position_s * bool(self.manual_axes)
+        seconds = self.spacer_s
+        if old is None or old.antenna != new.antenna:
+            seconds += self.mount_s
+        if self.manual_axes:
+            seconds += self.position_s
+        return seconds

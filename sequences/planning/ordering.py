@@ -21,10 +21,12 @@ def order(configurations: Sequence[Configuration]) -> dict[Setup, list[int]]:
         lowest_mhz[each.antenna] = min(each.frequency_mhz, lowest_mhz.get(each.antenna, np.inf))
     # A degree takes a stage about as long as a millimetre.
     poses = np.array([list(each.pose.values()) for each in configurations])
-    here, playing = np.zeros(3), ""
+    here = np.zeros(3)
+    playing = ""
     ordered: dict[Setup, list[int]] = {}
     for setup in sorted(groups, key=lambda each: (lowest_mhz[each.antenna], each)):
-        waiting, ordered[setup] = groups[setup], []
+        waiting = groups[setup]
+        ordered[setup] = []
         while waiting:
             if playing not in waiting:
                 gaps = {name: _distances(poses[indices], here).min() for name, indices in waiting.items()}
@@ -41,7 +43,8 @@ def order_by_rank(configurations: Sequence[Configuration]) -> dict[Setup, list[i
     for index, each in enumerate(configurations):
         groups.setdefault(each.setup, []).append(index)
     antennas = list(dict.fromkeys(setup.antenna for setup in groups))
-    return {setup: groups[setup] for setup in sorted(groups, key=lambda each: antennas.index(each.antenna))}
+    setups = sorted(groups, key=lambda each: antennas.index(each.antenna))
+    return {setup: groups[setup] for setup in setups}
 
 
 def _distances(poses: NDArray[np.float64], origin: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -53,23 +56,35 @@ def _path(poses: NDArray[np.float64], start: NDArray[np.float64]) -> list[int]:
     if len(poses) > _MAX_NEAREST:
         return np.lexsort(poses.T).tolist()  # type: ignore[no-any-return]
     path: list[int] = []
+    here = start
     for _ in poses:
-        gaps = _distances(poses, poses[path[-1]] if path else start)
+        gaps = _distances(poses, here)
         gaps[path] = np.inf
-        path.append(int(gaps.argmin()))
-    if not 2 < len(path) <= _MAX_UNTANGLE:
-        return path
+        nearest = int(gaps.argmin())
+        path.append(nearest)
+        here = poses[nearest]
+    if 2 < len(path) <= _MAX_UNTANGLE:
+        return _untangled(path, poses, start)
+    return path
+
+
+def _untangled(path: list[int], poses: NDArray[np.float64], start: NDArray[np.float64]) -> list[int]:
+    """Reverses parts of the path for as long as that shortens it."""
     stops = np.vstack([poses, start])
     gap = _distances(stops[:, None], stops[None]).tolist()
-    route, improved = [len(poses), *path], True
+    route = [len(poses), *path]
+    improved = True
     while improved:
         improved = False
         for first in range(1, len(route) - 1):
+            from_before = gap[route[first - 1]]
             for last in range(first + 1, len(route)):
-                before, a, b = route[first - 1], route[first], route[last]
-                saving = gap[before][a] - gap[before][b]
+                head = route[first]
+                tail = route[last]
+                saving = from_before[head] - from_before[tail]
                 if last + 1 < len(route):
-                    saving += gap[b][route[last + 1]] - gap[a][route[last + 1]]
+                    after = route[last + 1]
+                    saving += gap[tail][after] - gap[head][after]
                 if saving > 1e-9:
                     route[first : last + 1] = route[last : first - 1 : -1]
                     improved = True

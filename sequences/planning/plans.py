@@ -8,7 +8,7 @@ from itertools import pairwise
 from sequences.configuration import Configuration, Setup
 from sequences.planning.logistics import Logistics
 from sequences.planning.ordering import order
-from sequences.planning.schedule import Activity, Load, Stretch, schedule
+from sequences.planning.schedule import Activity, Load, Stretch, empty_slots, schedule
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,21 @@ class Attendance:
 
     @classmethod
     def of(cls, groups: Mapping[Setup, Sequence[Configuration]], logistics: Logistics) -> "Attendance":
-        steps = [(a.pose, b.pose) for group in groups.values() for a, b in pairwise(group)]
-        changes = [[axis for axis in logistics.manual_axes if a[axis] != b[axis]] for a, b in steps]
-        changed = [axis for axis in logistics.manual_axes if any(axis in change for change in changes)]
-        reasons = [f"a person must set {', '.join(changed)} between points: no motor moves it"] if changed else []
+        manual_axes = logistics.manual_axes
+        moved: set[str] = set()
+        repositionings = 0
+        for group in groups.values():
+            for before, after in pairwise(each.pose for each in group):
+                changes = [axis for axis in manual_axes if before[axis] != after[axis]]
+                if changes:
+                    moved.update(changes)
+                    repositionings += 1
+        reasons = []
+        if moved:
+            axes = ", ".join(axis for axis in manual_axes if axis in moved)
+            reasons.append(f"a person must set {axes} between points: no motor moves it")
         if logistics.sar_prompts:
             reasons.append("a person must work the SAR system for every point")
-        repositionings = sum(map(bool, changes))
         points = sum(map(len, groups.values()))
         return cls(tuple(reasons), repositionings, logistics.position_s * repositionings / max(points, 1))
 
@@ -40,7 +48,10 @@ class Attendance:
 
 @dataclass(frozen=True)
 class Plan:
-    """`order` holds indices into the list. `unattended_blockers` say why the bench cannot be left alone, if so."""
+    """How a list is to be measured.
+
+    `order` holds indices into the list. `unattended_blockers` say why the bench cannot be left alone, if so.
+    """
 
     start: float
     order: list[int]
@@ -67,10 +78,16 @@ class Plan:
     @property
     def longest_alone_hours(self) -> float:
         """The longest time for which the bench measures with nobody needed."""
-        longest_s = alone_s = 0.0
-        for step in () if self.unattended_blockers else self.steps:
-            alone_s = alone_s + step.end - step.start if isinstance(step, Stretch) else 0.0
-            longest_s = max(longest_s, alone_s)
+        if self.unattended_blockers:
+            return 0.0
+        longest_s = 0.0
+        alone_s = 0.0
+        for step in self.steps:
+            if isinstance(step, Stretch):
+                alone_s = alone_s + step.end - step.start
+                longest_s = max(longest_s, alone_s)
+            else:
+                alone_s = 0.0
         return longest_s / 3600
 
 
@@ -91,31 +108,44 @@ class _Walk:
     def __init__(self, logistics: Logistics, start: float) -> None:
         self._logistics = logistics
         self._time = start
-        self._slots: list[Setup | None] = [None] * logistics.slots
+        self._slots = empty_slots(logistics)
         self._poses: dict[int, list[float]] = {}
         self.steps: list[Activity] = []
         self.prompts = 0
 
     def through(self, configurations: Sequence[Configuration]) -> tuple[list[int], Attendance]:
-        logistics, indices = self._logistics, []
-        waiting = {setup: deque(its) for setup, its in order(configurations).items()}
-        groups = {setup: [configurations[index] for index in its] for setup, its in waiting.items()}
-        attendance, counts = Attendance.of(groups, logistics), {setup: len(its) for setup, its in waiting.items()}
-        for step in attendance.schedule(counts, logistics, self._time, self._slots):
+        waiting = {setup: deque(indices) for setup, indices in order(configurations).items()}
+        groups = {setup: [configurations[index] for index in indices] for setup, indices in waiting.items()}
+        counts = {setup: len(group) for setup, group in groups.items()}
+        attendance = Attendance.of(groups, self._logistics)
+        measured = []
+        for step in attendance.schedule(counts, self._logistics, self._time, self._slots):
+            queue = waiting[step.setup]
             if isinstance(step, Load):
-                self._slots = [None if step.band else each for each in self._slots]
-                self._slots[step.slot] = step.setup
-                self._place(step.slot, configurations[waiting[step.setup][0]])
-                self.prompts += 1
+                self._load(step, configurations[queue[0]])
             else:
-                indices += (its := [waiting[step.setup].popleft() for _ in range(step.points)])
-                placed = [self._place(step.slot, configurations[index]) for index in its]
-                # After a night, someone must say that they are back before RF comes on for them.
-                is_back = bool(logistics.sar_prompts) and step.start > self._time and not placed[0]
-                self.prompts += sum(placed) + logistics.sar_prompts * step.points + is_back
+                indices = [queue.popleft() for _ in range(step.points)]
+                self._measure(step, [configurations[index] for index in indices])
+                measured += indices
             self.steps.append(step)
             self._time = step.end
-        return indices, attendance
+        return measured, attendance
+
+    def _load(self, load: Load, first: Configuration) -> None:
+        if load.band:
+            self._slots = empty_slots(self._logistics)
+        self._slots[load.slot] = load.setup
+        self._place(load.slot, first)
+        self.prompts += 1
+
+    def _measure(self, stretch: Stretch, configurations: Sequence[Configuration]) -> None:
+        sar_prompts = self._logistics.sar_prompts
+        moves = [self._place(stretch.slot, each) for each in configurations]
+        self.prompts += moves.count(True) + sar_prompts * stretch.points
+        # After a night, someone must say that they are back before RF comes on for them.
+        follows_a_break = stretch.start > self._time
+        if sar_prompts and follows_a_break and not moves[0]:
+            self.prompts += 1
 
     def _place(self, slot: int, configuration: Configuration) -> bool:
         """Says whether a person must move the antenna for it."""

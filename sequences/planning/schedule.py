@@ -53,6 +53,10 @@ class Stretch:
 Activity = Load | Stretch
 
 
+def empty_slots(logistics: Logistics) -> list[Setup | None]:
+    return [None for _ in range(logistics.slots)]
+
+
 def schedule(
     counts: Mapping[Setup, int],
     logistics: Logistics,
@@ -61,36 +65,36 @@ def schedule(
     *,
     attended: bool = False,
 ) -> list[Activity]:
-    """`counts` are in antenna order, and `slots` say what is mounted now. `attended` points each need a person.
+    """The handwork and the measuring that get through `counts`, which are in antenna order.
 
+    `slots` say what is mounted now. `attended` points each need a person.
     Where a person changes the band, each band is finished before the next, and the connected one goes first.
     """
-    empty: list[Setup | None] = [None] * logistics.slots
-    connected = next((logistics.bands.get(each.antenna, "") for each in slots or () if each), "")
+    slots = slots or empty_slots(logistics)
+    connected = next((logistics.band_of(setup) for setup in slots if setup), "")
     by_band: dict[str, dict[Setup, int]] = {connected: {}}
     for setup, count in counts.items():
-        by_band.setdefault(logistics.bands.get(setup.antenna, ""), {})[setup] = count
+        by_band.setdefault(logistics.band_of(setup), {})[setup] = count
     steps: list[Activity] = []
     for band, its_counts in by_band.items():
-        mounted, new_band = (slots or empty, "") if band == connected else (empty, band)
-        steps += _best(
-            partial(_Trial, its_counts, logistics, steps[-1].end if steps else start, mounted, new_band, attended),
-            attended,
-        )
+        if band == connected:
+            new_trial = partial(_Trial, its_counts, logistics, start, slots, "", attended)
+        else:
+            new_trial = partial(_Trial, its_counts, logistics, start, empty_slots(logistics), band, attended)
+        steps += _best(new_trial, attended)
+        if steps:
+            start = steps[-1].end
     return steps
 
 
 def _best(new_trial: "Callable[[int], _Trial]", attended: bool) -> list[Activity]:
-    def trial(nights: int) -> _Trial:
-        return new_trial(nights).run()
-
-    best = trial(0)
+    best = new_trial(0).run()
     if attended or best.idle_s == 0:
         return best.steps
     most = best.nights_passed + 1
     trials = max(min(_MAX_TRIALS, _MAX_NIGHTS_TRIED // most), 1)
     for nights in sorted({math.ceil(most * share / trials) for share in range(1, trials + 1)}):
-        candidate = trial(nights)
+        candidate = new_trial(nights).run()
         if candidate.time < best.time - SLIP_S:
             best = candidate
     return best.steps
@@ -111,6 +115,7 @@ class _Trial:
     ) -> None:
         self._left = {setup: count for setup, count in counts.items() if count}
         self._logistics = logistics
+        self._hours = logistics.hours
         self._slots = list(slots)
         self._new_band = new_band
         self._attended = attended
@@ -121,7 +126,7 @@ class _Trial:
         self.steps: list[Activity] = []
 
     def run(self) -> "_Trial":
-        for opens, closes in self._logistics.hours.shifts(self.time):
+        for opens, closes in self._hours.shifts(self.time):
             self._night(opens)
             if self._left and self.time < closes:
                 self._day(opens, closes)
@@ -131,10 +136,10 @@ class _Trial:
         return self
 
     def _night(self, until: float) -> None:
-        loaded = [] if self._attended else [setup for setup in self._slots if setup and setup in self._left]
-        for setup in sorted(loaded, key=self._left.__getitem__):
-            if self.time < until:
-                self._measure(setup, math.ceil((until - self.time) / self._logistics.point_s))
+        if not self._attended:
+            for setup in sorted(self._loaded_with_work(), key=self._left.__getitem__):
+                if self.time < until:
+                    self._measure(setup, math.ceil((until - self.time) / self._logistics.point_s))
         if self._left and self.time < until:
             self.idle_s += until - self.time
             self.time = until
@@ -146,14 +151,9 @@ class _Trial:
         while self._left:
             setup = self._day_work(held)
             slot = self._slot_for(setup, keep=tonight)
-            ready = self.time + self._handwork_s(slot, setup)
-            after = [setup if index == slot else each for index, each in enumerate(self._slots)]
             spare = self._left[setup] - held.get(setup, 0)
             wanted = spare if spare > 0 else self._left[setup]
-            room_s = closes - _MARGIN_S - ready
-            finishes = len(self._left) == 1 and wanted * self._logistics.point_s <= room_s
-            room_s -= 0 if finishes else self._evening_s(tonight, after)
-            fitting = int(min(wanted, room_s / self._logistics.point_s))
+            fitting = self._points_fitting(wanted, slot, setup, tonight, closes)
             if fitting < 1 and not (forced and self._attended):
                 break
             self._load(slot, setup)
@@ -161,6 +161,21 @@ class _Trial:
             forced = False
         if not self._attended:
             self._evening(tonight, held, math.inf if forced else closes)
+
+    def _points_fitting(self, wanted: int, slot: int, setup: Setup, tonight: list[Setup], closes: float) -> int:
+        """How many of the wanted points leave time for the evening's handwork."""
+        point_s = self._logistics.point_s
+        ready = self.time + self._handwork_s(slot, setup)
+        room_s = closes - _MARGIN_S - ready
+        finishes = len(self._left) == 1 and wanted * point_s <= room_s
+        if not finishes:
+            slots_then = list(self._slots)
+            slots_then[slot] = setup
+            room_s -= self._evening_s(tonight, slots_then)
+        return int(min(wanted, room_s / point_s))
+
+    def _loaded_with_work(self) -> list[Setup]:
+        return [setup for setup in self._slots if setup and setup in self._left]
 
     def _day_work(self, held: Mapping[Setup, int]) -> Setup:
         """Work that needs nobody goes first, then a change of spacer, then the next antenna."""
@@ -173,10 +188,11 @@ class _Trial:
     def _evening(self, tonight: list[Setup], held: Mapping[Setup, int], closes: float) -> None:
         """Loads tonight's set-ups, and then every slot that would otherwise stand without work."""
         chosen = [setup for setup in tonight if setup in self._left]
-        loaded = [setup for setup in self._slots if setup and setup in self._left]
         others = sorted(self._left, key=lambda setup: held.get(setup, 0) - self._left[setup])
-        for setup in (*loaded, *others):
-            if len(chosen) < len(self._slots) and setup.antenna not in {each.antenna for each in chosen}:
+        for setup in (*self._loaded_with_work(), *others):
+            if len(chosen) >= len(self._slots):
+                break
+            if all(each.antenna != setup.antenna for each in chosen):
                 chosen.append(setup)
         for setup in chosen:
             slot = self._slot_for(setup, keep=chosen)
@@ -188,19 +204,22 @@ class _Trial:
         if self._attended:
             return 0.0
         ready = sum(setup in slots for setup in tonight if setup in self._left)
-        return (min(len(slots), len(self._left)) - ready) * (self._logistics.mount_s + self._logistics.spacer_s)
+        loads = min(len(slots), len(self._left)) - ready
+        return loads * (self._logistics.mount_s + self._logistics.spacer_s)
 
     def _reserve(self) -> tuple[list[Setup], dict[Setup, int]]:
         """Tonight's set-ups, and how many points of each set-up are held back for any night."""
         nights = min(max(self._nights - self.nights_passed, 0), _NIGHTS_AHEAD)
-        shifts = islice(self._logistics.hours.shifts(self.time), nights + 1)
+        shifts = islice(self._hours.shifts(self.time), nights + 1)
         gaps_s = [opens - closes for (_, closes), (opens, _) in pairwise(shifts)]
-        pool, tonight = dict(self._left), []
+        pool = dict(self._left)
+        tonight = []
         for night in sorted(range(len(gaps_s)), key=lambda index: -round(gaps_s[index])):
             chosen = _take(pool, math.ceil(gaps_s[night] / self._logistics.point_s) + 1, len(self._slots))
             if night == 0:
                 tonight = chosen
-        return tonight, {setup: count - pool[setup] for setup, count in self._left.items()}
+        held = {setup: count - pool[setup] for setup, count in self._left.items()}
+        return tonight, held
 
     def _slot_for(self, setup: Setup, keep: Sequence[Setup]) -> int:
         """An antenna is one object, so it stays in its slot. Otherwise take the slot with the least to lose."""
@@ -215,14 +234,19 @@ class _Trial:
         return min(range(len(self._slots)), key=loss)
 
     def _handwork_s(self, slot: int, setup: Setup) -> float:
-        return self._logistics.handwork_s(self._slots[slot], setup) + self._logistics.band_s * bool(self._new_band)
+        seconds = self._logistics.handwork_s(self._slots[slot], setup)
+        if self._new_band:
+            seconds += self._logistics.band_s
+        return seconds
 
     def _load(self, slot: int, setup: Setup) -> None:
         old = self._slots[slot]
         if old != setup:
             end = self.time + self._handwork_s(slot, setup)
             self.steps.append(Load(self.time, end, slot, setup, old, self._new_band))
-            self._slots[slot], self.time, self._new_band = setup, end, ""
+            self._slots[slot] = setup
+            self.time = end
+            self._new_band = ""
 
     def _measure(self, setup: Setup, most: int) -> None:
         points = min(most, self._left[setup])
@@ -244,7 +268,9 @@ def _take(pool: dict[Setup, int], points: int, slots: int) -> list[Setup]:
             break
         share = points / (slots - len(chosen)) if chosen else points
         enough = [setup for setup in free if pool[setup] >= share]
-        setup = min(enough, key=pool.__getitem__) if enough else max(free, key=pool.__getitem__)
+        setup = max(free, key=pool.__getitem__)
+        if enough:
+            setup = min(enough, key=pool.__getitem__)
         taken = min(pool[setup], points)
         pool[setup] -= taken
         points -= taken

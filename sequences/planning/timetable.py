@@ -5,7 +5,8 @@ from typing import Any
 
 from sequences.planning.logistics import Logistics
 from sequences.planning.plans import Plan
-from sequences.planning.schedule import Load
+from sequences.planning.schedule import Load, Stretch
+from sequences.words import counted
 
 NO_WATCHDOG = (
     "The bench measures unattended and has no [watchdog]: RF would stay on if the computer lost power, slept, "
@@ -23,29 +24,25 @@ def date_and_time(time: float) -> str:
 
 def duration(seconds: float) -> str:
     minutes = round(seconds / 60)
+    if seconds < 60:
+        return f"{max(seconds, 0):.0f} s"
     if minutes < 60:
-        return f"{minutes} min" if seconds >= 60 else f"{max(seconds, 0):.0f} s"
+        return f"{minutes} min"
     return f"{minutes // 60} h {minutes % 60:02d} min"
 
 
 def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
-    """`timetable` has a row for each time that a person is needed."""
+    """The facts of a plan, fit for JSON. Its `timetable` has a row for each time that a person is needed."""
     rows = []
     for step in plan.steps:
-        where = f" in slot {step.slot + 1}" if logistics.slots > 1 else ""
-        if not isinstance(step, Load):
-            task = (
-                f"Attend {step.points} point{'s' * (step.points > 1)} of {step.setup}"
-                if plan.unattended_blockers
-                else ""
-            )
-        elif step.is_mount:
-            task = f"{f'Connect the band {step.band}, and mount' if step.band else 'Mount'} {step.setup}{where}"
-        else:
-            task = f"Change the spacer of {step.setup.antenna}{where} to {step.setup.distance_mm:g} mm"
-        if task:
-            rows.append({"start": step.start, "end": step.end, "when": clock_time(step.start), "task": task})
+        if isinstance(step, Load):
+            rows.append(_row(step, _handwork(step, logistics)))
+        elif plan.unattended_blockers:
+            rows.append(_row(step, f"Attend {counted(step.points, 'point')} of {step.setup}"))
+    note = _unattended_note(plan, logistics)
     unguarded = logistics.lacks_watchdog and not plan.unattended_blockers
+    if unguarded:
+        note = f"{note} {NO_WATCHDOG}"
     return {
         "points": len(plan.order),
         "antenna_mounts": plan.antenna_mounts,
@@ -57,7 +54,7 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
         "end": plan.end,
         "ends": clock_time(plan.end),
         "unattended": not plan.unattended_blockers and plan.longest_alone_hours >= 1,
-        "unattended_note": " ".join([_unattended_note(plan, logistics), *[NO_WATCHDOG] * unguarded]),
+        "unattended_note": note,
         "needs_watchdog": unguarded,
         "timetable": rows,
     }
@@ -65,17 +62,31 @@ def summary(plan: Plan, logistics: Logistics) -> dict[str, Any]:
 
 def as_text(facts: dict[str, Any]) -> str:
     lines = [f"{row['when']}  {row['task']}" for row in facts["timetable"]]
-    return "\n".join(
-        [
-            *lines,
-            f"{facts['ends']}  The run ends",
-            "",
-            f"{_count(facts['points'], 'point')}, {_count(facts['antenna_mounts'], 'antenna mount')}, "
-            f"{_count(facts['setups'], 'set-up')}, "
-            f"{facts['prompts']} prompts, {facts['hours']:.1f} hours.",
-            facts["unattended_note"],
-        ]
-    )
+    totals = [
+        counted(facts["points"], "point"),
+        counted(facts["antenna_mounts"], "antenna mount"),
+        counted(facts["setups"], "set-up"),
+        f"{facts['prompts']} prompts",
+        f"{facts['hours']:.1f} hours",
+    ]
+    lines += [f"{facts['ends']}  The run ends", "", f"{', '.join(totals)}.", facts["unattended_note"]]
+    return "\n".join(lines)
+
+
+def _row(step: Load | Stretch, task: str) -> dict[str, Any]:
+    return {"start": step.start, "end": step.end, "when": clock_time(step.start), "task": task}
+
+
+def _handwork(load: Load, logistics: Logistics) -> str:
+    setup = load.setup
+    where = ""
+    if logistics.slots > 1:
+        where = f" in slot {load.slot + 1}"
+    if not load.is_mount:
+        return f"Change the spacer of {setup.antenna}{where} to {setup.distance_mm:g} mm"
+    if load.band:
+        return f"Connect the band {load.band}, and mount {setup}{where}"
+    return f"Mount {setup}{where}"
 
 
 def _unattended_note(plan: Plan, logistics: Logistics) -> str:
@@ -86,7 +97,3 @@ def _unattended_note(plan: Plan, logistics: Logistics) -> str:
         slots = "one slot" if logistics.slots == 1 else f"{logistics.slots} slots"
         return f"This list cannot run unattended for long: with {slots}, a person is needed after {longest} at most."
     return f"The longest unattended stretch is {longest}."
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

@@ -46,21 +46,27 @@ class Coverage(Frozen):
             sources=tuple(dict.fromkeys((each.antenna, each.frequency_mhz) for each in points)),
             modulations=tuple(dict.fromkeys(each.modulation for each in points)),
             power_share=1,
-            **{name: _span([getattr(each, name) for each in points]) for name in _SPANS},
+            power_dbm=_span([each.power_dbm for each in points]),
+            x_mm=_span([each.x_mm for each in points]),
+            y_mm=_span([each.y_mm for each in points]),
+            angle_deg=_span([each.angle_deg for each in points]),
         )
 
     def __and__(self, other: "Coverage") -> "Coverage":
         """What both reach."""
-        pairs = {name: (getattr(self, name), getattr(other, name)) for name in _SPANS}
         return Coverage(
             sources=tuple(each for each in self.sources if each in other.sources),
             modulations=tuple(each for each in self.modulations if each in other.modulations),
             power_share=min(self.power_share, other.power_share),
-            **{name: (max(own[0], its[0]), min(own[1], its[1])) for name, (own, its) in pairs.items()},
+            power_dbm=_overlap(self.power_dbm, other.power_dbm),
+            x_mm=_overlap(self.x_mm, other.x_mm),
+            y_mm=_overlap(self.y_mm, other.y_mm),
+            angle_deg=_overlap(self.angle_deg, other.angle_deg),
         )
 
 
-_SPANS = ("power_dbm", "x_mm", "y_mm", "angle_deg")
+def _overlap(one: Span, other: Span) -> Span:
+    return max(one[0], other[0]), min(one[1], other[1])
 
 
 def _span(values: Sequence[float]) -> Span:

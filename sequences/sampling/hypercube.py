@@ -20,7 +20,8 @@ def _spread(cells: NDArray[np.float64], rng: np.random.Generator) -> None:
 
     size, dimensions = cells.shape
     distances, neighbours = KDTree(cells).query(cells, k=2)
-    gap, nearest = distances[:, 1] ** 2, neighbours[:, 1]
+    gap = distances[:, 1] ** 2
+    nearest = neighbours[:, 1]
 
     def squared_distances(index: int) -> NDArray[np.float64]:
         offsets = cells - cells[index]
@@ -39,7 +40,9 @@ def _spread(cells: NDArray[np.float64], rng: np.random.Generator) -> None:
         stale = {*pair, *np.flatnonzero(np.isin(nearest, pair))}
         for index, distance in zip(pair, moved, strict=True):
             closer = distance < gap
-            gap[closer], nearest[closer] = distance[closer], index
+            gap[closer] = distance[closer]
+            nearest[closer] = index
         for other in stale:
             distance = squared_distances(other)
-            gap[other], nearest[other] = distance.min(), distance.argmin()
+            gap[other] = distance.min()
+            nearest[other] = distance.argmin()

@@ -30,20 +30,20 @@ def sample(
     if not 1 <= size <= MAX_ROWS:
         raise InputError(f"A sample has 1 to {MAX_ROWS:,} points, not {size:,}.")
     space = space or Space()
-    by_name: dict[str, list[Source]] = {}
-    for source in sorted(space.sources(), key=lambda each: (each.frequency_mhz, each.name, each.distance_mm)):
-        by_name.setdefault(source.name, []).append(source)
-    groups = list(by_name.values())
+    groups = _sources_by_name(space)
     poses = [space.angles_deg(), _millimetres(space.x_mm), _millimetres(space.y_mm)]
     if not groups or not all(poses):
         raise InputError("Nothing can be measured: check the antennas, limits, area and angles (multiples of 15°).")
-    modulations, powers_dbm = cache(space.modulations), cache(space.powers_dbm)
+    modulations = cache(space.modulations)
+    powers_dbm = cache(space.powers_dbm)
 
     def configuration(group: list[Source], unit: Sequence[float]) -> Configuration:
         source = _pick(group, unit[0])
-        modulation = _pick(sorted(modulations(source), key=lambda each: each.par_db), unit[1])
-        pose = (_pick(values, position) for values, position in zip(poses, unit[3:], strict=True))
-        return source.configuration(modulation, _pick(powers_dbm(source, modulation), unit[2]), *pose)
+        by_par = sorted(modulations(source), key=lambda each: each.par_db)
+        modulation = _pick(by_par, unit[1])
+        power_dbm = _pick(powers_dbm(source, modulation), unit[2])
+        pose = [_pick(values, position) for values, position in zip(poses, unit[3:], strict=True)]
+        return source.configuration(modulation, power_dbm, *pose)
 
     # The size is part of the stream, so that a training and a test sample from one seed are independent.
     rng = np.random.default_rng([seed, size])
@@ -53,7 +53,8 @@ def sample(
     taken = {each.key for each in exclude}
     drawn = []
     for index in np.argsort(group_of, kind="stable"):
-        group, unit = groups[group_of[index]], cube[index, 1:]
+        group = groups[group_of[index]]
+        unit = cube[index, 1:]
         for _ in range(_REDRAWS):
             candidate = configuration(group, unit.tolist())
             if candidate.key not in taken:
@@ -64,6 +65,14 @@ def sample(
         taken.add(candidate.key)
         drawn.append(candidate)
     return drawn
+
+
+def _sources_by_name(space: Space) -> list[list[Source]]:
+    """For each source, from the lowest frequency up, its entries at each distance."""
+    by_name: dict[str, list[Source]] = {}
+    for source in sorted(space.sources(), key=lambda each: (each.frequency_mhz, each.name, each.distance_mm)):
+        by_name.setdefault(source.name, []).append(source)
+    return list(by_name.values())
 
 
 def _pick(values: Sequence[_T], position: float) -> _T:

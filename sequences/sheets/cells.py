@@ -6,18 +6,22 @@ from collections.abc import Iterable
 
 from sequences.sheets.grids import NO_STORED_VALUE, SheetRow
 from sequences.sheets.reading import Sheet
-from sequences.sheets.units import PLAIN, UNITS, number_and_unit, quantity, unit_key
+from sequences.sheets.units import PLAIN, UNITS, number_and_unit, own_unit, quantity, unit_key
 
 _THOUSANDS = re.compile(r"([1-9]\d?)([,.\s'’])(\d{3})(?:[.,]0+)?")
 _GROUPS = re.compile(r"[1-9]\d{0,2}([,.\s'’])\d{3}(?:\1\d{3})*")
 
 
 class RowReader:
-    """With `whole_mhz`, a frequency such as 2.450 has a thousands separator. That suits a list of antennas only."""
+    """Reads one row's cells, and keeps their `problems`.
+
+    With `whole_mhz`, a frequency such as 2.450 has a thousands separator. That suits a list of antennas only.
+    """
 
     def __init__(self, sheet: Sheet, row: SheetRow, *, whole_mhz: bool = False) -> None:
         self.sheet = sheet
         self.row = row
+        self._columns = sheet.columns
         self._whole_mhz = whole_mhz
         self.problems: list[str] = []
         if len(row.cells) > len(sheet.header):
@@ -27,20 +31,27 @@ class RowReader:
             )
 
     def text(self, column: str) -> str:
-        found = self.sheet.columns.get(column)
-        return self.row.cells[found.position].removeprefix("'") if found else ""
+        found = self._columns.get(column)
+        if found is None:
+            return ""
+        return self.row.cells[found.position].removeprefix("'")
 
     def unit(self, column: str) -> str:
         """That of the cell itself, or else of its row, or else of its column."""
         text = self.text(column)
-        parts = None if text[-1:].isdigit() else number_and_unit(text)
-        return (parts and parts[1]) or self._stated_unit(column)
+        if text[-1:].isdigit():
+            return self._stated_unit(column)
+        return own_unit(text) or self._stated_unit(column)
 
     def number(self, column: str) -> float | None:
         """The cell in the column's standard unit. None, with a problem noted, if it is not a number."""
+        parsed_before = self.sheet.numbers
         key = (column, self.text(column), self._stated_unit(column))
-        if (value := self.sheet.numbers.get(key)) is None and (value := self._parsed(*key)) is not None:
-            self.sheet.numbers[key] = value
+        value = parsed_before.get(key)
+        if value is None:
+            value = self._parsed(*key)
+            if value is not None:
+                parsed_before[key] = value
         return value
 
     def number_within(self, column: str, low: float, high: float) -> float | None:
@@ -50,36 +61,47 @@ class RowReader:
         return value
 
     def _stated_unit(self, column: str) -> str:
-        if (found := self.sheet.columns.get(column)) is None:
+        found = self._columns.get(column)
+        if found is None:
             return ""
-        return found.unit if found.unit_at is None else unit_key(self.row.cells[found.unit_at]).strip("-") or found.unit
+        if found.unit_at is None:
+            return found.unit
+        return unit_key(self.row.cells[found.unit_at]).strip("-") or found.unit
 
     def _parsed(self, column: str, text: str, unit: str) -> float | None:
-        if not text or text == NO_STORED_VALUE:
-            saved = "is a formula with no stored value: open the file in a spreadsheet program, and save it"
-            return self._refuse(f"{column} {saved if text else 'is empty'}")
+        if not text:
+            return self._refuse(f"{column} is empty")
+        if text == NO_STORED_VALUE:
+            return self._refuse(
+                f"{column} is a formula with no stored value: open the file in a spreadsheet program, and save it"
+            )
         text = text.translate(PLAIN)
         if column == "frequency":
             text = self._ungrouped(text, unit)
-        if (value := quantity(text, UNITS[column], unit)) is None:
-            given = (parts := number_and_unit(text)) and (parts[1] or unit)
-            return self._refuse(
-                f"{column} '{text}' is not a number"
-                + (f" in {' or '.join(UNITS[column])}: its unit is '{given}'" if given else "")
-            )
-        if "," in text and _THOUSANDS.fullmatch(text) and self.sheet.decimal_mark == ".":
+        value = quantity(text, UNITS[column], unit)
+        if value is None:
+            return self._refuse(_why_no_number(column, text, unit))
+        may_be_thousands = "," in text and _THOUSANDS.fullmatch(text)
+        if may_be_thousands and self.sheet.decimal_mark == ".":
             return self._refuse(f"{column} '{text}' is ambiguous in a file that has decimal points")
-        return value + 0.0 if math.isfinite(value) else self._refuse(f"{column} '{text}' is out of range")
+        if not math.isfinite(value):
+            return self._refuse(f"{column} '{text}' is out of range")
+        return value + 0.0  # This makes 0 of -0.
 
     def _ungrouped(self, text: str, unit: str) -> str:
         # No antenna's frequency is as low as 1.950 MHz.
-        if self._whole_mhz and unit in ("", "mhz") and (grouped := _THOUSANDS.fullmatch(text)):
-            return grouped[1] + grouped[3]
-        if (groups := _GROUPS.fullmatch(text)) and unit != "ghz":
-            mark = groups[1]
-            if mark not in ",." or text.count(mark) > 1 or self.sheet.decimal_mark not in ("", mark):
-                return text.replace(mark, "")
-        return text
+        if self._whole_mhz and unit in ("", "mhz"):
+            thousands = _THOUSANDS.fullmatch(text)
+            if thousands:
+                return thousands[1] + thousands[3]
+        groups = _GROUPS.fullmatch(text)
+        if groups is None or unit == "ghz":
+            return text
+        mark = groups[1]
+        may_be_decimal = mark in ",." and text.count(mark) == 1 and self.sheet.decimal_mark in ("", mark)
+        if may_be_decimal:
+            return text
+        return text.replace(mark, "")
 
     def _refuse(self, problem: str) -> float | None:
         self.problems.append(problem)
@@ -88,9 +110,21 @@ class RowReader:
 
 def problems_of(readers: Iterable[RowReader]) -> list[str]:
     """One line for each bad row."""
-    return [
-        f"row {reader.row.number}: "
-        + ("the header appears twice" if reader.row.cells == reader.sheet.header else "; ".join(reader.problems))
-        for reader in readers
-        if reader.problems
-    ]
+    lines = []
+    for reader in readers:
+        if not reader.problems:
+            continue
+        row = reader.row
+        if row.cells == reader.sheet.header:
+            lines.append(f"row {row.number}: the header appears twice")
+        else:
+            lines.append(f"row {row.number}: {'; '.join(reader.problems)}")
+    return lines
+
+
+def _why_no_number(column: str, text: str, stated_unit: str) -> str:
+    problem = f"{column} '{text}' is not a number"
+    parts = number_and_unit(text)
+    if parts is None:
+        return problem
+    return f"{problem} in {' or '.join(UNITS[column])}: its unit is '{parts[1] or stated_unit}'"

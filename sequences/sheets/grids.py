@@ -13,7 +13,7 @@ NO_STORED_VALUE = "=(no stored value)"
 
 
 class SheetRow(NamedTuple):
-    """`number` counts from the top of the file, as a spreadsheet does."""
+    """A row that holds anything. `number` counts from the top of the file, as a spreadsheet does."""
 
     number: int
     cells: list[str]

@@ -14,7 +14,10 @@ _HIDDEN = re.compile(rb'<row\s(?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 
 
 class Layout(NamedTuple):
-    """Each of `merged` is its first and last row, counted from 1, and its first and last column, counted from 0."""
+    """A sheet's merged ranges, and the numbers of its hidden rows.
+
+    Each of `merged` is its first and last row, counted from 1, and its first and last column, counted from 0.
+    """
 
     merged: Sequence[tuple[int, int, int, int]] = ()
     hidden: Collection[int] = ()
@@ -27,21 +30,41 @@ def xlsx_layout(xml: bytes) -> Layout:
         return sum((letter - ord("@")) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
     merged = [(int(top), int(end), column(left), column(right)) for left, top, right, end in _MERGED.findall(xml)]
-    return Layout(merged, set(map(int, _HIDDEN.findall(xml))) if b"hidden=" in xml else ())
+    if b"hidden=" not in xml:
+        return Layout(merged)
+    return Layout(merged, set(map(int, _HIDDEN.findall(xml))))
 
 
 def as_laid_out(rows: list[SheetRow], layout: Layout) -> list[SheetRow]:
+    if layout.merged:
+        _fill_merged(rows, layout.merged)
+    return [row._replace(is_hidden=True) if row.number in layout.hidden else row for row in rows]
+
+
+def _fill_merged(rows: list[SheetRow], merged: Sequence[tuple[int, int, int, int]]) -> None:
     """A merged cell's text counts in each of its rows. It counts in each of its columns only if it gives a unit."""
-    numbers, done_to = [row.number for row in rows] if layout.merged else [], dict[int, int]()
-    for top, bottom, left, right in sorted(layout.merged):
+    numbers = [row.number for row in rows]
+    done_to: dict[int, int] = {}
+    for top, bottom, left, right in sorted(merged):
         first = bisect_left(numbers, top)
+        has_first_cell = numbers[first : first + 1] == [top] and left < len(rows[first].cells)
         # Only a damaged file has ranges that overlap, and they could take very long.
-        if numbers[first : first + 1] != [top] or left >= len(rows[first].cells) or top <= done_to.get(left, 0):
+        overlaps = top <= done_to.get(left, 0)
+        if overlaps or not has_first_cell:
             continue
-        text, done_to[left] = rows[first].cells[left], bottom
-        is_unit = unit_key(text) in EVERY_UNIT or label_and_unit(text)[1] in EVERY_UNIT
-        end = min(right, MAX_COLUMNS - 1) if is_unit and not parse_header(text, UNITS) else left
-        for row in rows[first : bisect_right(numbers, bottom)] if text else ():
+        done_to[left] = bottom
+        text = rows[first].cells[left]
+        if not text:
+            continue
+        end = left
+        if _gives_only_a_unit(text):
+            end = min(right, MAX_COLUMNS - 1)
+        for row in rows[first : bisect_right(numbers, bottom)]:
             row.cells.extend([""] * (end + 1 - len(row.cells)))
             row.cells[left : end + 1] = [text] * (end + 1 - left)
-    return [row._replace(is_hidden=True) if row.number in layout.hidden else row for row in rows]
+
+
+def _gives_only_a_unit(text: str) -> bool:
+    """A column's own name is not repeated, even if it has a unit."""
+    has_unit = unit_key(text) in EVERY_UNIT or label_and_unit(text)[1] in EVERY_UNIT
+    return has_unit and not parse_header(text, UNITS)

@@ -15,15 +15,20 @@ from sequences.sheets.columns import (
     columns_of,
     count_known,
     label_of,
+    numeric_places,
     with_unit_columns,
 )
 from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, NO_STORED_VALUE, SheetRow, too_many_rows
 from sequences.sheets.headers import bare_name
 from sequences.sheets.margins import NEAR_ROWS, holds_no_data, require_no_other_units, require_one_table, with_units_row
 from sequences.sheets.texts import text_rows
-from sequences.sheets.units import UNITS, number_and_unit
+from sequences.sheets.unit_cells import cells_under
+from sequences.sheets.units import number_and_unit
 from sequences.sheets.workbooks import is_workbook, workbook_grids
-from sequences.words import first_few, listed
+from sequences.words import counted, first_few, listed
+
+# A row that names fewer known columns is no header.
+FEWEST_KNOWN_COLUMNS = 2
 
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
 _DECIMALS = {".": re.compile(r"[-+]?\d*\.\d+"), ",": re.compile(r"[-+]?\d*,\d+")}
@@ -34,11 +39,19 @@ _SUMMARY = re.compile(
 )
 # A header with this many known columns is a table, even beside a better one.
 _SURELY_A_TABLE = 5
+# With an antenna, the catalogue shows whether these are in the right unit.
+_CHECKED_BY_CATALOGUE = ("frequency", "distance", "bandwidth", "deliveredpower")
+# How a spreadsheet's error values begin, and a formula that was never calculated.
+_FAILED_FORMULAS = ("#N", "#D", "#V", "=(")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`remarks` say what of the file is not used. Whoever reads the rows adds to them."""
+    """The table that was found in a file.
+
+    `remarks` say what of the file is not used. Whoever reads the rows adds to them.
+    `numbers` keeps the value of each cell's text that has been parsed, by its column, text and unit.
+    """
 
     name: str
     header: list[str]
@@ -52,7 +65,8 @@ class Sheet:
         return any(name in self.columns for name in names)
 
     def require(self, names: Iterable[str]) -> None:
-        if missing := [name for name in names if name not in self.columns]:
+        missing = [name for name in names if name not in self.columns]
+        if missing:
             found = ", ".join(cell for cell in self.header if cell)
             raise InputError(
                 f"{self.name} has no column {', '.join(missing)}. Its header is: {found}. "
@@ -65,20 +79,21 @@ class Sheet:
             self.remarks.append(remark)
 
     def require_no_other_units(self, texts: Sequence[SheetRow]) -> None:
-        # With an antenna, the catalogue shows whether these are in the right unit.
-        checked = ("frequency", "distance", "bandwidth", "deliveredpower") if "antenna" in self.columns else ()
-        unitless = [
-            key
-            for key, each in self.columns.items()
-            if texts and key in UNITS and key not in checked and not each.unit and each.unit_at is None
-            if any(row.cells[each.position][-1:].isdigit() for row in self.rows)
-        ]
+        if not texts:
+            return
+        unitless = []
+        for key, position in numeric_places(self.columns).items():
+            is_checked = "antenna" in self.columns and key in _CHECKED_BY_CATALOGUE
+            if is_checked or self.columns[key].has_unit:
+                continue
+            if any(row.cells[position][-1:].isdigit() for row in self.rows):
+                unitless.append(key)
         require_no_other_units(texts, unitless, self.columns, self.name)
 
     @cached_property
     def decimal_mark(self) -> str:
         """As the numbers other than frequencies have it. Empty if none has any."""
-        positions = [each.position for name, each in self.columns.items() if name in UNITS and name != "frequency"]
+        positions = [at for name, at in numeric_places(self.columns).items() if name != "frequency"]
         for mark, pattern in _DECIMALS.items():
             if any(pattern.fullmatch(row.cells[position]) for row in self.rows for position in positions):
                 return mark
@@ -86,21 +101,21 @@ class Sheet:
 
     def unused(self, quiet: Collection[str] = ()) -> dict[str, list[str]]:
         """The filled cells of each column that is not read, by its label. But not row numbers, or `quiet` names."""
-        used = {*self.ignored, *(at for column in self.columns.values() for at in (column.position, column.unit_at))}
+        used: set[int | None] = set(self.ignored)
+        for column in self.columns.values():
+            used |= {column.position, column.unit_at}
         found = {}
         for position, name in enumerate(map(bare_name, self.header)):
             if position in used or name in quiet:
                 continue
             cells = [row.cells[position] for row in self.rows if row.cells[position]]
-            is_index = (
-                name in _INDEX_NAMES and (name or position == 0) and all(cell.lstrip("#").isdigit() for cell in cells)
-            )
-            if cells and not is_index:
+            if cells and not _is_index(name, position, cells):
                 found[label_of(self.header, position)] = cells
         return found
 
     def remark_on_unused(self, quiet: Collection[str] = ()) -> None:
-        if labels := [f"'{label}'" for label in self.unused(quiet)]:
+        labels = [f"'{label}'" for label in self.unused(quiet)]
+        if labels:
             self.remark(f"{_plural('the column', labels, first_few(labels, 12))} not used.")
 
     def drop_other_rows(
@@ -111,82 +126,66 @@ class Sheet:
         Such a row has no number in an `essential` column, or calls itself an average or the like. A row that holds only
         numbers is kept, and so refused: it may be a result without its point.
         """
-        positions = [self.columns[name].position for name in essential if name in self.columns]
-        read = [
-            column.position
-            for name, column in self.columns.items()
-            if name in UNITS and not name.startswith(("u1", "mpe"))
-        ]
-        kept, dropped = list[SheetRow](), list[SheetRow]()
-        for row in self.rows:
-            cells = row.cells
-            first = next(cell for cell in cells if cell)
-            has_numbers = any(
-                cells[at][-1:].isdigit() or cells[at] == NO_STORED_VALUE or number_and_unit(cells[at])
-                for at in positions
-            )
-            if (has_numbers and not _SUMMARY.fullmatch(first)) or cells == self.header or any(map(is_name, cells)):
-                kept.append(row)
-                continue
-            has_words = not number_and_unit(first) and not first.startswith(("#N", "#D", "#V", "=("))
-            if not has_words and any((parts := number_and_unit(cells[at])) and float(parts[0]) for at in read):
-                kept.append(row)
-            elif has_words and first.upper() != "END":
-                dropped.append(row)
+        kept, dropped = self._points_and_texts(essential, is_name)
         if not kept:
             return  # Then each is refused, with its own reason.
         self.rows[:] = kept
         between = [row for row in dropped if kept[0].number < row.number < kept[-1].number]
         require_one_table(between, essential, self.columns, self.name)
         self.require_no_other_units(dropped)
-        if dropped:
-            named = [f"{row.number} ('{next(filter(None, row.cells))[:30]}')" for row in dropped]
-            what = "are no points, and were" if len(dropped) > 1 else "is not a point, and was"
-            self.remark(f"row {first_few(named, 8)} {what} not used.")
+        named = [f"{row.number} ('{_first_filled(row.cells)[:30]}')" for row in dropped]
+        if len(named) == 1:
+            self.remark(f"row {named[0]} is not a point, and was not used.")
+        elif named:
+            self.remark(f"row {first_few(named, 8)} are no points, and were not used.")
+
+    def _points_and_texts(
+        self, essential: Collection[str], is_name: Callable[[str], object]
+    ) -> tuple[list[SheetRow], list[SheetRow]]:
+        """The rows that may be points, and those that are words. An end mark and a row of zeros are neither."""
+        essential_at = [self.columns[name].position for name in essential if name in self.columns]
+        values_at = [at for name, at in numeric_places(self.columns).items() if not name.startswith(("u1", "mpe"))]
+        points = []
+        texts = []
+        for row in self.rows:
+            cells = row.cells
+            first = _first_filled(cells)
+            is_point = _has_number(cells, essential_at) and not _SUMMARY.fullmatch(first)
+            if is_point or cells == self.header or any(map(is_name, cells)):
+                points.append(row)
+            elif number_and_unit(first) or first.startswith(_FAILED_FORMULAS):
+                if any(_is_nonzero(cells[at]) for at in values_at):
+                    points.append(row)
+            elif first.upper() != "END":
+                texts.append(row)
+        return points, texts
 
 
 def read_sheet(path: Path, known: Collection[str], name: str | None = None, choices: Choices | None = None) -> Sheet:
     """Finds the header among the first rows by the `known` column names. Messages call the file `name`."""
-    name, choices = name or str(path), choices or Choices()
-    rows, others = rows_in(read_bytes(path), name, known, choices)
-    head = list(islice(rows, HEADER_WITHIN_ROWS))
-    if not head:
-        raise InputError(f"{name} is empty.")
-    score, at = best_header(head, known, choices)
-    if score < 2:
-        raise InputError(
-            f"{name} has no header row with columns such as {', '.join(islice(known, 10))}. "
-            "If they have other names, see “Your own columns and sheet” in docs/files.md."
-        )
-    header = head[at]
-    body = list(islice(chain(head[at + 1 :], rows), MAX_ROWS + 1))
-    if len(body) > MAX_ROWS:
-        raise too_many_rows(name)
-    for row in body:
-        row.cells.extend([""] * (len(header.cells) - len(row.cells)))
+    name = name or str(path)
+    choices = choices or Choices()
+    rows, other_sheets = rows_in(read_bytes(path), name, known, choices)
+    titles, header, body = _split_at_header(rows, name, known, choices)
     columns = columns_of(header, name, known, choices)
-    if above := [str(row.number) for row in head[:at] if _looks_like_data(row, columns)]:
-        raise InputError(f"{name}: row {', '.join(above)} holds data, but the header is below, in row {header.number}.")
-    titles = head[:at]
-    below = list(takewhile(partial(holds_no_data, columns), body[:NEAR_ROWS]))
-    for row in [*titles[-NEAR_ROWS:], *below]:
-        if with_units := with_units_row(row, header, columns, name):
-            columns = with_units
-            (titles if row.number < header.number else body).remove(row)
+    misplaced = [str(row.number) for row in titles if _looks_like_data(row, columns)]
+    if misplaced:
+        raise InputError(
+            f"{name}: row {', '.join(misplaced)} holds data, but the header is below, in row {header.number}."
+        )
+    columns = _take_units_rows(titles, header, body, columns, name)
     if not body:
         raise InputError(f"{name} has a header but no rows.")
-    sheet = Sheet(
-        name,
-        header.cells,
-        with_unit_columns(header.cells, body, columns, name),
-        body,
-        frozenset(choices.ignored(header.cells)),
-    )
+    columns = with_unit_columns(header.cells, body, columns, name)
+
+    sheet = Sheet(name, header.cells, columns, body, frozenset(choices.ignored(header.cells)))
     sheet.require_no_other_units(titles)
-    if hidden := [row.number for row in body if row.is_hidden]:
-        sheet.remark(f"row {first_few(hidden, 8)} {'are' if len(hidden) > 1 else 'is'} hidden, and read all the same.")
-    if others:
-        sheet.remark(f"{_plural('the sheet', others, listed(others))} not read.")
+    hidden = [row.number for row in body if row.is_hidden]
+    if hidden:
+        verb = "are" if len(hidden) > 1 else "is"
+        sheet.remark(f"row {first_few(hidden, 8)} {verb} hidden, and read all the same.")
+    if other_sheets:
+        sheet.remark(f"{_plural('the sheet', other_sheets, listed(other_sheets))} not read.")
     return sheet
 
 
@@ -202,34 +201,110 @@ def rows_in(data: bytes, name: str, known: Collection[str], choices: Choices) ->
         return text_rows(data, name, score), []
     grids = workbook_grids(data, name)
     if choices.sheet:
-        found = [title for title in grids if title.strip().casefold() == choices.sheet.strip().casefold()]
-        if not found:
-            raise InputError(f"{name} has no sheet '{choices.sheet}' that holds anything. It has: {', '.join(grids)}.")
+        chosen = _sheet_called(choices.sheet, grids, name)
+    elif grids:
+        chosen = _best_sheet({title: score(rows) for title, rows in grids.items()}, name)
     else:
-        scores = {title: score(rows) for title, rows in grids.items()}
-        best = max(scores.values(), default=0)
-        found = [title for title, each in scores.items() if each == best or each >= _SURELY_A_TABLE]
-        if best >= 2 and len(found) > 1:
-            raise InputError(f"{name} has a table on several sheets: {', '.join(found)}. Choose one with --sheet.")
-    others = [
-        f"'{title}' ({len(rows)} row{'s' * (len(rows) > 1)})" for title, rows in grids.items() if title not in found[:1]
-    ]
-    return iter(grids[found[0]] if found else []), others
+        return iter([]), []
+    others = [f"'{title}' ({counted(len(rows), 'row')})" for title, rows in grids.items() if title != chosen]
+    return iter(grids[chosen]), others
 
 
 def best_header(rows: Sequence[SheetRow], known: Collection[str], choices: Choices) -> tuple[int, int]:
     """How many known columns the likeliest header names, and its index."""
+    if not rows:
+        return 0, 0
     scores = [count_known(row.cells, known, choices) for row in rows]
-    best = max(scores, default=0)
-    return best, scores.index(best) if scores else 0
+    best = max(scores)
+    return best, scores.index(best)
+
+
+def _sheet_called(wanted: str, titles: Collection[str], name: str) -> str:
+    for title in titles:
+        if title.strip().casefold() == wanted.strip().casefold():
+            return title
+    raise InputError(f"{name} has no sheet '{wanted}' that holds anything. It has: {', '.join(titles)}.")
+
+
+def _best_sheet(scores: dict[str, int], name: str) -> str:
+    best = max(scores.values())
+    titles = [title for title, score in scores.items() if score == best or score >= _SURELY_A_TABLE]
+    if best >= FEWEST_KNOWN_COLUMNS and len(titles) > 1:
+        raise InputError(f"{name} has a table on several sheets: {', '.join(titles)}. Choose one with --sheet.")
+    return titles[0]
+
+
+def _split_at_header(
+    rows: Iterator[SheetRow], name: str, known: Collection[str], choices: Choices
+) -> tuple[list[SheetRow], SheetRow, list[SheetRow]]:
+    """The rows above the header, the header, and the rows below it, which are filled up to its width."""
+    head = list(islice(rows, HEADER_WITHIN_ROWS))
+    if not head:
+        raise InputError(f"{name} is empty.")
+    score, at = best_header(head, known, choices)
+    if score < FEWEST_KNOWN_COLUMNS:
+        raise InputError(
+            f"{name} has no header row with columns such as {', '.join(islice(known, 10))}. "
+            "If they have other names, see “Your own columns and sheet” in docs/files.md."
+        )
+    header = head[at]
+    body = list(islice(chain(head[at + 1 :], rows), MAX_ROWS + 1))
+    if len(body) > MAX_ROWS:
+        raise too_many_rows(name)
+    for row in body:
+        row.cells.extend([""] * (len(header.cells) - len(row.cells)))
+    return head[:at], header, body
+
+
+def _take_units_rows(
+    titles: list[SheetRow], header: SheetRow, body: list[SheetRow], columns: dict[str, Column], name: str
+) -> dict[str, Column]:
+    """Removes the rows of units from `titles` and `body`, and gives the columns with those units."""
+    below = list(takewhile(partial(holds_no_data, columns), body[:NEAR_ROWS]))
+    for row in [*titles[-NEAR_ROWS:], *below]:
+        with_units = with_units_row(row, header, columns, name)
+        if not with_units:
+            continue
+        columns = with_units
+        if row.number < header.number:
+            titles.remove(row)
+        else:
+            body.remove(row)
+    return columns
 
 
 def _looks_like_data(row: SheetRow, columns: dict[str, Column]) -> bool:
     """A title may stand above the header. A row that a sort has put there must not be taken for one."""
-    positions = [column.position for name, column in columns.items() if name in UNITS]
-    numbers = sum(position < len(row.cells) and bool(_NUMERIC.fullmatch(row.cells[position])) for position in positions)
-    return numbers >= max(2, 0.75 * len(positions))
+    places = numeric_places(columns)
+    numbers = [cell for cell in cells_under(places, row.cells).values() if _NUMERIC.fullmatch(cell)]
+    return len(numbers) >= max(2, 0.75 * len(places))
+
+
+def _is_index(name: str, position: int, cells: list[str]) -> bool:
+    """Whether a column only numbers the rows. One without a name must be the first."""
+    if name not in _INDEX_NAMES or (not name and position > 0):
+        return False
+    return all(cell.lstrip("#").isdigit() for cell in cells)
+
+
+def _first_filled(cells: list[str]) -> str:
+    return next(cell for cell in cells if cell)
+
+
+def _has_number(cells: list[str], positions: list[int]) -> bool:
+    for position in positions:
+        cell = cells[position]
+        if cell[-1:].isdigit() or cell == NO_STORED_VALUE or number_and_unit(cell):
+            return True
+    return False
+
+
+def _is_nonzero(cell: str) -> bool:
+    parts = number_and_unit(cell)
+    return parts is not None and float(parts[0]) != 0
 
 
 def _plural(noun: str, things: Sequence[str], names: str) -> str:
-    return f"{noun}s {names} were" if len(things) > 1 else f"{noun} {names} was"
+    if len(things) > 1:
+        return f"{noun}s {names} were"
+    return f"{noun} {names} was"

@@ -20,9 +20,14 @@ def text_rows(data: bytes, name: str, score: Callable[[Sequence[SheetRow]], int]
     lines = text[:100_000].splitlines()[:HEADER_WITHIN_ROWS]
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows = list(filled((0, [cell.strip(' "') for cell in line.split(delimiter, MAX_COLUMNS)]) for line in lines))
-        found = score(rows)
-        return (found, 0) if found > 1 else (0, len(rows[0].cells) * (delimiter != " ") if rows else 0)
+        split_lines = [[cell.strip(' "') for cell in line.split(delimiter, MAX_COLUMNS)] for line in lines]
+        rows = list(filled(enumerate(split_lines)))
+        known_columns = score(rows)
+        if known_columns > 1:
+            return known_columns, 0
+        if not rows or delimiter == " ":
+            return 0, 0
+        return 0, len(rows[0].cells)
 
     delimiter = max(",;\t| ", key=merit)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
@@ -37,9 +42,14 @@ def text_rows(data: bytes, name: str, score: Callable[[Sequence[SheetRow]], int]
 
 def _swallowed_rows(cell: str, delimiter: str, width: int) -> bool:
     """Whether a cell of several lines is really the rows after an unclosed quotation mark: mostly numbers."""
-    lines = (line.split(delimiter) for line in cell.splitlines()[1:]) if delimiter != " " else ()
-    return any(
-        len(parts) >= min(width, max(width // 2, 3) + 1) > 1
-        and 3 * sum(bool(_NUMERIC.fullmatch(each)) for each in parts) > len(parts)
-        for parts in lines
-    )
+    if delimiter == " ":
+        return False
+    fewest_parts = min(width, max(width // 2, 3) + 1)
+    if fewest_parts < 2:
+        return False
+    for line in cell.splitlines()[1:]:
+        parts = line.split(delimiter)
+        numbers = [part for part in parts if _NUMERIC.fullmatch(part)]
+        if len(parts) >= fewest_parts and 3 * len(numbers) > len(parts):
+            return True
+    return False

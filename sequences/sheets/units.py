@@ -8,7 +8,8 @@ Convert = Callable[[float], float]
 Units = Mapping[str, Convert]
 
 # These two cannot be converted without the rest of the row, so its reader does that.
-PER_WATT, OFFSET = "w/kg/w", "offset"
+PER_WATT = "w/kg/w"
+OFFSET = "offset"
 
 
 def _times(factor: float) -> Convert:
@@ -16,7 +17,12 @@ def _times(factor: float) -> Convert:
 
 
 def _dbm_from(milliwatts: float) -> Convert:
-    return lambda value: round(10 * math.log10(value * milliwatts), 9) if value > 0 else math.nan
+    def convert(value: float) -> float:
+        if value > 0:
+            return round(10 * math.log10(value * milliwatts), 9)
+        return math.nan
+
+    return convert
 
 
 _SAME: Convert = float
@@ -72,35 +78,67 @@ def unit_key(text: str) -> str:
     return _SPELLINGS.get(key, key)
 
 
+def standard_unit(column: str) -> str:
+    """The unit that a numeric column's values are converted to."""
+    return next(iter(UNITS[column]))
+
+
 def mentioned_units(text: str) -> set[str]:
     """The unusual units that a title or a footnote speaks of."""
     text = " ".join(text.lower().split())
-    return {*_MENTION.findall(text), *[PER_WATT] * bool(_NORMALISED.search(text))}
+    units = set(_MENTION.findall(text))
+    if _NORMALISED.search(text):
+        units.add(PER_WATT)
+    return units
 
 
 def number_and_unit(text: str) -> tuple[str, str] | None:
     """The digits of a quantity, with a decimal point, and the unit behind them."""
     match = _NUMBER.fullmatch(text.translate(PLAIN).strip())
-    return (match[1].replace(",", "."), unit_key(match[2]) if match[2] else "") if match else None
+    if match is None:
+        return None
+    digits = match[1].replace(",", ".")
+    if not match[2]:
+        return digits, ""
+    return digits, unit_key(match[2])
+
+
+def own_unit(text: str) -> str:
+    """The unit behind a quantity's digits. Empty if it has none, or is no quantity."""
+    parts = number_and_unit(text)
+    return parts[1] if parts else ""
 
 
 def quantity(text: str, units: Units, unit: str = "") -> float | None:
     """A number in the first of `units`. Its own unit goes before the given one. None if it is no such quantity."""
-    if (parts := number_and_unit(text.lstrip("± ") if units is FRACTION else text)) is None:
+    if units is FRACTION:
+        text = text.lstrip("± ")
+    parts = number_and_unit(text)
+    if parts is None:
         return None
-    value, unit = float(parts[0]), parts[1] or unit
-    return value if not unit else units[unit](value) if unit in units else None
+    value = float(parts[0])
+    unit = parts[1] or unit
+    if not unit:
+        return value
+    if unit not in units:
+        return None
+    return units[unit](value)
 
 
 def as_shown(value: float, number_format: str) -> str:
     """A workbook's number, with the unit that its format shows. A cell that shows 25 % holds 0.25."""
     first = number_format.partition(";")[0]
     if "%" in re.sub(r'"[^"]*"|\\.', "", first):
-        return f"{100 * value:.12g}%" if abs(value) < 1 else str(value)
+        if abs(value) < 1:
+            return f"{100 * value:.12g}%"
+        return str(value)
     unit = unit_key("".join("".join(parts) for parts in _FORMAT_TEXT.findall(first)))
     # A short word behind the digits is a unit too. One that is not known must be refused, and not dropped.
-    if unit not in EVERY_UNIT and not (unit.isalpha() and len(unit) <= 4 and first[0] in "0#"):
+    is_short_word = unit.isalpha() and len(unit) <= 4 and first[0] in "0#"
+    if unit not in EVERY_UNIT and not is_short_word:
         return str(value)
     # Each comma behind the last digit divides what is shown by a thousand.
     commas = re.search(r"[0#?](,+)(?![0#?,])", re.sub(r'"[^"]*"', "", first))
-    return f"{value / 1000 ** len(commas[1]) if commas else value} {unit}"
+    if commas:
+        value /= 1000 ** len(commas[1])
+    return f"{value} {unit}"

@@ -24,7 +24,8 @@ from sequences.sheets.units import EVERY_UNIT, as_shown, number_and_unit
 
 Grids = dict[str, list[SheetRow]]
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLE = b"\xd0\xcf\x11\xe0"
 _MOST_ROWS = MAX_ROWS + HEADER_WITHIN_ROWS
 _MAX_ODS_CELLS = 5_000_000
 # An ods file needs about three times as many bytes for a cell as an xlsx file.
@@ -41,7 +42,12 @@ def is_workbook(data: bytes) -> bool:
 
 def workbook_grids(data: bytes, name: str) -> Grids:
     """Each sheet that holds anything, by its title."""
-    kind = "xls" if data.startswith(_OLE) else "ods" if b"opendocument.spreadsheet" in data[:200] else "xlsx"
+    if data.startswith(_OLE):
+        kind = "xls"
+    elif b"opendocument.spreadsheet" in data[:200]:
+        kind = "ods"
+    else:
+        kind = "xlsx"
     try:
         if kind == "xlsx":
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -100,7 +106,8 @@ def _xlsx(data: bytes, name: str) -> Sheets:
         return as_shown(value, cell.number_format) if is_formatted else str(value)
 
     for sheet, rows in rows_of(data_only=True):
-        title, xml = sheet.title, parts.get(getattr(sheet, "_worksheet_path", ""), b"")
+        title = sheet.title
+        xml = parts.get(getattr(sheet, "_worksheet_path", ""), b"")
         yield title, ([text(title, cell) for cell in row] for row in rows), xlsx_layout(xml)
 
 

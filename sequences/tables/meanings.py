@@ -35,12 +35,13 @@ _PAR_DB = 0.1
 
 def require_axes(sheet: Sheet) -> None:
     """A scanning system's list has no x or y, and may have no angle. They count as 0, if nothing could be them."""
-    if {"x", "y"} & sheet.columns.keys():
+    if sheet.has_any("x", "y"):
         sheet.require(_AXES)
     missing = [axis for axis in _AXES if axis not in sheet.columns]
-    if suspects := [
-        label for label, cells in sheet.unused(QUIET).items() if missing and _could_be_an_axis(label, cells)
-    ]:
+    if not missing:
+        return
+    suspects = [label for label, cells in sheet.unused(QUIET).items() if _could_be_an_axis(label, cells)]
+    if suspects:
         labels = listed([f"“{each}”" for each in suspects])
         raise InputError(
             f"{sheet.name} has no column {listed(missing)}, and does not use {labels}. "
@@ -52,14 +53,12 @@ def require_axes(sheet: Sheet) -> None:
 def unclear_power(sheet: Sheet) -> str:
     """The sampler of 2025 writes a `radius`, and a power of 0 to 20 for every source."""
     power = sheet.columns["power"]
-    if (
-        power.unit
-        or power.unit_at is not None
-        or "radius" not in {bare_name(label_and_unit(each)[0]).removesuffix("mm") for each in sheet.header}
-    ):
+    if power.has_unit:
         return ""
-    parts = (number_and_unit(row.cells[power.position]) for row in sheet.rows)
-    if not all(each and not each[1] and 0 <= float(each[0]) <= POWER_SPAN_DB for each in parts):
+    names = {bare_name(label_and_unit(cell)[0]).removesuffix("mm") for cell in sheet.header}
+    if "radius" not in names:
+        return ""
+    if not all(_could_be_an_offset(row.cells[power.position]) for row in sheet.rows):
         return ""
     return (
         f"This looks like a list of the 2025 sampler: it has a radius, and every power is from 0 to {POWER_SPAN_DB}. "
@@ -70,41 +69,65 @@ def unclear_power(sheet: Sheet) -> str:
 
 def remark_on_list(sheet: Sheet, configurations: Sequence[Configuration], catalogue: Catalogue) -> None:
     sheet.remark_on_unused(QUIET)
-    if "deliveredpower" not in sheet.columns and {"sar1g", "sar10g"} & sheet.columns.keys():
+    _remark_on_delivered_power(sheet)
+    for mass in MASSES:
+        rows = _other_targets(sheet, configurations, catalogue, mass)
+        if rows:
+            sheet.remark(f"target{mass} disagrees with the catalogue, which was used, in row {first_few(rows, 8)}.")
+    _remark_on_par(sheet, configurations, catalogue)
+
+
+def _remark_on_delivered_power(sheet: Sheet) -> None:
+    has_sar = sheet.has_any("sar1g", "sar10g")
+    has_delivered_power = "deliveredpower" in sheet.columns
+    if has_delivered_power and not has_sar:
+        sheet.remark("delivered_power was not used: it only scales a SAR value, and the file gives none.")
+    if has_sar and not has_delivered_power:
         for label in filter(_LIKE_A_POWER.search, sheet.unused(QUIET)):
             advice = f'--column delivered_power="{label}"'
             sheet.remark(
                 f"SAR is taken to be for the listed power. If '{label}' was the delivered power, give {advice}."
             )
-    if "deliveredpower" in sheet.columns and not {"sar1g", "sar10g"} & sheet.columns.keys():
-        sheet.remark("delivered_power was not used: it only scales a SAR value, and the file gives none.")
-    for mass in MASSES:
-        if rows := _other_targets(sheet, configurations, catalogue, mass):
-            sheet.remark(f"target{mass} disagrees with the catalogue, which was used, in row {first_few(rows, 8)}.")
-    others = [
-        f"{row.number} ({each.modulation} with {each.par_db:g} dB, not {known.par_db:g})"
-        for row, each in zip(sheet.rows, configurations, strict=True)
-        if (known := catalogue.modulation(each.modulation)) and abs(known.par_db - each.par_db) > _PAR_DB
-    ]
-    if others:
+
+
+def _remark_on_par(sheet: Sheet, configurations: Sequence[Configuration], catalogue: Catalogue) -> None:
+    rows = []
+    for row, asked in zip(sheet.rows, configurations, strict=True):
+        known = catalogue.modulation(asked.modulation)
+        if known and abs(known.par_db - asked.par_db) > _PAR_DB:
+            rows.append(f"{row.number} ({asked.modulation} with {asked.par_db:g} dB, not {known.par_db:g})")
+    if rows:
         sheet.remark(
-            f"the PAR contradicts the modulation's name, and was used in its place, in row {first_few(others, 5)}."
+            f"the PAR contradicts the modulation's name, and was used in its place, in row {first_few(rows, 5)}."
         )
 
 
 def _other_targets(
     sheet: Sheet, configurations: Sequence[Configuration], catalogue: Catalogue, mass: Mass
 ) -> list[int]:
-    """Such a column may hold the target at the listed power, or that for one watt."""
-
-    def agrees(text: str, asked: Configuration) -> bool:
-        source, given = catalogue.source_of(asked), quantity(text, SAR)
+    """The rows whose target is neither that at the listed power, nor that for one watt."""
+    names = [bare_name(cell) for cell in sheet.header]
+    if f"target{mass}" not in names:
+        return []
+    position = names.index(f"target{mass}")
+    rows = []
+    for row, asked in zip(sheet.rows, configurations, strict=True):
+        given = quantity(row.cells[position], SAR)
+        if given is None:
+            continue
+        source = catalogue.source_of(asked)
         targets = (source.target_w_kg(mass, dbm) for dbm in (asked.power_dbm, ONE_WATT_DBM))
-        return given is None or any(math.isclose(given, each, rel_tol=0.02, abs_tol=0.005) for each in targets)
+        if not any(math.isclose(given, each, rel_tol=0.02, abs_tol=0.005) for each in targets):
+            rows.append(row.number)
+    return rows
 
-    places = [at for at, cell in enumerate(sheet.header) if bare_name(cell) == f"target{mass}"]
-    pairs = zip(sheet.rows, configurations, strict=True) if places else ()
-    return [row.number for row, asked in pairs if not agrees(row.cells[places[0]], asked)]
+
+def _could_be_an_offset(cell: str) -> bool:
+    parts = number_and_unit(cell)
+    if parts is None:
+        return False
+    digits, unit = parts
+    return not unit and 0 <= float(digits) <= POWER_SPAN_DB
 
 
 def _could_be_an_axis(label: str, cells: list[str]) -> bool:
@@ -113,8 +136,18 @@ def _could_be_an_axis(label: str, cells: list[str]) -> bool:
         return any(re.search(r"[1-9]", cell) for cell in cells)
     if _SURELY_NO_AXIS.search(name) or (unit and unit not in MM):
         return False
-    values = [number_and_unit(pair[1] if (pair := _PAIR.fullmatch(cell)) else cell) for cell in set(cells)]
-    fitting = [
-        float(each[0]) for each in values if each and each[1] in ("", *MM, *DEGREES) and abs(float(each[0])) <= 1000
-    ]
-    return 2 * len(fitting) > len(values) and any(fitting)
+    values = [_as_position(cell) for cell in set(cells)]
+    positions = [value for value in values if value is not None]
+    return 2 * len(positions) > len(values) and any(positions)
+
+
+def _as_position(cell: str) -> float | None:
+    """The cell's number, if it could be a position or an angle. Of a pair such as "10/20", the first."""
+    pair = _PAIR.fullmatch(cell)
+    parts = number_and_unit(pair[1] if pair else cell)
+    if parts is None:
+        return None
+    digits, unit = parts
+    if unit not in ("", *MM, *DEGREES) or abs(float(digits)) > 1000:
+        return None
+    return float(digits)

@@ -5,12 +5,11 @@ from itertools import islice
 from pathlib import Path
 
 from sequences.catalogue import Catalogue
-from sequences.configuration import MASSES
 from sequences.errors import InputError
 from sequences.files import read_bytes
 from sequences.sheets.columns import Choices, columns_of, label_of
 from sequences.sheets.grids import HEADER_WITHIN_ROWS
-from sequences.sheets.reading import best_header, rows_in
+from sequences.sheets.reading import FEWEST_KNOWN_COLUMNS, Sheet, best_header, rows_in
 from sequences.sheets.workbooks import is_workbook, workbook_grids
 from sequences.tables.reading import KNOWN, read_table
 
@@ -20,7 +19,10 @@ _MAX_COLUMNS = 40
 
 @dataclass
 class Preview:
-    """`columns` maps each column that is read to its label. `problems` is empty if the table can be read as a list."""
+    """The top of a table, and what reading it gave.
+
+    `columns` maps each column that is read to its label. `problems` is empty if the table can be read as a list.
+    """
 
     sheets: list[str] = field(default_factory=list)
     header: list[str] = field(default_factory=list)
@@ -33,27 +35,40 @@ class Preview:
 
 
 def preview(path: Path, catalogue: Catalogue, name: str, choices: Choices) -> Preview:
-    found, data = Preview(), read_bytes(path)
+    data = read_bytes(path)
+    found = Preview()
     try:
-        found.sheets = list(workbook_grids(data, name)) if is_workbook(data) else []
-        if head := list(islice(rows_in(data, name, KNOWN, choices)[0], HEADER_WITHIN_ROWS)):
-            score, at = best_header(head, KNOWN, choices)
-            at = at if score >= 2 else max(range(len(head)), key=lambda each: len(head[each].cells))
-            labels = [label_of(head[at].cells, position) for position in range(len(head[at].cells))]
-            found.header, found.rows = (
-                labels[:_MAX_COLUMNS],
-                [row.cells[:_MAX_COLUMNS] for row in head[at + 1 : at + 1 + _ROWS]],
-            )
-            found.columns = {
-                key: labels[each.position] for key, each in columns_of(head[at], name, KNOWN, choices).items()
-            }
+        if is_workbook(data):
+            found.sheets = list(workbook_grids(data, name))
+        _fill_in_top(found, data, name, choices)
         table = read_table(path, catalogue, name=name, choices=choices)
     except InputError as error:
         found.problems = [error.summary, *error.problems[:200]]
         return found
-    places = [each.position for key, each in table.sheet.columns.items() if key.startswith("sar")]
-    found.points, found.remarks = len(table.configurations), table.remarks
-    found.has_results = any(map(table.has_results, MASSES)) and any(
-        row.cells[at] for row in table.sheet.rows for at in places
-    )
+    found.points = len(table.configurations)
+    found.remarks = table.remarks
+    found.has_results = _holds_a_result(table.sheet)
     return found
+
+
+def _fill_in_top(found: Preview, data: bytes, name: str, choices: Choices) -> None:
+    """The header and the first rows stay in `found`, even if the columns are then refused."""
+    rows, _ = rows_in(data, name, KNOWN, choices)
+    head = list(islice(rows, HEADER_WITHIN_ROWS))
+    if not head:
+        return
+    score, at = best_header(head, KNOWN, choices)
+    if score < FEWEST_KNOWN_COLUMNS:
+        widths = [len(row.cells) for row in head]
+        at = widths.index(max(widths))
+    header = head[at]
+    labels = [label_of(header.cells, position) for position in range(len(header.cells))]
+    found.header = labels[:_MAX_COLUMNS]
+    found.rows = [row.cells[:_MAX_COLUMNS] for row in head[at + 1 : at + 1 + _ROWS]]
+    columns = columns_of(header, name, KNOWN, choices)
+    found.columns = {key: labels[column.position] for key, column in columns.items()}
+
+
+def _holds_a_result(sheet: Sheet) -> bool:
+    places = [column.position for key, column in sheet.columns.items() if key.startswith("sar")]
+    return any(row.cells[at] for row in sheet.rows for at in places)

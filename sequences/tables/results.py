@@ -36,7 +36,7 @@ def is_measured(reader: RowReader, mass: Mass) -> bool:
 def measurement_in(
     reader: RowReader, configuration: Configuration | None, catalogue: Catalogue, mass: Mass, uncertainty: float | None
 ) -> Measurement | None:
-    """`uncertainty` serves a row that gives neither its own nor an MPE."""
+    """The row's result. `uncertainty` serves a row that gives neither its own nor an MPE."""
     sar_w_kg, stated_db = _sar_and_stated_deviation(reader, mass)
     limit_db, uncertainty = _limit(reader, mass, uncertainty)
     if configuration is None:

@@ -29,12 +29,10 @@ def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence
     with replacing(path) as scratch:
         if suffix == ".xlsx":
             _write_workbook(scratch, table)
-            return
-        texts = [[_text(cell) for cell in row] for row in table]
-        # Excel needs the mark to show accents. Plain ASCII goes without, which suits every other reader.
-        encoding = "utf-8" if all(cell.isascii() for row in texts for cell in row) else "utf-8-sig"
-        with scratch.open("w", encoding=encoding, newline="") as file:
-            csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",", lineterminator="\n").writerows(texts)
+        elif suffix == ".tsv":
+            _write_text(scratch, table, "\t")
+        else:
+            _write_text(scratch, table, ",")
 
 
 def write_configurations(path: str | Path, configurations: Iterable[Configuration]) -> None:
@@ -43,29 +41,41 @@ def write_configurations(path: str | Path, configurations: Iterable[Configuratio
 
 def write_extended(path: str | Path, sheet: Sheet, added: Mapping[str, Sequence[Cell]]) -> None:
     """A sheet as it was read, with these columns added, or replaced where it has them."""
-    # A value for one watt and an offset are not converted here, so they keep their cells and their units.
-    numeric = {
-        column.position: name
-        for name, column in sheet.columns.items()
-        if name in UNITS and not any(RowReader(sheet, row).unit(name) in (PER_WATT, OFFSET) for row in sheet.rows)
-    }
+    numeric = {column.position: name for name, column in sheet.columns.items() if _is_converted(sheet, name)}
     spent = {sheet.columns[name].unit_at for name in numeric.values()}
     kept = [at for at, name in enumerate(sheet.header) if name.lower() not in added and at not in spent]
     header = list(sheet.header)
     for position, name in numeric.items():
-        if (
-            sheet.columns[name].unit or sheet.columns[name].unit_at is not None
-        ):  # The values are written in the standard unit, so the header must not say another.
+        # The values are written in the standard unit, so the header must not say another.
+        if sheet.columns[name].has_unit:
             header[position] = name
 
     def cells(row: SheetRow) -> Iterator[Cell]:
         reader = RowReader(sheet, row, whole_mhz=True)
         for position in kept:
-            number = reader.number(numeric[position]) if position in numeric else None
+            number = None
+            if position in numeric:
+                number = reader.number(numeric[position])
             yield row.cells[position] if number is None else number
 
     rows = ([*cells(row), *extra] for row, *extra in zip(sheet.rows, *added.values(), strict=True))
     write_table(path, [*(header[position] for position in kept), *added], rows)
+
+
+def _is_converted(sheet: Sheet, column: str) -> bool:
+    """A value for one watt and an offset are not converted here, so they keep their cells and their units."""
+    if column not in UNITS:
+        return False
+    return not any(RowReader(sheet, row).unit(column) in (PER_WATT, OFFSET) for row in sheet.rows)
+
+
+def _write_text(path: Path, table: Sequence[Sequence[Cell]], delimiter: str) -> None:
+    texts = [[_text(cell) for cell in row] for row in table]
+    # Excel needs the mark to show accents. Plain ASCII goes without, which suits every other reader.
+    is_ascii = all(cell.isascii() for row in texts for cell in row)
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(texts)
 
 
 def _text(cell: Cell) -> str:
@@ -74,7 +84,9 @@ def _text(cell: Cell) -> str:
     if not isinstance(cell, str):
         return repr(float(cell) + 0.0).removesuffix(".0")
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(cell)
-    return f"'{cell}" if is_formula or cell.startswith(("\t", "\r")) else cell
+    if is_formula or cell.startswith(("\t", "\r")):
+        return f"'{cell}"
+    return cell
 
 
 def _write_workbook(path: Path, table: Sequence[Sequence[Cell]]) -> None:

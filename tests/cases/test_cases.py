@@ -45,7 +45,12 @@ def points(name, **choices):
 )
 def test_these_give_the_clean_files_points(name, choices, remark):
     assert points(name, **choices) == points("base.csv")
-    assert [remark in each for each in results(name, **choices).table.remarks] == [True] * bool(remark)
+    remarks = results(name, **choices).table.remarks
+    if remark:
+        assert len(remarks) == 1
+        assert remark in remarks[0]
+    else:
+        assert remarks == []
 
 
 @pytest.mark.parametrize(

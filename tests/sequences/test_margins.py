@@ -14,7 +14,8 @@ from sequences.tables.reading import read_results
 from tests.support import sarval_json
 
 HEADER = "antenna,frequency,power,modulation,distance,angle,x,y,sar10g,u10g"
-FIRST, SECOND = "D2450,2450,20,M1,10,15,-1.2,3,2.4,0.25", "D2450,2450,20,M1,10,15,4,5,2.5,0.25"
+FIRST = "D2450,2450,20,M1,10,15,-1.2,3,2.4,0.25"
+SECOND = "D2450,2450,20,M1,10,15,4,5,2.5,0.25"
 
 
 def read(tmp_path, content):

@@ -39,7 +39,7 @@ UNITS = {
     "frequency": {"MHz": lambda v: v, "GHz": lambda v: v / 1000, "Hz": lambda v: v * 1e6},
     "power": {"dBm": lambda v: v, "mW": lambda v: 10 ** (v / 10), "W": lambda v: 10 ** (v / 10) / 1000},
     **dict.fromkeys(("distance", "x", "y"), LENGTHS),
-    "angle": {"deg": lambda v: v, "°": lambda v: v - 360 * (v > 180)},
+    "angle": {"deg": lambda v: v, "°": lambda v: v - 360 if v > 180 else v},
     "sar10g": {"W/kg": lambda v: v, "mW/g": lambda v: v, "mW/kg": lambda v: v * 1000},
     "u10g": {"%": lambda v: v * 100},
 }
@@ -85,31 +85,42 @@ def figures(results):
 @st.composite
 def forms(draw):
     """The clean table in some form: its sheets, its strange labels, and the words that the remarks must hold."""
-    columns, strange, words = [], {}, []
-    has_units_row, is_foreign = draw(st.booleans()), draw(st.integers(0, 3)) == 0
+    columns = []
+    strange = {}
+    words = []
+    has_units_row = draw(st.booleans())
+    is_foreign = draw(st.integers(0, 3)) == 0
+    places = ["nowhere", "header", "cell", "column"]
+    if has_units_row:
+        places.append("row")
+
+    def column(header, cells, unit=""):
+        if has_units_row:
+            return [header, unit, *cells]
+        return [header, *cells]
+
     for name in draw(st.permutations(list(CLEAN))):
         names = NAMES.get(name, [name, name.upper(), None])
-        label, values = draw(st.sampled_from(names if is_foreign and names[-1] else names[:-1])), CLEAN[name]
+        label = draw(st.sampled_from(names if is_foreign and names[-1] else names[:-1]))
+        values = CLEAN[name]
         if label == names[-1]:
             strange[name] = label
-        place = (
-            draw(st.sampled_from(["nowhere", "header", "cell", "column", *["row"] * has_units_row]))
-            if name in UNITS
-            else "nowhere"
-        )
+        place = draw(st.sampled_from(places)) if name in UNITS else "nowhere"
         unit = draw(st.sampled_from(list(UNITS[name]))) if place != "nowhere" else ""
         cells = [UNITS[name][unit](each) for each in values] if unit else values
         if place == "cell":
             cells = [(each / 100 if unit == "%" else each, unit) for each in cells]
         header = draw(st.sampled_from(["{} ({})", "{} [{}]"])).format(label, unit) if place == "header" else label
-        columns.append([header, *[unit * (place == "row")] * has_units_row, *cells])
-        if place == "column":  # Behind several lengths, a plain "unit" is for all of them.
-            title = draw(st.sampled_from([f"{label} unit", *["unit"] * (UNITS[name] is not LENGTHS)]))
-            columns.append([title, *[""] * has_units_row, *[unit] * 3])
+        columns.append(column(header, cells, unit if place == "row" else ""))
+        if place == "column":
+            titles = [f"{label} unit"]
+            if UNITS[name] is not LENGTHS:  # Behind several lengths, a plain "unit" is for all of them.
+                titles.append("unit")
+            columns.append(column(draw(st.sampled_from(titles)), [unit] * 3))
     if draw(st.booleans()):
-        columns.insert(0, ["No.", *[""] * has_units_row, 1, 2, 3])
+        columns.insert(0, column("No.", [1, 2, 3]))
     if draw(st.booleans()):
-        columns.append(["Operator", *[""] * has_units_row, "Zoë", "", "Bo, again"])
+        columns.append(column("Operator", ["Zoë", "", "Bo, again"]))
         words.append("'Operator'")
     rows = [list(row) for row in zip(*columns, strict=True)]
     if has_units_row and not any(rows[1]):
@@ -119,10 +130,10 @@ def forms(draw):
     if draw(st.booleans()):
         rows += [[], ["Signed by Bo"]]
         words.append("Signed by Bo")
-    sheets, writer = (
-        {"data": [["Flat phantom, week 3"], [], *rows] if draw(st.booleans()) else rows},
-        draw(st.sampled_from(list(WRITERS))),
-    )
+    if draw(st.booleans()):
+        rows = [["Flat phantom, week 3"], [], *rows]
+    sheets = {"data": rows}
+    writer = draw(st.sampled_from(list(WRITERS)))
     if " " not in writer and writer != "csv" and draw(st.booleans()):
         sheets["more"] = [rows[-1] or ["x"]]
         words.append("'more'")
@@ -251,7 +262,8 @@ def test_angles_on_both_sides_of_zero_give_the_same_model_through_a_file(tmp_pat
     write_table(tmp_path / "t.csv", [*training[0].configuration.site_row(), "sard10g", "u10g"], rows)
     again = read_results(tmp_path / "t.csv", "10g", None, load_catalogue()).measurements
     assert min(each.configuration.angle_deg for each in again) == 0
-    direct, filed = create_model(training), create_model(again)
+    direct = create_model(training)
+    filed = create_model(again)
     assert filed.fit == direct.fit
     assert filed.area.angle_deg == (-90, 90)
     predicted = [

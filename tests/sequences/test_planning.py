@@ -11,7 +11,7 @@ from sequences.catalogue import load_catalogue
 from sequences.planning.hours import DAYS, OperatorHours
 from sequences.planning.logistics import Logistics
 from sequences.planning.plans import plan
-from sequences.planning.schedule import Load, schedule
+from sequences.planning.schedule import Load, empty_slots, schedule
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from sequences.tables.reading import read_table
@@ -70,7 +70,8 @@ def test_any_schedule_can_be_carried_out(counts, slots, hours, days, point_s, de
     logistics = Logistics(slots=slots, hours=OperatorHours.parse(hours, days), point_s=point_s)
     steps = schedule(counts, logistics, MONDAY_8 + delay_s)
     assert all(earlier.end <= later.start + 1e-3 for earlier, later in pairwise(steps))
-    mounted, left = [None] * slots, dict(counts)
+    mounted = empty_slots(logistics)
+    left = dict(counts)
     for step in steps:
         if isinstance(step, Load):
             opens, closes = next(logistics.hours.shifts(step.start))

@@ -21,7 +21,8 @@ def test_a_hypercube_has_one_point_a_slice_and_is_more_spread_than_chance():
 
 @pytest.mark.parametrize("size", [1, 7, 50, 400, 2000])
 def test_exactly_so_many_distinct_measurable_points_evenly_over_the_sources(size):
-    space, drawn = Space(), sample(size, 1)
+    space = Space()
+    drawn = sample(size, 1)
     assert len({each.key for each in drawn}) == size
     counts = Counter(each.source for each in drawn)
     spread = [counts[source.name] for source in space.sources()]
@@ -29,7 +30,8 @@ def test_exactly_so_many_distinct_measurable_points_evenly_over_the_sources(size
     for each in drawn:
         source = space.catalogue.source_of(each)
         assert each.modulation in source.modulations
-        assert each.power_dbm - source.min_power_dbm - 10 * (each.modulation == "M1") in range(21)
+        offset_db = 10 if each.modulation == "M1" else 0
+        assert each.power_dbm - source.min_power_dbm - offset_db in range(21)
         assert each.power_dbm <= 46
         assert each.power_dbm + each.par_db <= 47
         assert each.angle_deg in range(0, 360, 15)

@@ -11,6 +11,7 @@ _NUMBER = r"[-+−–\u2010\u2011]?\s*\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _SCAN = re.compile(r"^(.*?)(?:Zoom|Area|Z|Volume)\s+Scan\b(?:[^:=]{0,80}?/\s*(Cube)\s+\d+)?", re.MULTILINE)
 _SIGNAL = re.compile(r"Communication\s+System\s*:")
 _REQUEST_ID = re.compile(r"(?<![0-9a-z])[0-9a-f]{12}(?![0-9a-z])", re.IGNORECASE)
+_SPACE_AFTER_SIGN = re.compile(r"(?<=^[-+−–\u2010\u2011]) ")
 _IN_A_CUBE = {
     "sar1g": rf"SAR\s*\(\s*1\s*g\s*\)\s*=\s*({_NUMBER}\s*m?W/k?g)",
     "sar10g": rf"SAR\s*\(\s*10\s*g\s*\)\s*=\s*({_NUMBER}\s*m?W/k?g)",
@@ -29,46 +30,70 @@ _IN_THE_HEAD = {
 
 def read_dasy5(text: str) -> list[Export]:
     """One result for each job. Of a job's cubes, the larger value of each mass counts, and the larger drift."""
-    scans, signals = list(_SCAN.finditer(text)), [each.start() for each in _SIGNAL.finditer(text)]
-    starts = [each.start() for each in scans]
+    scans = list(_SCAN.finditer(text))
+    scan_starts = [scan.start() for scan in scans]
+    record_starts = [signal.start() for signal in _SIGNAL.finditer(text)]
     jobs: dict[tuple[int, str], list[Export]] = defaultdict(list)
-    for scan in (each for each in scans if each[2]):
-        record = max((at for at in signals if at < scan.start()), default=0)
-        end = min((at for at in (*starts, *signals) if at > scan.start()), default=len(text))
-        line_before = text[: scan.start()].splitlines()[-1:]
-        job = "".join([*(line for line in line_before if not re.search("[=:]", line)), scan[1]])  # A long name wraps.
-        jobs[record, "".join(job.split())].append(_found(_IN_A_CUBE, text[scan.end() : end]))
+    for scan in scans:
+        is_cube = scan[2] is not None
+        if not is_cube:
+            continue
+        record_start = max((at for at in record_starts if at < scan.start()), default=0)
+        end = min((at for at in (*scan_starts, *record_starts) if at > scan.start()), default=len(text))
+        cube = _found(_IN_A_CUBE, text[scan.end() : end])
+        jobs[record_start, _job_name(text, scan)].append(cube)
     if not jobs:
         raise PassedOver("it holds no result of a zoom scan")
     results = []
-    for (record, job), cubes in jobs.items():
-        result = _found(_IN_THE_HEAD, text[record : min(at for at in starts if at >= record)])
-        for name in _IN_A_CUBE:
-            values = [cube.values[name] for cube in cubes if name in cube.values]
-            if values and (name == "drift_db" or len(values) == len(cubes)):
-                result.values[name] = max(values, key=abs)
-        if request_id := _REQUEST_ID.search(job):
-            result.texts["id"] = request_id[0]
-        results.append(result)
+    for (record_start, job), cubes in jobs.items():
+        head_end = min(at for at in scan_starts if at >= record_start)
+        results.append(_result_of_job(job, text[record_start:head_end], cubes))
     return results
 
 
 def liquid_in(text: str) -> tuple[float | None, float | None]:
     """The permittivity and the conductivity that a file of one record states."""
-    found = {
-        name: {
-            quantity(re.sub(r"\s*(S|mho)/m$", "", each, flags=re.I), {})
-            for each in re.findall(_IN_THE_HEAD[name], text, re.I)
-        }
-        for name in ("permittivity", "conductivity")
-    }
-    permittivity, conductivity = (each.pop() if len(each) == 1 else None for each in found.values())
-    return permittivity, conductivity
+    return _only_value("permittivity", text), _only_value("conductivity", text)
+
+
+def _job_name(text: str, scan: re.Match[str]) -> str:
+    """Without its spaces. A long name wraps, so it may begin in the line before."""
+    name = scan[1]
+    lines_before = text[: scan.start()].splitlines()
+    if lines_before and not re.search("[=:]", lines_before[-1]):
+        name = lines_before[-1] + name
+    return "".join(name.split())
+
+
+def _result_of_job(job: str, head: str, cubes: list[Export]) -> Export:
+    result = _found(_IN_THE_HEAD, head)
+    for name in _IN_A_CUBE:
+        values = [cube.values[name] for cube in cubes if name in cube.values]
+        is_in_every_cube = len(values) == len(cubes)
+        if values and (is_in_every_cube or name == "drift_db"):
+            result.values[name] = max(values, key=abs)
+    request_id = _REQUEST_ID.search(job)
+    if request_id:
+        result.texts["id"] = request_id[0]
+    return result
+
+
+def _only_value(name: str, text: str) -> float | None:
+    """None if the text states no such value, or several that differ."""
+    values = set()
+    for stated in re.findall(_IN_THE_HEAD[name], text, re.IGNORECASE):
+        digits = re.sub(r"\s*(S|mho)/m$", "", stated, flags=re.IGNORECASE)
+        values.add(quantity(digits, {}))
+    if len(values) != 1:
+        return None
+    return values.pop()
 
 
 def _found(patterns: dict[str, str], text: str) -> Export:
     export = Export()
     for name, pattern in patterns.items():
-        if match := re.search(pattern, text, re.DOTALL | re.IGNORECASE):
-            export.take(name, re.sub(r"(?<=^[-+−–\u2010\u2011]) ", "", " ".join(match[1].split())))
+        match = re.search(pattern, text, re.DOTALL | re.IGNORECASE)
+        if match:
+            in_one_line = " ".join(match[1].split())
+            export.take(name, _SPACE_AFTER_SIGN.sub("", in_one_line))
     return export

@@ -9,6 +9,7 @@ _NOT_GIVEN = ("", "-", "--", "–", "n/a", "na", "n.a.", "nan", "none")
 _NO_VALUE = 1e30  # SCPI's 9.91E37 is above this.
 _CELSIUS: dict[str, Convert] = dict.fromkeys(("°c", "c", "ºc", "degc"), float)
 
+SAR_FIELDS = ("sar1g", "sar10g")
 FIELD_UNITS: dict[str, Units] = {
     "sar1g": SAR,
     "sar10g": SAR,
@@ -35,6 +36,8 @@ class Export:
         value = quantity(text, FIELD_UNITS[name], unit)
         if value is not None and abs(value) < _NO_VALUE:
             self.values[name] = value
-        elif name.startswith("sar") or (value is None and text.strip().lower() not in _NOT_GIVEN):
+            return
+        is_left_open = value is not None or text.strip().lower() in _NOT_GIVEN
+        if name in SAR_FIELDS or not is_left_open:
             given = f"{text} {unit}".strip()
             raise ValueError(f"{name} is '{given}', which is not a value in {' or '.join(FIELD_UNITS[name])}")

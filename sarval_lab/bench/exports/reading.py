@@ -9,7 +9,7 @@ from drivers.roles import SarRequest, SarResult
 from drivers.sar.values import RESULT_FIELDS
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.exports.dasy5 import read_dasy5
-from sarval_lab.bench.exports.fields import Export
+from sarval_lab.bench.exports.fields import SAR_FIELDS, Export
 from sarval_lab.bench.exports.tables import read_table
 from sarval_lab.bench.instrument_sections import FolderSar
 from sequences.files import decode
@@ -23,18 +23,22 @@ def exports_in(content: bytes, sar: FolderSar) -> list[Export]:
     text = decode(content)
     if sar.ends_with_newline and not text.lower().endswith(("\n", "\r", "</html>")):
         raise PassedOver("its last line is not ended. If this system writes so, set sar.ends_with_newline = false")
-    text = "\n".join((_text_of(text) if _HTML.search(text) else text).splitlines())
+    if _HTML.search(text):
+        text = _text_of(text)
+    text = "\n".join(text.splitlines())
     if sar.format == "dasy5":
         return read_dasy5(text)
-    return [_by_patterns(text, sar.patterns) if sar.patterns else read_table(text, sar.columns)]
+    if sar.patterns:
+        return [_by_patterns(text, sar.patterns)]
+    return [read_table(text, sar.columns)]
 
 
 def result_of(export: Export, original: str = "") -> SarResult:
-    if missing := [name for name in ("sar1g", "sar10g") if name not in export.values]:
+    missing = [name for name in SAR_FIELDS if name not in export.values]
+    if missing:
         raise ValueError(f"it gives no {' and no '.join(missing)}. The system must report both 1 g and 10 g")
-    return SarResult(
-        **{name: export.values[name] for name in RESULT_FIELDS if name in export.values}, original=original
-    )
+    values = {name: export.values[name] for name in RESULT_FIELDS if name in export.values}
+    return SarResult(**values, original=original)
 
 
 def result_for(bench: Bench, sar: FolderSar, name: str, content: bytes, request: SarRequest) -> SarResult:
@@ -71,18 +75,33 @@ def _require_same_conditions(bench: Bench, export: Export, request: SarRequest) 
         raise ValueError(
             f"the system was set to {export.values['frequency_mhz']:g} MHz, not {request.frequency_mhz:g} MHz"
         )
-    modulation, uid = bench.catalogue.modulation(request.modulation), export.texts.get("uid")
+    modulation = bench.catalogue.modulation(request.modulation)
+    uid = export.texts.get("uid")
     if modulation and modulation.uid and uid and uid != modulation.uid:
         raise ValueError(f"the system was set to UID {uid}, and {modulation.name} is UID {modulation.uid}")
-    declared, used = bench.settings.report.probe_serial, export.texts.get("probe", "")
-    numbers = [[int(each) for each in re.findall(r"\d+", text)] for text in (declared, used)]
-    if all(numbers) and numbers[1][-1] not in numbers[0]:
-        raise ValueError(f"it was measured with the probe {used}, and report.probe_serial is {declared}")
+    report = bench.settings.report
+    probe = export.texts.get("probe", "")
+    if _is_another_probe(probe, report.probe_serial):
+        raise ValueError(f"it was measured with the probe {probe}, and report.probe_serial is {report.probe_serial}")
+
+
+def _is_another_probe(used: str, declared: str) -> bool:
+    """The last number that an export gives for its probe is the serial number."""
+    used_numbers = _numbers_in(used)
+    declared_numbers = _numbers_in(declared)
+    if not used_numbers or not declared_numbers:
+        return False
+    return used_numbers[-1] not in declared_numbers
+
+
+def _numbers_in(text: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", text)]
 
 
 def _by_patterns(text: str, patterns: Mapping[str, str]) -> Export:
     found = {name: list(dict.fromkeys(re.findall(pattern, text, re.MULTILINE))) for name, pattern in patterns.items()}
-    if missing := [name for name, texts in found.items() if not texts]:
+    missing = [name for name, texts in found.items() if not texts]
+    if missing:
         raise PassedOver(f"nothing in it fits the pattern of {', '.join(missing)}")
     export = Export()
     for name, texts in found.items():
@@ -100,10 +119,14 @@ class _Text(HTMLParser):
         self.parts: list[str] = []
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
-        self.parts += ["\n"] * (tag in ("br", "p", "div", "tr", "li", "hr", "h1", "h2", "h3", "h4"))
+        if tag in ("br", "p", "div", "tr", "li", "hr", "h1", "h2", "h3", "h4"):
+            self.parts.append("\n")
 
     def handle_endtag(self, tag: str) -> None:
-        self.parts += ["\t"] * (tag in ("td", "th")) + ["\n"] * (tag in ("p", "div", "table"))
+        if tag in ("td", "th"):
+            self.parts.append("\t")
+        elif tag in ("p", "div", "table"):
+            self.parts.append("\n")
 
     def handle_data(self, data: str) -> None:
         if self.cdata_elem is None:  # Not a script or a style.
@@ -114,4 +137,5 @@ def _text_of(page: str) -> str:
     parser = _Text()
     parser.feed(page)
     parser.close()
-    return "\n".join(line.strip(" ").removesuffix("\t") for line in "".join(parser.parts).split("\n"))
+    lines = "".join(parser.parts).split("\n")
+    return "\n".join(line.strip(" ").removesuffix("\t") for line in lines)

@@ -179,6 +179,9 @@ def test_a_list_is_measured_through_dasy5_exports_and_a_sample_file_is_shown(mak
     [
         "psSAR 1g,psSAR 10g,SAR unit\n5100,2400,mW/kg\n",
         "psSAR 1g,psSAR 10g,Unit\n5100,2400,mW/kg\n",
+        "psSAR 1g,Unit 1g,psSAR 10g,Unit 10g\n5.1,W/kg,2400,mW/kg\n",
+        "psSAR 1g,psSAR 10g\nin mW/kg,in mW/kg\n5100,2400\n",
+        "psSAR 1g,psSAR 10g\nmW/kg,-\n5100,2.4\n",
         "mW/kg,mW/kg\npsSAR 1g,psSAR 10g\n5100,2400\n",
         "psSAR 1g,psSAR 10g\n5100,2400\nmW/kg,mW/kg\n",
         "Quantity,Value [mW/kg]\npsSAR 1g,5100\npsSAR 10g,2400\n",
@@ -193,6 +196,8 @@ def test_a_unit_counts_wherever_it_stands(text):
     ("text", "cause"),
     [
         ("Units: mW/kg\npsSAR 1g,psSAR 10g\n5100,2400\n", "speaks of mw/kg"),
+        ("psSAR 1g,Unit 1,psSAR 10g,Unit 2\n5100,mW/kg,2.4,W/kg\n", "speaks of mw/kg"),
+        ("psSAR 1g,Unit A,psSAR 10g,Unit B\n5100,mW/kg,2.4,W/kg\n", "speaks of mw/kg"),
         ("Normalized to 1 W\npsSAR 1g,psSAR 10g\n51,24\n", "speaks of w/kg/w"),
         ("psSAR 1g,psSAR 10g,Status\n5.1,2.4,ABORTED\n", "says 'ABORTED'"),
         ("psSAR 1g;1,310;mW/kg\npsSAR 10g;0.605;W/kg\n", "ambiguous"),
