@@ -15,10 +15,7 @@ from sequences.errors import InputError
 
 
 def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # As it is under nohup.
-            signal.signal(number, lambda *_: sys.exit(Status.STOPPED))
+    _stop_on_signals()
     forgive_write_errors()
     try:
         with naming_clashes():
@@ -33,3 +30,13 @@ def main() -> None:
         sys.exit(Status.STOPPED)  # Python's own status, 1, would read as a verdict.
     finally:
         report_lost_output()
+
+
+def _stop_on_signals() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number is None:  # Windows has no SIGHUP.
+            continue
+        is_under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
+            signal.signal(number, lambda *_: sys.exit(Status.STOPPED))

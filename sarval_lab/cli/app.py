@@ -1,6 +1,6 @@
 """The table of commands. Only the module of the command that is given is imported, so `--help` is quick."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated
 
@@ -32,8 +32,8 @@ COMMANDS = {
     "model create": ("model", "Step 1: fit a model to training measurements."),
     "model confirm": ("model", "Step 2: confirm a model with independent test measurements."),
     "model search": ("model", "Step 3: list the critical cases, to be measured and verified."),
-    "model predict": ("model", "Add the model's prediction to each row of a list."),
-    "model export": ("model", "Write a model in the format of sarvalidation.site."),
+    "model predict": ("model_uses", "Add the model's prediction to each row of a list."),
+    "model export": ("model_uses", "Write a model in the format of sarvalidation.site."),
     "bench init": ("bench", "Write a new bench file, from a few questions or a preset."),
     "bench check": ("bench", "Name each instrument, and list every problem. RF stays off."),
     "bench calibrate": ("bench", "Measure the losses from the antenna's connector to the two sensors."),
@@ -63,19 +63,23 @@ def build_app(arguments: Sequence[str]) -> typer.Typer:
     given = [each for each in arguments if each != "--"]
     for command, (module, summary) in COMMANDS.items():
         words = command.split()
-        is_given = given[: len(words)] == words
-        function = (
-            getattr(import_module(f"{__package__}.commands.{module}"), words[-1].replace("-", "_"))
-            if is_given
-            else _not_given
-        )
-        groups.get(words[0], app).command(words[-1], help=summary)(function)
+        function: Callable[..., None] = _not_given
+        if given[: len(words)] == words:
+            function = _load(module, words[-1])
+        parent = groups.get(words[0], app)
+        parent.command(words[-1], help=summary)(function)
     return app
+
+
+def _load(module: str, word: str) -> Callable[..., None]:
+    commands = import_module(f"{__package__}.commands.{module}")
+    function: Callable[..., None] = getattr(commands, word.replace("-", "_"))
+    return function
 
 
 def _show_version(is_given: bool) -> None:
     if is_given:
-        import_module(f"{__package__}.commands.version").version()
+        _load("version", "version")()
         raise typer.Exit
 
 

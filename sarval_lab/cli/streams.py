@@ -30,10 +30,12 @@ class _Forgiving:
 
 def forgive_write_errors() -> None:
     for name in ("stdout", "stderr"):
-        if stream := getattr(sys, name):
-            if hasattr(stream, "reconfigure"):  # A Windows pipe's code page may lack a character of a name.
-                stream.reconfigure(errors="replace")
-            setattr(sys, name, _Forgiving(stream))
+        stream = getattr(sys, name)
+        if not stream:
+            continue
+        if hasattr(stream, "reconfigure"):  # A Windows pipe's code page may lack a character of a name.
+            stream.reconfigure(errors="replace")
+        setattr(sys, name, _Forgiving(stream))
 
 
 def report_lost_output() -> None:

@@ -15,7 +15,7 @@ from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.scope import of_points, wide_mpe
 from sarval_lab.procedures.three_steps import CRITICAL, TEST, TRAINING
 from sarval_lab.procedures.validation import qualified
-from sarval_lab.procedures.verdict import Verdict, state_of
+from sarval_lab.procedures.verdict import StepResult, Verdict, state_of
 from sarval_lab.reports import report_details
 from sarval_lab.reports.report_details import Details, ReportDetails
 from sequences.configuration import the_other
@@ -36,6 +36,11 @@ class Content:
     details: ReportDetails
     other_mass: dict[str, list[Measurement]]
     campaign: Campaign | None = None
+
+    def results_by_mass(self, step: StepResult) -> list[list[Measurement]]:
+        """A step's results at each mass that has any, the verdict's first."""
+        both = (step.measurements, self.other_mass.get(step.step))
+        return [each for each in both if each]
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,10 @@ from sequences.planning.plans import Plan
 from sequences.planning.schedule import Load, Stretch
 
 WIDTH_IN = 7.0
-BLUE, RED, ORANGE, GREY = "#1f5fa8", "#c62828", "#e08a00", "#666666"
+BLUE = "#1f5fa8"
+RED = "#c62828"
+ORANGE = "#e08a00"
+GREY = "#666666"
 _AXIS_LABELS = (
     *("Frequency (MHz)", "Power (dBm)", "PAR (dB)", "Bandwidth (MHz)"),
     *("Distance (mm)", "Angle (°)", "x (mm)", "y (mm)"),
@@ -57,22 +60,26 @@ class Plot:
 
 
 def plots_of(content: Content, step: StepResult) -> list[Plot]:
-    measurements, simulated = step.measurements, content.verdict.simulated
-    found: list[tuple[str, str, float, Callable[[Figure], None]]] = []
+    plots = []
+
+    def add(name: str, caption: str, height_in: float, draw: Callable[[Figure], None]) -> None:
+        plots.append(Plot(f"{step.step}-{name}", caption, height_in, draw, content.verdict.simulated))
+
     if step.hunt:
-        found.append(("map", hunt_plot.CAPTION, hunt_plot.HEIGHT_IN, partial(hunt_plot.draw_hunt, step.hunt)))
-    if measurements and not step.is_check:
-        masses = [each for each in (measurements, content.other_mass.get(step.step)) if each]
+        add("map", hunt_plot.CAPTION, hunt_plot.HEIGHT_IN, partial(hunt_plot.draw_hunt, step.hunt))
+    if step.measurements and not step.is_check:
+        masses = content.results_by_mass(step)
         if step.is_sample:
-            found.append(("spread", "The sample's spread along each axis", 2.7, partial(_spread, measurements)))
-        found.append(("mpe", "Deviations against the MPE", 0.4 + 1.5 * len(masses), partial(_against_mpe, masses)))
+            add("spread", "The sample's spread along each axis", 2.7, partial(_spread, step.measurements))
+        add("mpe", "Deviations against the MPE", 0.4 + 1.5 * len(masses), partial(_against_mpe, masses))
         if step.is_sample:
-            found.append(("axes", "Deviations along each axis", 2.9, partial(_along_axes, measurements)))
+            add("axes", "Deviations along each axis", 2.9, partial(_along_axes, step.measurements))
     if step.model:
-        found.append(("variogram", "The variogram, with its lag counts", 3.2, partial(_variogram, step.model)))
-    if step.confirmation and step.confirmation.check.qq_scale is not None:
-        found.append(("qq", "QQ plot of the residuals", 2.8, partial(_qq, step.confirmation)))
-    return [Plot(f"{step.step}-{name}", caption, height, draw, simulated) for name, caption, height, draw in found]
+        add("variogram", "The variogram, with its lag counts", 3.2, partial(_variogram, step.model))
+    confirmation = step.confirmation
+    if confirmation and confirmation.check.qq_scale is not None:
+        add("qq", "QQ plot of the residuals", 2.8, partial(_qq, confirmation))
+    return plots
 
 
 def map_plot(diagnosis: Diagnosis, verdict: Verdict) -> Plot:
@@ -80,20 +87,29 @@ def map_plot(diagnosis: Diagnosis, verdict: Verdict) -> Plot:
     distances = sorted({cell.distance_mm for cell in diagnosis.map})
     reach_db = 1.5 * min(each.mpe_db for each in verdict.measurements)
 
+    def panel(axes: Axes, title: str, values_db: Sequence[float]) -> None:
+        grid = np.full((len(sources), len(distances)), np.nan)
+        for cell, value_db in zip(diagnosis.map, values_db, strict=True):
+            row = sources.index(cell.source)
+            column = distances.index(cell.distance_mm)
+            grid[row, column] = value_db
+            label = f"{value_db:+.1f}"
+            weight = None
+            if cell.failing:
+                label += "*"
+                weight = "bold"
+            is_dark = abs(value_db) > 0.6 * reach_db
+            colour = "white" if is_dark else "black"
+            axes.text(column, row, label, ha="center", va="center", size=6.5, color=colour, weight=weight)
+        axes.imshow(grid, cmap="RdBu_r", vmin=-reach_db, vmax=reach_db, aspect="auto")
+        axes.set_xticks(range(len(distances)), [f"{each:g}" for each in distances])
+        axes.set_yticks(range(len(sources)), sources, parse_math=False)
+        axes.set(xlabel="Distance (mm)", title=f"{title} deviation (dB)")
+
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, 2, sharey=True)
-        for axes, name, title in zip(panels, ("mean_db", "worst_db"), ("Mean", "Worst"), strict=True):
-            grid = np.full((len(sources), len(distances)), np.nan)
-            for cell in diagnosis.map:
-                row, column, value = sources.index(cell.source), distances.index(cell.distance_mm), getattr(cell, name)
-                grid[row, column] = value
-                colour, weight = "white" if abs(value) > 0.6 * reach_db else "black", "bold" if cell.failing else None
-                label = f"{value:+.1f}{'*' * bool(cell.failing)}"
-                axes.text(column, row, label, ha="center", va="center", size=6.5, color=colour, weight=weight)
-            axes.imshow(grid, cmap="RdBu_r", vmin=-reach_db, vmax=reach_db, aspect="auto")
-            axes.set_xticks(range(len(distances)), [f"{each:g}" for each in distances])
-            axes.set_yticks(range(len(sources)), sources, parse_math=False)
-            axes.set(xlabel="Distance (mm)", title=f"{title} deviation (dB)")
+        mean, worst = figure.subplots(1, 2, sharey=True)
+        panel(mean, "Mean", [cell.mean_db for cell in diagnosis.map])
+        panel(worst, "Worst", [cell.worst_db for cell in diagnosis.map])
 
     caption = f"Deviation at {spaced(verdict.mass)} by source and distance. A * marks a point past the MPE"
     return Plot("map", caption, min(0.7 + 0.135 * len(sources), 9), draw, verdict.simulated)
@@ -101,8 +117,12 @@ def map_plot(diagnosis: Diagnosis, verdict: Verdict) -> Plot:
 
 def all_plots(content: Content) -> list[Plot]:
     verdict = content.verdict
-    of_steps = [plot for step in verdict.steps for plot in plots_of(content, step)]
-    return [*([map_plot(verdict.diagnosis, verdict)] if verdict.diagnosis else []), *of_steps]
+    plots = []
+    if verdict.diagnosis:
+        plots.append(map_plot(verdict.diagnosis, verdict))
+    for step in verdict.steps:
+        plots += plots_of(content, step)
+    return plots
 
 
 def power_plot(campaign: Campaign) -> Plot:
@@ -170,7 +190,10 @@ def _panels(figure: Figure, measurements: Sequence[Measurement]) -> list[tuple[A
     columns = coordinates([each.configuration for each in measurements]).T
     for axes, label, values in zip(panels, _AXIS_LABELS, columns, strict=True):
         axes.set_xlabel(label)
-        axes.xaxis.set_major_locator(MaxNLocator(3) if np.ptp(values) else FixedLocator([values[0]]))
+        if np.ptp(values):
+            axes.xaxis.set_major_locator(MaxNLocator(3))
+        else:
+            axes.xaxis.set_major_locator(FixedLocator([values[0]]))
         axes.ticklabel_format(axis="x", useOffset=False)
     return list(zip(panels, columns, strict=True))
 
@@ -195,17 +218,14 @@ def _along_axes(measurements: Sequence[Measurement], figure: Figure) -> None:
 def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> None:
     panels = figure.subplots(len(masses), sharex=True, squeeze=False).ravel()
     for axes, measurements in zip(panels, masses, strict=True):
-        rows, deviations, limits = np.array([(each.row, each.deviation_db, each.mpe_db) for each in measurements]).T
-        failing = abs(deviations) > limits
+        rows = np.array([each.row for each in measurements])
+        deviations = np.array([each.deviation_db for each in measurements])
+        limits = np.array([each.mpe_db for each in measurements])
+        failing = np.array([not each.within_mpe for each in measurements])
+        edges = [*(rows - 0.5), rows[-1] + 0.5]
         axes.axhline(0, color=GREY, lw=0.5)
-        for sign in (1, -1):
-            axes.stairs(
-                sign * limits,
-                [*(rows - 0.5), rows[-1] + 0.5],
-                baseline=None,
-                color="black",
-                label="MPE" if sign > 0 else None,
-            )
+        axes.stairs(limits, edges, baseline=None, color="black", label="MPE")
+        axes.stairs(-limits, edges, baseline=None, color="black")
         axes.plot(rows[~failing], deviations[~failing], ".", color=BLUE, ms=3.5, label="Within the MPE")
         axes.plot(rows[failing], deviations[failing], "x", color=RED, ms=5, label="Past the MPE")
         axes.set_ylabel(f"Deviation, {spaced(measurements[0].mass)} (dB)")
@@ -217,7 +237,9 @@ def _against_mpe(masses: Sequence[Sequence[Measurement]], figure: Figure) -> Non
 def _variogram(model: Model, figure: Figure) -> None:
     counts, curve = figure.subplots(2, sharex=True, height_ratios=(1, 3))
     lags = model.fit.lags
-    edges, values, used = np.array(lags.edges), np.array(lags.semivariances), np.array(lags.used)
+    edges = np.array(lags.edges)
+    values = np.array(lags.semivariances)
+    used = np.array(lags.used)
     counts.bar(edges, lags.pairs, 0.8 * edges[-1] / model.settings.bins, color=GREY)
     counts.set_ylabel("Pairs")
     curve.plot(edges[used], values[used], "o", color=BLUE, ms=3.5, label="Measured")
@@ -226,16 +248,19 @@ def _variogram(model: Model, figure: Figure) -> None:
             edges[~used], values[~used], "o", color=ORANGE, mfc="none", ms=3.5, label="Too few pairs: not fitted"
         )
     fine = np.linspace(0, edges[-1], 200)
-    curve.plot(fine, model.fit.variogram(fine), color="black", lw=1, label=f"{model.fit.variogram.shape.title()} model")
+    fitted = model.fit.variogram
+    curve.plot(fine, fitted(fine), color="black", lw=1, label=f"{fitted.shape.title()} model")
     curve.set(xlabel="Lag in the isotropic space", ylabel="Semivariance (dB²)", ylim=(0, None))
     figure.legend(loc="outside upper center", ncols=3)
 
 
 def _qq(confirmation: Confirmation, figure: Figure) -> None:
-    check, axes = confirmation.check, figure.subplots()
+    check = confirmation.check
+    axes = figure.subplots()
     quantiles, residuals, _ = qq_points(check.residuals, confirmation.settings.qq_tail)
     axes.plot(quantiles, quantiles, "--", color=GREY, lw=1, label="Standard normal")
-    axes.plot(quantiles, (check.qq_location or 0) + (check.qq_scale or 0) * quantiles, color="black", lw=1, label="Fit")
+    fitted = (check.qq_location or 0) + (check.qq_scale or 0) * quantiles
+    axes.plot(quantiles, fitted, color="black", lw=1, label="Fit")
     axes.plot(quantiles, residuals, "o", color=BLUE, ms=3.5, label="Residuals")
     axes.set(xlabel="Standard normal quantile", ylabel="(Measured − predicted) / model error")
     axes.legend(loc="upper left")

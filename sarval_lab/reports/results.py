@@ -21,14 +21,18 @@ def report_campaign(campaign: str | Path, path: str | Path, *, details: Mapping[
 
 def write_results(campaign: Campaign) -> list[Path]:
     """Leaves the model, a table for each step and the report beside the record."""
-    content, written = of_campaign(campaign), []
-    if model := model_to_hand_on(campaign, content.verdict):
-        written.append(campaign.directory / MODEL_FILE)
-        save_model(model, written[-1])
+    content = of_campaign(campaign)
+    written = []
+    model = model_to_hand_on(campaign, content.verdict)
+    if model:
+        model_file = campaign.directory / MODEL_FILE
+        save_model(model, model_file)
+        written.append(model_file)
     for step in procedure_of(campaign).main_steps:
         if any(point.counted for point in campaign.of_step(step.name)):
-            written.append(campaign.directory / f"{step.name}.csv")
-            export(campaign, written[-1], step=step.name)
-    written.append(campaign.directory / REPORT_FILE)
-    write_report(content, written[-1])
-    return written
+            table = campaign.directory / f"{step.name}.csv"
+            export(campaign, table, step=step.name)
+            written.append(table)
+    report = campaign.directory / REPORT_FILE
+    write_report(content, report)
+    return [*written, report]

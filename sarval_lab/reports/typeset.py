@@ -20,8 +20,12 @@ from reportlab.platypus import CondPageBreak, Image, KeepInFrame, KeepTogether, 
 from sarval_lab.reports.plots import WIDTH_IN, Plot
 
 WIDTH = WIDTH_IN * inch
-REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
-GREEN, RED, AMBER, GREY = (colors.HexColor(code) for code in ("#1b6e3c", "#b71c1c", "#8a5a00", "#555555"))
+REGULAR = "DejaVuSans"
+BOLD = "DejaVuSans-Bold"
+GREEN = colors.HexColor("#1b6e3c")
+RED = colors.HexColor("#b71c1c")
+AMBER = colors.HexColor("#8a5a00")
+GREY = colors.HexColor("#555555")
 
 _SHADE = colors.HexColor("#eef1f5")
 _MAX_CELL_CHARACTERS = 2000  # A cell cannot be split over pages.
@@ -51,11 +55,14 @@ def register_fonts() -> None:
 
 
 def text(words: str, style: str = "body", colour: Any = None) -> Any:
-    shortened = words if len(words) <= _MAX_CELL_CHARACTERS or style == "body" else words[:_MAX_CELL_CHARACTERS] + " …"
-    markup = escape(re.sub(r"[\x00-\x1f]", " ", shortened))
+    if len(words) > _MAX_CELL_CHARACTERS and style != "body":
+        words = words[:_MAX_CELL_CHARACTERS] + " …"
+    markup = escape(re.sub(r"[\x00-\x1f]", " ", words))
     for font, script in _EAST_ASIAN.items():
         markup = re.sub(script, rf'<font name="{font}">\g<0></font>', markup)
-    return Paragraph(markup, ParagraphStyle("", _STYLES[style], textColor=colour) if colour else _STYLES[style])
+    if colour:
+        return Paragraph(markup, ParagraphStyle("", _STYLES[style], textColor=colour))
+    return Paragraph(markup, _STYLES[style])
 
 
 def heading(words: str, style: str = "heading") -> list[Any]:
@@ -64,20 +71,22 @@ def heading(words: str, style: str = "heading") -> list[Any]:
 
 
 def banner(words: str, colour: Any) -> Any:
-    padding = [(f"{side}PADDING", (0, 0), (-1, -1), 9) for side in ("TOP", "BOTTOM", "LEFT")]
-    style = [("BACKGROUND", (0, 0), (-1, -1), colour), *padding]
+    style = [("BACKGROUND", (0, 0), (-1, -1), colour), *_padding(9, "TOP", "BOTTOM", "LEFT")]
     return Table([[text(words, "banner")]], [WIDTH], style=style, spaceBefore=6, spaceAfter=6)
 
 
 def table(rows: Sequence[Sequence[Any]], shares: Sequence[float], header: Sequence[str] = ()) -> Any:
     """Cells wrap. `shares` are the columns' relative widths."""
-    cells = [[text(cell, "cell") if isinstance(cell, str) else cell for cell in row] for row in rows]
-    style: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LINEBELOW", (0, 0), (-1, -1), 0.25, colors.lightgrey)]
-    style += [(f"{side}PADDING", (0, 0), (-1, -1), 1.5) for side in ("TOP", "BOTTOM")]
+    cells = [[_cell(each) for each in row] for row in rows]
+    style: list[Any] = [
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        ("LINEBELOW", (0, 0), (-1, -1), 0.25, colors.lightgrey),
+        *_padding(1.5, "TOP", "BOTTOM"),
+    ]
     if header:
         cells.insert(0, [text(cell, "head") for cell in header])
         style.append(("BACKGROUND", (0, 0), (-1, 0), _SHADE))
-    return Table(cells, [WIDTH * share / sum(shares) for share in shares], style=style, repeatRows=bool(header))
+    return Table(cells, _widths(shares), style=style, repeatRows=bool(header))
 
 
 def facts(pairs: Sequence[tuple[str, str]], shares: Sequence[float] = (1, 3)) -> Any:
@@ -85,7 +94,8 @@ def facts(pairs: Sequence[tuple[str, str]], shares: Sequence[float] = (1, 3)) ->
 
 
 def paired_facts(left: Sequence[tuple[str, str]], right: Sequence[tuple[str, str]]) -> Any:
-    return table([(*_fact(*one), *_fact(*other)) for one, other in zip(left, right, strict=True)], (2, 2.9, 1.9, 2))
+    rows = [_fact(*one) + _fact(*other) for one, other in zip(left, right, strict=True)]
+    return table(rows, (2, 2.9, 1.9, 2))
 
 
 def signature(name: str) -> Any:
@@ -99,35 +109,60 @@ def on_one_page(parts: Sequence[Any]) -> Any:
     return KeepInFrame(0, 0, list(parts), mode="shrink")
 
 
-def _fact(name: str, value: str) -> tuple[Any, Any]:
-    return text(name, "cell", GREY), text(value, "cell") if value.strip() else text("not given", "cell", AMBER)
-
-
 def figures_table(header: Sequence[str], rows: Sequence[Sequence[str]], failing: Collection[int] = ()) -> list[Any]:
     """A dense table of short values, in type as large as fits. The rows whose indices are in `failing` are red."""
-    longest = [
-        max((line for row in (header, *rows) for line in row[i].split("\n")), key=len) for i in range(len(header))
-    ]
-    widths = [pdfmetrics.stringWidth(word, BOLD, 1) + 0.9 for word in longest]
-    size = min(WIDTH / sum(widths), 7)
+    shares = [_column_share(column) for column in zip(header, *rows, strict=True)]
+    size = min(WIDTH / sum(shares), 7)
     tables = []
     for start in range(0, len(rows), _ROWS_PER_TABLE):
         part = rows[start : start + _ROWS_PER_TABLE]
-        style: list[Any] = [
-            ("FONT", (0, 0), (-1, -1), REGULAR, size, size + 1.5),
-            ("FONT", (0, 0), (-1, 0), BOLD, size, size + 1.5),
-            ("ALIGN", (0, 0), (-1, -1), "RIGHT"),
-            ("ROWBACKGROUNDS", (0, 0), (-1, -1), (_SHADE, colors.white)),
-            *((f"{side}PADDING", (0, 0), (-1, -1), 1) for side in ("TOP", "BOTTOM", "LEFT", "RIGHT")),
-        ]
-        for row in (index + 1 for index in range(len(part)) if start + index in failing):
-            style += [("TEXTCOLOR", (0, row), (-1, row), RED), ("FONT", (0, row), (-1, row), BOLD, size, size + 1.5)]
-        tables.append(
-            Table([header, *part], [WIDTH * each / sum(widths) for each in widths], style=style, repeatRows=1)
-        )
+        red_rows = [index + 1 for index in range(len(part)) if start + index in failing]  # Row 0 is the header.
+        tables.append(Table([header, *part], _widths(shares), style=_figures_style(size, red_rows), repeatRows=1))
     return tables
 
 
 def figure(plot: Plot) -> Any:
     image = Image(io.BytesIO(plot.render()), WIDTH, plot.height_in * inch)
     return KeepTogether([text(plot.caption, "subheading"), image, Spacer(0, 2)])
+
+
+def _cell(content: Any) -> Any:
+    if isinstance(content, str):
+        return text(content, "cell")
+    return content
+
+
+def _fact(name: str, value: str) -> tuple[Any, Any]:
+    label = text(name, "cell", GREY)
+    if not value.strip():
+        return label, text("not given", "cell", AMBER)
+    return label, text(value, "cell")
+
+
+def _padding(points: float, *sides: str) -> list[Any]:
+    return [(f"{side}PADDING", (0, 0), (-1, -1), points) for side in sides]
+
+
+def _widths(shares: Sequence[float]) -> list[float]:
+    return [WIDTH * share / sum(shares) for share in shares]
+
+
+def _column_share(cells: Sequence[str]) -> float:
+    """The width that a column needs in type of size 1."""
+    lines = "\n".join(cells).split("\n")
+    return float(pdfmetrics.stringWidth(max(lines, key=len), BOLD, 1)) + 0.9
+
+
+def _figures_style(size: float, red_rows: Sequence[int]) -> list[Any]:
+    leading = size + 1.5
+    style: list[Any] = [
+        ("FONT", (0, 0), (-1, -1), REGULAR, size, leading),
+        ("FONT", (0, 0), (-1, 0), BOLD, size, leading),
+        ("ALIGN", (0, 0), (-1, -1), "RIGHT"),
+        ("ROWBACKGROUNDS", (0, 0), (-1, -1), (_SHADE, colors.white)),
+        *_padding(1, "TOP", "BOTTOM", "LEFT", "RIGHT"),
+    ]
+    for row in red_rows:
+        style.append(("TEXTCOLOR", (0, row), (-1, row), RED))
+        style.append(("FONT", (0, row), (-1, row), BOLD, size, leading))
+    return style

@@ -16,4 +16,4 @@ def audit(
 ) -> None:
     found = audit_record(campaign, seal)
     text = f"{found.words}\nSeal of {found.entries} entries: {found.seal}"
-    finish(as_json, vars(found), text, Status.DONE if found.intact else Status.FAILED)
+    finish(as_json, vars(found), text, Status.of_verdict(passed=found.intact))

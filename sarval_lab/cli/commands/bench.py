@@ -49,52 +49,69 @@ def init(
     if path.exists():
         raise InputError(f"{path} exists already, and is not overwritten.")
     can_ask = sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() and not as_json
-    answers = Answers(preset.value) if preset else _ask() if can_ask else Answers()
+    if preset:
+        answers = Answers(preset.value)
+    elif can_ask:
+        answers = _ask()
+    else:
+        answers = Answers()
     write_text(path, bench_file(answers))
     text = f'Wrote {path}. Fill in each "?" and each resource. Then run `sarval bench calibrate {path}`.'
     finish(as_json, {"bench": str(path), "preset": answers.preset}, text)
 
 
 def _ask() -> Answers:
-    def choose(question: str, choices: list[str]) -> str:
-        while (
-            word := str(typer.prompt(f"{question} ({', '.join(choices)})", choices[0])).strip().lower()
-        ) not in choices:
-            typer.echo(f"Type one of: {', '.join(choices)}.")
-        return word
-
     typer.echo(_PRESET_HELP)
-    preset = choose("How do you work?", [each.value for each in Preset])
-    generator, meters = choose("Which generator?", ["rs", "keysight"]), choose("Which power meters?", ["nrp", "epm"])
-    system, catalogue = str(typer.prompt("What is the SAR system called?", "", show_default=False)), load_catalogue()
+    preset = _choose("How do you work?", [each.value for each in Preset])
+    generator = _choose("Which generator?", ["rs", "keysight"])
+    meters = _choose("Which power meters?", ["nrp", "epm"])
+    system = str(typer.prompt("What is the SAR system called?", "", show_default=False))
+    return Answers(preset, generator, meters, system, _ask_antennas())
+
+
+def _choose(question: str, choices: list[str]) -> str:
+    """The first choice is the default."""
+    listed = ", ".join(choices)
     while True:
-        names = (
-            str(typer.prompt("Which antennas do you own? Such as D835 D2450", "all")).replace(",", " ").upper().split()
-        )
-        names = [name for name in names if name != "ALL"]
-        if not (unknown := [name for name in names if not catalogue.named(name)]):
-            return Answers(preset, generator, meters, system, tuple(names))
+        reply = str(typer.prompt(f"{question} ({listed})", choices[0]))
+        word = reply.strip().lower()
+        if word in choices:
+            return word
+        typer.echo(f"Type one of: {listed}.")
+
+
+def _ask_antennas() -> tuple[str, ...]:
+    """No name stands for all of them."""
+    catalogue = load_catalogue()
+    while True:
+        reply = str(typer.prompt("Which antennas do you own? Such as D835 D2450", "all"))
+        words = reply.upper().replace(",", " ").split()
+        names = [word for word in words if word != "ALL"]
+        unknown = [name for name in names if not catalogue.named(name)]
+        if not unknown:
+            return tuple(names)
         typer.echo(f"{', '.join(unknown)}: not in the catalogue. It has {', '.join(catalogue.antennas)}.")
 
 
 def check(bench: BenchArgument, as_json: AsJson = False) -> None:
-
     loaded = bench_at(bench)
     found = check_bench(loaded)
-    lines = [
-        *(f"{TITLES[role]}: {identity}" for role, identity in found.instruments.items()),
-        *(f"Warning: {warning}" for warning in found.warnings),
-        *(f"Problem: {problem}" for problem in found.problems),
-        f"The bench is {'not ' * bool(found.problems)}ready.",
-    ]
+    is_ready = not found.problems
+    lines = [f"{TITLES[role]}: {identity}" for role, identity in found.instruments.items()]
+    lines += [f"Warning: {warning}" for warning in found.warnings]
+    lines += [f"Problem: {problem}" for problem in found.problems]
+    if is_ready:
+        lines.append("The bench is ready.")
+    else:
+        lines.append("The bench is not ready.")
     data = {
-        "passed": not found.problems,
+        "passed": is_ready,
         "instruments": {role: vars(identity) for role, identity in found.instruments.items()},
         "problems": found.problems,
         "warnings": found.warnings,
         "simulated": loaded.simulated,
     }
-    finish(as_json, data, "\n".join(lines), Status.FAILED if found.problems else Status.DONE)
+    finish(as_json, data, "\n".join(lines), Status.of_verdict(passed=is_ready))
 
 
 def calibrate(
@@ -104,17 +121,18 @@ def calibrate(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-
-    loaded, controls, name = bench_at(bench), Controls(), operator_from(operator)
+    loaded = bench_at(bench)
+    name = operator_from(operator)
+    controls = Controls()
+    work = partial(calibrate_bench, loaded, controls, name, power_dbm=power, pad_db=pad)
     try:
-        paths = supervise(
-            lambda: calibrate_bench(loaded, controls, name, power_dbm=power, pad_db=pad), controls, loaded, name
-        )
+        paths = supervise(work, controls, loaded, name)
     except (InstrumentError, Fault, Paused, Stopped) as error:
         reason = f"{error} The calibration was stopped, and nothing was stored.".strip()
         finish(as_json, {"tables": [], "reason": reason, "simulated": loaded.simulated}, reason, Status.STOPPED)
-    text = "\n".join([*(f"Wrote {path}" for path in paths), f"{bench} now uses these tables."])
-    finish(as_json, {"tables": list(map(str, paths)), "simulated": loaded.simulated}, text)
+    lines = [f"Wrote {path}" for path in paths]
+    lines.append(f"{bench} now uses these tables.")
+    finish(as_json, {"tables": [str(path) for path in paths], "simulated": loaded.simulated}, "\n".join(lines))
 
 
 def commission(
@@ -124,7 +142,9 @@ def commission(
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-    loaded, controls, name = bench_at(bench), Controls(), operator_from(operator)
+    loaded = bench_at(bench)
+    name = operator_from(operator)
+    controls = Controls()
     transcript = transcript_path(loaded)
     data: dict[str, object] = {"passed": False, "transcript": str(transcript), "simulated": loaded.simulated}
     work = partial(commission_bench, loaded, controls, name, transcript, power_dbm=power, source=source)
@@ -135,12 +155,15 @@ def commission(
         finish(as_json, data | {"reason": reason}, reason, Status.STOPPED)
     data |= {"passed": run.passed, "limit_dbm": run.limit_dbm, "lines": [line.model_dump() for line in run.lines]}
     what = f"the band {run.band}" if run.band else "the bench"
-    outcome = "passed" if run.passed else "FAILED. Change what each FAIL names, and commission it again"
-    lines = [*map(str, run.lines), f"With {run.source}, at {run.limit_dbm:.3g} dBm at most: {what} {outcome}."]
+    outcome = "passed"
+    if not run.passed:
+        outcome = "FAILED. Change what each FAIL names, and commission it again"
+    lines = [str(line) for line in run.lines]
+    lines.append(f"With {run.source}, at {run.limit_dbm:.3g} dBm at most: {what} {outcome}.")
     if run.band and len(loaded.bands) > 1:
         lines.append("Each band is commissioned alone. --source chooses it, and `bench check` shows which are left.")
     lines.append(f"Every exchange is in {transcript}.")
-    finish(as_json, data, "\n".join(lines), Status.DONE if run.passed else Status.FAILED)
+    finish(as_json, data, "\n".join(lines), Status.of_verdict(passed=run.passed))
 
 
 def read_export(
@@ -161,5 +184,7 @@ def read_export(
     if not file.match(sar.pattern):
         warn(f"A run would not look at this file, because its name does not fit sar.pattern = {sar.pattern}.")
     data = {name: last.values.get(name) for name in FIELD_UNITS} | last.texts
-    lines = [f"{name}: {value:g}" for name, value in last.values.items()] + [f"{k}: {v}" for k, v in last.texts.items()]
-    finish(as_json, data, "\n".join([*lines, "SAR is in W/kg, and uncertainties are fractions."]))
+    lines = [f"{name}: {value:g}" for name, value in last.values.items()]
+    lines += [f"{name}: {words}" for name, words in last.texts.items()]
+    lines.append("SAR is in W/kg, and uncertainties are fractions.")
+    finish(as_json, data, "\n".join(lines))

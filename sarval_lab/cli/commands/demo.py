@@ -1,6 +1,5 @@
 """A whole validation on the virtual bench."""
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -23,10 +22,17 @@ def demo(
     mass: MassChoice = MassChoice.TEN,
     as_json: AsJson = False,
 ) -> None:
-
-    names = (Path("sarval-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
-    out = out or next(name for name in names if not name.exists())
+    out = out or _new_folder()
     with virtual_bench(out / "virtual-bench.toml", Simulation(scenario.value, seed)) as (_, bench):
         hunt = _HUNT_POINTS if scenario is ScenarioChoice.HIDDEN else None
         open_validation(out, bench, ValidationRequest(seed=seed, mass=mass.mass, hunt=hunt))
         run_and_finish(out, bench, "simulated operator", as_json)
+
+
+def _new_folder() -> Path:
+    folder = Path("sarval-demo")
+    number = 1
+    while folder.exists():
+        number += 1
+        folder = Path(f"sarval-demo-{number}")
+    return folder

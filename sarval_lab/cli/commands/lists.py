@@ -1,5 +1,6 @@
 """Commands on lists of configurations and measurements."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -7,11 +8,11 @@ from typing import Annotated
 
 import typer
 
+from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
-    choices_from,
     other_mass,
     pairs,
     refuse_overwriting,
@@ -42,14 +43,19 @@ from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.procedures.opening import start_time
 from sarval_lab.reports.content import Origin, of_list
-from sequences.configuration import spaced
+from sequences.configuration import Configuration, spaced
 from sequences.errors import InputError
 from sequences.files import write_bytes
 from sequences.planning import plans, timetable
 from sequences.planning.logistics import Logistics
 from sequences.sampling import samples
+from sequences.sampling.space import Space
+from sequences.sheets.columns import Choices
+from sequences.tables.reading import Table
 from sequences.tables.writing import write_configurations
 from sequences.words import first_few
+
+_MAX_SIDE_MM = 2000
 
 
 def sample(
@@ -68,21 +74,21 @@ def sample(
     angles: Annotated[tuple[float, float] | None, typer.Option(help="Lowest and highest angle.")] = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(output, bench, model, exclude, *(catalogue or ()))
     space = space_from(catalogue, bench_from(bench, catalogue))
     if area:
-        if not all(0 <= side <= 2000 for side in area):
-            raise InputError("--area takes a width and a length from 0 to 2000 mm.")
-        space = replace(space, x_mm=(-area[0] / 2, area[0] / 2), y_mm=(-area[1] / 2, area[1] / 2))
+        space = _with_area(space, area)
     if angles:
         space = replace(space, angle_deg=angles)
-    excluded = table_from(exclude, space.catalogue, choices_from(sheet, columns)).configurations if exclude else []
+    excluded = []
+    if exclude:
+        excluded += table_from(exclude, space.catalogue, Choices.of(sheet, columns or ())).configurations
     if model:
         loaded = load_model(model, space.catalogue)
         space = within_model(space, loaded)
         excluded += [each.configuration for each in loaded.training]
-    seed = samples.fresh_seed() if seed is None else seed
+    if seed is None:
+        seed = samples.fresh_seed()
     write_configurations(output, samples.sample(size, seed, space, exclude=excluded))
     finish(as_json, {"points": size, "seed": seed}, f"Wrote {size} configurations to {output}, with seed {seed}.")
 
@@ -98,28 +104,31 @@ def plan(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(output, file, bench)
     if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{chart}: a chart is written as .png, .svg or .pdf.")
     loaded = bench_from(bench, catalogue)
-    table = table_from(file, catalogue_from(catalogue, loaded), choices_from(sheet, columns))
-    logistics, begins, simulated = Logistics(), datetime.now().timestamp(), False
+    table = table_from(file, catalogue_from(catalogue, loaded), Choices.of(sheet, columns or ()))
+    logistics = Logistics()
+    begins = datetime.now().timestamp()
+    checks: Sequence[Configuration] = ()
+    simulated = False
     if loaded:
-        logistics, begins, simulated = loaded.logistics, start_time(loaded), loaded.simulated
-        if loaded.has_losses:
-            Limits(loaded).require_table(table)
-        else:
-            warn(f"{bench} is not calibrated yet, so the points were not held against its limits.")
-    made = plans.plan(
-        table.configurations, logistics, _parse_start(start) if start else begins, loaded.checks if loaded else ()
-    )
+        logistics = loaded.logistics
+        begins = start_time(loaded)
+        _hold_against_limits(table, loaded)
+        checks = loaded.checks
+        simulated = loaded.simulated
+    if start:
+        begins = _parse_start(start)
+    made = plans.plan(table.configurations, logistics, begins, checks)
     if output:
         write_configurations(output, (table.configurations[index] for index in made.order))
     if chart:
         from sarval_lab.reports.plots import timetable_plot  # noqa: PLC0415 - slow
 
-        write_bytes(chart, timetable_plot(made, logistics, simulated).render(chart.suffix.lower()[1:]))
+        file_format = chart.suffix.lower().removeprefix(".")
+        write_bytes(chart, timetable_plot(made, logistics, simulated).render(file_format))
     facts = timetable.summary(made, logistics) | {"simulated": simulated}
     finish(as_json, facts, timetable.as_text(facts))
 
@@ -141,19 +150,21 @@ def verify(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(report, file, bench)
     loaded = bench_from(bench, catalogue)
-    known, info = catalogue_from(catalogue, loaded), system_from(system, loaded)
-    choices = choices_from(sheet, columns)
+    known = catalogue_from(catalogue, loaded)
+    info = system_from(system, loaded)
+    choices = Choices.of(sheet, columns or ())
     results = results_from(file, mass.mass, uncertainty, known, choices, partial)
-    measurements, unmeasured = results.measurements, results.unmeasured
+    measurements = results.measurements
+    unmeasured = results.unmeasured
     if not measurements:
         raise InputError(f"{file} has no result at {spaced(mass.mass)} yet.")
     if unmeasured:
         remark(f"{file.name}: no result yet, and so no pass, for row {first_few(unmeasured, 30)}.")
     warn_of_wide_mpe(measurements)
-    result, diagnosis = criteria.verify(measurements), diagnose(measurements)
+    result = criteria.verify(measurements)
+    diagnosis = diagnose(measurements)
     if report:
         from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
@@ -166,25 +177,41 @@ def verify(
         "points": result.points,
         "worst_deviation_db": result.worst_deviation_db,
         "past_mpe": [each.row for each in result.failures],
-        "diagnosis": diagnosis and diagnosis.model_dump(),
+        "diagnosis": diagnosis.model_dump() if diagnosis else None,
         "mass": mass.mass,
         "simulated": any(each.simulated for each in measurements),
     }
-    last = str(result.criterion)
+    lines = failure_lines(measurements, diagnosis)
     if unmeasured and result.passed:
-        last = f"UNFINISHED: the measured rows are within the MPE. Not measured: row {first_few(unmeasured, 30)}."
-    code = Status.FAILED if not result.passed else Status.STOPPED if unmeasured else Status.DONE
-    finish(as_json, data, "\n".join([*failure_lines(measurements, diagnosis), last]), code)
+        rows = first_few(unmeasured, 30)
+        lines.append(f"UNFINISHED: the measured rows are within the MPE. Not measured: row {rows}.")
+        status = Status.STOPPED
+    else:
+        lines.append(str(result.criterion))
+        status = Status.of_verdict(passed=result.passed)
+    finish(as_json, data, "\n".join(lines), status)
+
+
+def _with_area(space: Space, area: tuple[float, float]) -> Space:
+    if not all(0 <= side <= _MAX_SIDE_MM for side in area):
+        raise InputError(f"--area takes a width and a length from 0 to {_MAX_SIDE_MM} mm.")
+    width_mm, length_mm = area
+    return replace(space, x_mm=(-width_mm / 2, width_mm / 2), y_mm=(-length_mm / 2, length_mm / 2))
+
+
+def _hold_against_limits(table: Table, bench: Bench) -> None:
+    if bench.has_losses:
+        Limits(bench).require_table(table)
+    else:
+        warn(f"{bench.path} is not calibrated yet, so the points were not held against its limits.")
 
 
 def _parse_start(text: str) -> float:
+    is_time_alone = ":" in text[:3]
     try:
-        is_time = ":" in text[:3]
-        moment = (
-            datetime.combine(date.today(), time.fromisoformat(text.zfill(5)))
-            if is_time
-            else datetime.fromisoformat(text)
-        )
-        return moment.timestamp()
+        if is_time_alone:
+            time_of_day = time.fromisoformat(text.zfill(5))
+            return datetime.combine(date.today(), time_of_day).timestamp()
+        return datetime.fromisoformat(text).timestamp()
     except (ValueError, OverflowError, OSError):
         raise InputError(f"--start '{text}' is not a time such as 08:00 or '2027-01-11 08:00'.") from None

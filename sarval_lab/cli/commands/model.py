@@ -3,7 +3,7 @@
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,16 +11,15 @@ from sarval_lab.cli.inputs import (
     about,
     bench_from,
     catalogue_from,
-    choices_from,
     other_mass,
     pairs,
     refuse_overwriting,
     results_from,
     space_from,
     system_from,
-    table_from,
     warn_of_wide_mpe,
 )
+from sarval_lab.cli.model_inputs import ModelFile, ModelMass, model_from
 from sarval_lab.cli.options import (
     AsJson,
     CatalogueFiles,
@@ -41,23 +40,21 @@ from sarval_lab.cli.options import (
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, warn
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.engine.model import Model, create_model
-from sarval_lab.engine.model_files import load_model, save_model, save_site_model
+from sarval_lab.engine.model_files import save_model
 from sarval_lab.engine.search import Search, search_model
-from sarval_lab.engine.site_model import not_honoured
 from sarval_lab.procedures.earlier_validations import remark_on
 from sarval_lab.procedures.scope import loosened
-from sarval_lab.reports.content import Origin, of_model
-from sequences.catalogue import Catalogue
+from sarval_lab.reports.content import Content, Origin, of_model
 from sequences.configuration import SITE_COLUMNS
-from sequences.errors import InputError
 from sequences.judging import Measurement
-from sequences.tables.writing import write_extended, write_table
+from sequences.sheets.columns import Choices
+from sequences.tables.writing import Cell, write_table
 from sequences.words import first_few
 
 
@@ -67,9 +64,7 @@ class ShapeChoice(StrEnum):
     SPHERICAL = "spherical"
 
 
-ModelFile = Annotated[Path, typer.Argument(help="A model file, of sarval or of sarvalidation.site.")]
 MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, TSV, xlsx, xls or ods.")]
-ModelMass = Annotated[MassChoice | None, typer.Option(help="Must be the model's, which is the default.")]
 
 
 def create(
@@ -89,28 +84,27 @@ def create(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(output, file, bench)
     refuse_overwriting(report, file, bench)
-    loaded = bench_from(bench, catalogue)
-    known = catalogue_from(catalogue, loaded)
-    chosen = FitSettings(**{"fit": fit.value, "shape": variogram.value} | pairs(settings))
-    choices = choices_from(sheet, columns)
+    lab = bench_from(bench, catalogue)
+    known = catalogue_from(catalogue, lab)
+    given = {"fit": fit.value, "shape": variogram.value} | pairs(settings)
+    chosen = FitSettings(**given)
+    choices = Choices.of(sheet, columns or ())
     results = results_from(file, mass.mass, uncertainty, known, choices)
     training = results.measurements
     with about(file):
-        model = create_model(training, chosen, system=system_from(system, loaded))
+        model = create_model(training, chosen, system=system_from(system, lab))
     save_model(model, output)
-    if repeats := without_repeats(training)[1]:
-        warn(f"Rows that repeat an earlier row's configuration: {first_few((each.row for each in repeats), 20)}.")
+    _, repeats = without_repeats(training)
+    if repeats:
+        rows = first_few((each.row for each in repeats), 20)
+        warn(f"Rows that repeat an earlier row's configuration: {rows}.")
     _warn_if_loosened(model)
     if report:
-        _report(
-            report,
-            model,
-            Origin(f"File {file.name}", loaded, pairs(details), REMARKS),
-            other=other_mass(results, mass.mass, uncertainty, known, choices),
-        )
+        origin = Origin(f"File {file.name}", lab, pairs(details), REMARKS)
+        other = other_mass(results, mass.mass, uncertainty, known, choices)
+        _write_report(of_model(model, origin, other=other), report)
     fitted = model.fit.variogram
     data = {
         "passed": model.passed,
@@ -125,17 +119,8 @@ def create(
         "mass": model.mass,
         "simulated": model.simulated,
     }
-    lines = [
-        f"Wrote {output}.",
-        f"Range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}.",
-        *(
-            f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB"
-            for each in model.outliers
-        ),
-        *failure_lines(training, diagnose(training)),
-        *map(str, model.criteria),
-    ]
-    finish(as_json, data, "\n".join(lines), Status.DONE if model.passed else Status.FAILED)
+    lines = [f"Wrote {output}.", *_model_lines(model, training)]
+    finish(as_json, data, "\n".join(lines), Status.of_verdict(passed=model.passed))
 
 
 def confirm(
@@ -152,12 +137,11 @@ def confirm(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(report, model, file, bench)
     lab = bench_from(bench, catalogue)
     known = catalogue_from(catalogue, lab)
-    loaded = _load(model, known, mass)
-    choices = choices_from(sheet, columns)
+    loaded = model_from(model, known, mass)
+    choices = Choices.of(sheet, columns or ())
     results = results_from(file, loaded.mass, uncertainty, known, choices)
     test = results.measurements
     result = confirm_model(loaded, test, ConfirmSettings(**pairs(settings)))
@@ -167,14 +151,8 @@ def confirm(
     warn_of_wide_mpe(test)
     if report:
         other = other_mass(results, loaded.mass, uncertainty, known, choices)
-        _report(
-            report,
-            loaded,
-            Origin(f"Files {model.name} and {file.name}", lab, pairs(details), REMARKS),
-            test=test,
-            confirmation=result,
-            other=other,
-        )
+        origin = Origin(f"Files {model.name} and {file.name}", lab, pairs(details), REMARKS)
+        _write_report(of_model(loaded, origin, test=test, confirmation=result, other=other), report)
     data = {
         "passed": result.passed,
         **result.check.model_dump(include={"shapiro_p", "qq_location", "qq_scale"}),
@@ -185,14 +163,7 @@ def confirm(
         "outside_area": result.outside_area,
         "simulated": loaded.simulated or any(each.simulated for each in test),
     }
-    lines = [
-        *failure_lines(test, diagnose(test)),
-        *map(str, result.criteria),
-        f"The model is {'' if result.passed else 'not '}confirmed.",
-    ]
-    if not result.passed and all(each.within_mpe for each in test):
-        lines.append("No point is past the MPE, so this is no evidence against the system. Try new test points.")
-    finish(as_json, data, "\n".join(lines), Status.DONE if result.passed else Status.FAILED)
+    finish(as_json, data, "\n".join(_confirmation_lines(result, test)), Status.of_verdict(passed=result.passed))
 
 
 def search(
@@ -213,24 +184,21 @@ def search(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-
     refuse_overwriting(output, model, bench)
     refuse_overwriting(report, model, bench)
     lab = bench_from(bench, catalogue)
     space = space_from(catalogue, lab)
-    loaded = _load(model, space.catalogue, mass)
-    chosen = SearchSettings(**{"mpe_db": mpe, "population": population, "refine": refine} | pairs(settings))
-    space = space if bench else replace(space, **dict(loaded.area))
+    loaded = model_from(model, space.catalogue, mass)
+    given = {"mpe_db": mpe, "population": population, "refine": refine} | pairs(settings)
+    chosen = SearchSettings(**given)
+    if lab is None:
+        space = replace(space, **dict(loaded.area))
     found = search_model(loaded, chosen, space=space, seed=seed, max_cases=max_cases)
     _warn_if_loosened(loaded, search=found)
-    mark = ["simulated"] * loaded.simulated
-    rows = (
-        [*case.configuration.site_row().values(), round(case.failure_percent, 2), *["yes"] * len(mark)]
-        for case in found.cases
-    )
-    write_table(output, [*SITE_COLUMNS, "pass", *mark], rows)
+    _write_cases(output, found, loaded.simulated)
     if report:
-        _report(report, loaded, Origin(f"File {model.name}", lab, pairs(details), REMARKS), search=found)
+        origin = Origin(f"File {model.name}", lab, pairs(details), REMARKS)
+        _write_report(of_model(loaded, origin, search=found), report)
     data = {
         "cases": len(found.cases),
         "left_out": found.left_out,
@@ -239,83 +207,63 @@ def search(
         "seed": found.seed,
         "simulated": loaded.simulated,
     }
-    worst = f": {found.cases[0].configuration}" if found.cases else ""
-    text = (
-        f"Wrote {len(found.cases)} critical cases to {output}, "
-        f"from {found.population} trajectories with seed {found.seed}.\n"
-        f"The highest failure probability is {found.worst_percent:.1f} %{worst}."
-    )
-    finish(as_json, data, text + f"\n{found.left_out} more critical cases were left out." * bool(found.left_out))
+    finish(as_json, data, "\n".join(_search_lines(found, output)))
 
 
-def predict(
-    model: ModelFile,
-    file: Annotated[Path, typer.Argument(help="The configurations: CSV, TSV, xlsx, xls or ods.")],
-    output: Output,
-    mass: ModelMass = None,
-    mpe: Mpe = None,
-    sheet: SheetName = None,
-    columns: ColumnNames = None,
-    bench: OptionalBench = None,
-    catalogue: CatalogueFiles = None,
-    as_json: AsJson = False,
-) -> None:
-
-    refuse_overwriting(output, model, file, bench)
-    known = catalogue_from(catalogue, bench_from(bench, catalogue))
-    loaded, table = _load(model, known, mass), table_from(file, known, choices_from(sheet, columns))
-    predictions = loaded.predict(table.configurations, SearchSettings(mpe_db=mpe).mpe_db)
-    names = ("predicted_db", "model_error_db", "failure_percent")
-    added: dict[str, list[Any]] = {name: [round(getattr(each, name), 4) for each in predictions] for name in names}
-    write_extended(output, table.sheet, added | ({"simulated": ["yes"] * len(predictions)} if loaded.simulated else {}))
-    worst = max(each.failure_percent for each in predictions)
-    data = {"points": len(predictions), "worst_percent": worst, "simulated": loaded.simulated}
-    finish(
-        as_json, data, f"Wrote {len(predictions)} rows to {output}. The highest failure probability is {worst:.1f} %."
-    )
+def _model_lines(model: Model, training: list[Measurement]) -> list[str]:
+    fitted = model.fit.variogram
+    lines = [f"Range {fitted.range:.3f}, partial sill {fitted.partial_sill:.3g}, nugget {fitted.nugget:.3g}."]
+    for each in model.outliers:
+        lines.append(f"Outlier, worth a look: row {each.row} ({each.configuration}), {each.deviation_db:+.2f} dB")
+    lines += failure_lines(training, diagnose(training))
+    lines += [str(each) for each in model.criteria]
+    return lines
 
 
-def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, as_json: AsJson = False) -> None:
-
-    refuse_overwriting(output, model)
-    loaded = _load(model, catalogue_from(catalogue), None)
-    save_site_model(loaded, output)
-    for warning in not_honoured(loaded):
-        warn(warning)
-    finish(as_json, {"points": len(loaded.training), "simulated": loaded.simulated}, f"Wrote {output}.")
-
-
-def _load(path: Path, catalogue: Catalogue, mass: MassChoice | None) -> Model:
-
-    model = load_model(path, catalogue)
-    if mass and mass.mass != model.mass:
-        raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
-    if others := _with_other_targets(model, catalogue):
-        remark(f"{path.name} was made with other targets than those given now, for {first_few(others, 8)}.")
-    if not model.passed:
-        failed = "; ".join(f"{each.name}: {each.value}" for each in model.criteria if not each.passed)
-        warn(f"{path} did not pass step 1. {failed}.")
-    return model
+def _confirmation_lines(result: Confirmation, test: list[Measurement]) -> list[str]:
+    lines = failure_lines(test, diagnose(test))
+    lines += [str(each) for each in result.criteria]
+    if result.passed:
+        lines.append("The model is confirmed.")
+        return lines
+    lines.append("The model is not confirmed.")
+    if all(each.within_mpe for each in test):
+        lines.append("No point is past the MPE, so this is no evidence against the system. Try new test points.")
+    return lines
 
 
-def _with_other_targets(model: Model, catalogue: Catalogue) -> list[str]:
-    def is_other(each: Measurement) -> bool:
-        try:
-            source = catalogue.source_of(asked := each.configuration)
-        except InputError:
-            return False
-        now_db = source.deviation_db(each.mass, asked.power_dbm, each.sar_w_kg) if each.sar_w_kg else each.deviation_db
-        return abs(now_db - each.deviation_db) > 0.01
+def _search_lines(found: Search, output: Path) -> list[str]:
+    how = f"from {found.population} trajectories with seed {found.seed}"
+    lines = [f"Wrote {len(found.cases)} critical cases to {output}, {how}."]
+    highest = f"The highest failure probability is {found.worst_percent:.1f} %"
+    if found.cases:
+        highest += f": {found.cases[0].configuration}"
+    lines.append(f"{highest}.")
+    if found.left_out:
+        lines.append(f"{found.left_out} more critical cases were left out.")
+    return lines
 
-    return list(dict.fromkeys(each.configuration.source for each in model.training if is_other(each)))
+
+def _write_cases(path: Path, found: Search, simulated: bool) -> None:
+    header = [*SITE_COLUMNS, "pass"]
+    if simulated:
+        header.append("simulated")
+    rows = []
+    for case in found.cases:
+        row: list[Cell] = [*case.configuration.site_row().values(), round(case.failure_percent, 2)]
+        if simulated:
+            row.append("yes")
+        rows.append(row)
+    write_table(path, header, rows)
 
 
 def _warn_if_loosened(model: Model, confirmation: Confirmation | None = None, search: Search | None = None) -> None:
-    if found := list(loosened(model, confirmation, search)):
+    found = list(loosened(model, confirmation, search))
+    if found:
         warn(f"A pass is not a validation under these loosened criteria: {', '.join(found)}.")
 
 
-def _report(path: Path, model: Model, origin: Origin, **parts: Any) -> None:
+def _write_report(content: Content, path: Path) -> None:
     from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
-    write_report(of_model(model, origin, **parts), path)
+    write_report(content, path)

@@ -8,9 +8,11 @@ from sequences.files import read_text
 
 
 def off(bench: BenchArgument, as_json: AsJson = False) -> None:
-
     # Without the tables and the catalogue: a missing file must not stand between an operator and this.
     settings = parse_settings(read_text(bench), bench)
     is_off, problem = turn_off(settings)
-    data = {"rf": "off" if is_off else "unknown", "problem": problem, "simulated": settings.simulation is not None}
-    finish(as_json, data, problem or "RF is confirmed off.", Status.STOPPED if problem else Status.DONE)
+    rf = "off" if is_off else "unknown"
+    data = {"rf": rf, "problem": problem, "simulated": settings.simulation is not None}
+    if problem:
+        finish(as_json, data, problem, Status.STOPPED)
+    finish(as_json, data, "RF is confirmed off.")

@@ -1,23 +1,19 @@
 """Serves the operator's console."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sarval_lab.cli.inputs import (
-    bench_from,
-    catalogue_from,
-    operator_from,
-)
-from sarval_lab.cli.options import (
-    DEMO_SEED,
-    CatalogueFiles,
-)
+from sarval_lab.bench.description import Bench
+from sarval_lab.cli.inputs import bench_from, catalogue_from, operator_from
+from sarval_lab.cli.options import DEMO_SEED, CatalogueFiles
 from sarval_lab.cli.output import Status
 from sarval_lab.cli.terminal import Terminal
 from sarval_lab.console.server import serve_console
+from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.status import RunStatus
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 from sequences.errors import InputError
@@ -33,19 +29,31 @@ def serve(
     certificate: Annotated[Path | None, typer.Option(help="A PEM file with certificate and key, for HTTPS.")] = None,
     catalogue: CatalogueFiles = None,
 ) -> None:
-
     if demo and bench:
         raise InputError("Give either --bench FILE or --demo.")
     with contextlib.ExitStack() as cleanup:
-        loaded, status = bench_from(bench, catalogue), RunStatus()
-        data = data or (
-            bench.with_name("sarval-data") if bench else Path("sarval-demo-console" if demo else "sarval-data")
-        )
+        loaded = bench_from(bench, catalogue)
+        data = data or _default_folder(bench, demo)
         if demo:
             simulation = Simulation(seed=DEMO_SEED, speed=speed, person=True)
             _, loaded = cleanup.enter_context(virtual_bench(data / "virtual-bench.toml", simulation))
-        watch = (
-            Terminal(status, loaded, operator_from(None), has_page=True).refresh if loaded else lambda controls: None
-        )
-        if not serve_console(loaded, data, host, port, certificate, status, watch, catalogue_from(catalogue, loaded)):
+        status = RunStatus()
+        watch = _watch(status, loaded)
+        known = catalogue_from(catalogue, loaded)
+        if not serve_console(loaded, data, host, port, certificate, status, watch, known):
             raise typer.Exit(Status.STOPPED)
+
+
+def _default_folder(bench: Path | None, demo: bool) -> Path:
+    if bench:
+        return bench.with_name("sarval-data")
+    if demo:
+        return Path("sarval-demo-console")
+    return Path("sarval-data")
+
+
+def _watch(status: RunStatus, bench: Bench | None) -> Callable[[Controls | None], None]:
+    """What shows the service's runs in this terminal. Without a bench there are none."""
+    if bench is None:
+        return lambda controls: None
+    return Terminal(status, bench, operator_from(None), has_page=True).refresh

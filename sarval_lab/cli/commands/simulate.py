@@ -8,10 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.cli.options import (
-    AsJson,
-    ScenarioChoice,
-)
+from sarval_lab.cli.options import AsJson, ScenarioChoice
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 
 Speed = Annotated[float | None, typer.Option(min=0.01, help="Times real time. By default, as fast as can be.")]
@@ -34,7 +31,6 @@ def simulate(
     person: Annotated[bool, typer.Option("--person", help="Leave the prompts to a person.")] = False,
     as_json: AsJson = False,
 ) -> None:
-
     simulation = Simulation(scenario.value, seed, speed, fault_rate, like, person, truth_log, watchdog, mishap_rate)
     with virtual_bench(write_bench, simulation) as (virtual, _), contextlib.suppress(SystemExit):
         if as_json:

@@ -87,6 +87,18 @@ def test_a_setting_reaches_the_engine(files):
     )
 
 
+def test_a_model_that_was_made_with_other_targets_is_remarked_on(tmp_path):
+    training = write_measurements(tmp_path / "training.csv", measure(SarError(SCENARIOS["array"], 3), sample(400, 1)))
+    sarval("model", "create", training, "-o", tmp_path / "model.json")
+    export = ("model", "export", tmp_path / "model.json", "-o", tmp_path / "site.json")
+    assert sarval_json(*export)["remarks"] == []
+
+    own = tmp_path / "own.csv"
+    own.write_text("source,distance,target_sar1g,target_sar10g\nD2450,10,56.0,26.5\n")
+    remarks = sarval_json(*export, "--catalogue", own)["remarks"]
+    assert "model.json was made with other targets than those given now, for D2450." in remarks
+
+
 def test_plan_writes_the_order_and_a_chart(tmp_path):
     listed = write_list(tmp_path / "list.csv", ROWS[::-1])
     text = sarval(

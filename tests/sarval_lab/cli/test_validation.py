@@ -11,8 +11,9 @@ from sarval_lab import load_model, read_measurements
 from sarval_lab.campaign.record import Campaign
 from sequences.configuration import SITE_COLUMNS
 from sequences.tables.reading import read_table
-from tests.support import measured, sarval, sarval_json, simulator
+from tests.support import measured, pdf_text, sarval, sarval_json, simulator
 from tests.truth import assert_agrees, assert_safe, read_truth
+from tests.worksheets import filled, save
 
 
 def test_the_demo_validates_and_a_lab_can_follow_with_its_model(tmp_path):
@@ -78,6 +79,28 @@ def test_a_repeat_of_a_training_point_has_the_analysis_done_again(tmp_path):
         4,
         5,
     ]
+
+
+def test_a_repeat_by_hand_has_the_report_written_anew(tmp_path):
+    folder = tmp_path / "campaign"
+    worksheet = folder / "to-measure.csv"
+    report = folder / "report.pdf"
+    sarval("validate", "--by-hand", "--campaign", folder, "--seed", 2, "--uncertainty", "25%", status=3)
+    assert not report.exists()
+    while worksheet.exists():
+        sarval("submit", folder, save(tmp_path / "filled.csv", filled(worksheet)))
+    assert "VALIDATED at 10 g" in pdf_text(report)
+
+    sarval("remeasure", folder, "--points", 410, "--reason", "The cable was loose")
+    waiting = pdf_text(report)
+    assert "VALIDATED" not in waiting
+    assert "UNFINISHED" in waiting
+    assert "The cable was loose" in waiting
+
+    done = sarval_json("submit", folder, save(tmp_path / "filled.csv", filled(worksheet)))
+    repeated = pdf_text(report)
+    assert "VALIDATED at 10 g" in repeated
+    assert done["seal"] in repeated
 
 
 def test_the_published_list_is_planned_measured_and_given_back(tmp_path):
