@@ -26,7 +26,7 @@ class Mismatch(PointFault):
     """Too much power comes back: the antenna is wrong or loose."""
 
     def __init__(self, message: str, return_loss_db: float) -> None:
-        super().__init__(message)
+        super().__init__(message, check="return loss")
         self.return_loss_db = return_loss_db
 
 
@@ -52,6 +52,10 @@ class Paused(Ending):
 
 class Stopped(Ending):
     """The run must end before its campaign does."""
+
+
+class Forbidden(RuntimeError):
+    """The software asked for RF where the rules allow none. That is an error in the software, and ends the run."""
 
 
 def cause_of(error: Exception) -> str:

@@ -15,6 +15,7 @@ from sarval_lab import Answer, Controls
 from sarval_lab.bench.instruments import Instruments
 from sarval_lab.bench.loading import parse_bench
 from sarval_lab.clock import Moment
+from sarval_lab.safety.guard import Problem
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit
 from sarval_lab.station.levelling import PowerLeveller
@@ -152,7 +153,7 @@ class Guard(Part):
     trouble = ""
 
     def problem(self):
-        return self.trouble
+        return Problem(self.trouble, "guard gone") if self.trouble else None
 
 
 class Operator:

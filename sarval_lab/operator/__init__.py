@@ -1,1 +1,1 @@
-"""What passes between a run and its people: prompts, controls, status and notifications."""
+"""What passes between a run and its people: prompts, controls, status and announcements."""

@@ -1,9 +1,10 @@
 """The start of the operator's hours, and the one thing that they should do first."""
 
 import math
-from itertools import takewhile
+from contextlib import AbstractContextManager
 
-from sarval_lab.operator.status import Snapshot
+from sarval_lab.operator.status import RunStatus, Snapshot
+from sarval_lab.safety.containing import contained
 from sequences.planning.hours import OperatorHours
 from sequences.planning.timetable import clock_time
 
@@ -17,16 +18,26 @@ class Mornings:
 
     def left_at(self, now: float) -> float:
         """The end of the last shift before this one."""
-        ends = takewhile(lambda end: end <= now, (end for _, end in self._hours.shifts(now - _WEEK_S)))
-        return max(ends, default=math.inf)
+        left_at = math.inf
+        for _, end in self._hours.shifts(now - _WEEK_S):
+            if end > now:
+                break
+            left_at = end
+        return left_at
 
     def has_come(self, now: float) -> bool:
         """True once for each shift that has begun since the first call."""
         if self._next is not None and now < self._next:
             return False
-        is_first, starts = self._next is None, (start for start, _ in self._hours.shifts(now) if start > now)
-        self._next = next(starts, math.inf)
+        is_first = self._next is None
+        later_starts = (start for start, _ in self._hours.shifts(now) if start > now)
+        self._next = next(later_starts, math.inf)
         return not is_first
+
+
+def summing_up(status: RunStatus) -> AbstractContextManager[None]:
+    """For making the morning summary. An error in that gives a warning, and stops nothing else."""
+    return contained(lambda error: status.warn(f"The morning summary could not be made: {error!r}"))
 
 
 def to_do(now: Snapshot, is_paused: bool) -> tuple[bool, str]:
@@ -37,8 +48,10 @@ def to_do(now: Snapshot, is_paused: bool) -> tuple[bool, str]:
         return True, f"RF is not confirmed off. Switch the amplifier off by hand. {now.fault}".strip()
     if is_paused:
         return True, "The run is paused. Resume it when the bench is clear."
-    if now.fault and (now.is_held_up or now.state in ("parked", "resting")):
+    is_held_up = now.is_held_up or now.state in ("parked", "resting")
+    if now.fault and is_held_up:
         return True, f"Clear this fault: {now.fault}"
     if now.person_needed_at:
-        return False, f"Nothing until {clock_time(max(now.person_needed_at, now.time))}, for {now.person_needed_for}."
+        when = clock_time(max(now.person_needed_at, now.time))
+        return False, f"Nothing until {when}, for {now.person_needed_for}."
     return False, "Nothing. The run goes on by itself."

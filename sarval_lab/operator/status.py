@@ -1,13 +1,14 @@
 """What a run is doing now. The run writes it; the terminal and the console read it, and can never hold the run up."""
 
-import contextlib
 import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from sarval_lab.safety.lease import Rf
+from sarval_lab.safety.alarm import Rf, Topic
+from sarval_lab.safety.containing import contained
+from sarval_lab.safety.notifications import Notifier
 
 # A "fault" is being retried. "trouble" is one that parks the run or sets a point aside, or the end of that.
 Kind = Literal["info", "warning", "prompt", "soon", "morning", "fault", "trouble", "alarm", "finished"]
@@ -19,13 +20,14 @@ class Notice:
     time: float
     kind: Kind
     text: str
+    topic: Topic = ""
 
 
 @dataclass(frozen=True)
 class Snapshot:
     """The run at one moment. `rf` is "off" only once it has been read back as off.
 
-    `ends_at` is the end of the present step. `health` maps each instrument to what is wrong with it, or to "ok".
+    `ends_at` is the end of the present step. `problems` maps each instrument that was tried to its problem, or None.
     `prompt` is what the open prompt asks for. `is_held_up` lasts from a park to the next reading, through all retries.
     """
 
@@ -44,14 +46,23 @@ class Snapshot:
     fault: str = ""
     is_held_up: bool = False
     prompt: str = ""
-    health: dict[str, str] = field(default_factory=dict)
+    problems: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def health(self) -> dict[str, str]:
+        """Each instrument's problem in words, or "ok"."""
+        return {name: "ok" if problem is None else problem for name, problem in self.problems.items()}
 
 
 class RunStatus:
-    """The latest snapshot, and the notices that the run has given."""
+    """The latest snapshot, and the notices that the run has given.
+
+    Each notice goes to `notifier`, of which there is one at most: the service's, or else the run's own.
+    """
 
     def __init__(self) -> None:
         self.snapshot = Snapshot()
+        self.notifier: Notifier | None = None
         self._notices: deque[Notice] = deque(maxlen=500)
         self._lock = threading.RLock()
         self._subscribers: list[Callable[[Notice], None]] = []
@@ -60,13 +71,20 @@ class RunStatus:
         with self._lock:
             self.snapshot = replace(self.snapshot, **changes)
 
-    def say(self, kind: Kind, text: str) -> None:
+    def say(self, kind: Kind, text: str, topic: Topic = "") -> None:
         with self._lock:
-            notice = Notice(self._notices[-1].number + 1 if self._notices else 1, self.snapshot.time, kind, text)
+            last_number = self._notices[-1].number if self._notices else 0
+            notice = Notice(last_number + 1, self.snapshot.time, kind, text, topic)
             self._notices.append(notice)
+        notifier = self.notifier
+        if notifier:
+            notifier.notify(kind, text)
         for subscriber in list(self._subscribers):
-            with contextlib.suppress(Exception):  # A broken output must not stop the bench being made safe.
+            with contained():  # A broken output must not stop the bench being made safe.
                 subscriber(notice)
+
+    def warn(self, text: str) -> None:
+        self.say("warning", text)
 
     def notices(self, after: int = 0) -> list[Notice]:
         with self._lock:

@@ -1,4 +1,10 @@
-"""The alarm, and the way to people who are not at the bench. The guard uses these when the run no longer can."""
+"""What people are told of RF, in the same words by the run, the guard and the service."""
+
+from typing import Literal
+
+Rf = Literal["on", "off", "unknown"]
+# Marks the few notices that are looked for again later.
+Topic = Literal["", "out of sight", "service started", "service closed"]
 
 ALARM = "DANGER: RF MAY STILL BE ON. It could not be confirmed off. Switch the amplifier off before touching the bench."
 CONFIRMED_OFF = "RF is now confirmed off."
@@ -7,16 +13,3 @@ OUT_OF_SIGHT = (
     "Switch the amplifier off before touching the bench."
 )
 FOUND_ON = "RF was found ON where it should have been off, and was cut. Did someone press the generator's RF key?"
-
-
-def is_valid(url: str) -> bool:
-    import apprise  # noqa: PLC0415 - slow
-
-    return bool(apprise.Apprise().add(url))
-
-
-def send(url: str, title: str, body: str) -> bool:
-    import apprise  # noqa: PLC0415 - slow
-
-    service = apprise.Apprise()
-    return bool(service.add(url) and service.notify(body=body, title=title, body_format=apprise.NotifyFormat.TEXT))

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 from drivers.link import Address
 from sarval_lab.bench.instruments import address_of
@@ -29,41 +30,34 @@ _RESTART_S = 0.5
 # With RF off, the run's loop may be busy for this long (homing, analysing) before it counts as hung.
 _BUSY_S = 600.0
 # A watchdog's relay holds for two seconds or more.
-_FRESH_FEED_S, _STALE_FEED_S = 0.75, 1.5
+_FRESH_FEED_S = 0.75
+_STALE_FEED_S = 1.5
 _WATCHDOG_TIMEOUT_S = 0.5
-_GUARD_IS_GONE = "The guard process has stopped answering, or has turned RF off."
+
+
+class Problem(NamedTuple):
+    """Why a lease cannot be guarded: the words for the operator, and the name of the check."""
+
+    words: str
+    check: str
+
+
+_GUARD_IS_GONE = Problem("The guard process has stopped answering, or has turned RF off.", "guard gone")
 
 
 class Guard:
     """Starts the process at once, so that it loads while the instruments connect. No call but `settle` waits for it."""
 
     def __init__(self, settings: BenchSettings) -> None:
-        watchdog = settings.watchdog
-        self._watchdog = watchdog
-        self._orders = Orders(
-            title=settings.notification_title,
-            urls=list(settings.notify.urls),
-            run_pid=os.getpid(),
-            hang_s=settings.limits.hang_s,
-            simulated=settings.simulation is not None,
-            driver=settings.generator.driver,
-            fitted=pickle.dumps(settings.generator.fitted).hex(),
-            generator=asdict(address_of(settings, settings.generator)),
-        )
-        if watchdog:
-            address = Address(watchdog.resource, settings.visa_backend, _WATCHDOG_TIMEOUT_S, watchdog.baud_rate)
-            self._orders = replace(
-                self._orders,
-                watchdog=asdict(address),
-                watchdog_command=watchdog.command,
-                watchdog_answers=watchdog.answers,
-            )
+        self._watchdog = settings.watchdog
+        self._orders = _orders_for(settings)
         self._beat_at = steady_s()
         self._acts_at = math.inf
         self._asked = 0
         self._starves = False
         self._lock = threading.Lock()
-        self._may_have_acted, self._lost_at = True, math.inf
+        self._may_have_acted = True
+        self._lost_at = math.inf
         self._child = self._new_child()
 
     def lease(self, expires_at: float) -> None:
@@ -71,7 +65,9 @@ class Guard:
 
     def expect_off(self, within_s: float | None = None) -> None:
         """Ends any lease. Unless `is_off` follows in time, the guard turns RF off over its own connection."""
-        self._order("ending", steady_s() + (_CONFIRM_S if within_s is None else within_s))
+        if within_s is None:
+            within_s = _CONFIRM_S
+        self._order("ending", steady_s() + within_s)
 
     def is_off(self) -> None:
         self._order("off", math.inf)
@@ -86,36 +82,36 @@ class Guard:
         """Call from the run's own loop: a beat from a timer would go on through a hang."""
         self._beat_at = steady_s()
 
-    def problem(self) -> str:
+    def problem(self) -> Problem | None:
         """Why a lease can no longer be guarded, if that is so."""
         if self._child.is_lost() or self._may_have_acted:
             return _GUARD_IS_GONE
-        if self._watchdog and not self._starves and steady_s() - self._child.report.fed_at > _STALE_FEED_S:
+        if self._watchdog and not self._starves and self._child.unfed_s() > _STALE_FEED_S:
             return self._why_unfed()
-        return ""
+        return None
 
     def keep(self) -> None:
         """Call often, from any thread. Replaces a guard that has died or frozen, before the pipe to it fills up."""
         with self._lock:
+            if not self._child.is_lost():
+                self._lost_at = math.inf
+                return
             # Not at once: after the run itself was frozen, a sound guard's reports are still waiting to be read.
-            self._lost_at = min(self._lost_at, steady_s()) if self._child.is_lost() else math.inf
+            self._lost_at = min(self._lost_at, steady_s())
             if steady_s() - self._lost_at > _RESTART_S:
-                self._child.end()
-                self._may_have_acted, self._lost_at = True, math.inf
-                self._child = self._new_child()
-                if self._acts_at < math.inf:  # The new guard is given no lease that it did not see begin.
-                    self.expect_off(0)
+                self._replace_child()
 
     def settle(self, check: Callable[[], None]) -> None:
         """Returns once a live guard has no "off" of its own under way. `check` may raise to end the wait."""
-        if not (self._may_have_acted or self._child.report.is_busy or self._child.is_lost()):
+        if not self._may_have_acted and self._child.is_idle():
             return
-        deadline = steady_s() + (_SETTLE_S if self._child.heard_at else _START_S)
+        patience_s = _SETTLE_S if self._child.heard_at else _START_S
+        deadline = steady_s() + patience_s
         self._asked += 1
-        while self._child.report.answers != self._asked or self._child.report.is_busy or self._child.is_lost():
+        while not (self._child.has_answered(self._asked) and self._child.is_idle()):
             if steady_s() > deadline:
                 self._child.end()
-                raise BenchFault("The guard process does not start or answer, so RF stays off.")
+                raise BenchFault("The guard process does not start or answer, so RF stays off.", check="guard start")
             self.keep()
             self._child.send(f"ask {self._asked}")
             self._child.await_report()
@@ -126,11 +122,12 @@ class Guard:
     def await_watchdog(self) -> None:
         """Just after a lease has begun: returns once the watchdog's relay must be closed, if there is one."""
         began_at = steady_s()
-        if self._watchdog is None or began_at - self._child.report.fed_at < _FRESH_FEED_S:
+        if self._watchdog is None or self._child.unfed_s() < _FRESH_FEED_S:
             return
-        while steady_s() - self._child.report.fed_at >= _FRESH_FEED_S:
+        while self._child.unfed_s() >= _FRESH_FEED_S:
             if steady_s() - began_at > _STALE_FEED_S:
-                raise BenchFault(f"{self._why_unfed()} RF stays off.")
+                problem = self._why_unfed()
+                raise BenchFault(f"{problem.words} RF stays off.", check=problem.check)
             self._child.await_report()
         time.sleep(self._watchdog.settle_s)
 
@@ -142,23 +139,55 @@ class Guard:
         else:
             self._child.end()
 
-    def _why_unfed(self) -> str:
+    def _why_unfed(self) -> Problem:
         assert self._watchdog
         if steady_s() - self._child.heard_at > _FRESH_FEED_S:
             return _GUARD_IS_GONE
-        return f"The watchdog at {self._watchdog.resource} cannot be reached."
+        return Problem(f"The watchdog at {self._watchdog.resource} cannot be reached.", "watchdog unfed")
 
     def _new_child(self) -> "_Child":
         return _Child(json.dumps(asdict(self._orders)), self._is_alive)
 
+    def _replace_child(self) -> None:
+        self._child.end()
+        self._may_have_acted = True
+        self._lost_at = math.inf
+        self._child = self._new_child()
+        if self._acts_at < math.inf:  # The new guard is given no lease that it did not see begin.
+            self.expect_off(0)
+
     def _is_alive(self) -> bool:
-        limit_s = _BUSY_S if self._acts_at == math.inf else max(3 * self._orders.hang_s, 60)
-        return steady_s() - self._beat_at < limit_s
+        silent_s = steady_s() - self._beat_at
+        if self._acts_at == math.inf:
+            return silent_s < _BUSY_S
+        return silent_s < max(3 * self._orders.hang_s, 60)
 
     def _order(self, word: str, acts_at: float) -> None:
         self._child.send(f"{word} {acts_at}")
-        self._may_have_acted |= steady_s() > min(self._acts_at, acts_at) - _MARGIN_S
-        self._acts_at = min(self._acts_at, acts_at) if word == "ending" else acts_at
+        earliest_at = min(self._acts_at, acts_at)
+        if steady_s() > earliest_at - _MARGIN_S:
+            self._may_have_acted = True
+        self._acts_at = earliest_at if word == "ending" else acts_at
+
+
+def _orders_for(settings: BenchSettings) -> Orders:
+    orders = Orders(
+        title=settings.notification_title,
+        urls=list(settings.notify.urls),
+        run_pid=os.getpid(),
+        hang_s=settings.limits.hang_s,
+        simulated=settings.simulation is not None,
+        driver=settings.generator.driver,
+        fitted=pickle.dumps(settings.generator.fitted).hex(),
+        generator=asdict(address_of(settings, settings.generator)),
+    )
+    watchdog = settings.watchdog
+    if watchdog is None:
+        return orders
+    address = Address(watchdog.resource, settings.visa_backend, _WATCHDOG_TIMEOUT_S, watchdog.baud_rate)
+    return replace(
+        orders, watchdog=asdict(address), watchdog_command=watchdog.command, watchdog_answers=watchdog.answers
+    )
 
 
 class _Child:
@@ -185,9 +214,21 @@ class _Child:
         threading.Thread(target=self._listen, args=(is_alive,), daemon=True).start()
 
     def is_lost(self) -> bool:
-        return self._has_ended or steady_s() > (
-            self.heard_at + _SILENT_S if self.heard_at else self.started_at + _START_S
-        )
+        if self._has_ended:
+            return True
+        if self.heard_at:
+            return steady_s() > self.heard_at + _SILENT_S
+        return steady_s() > self.started_at + _START_S
+
+    def is_idle(self) -> bool:
+        return not self.report.is_busy and not self.is_lost()
+
+    def has_answered(self, question: int) -> bool:
+        return self.report.answers == question
+
+    def unfed_s(self) -> float:
+        """The time since the watchdog was last fed."""
+        return steady_s() - self.report.fed_at
 
     def send(self, line: str) -> None:
         assert self._process.stdin
@@ -213,7 +254,8 @@ class _Child:
         assert self._process.stdout
         with self._process.stdout as pipe, contextlib.suppress(OSError, ValueError):
             for line in pipe:
-                self.report, self.heard_at = Report(*json.loads(line)), steady_s()
+                self.report = Report(*json.loads(line))
+                self.heard_at = steady_s()
                 self._news.set()
                 if is_alive():
                     self.send("alive 0")

@@ -14,7 +14,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -27,8 +27,9 @@ from drivers.watchdog import LineWatchdog
 from sarval_lab.clock import steady_s
 from sarval_lab.locks import bench_stem
 from sarval_lab.safety import windows
-from sarval_lab.safety.alarm import send
+from sarval_lab.safety.containing import contained
 from sarval_lab.safety.guard_rules import GuardRules, Orders, Report
+from sarval_lab.safety.notifications import Notifier
 from sarval_lab.safety.own_limit import OwnLimit, note_of
 
 _TICK_S = 0.02
@@ -39,7 +40,9 @@ _MAX_ATTEMPTS_AT_ONCE = 20
 # A dying run's last "RF on" may still be on its way to the generator.
 _STRAGGLER_S = 0.15
 # After the run has gone, the guard tries without a break at first, and then now and again.
-_HARD_S, _SOFT_S, _SOFT_PAUSE_S = 10.0, 12 * 3600.0, 5.0
+_HARD_S = 10.0
+_SOFT_S = 12 * 3600.0
+_SOFT_PAUSE_S = 5.0
 _FAREWELL_S = 15.0
 
 
@@ -48,7 +51,8 @@ class _Hands:
         self._orders = orders
         self._fitted: Fitted = pickle.loads(bytes.fromhex(orders.fitted))
         self._attempts: list[threading.Thread] = []
-        self._messages: list[threading.Thread] = []
+        self._printing: list[threading.Thread] = []
+        self._notifier = Notifier(orders.urls, orders.title)
         self.confirmed_at = -math.inf
 
     @property
@@ -61,11 +65,10 @@ class _Hands:
             self._attempts.append(_aside(partial(self._turn_off, steady_s())))
 
     def tell(self, text: str) -> None:
-        title = self._orders.title
-        self._messages = [thread for thread in self._messages if thread.is_alive()]
-        self._messages += [_aside(partial(send, url, title, text)) for url in self._orders.urls]
-        self._messages.append(_aside(lambda: os.write(2, f"\a{text}\n".encode())))
-        windows.show_message(title, text)
+        self._notifier.notify("alarm", text)
+        self._printing = [thread for thread in self._printing if thread.is_alive()]
+        self._printing.append(_aside(lambda: os.write(2, f"\a{text}\n".encode())))
+        windows.show_message(self._orders.title, text)
 
     def kill_run(self) -> None:
         with contextlib.suppress(OSError):
@@ -73,23 +76,30 @@ class _Hands:
 
     def restore_limit(self) -> None:
         def restore() -> None:
-            with contextlib.closing(self._generator()) as generator:
+            with self._generator() as generator:
                 OwnLimit(generator, note_of(self._orders.generator["resource"])).restore()
 
         _aside(restore).join(3 * _TIMEOUT_S)
 
     def await_messages(self) -> None:
         deadline = steady_s() + _FAREWELL_S
-        for thread in self._messages:
+        self._notifier.close(_FAREWELL_S)
+        for thread in self._printing:
             thread.join(max(deadline - steady_s(), 0))
 
-    def _generator(self) -> Generator:
+    @contextlib.contextmanager
+    def _generator(self) -> Iterator[Generator]:
         address = Address(**self._orders.generator)
         link = self._fitted.link("Generator", replace(address, timeout_s=min(address.timeout_s, _TIMEOUT_S)))
-        return GENERATORS[self._orders.driver](link, self._fitted)
+        generator = GENERATORS[self._orders.driver](link, self._fitted)
+        try:
+            yield generator
+        finally:
+            with contained():  # RF that has read back as off is off, however the connection ends.
+                generator.close()
 
     def _turn_off(self, began_at: float) -> None:
-        with contextlib.closing(self._generator()) as generator:
+        with self._generator() as generator:
             generator.rf_off()
             time.sleep(_STRAGGLER_S)
             generator.rf_off()
@@ -132,7 +142,8 @@ class _Guard:
         self._act()
         if self._orders.watchdog and self._rules.feeds_watchdog(steady_s()):
             self._is_leased.set()
-        report = Report(self._rules.answers, self._rules.cutting_since is not None or self._hands.is_busy, self._fed_at)
+        is_busy = self._rules.cutting_since is not None or self._hands.is_busy
+        report = Report(self._rules.answers, is_busy, self._fed_at)
         if report != self._report:
             self._report = report
             self._has_news.set()
@@ -144,7 +155,8 @@ class _Guard:
 
     def _finish(self) -> None:
         began_at = steady_s()
-        if not self._cut_for(_HARD_S) and self._rules.may_be_on and not self._orders.simulated:
+        is_off = self._cut_for(_HARD_S)
+        if not is_off and self._rules.may_be_on and not self._orders.simulated:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # Whoever reads the run's output must not wait for hours.
             while steady_s() - began_at < _SOFT_S:
                 self._lock.release()
@@ -194,7 +206,8 @@ class _Guard:
         watchdog = LineWatchdog(Address(**orders.watchdog), orders.watchdog_command, orders.watchdog_answers)
         while self._is_leased.wait():
             self._is_leased.clear()
-            if self._rules.feeds_watchdog(began_at := steady_s()):
+            began_at = steady_s()
+            if self._rules.feeds_watchdog(began_at):
                 with contextlib.suppress(Exception):
                     watchdog.feed()
                     self._fed_at = began_at
@@ -205,7 +218,7 @@ def _aside(work: Callable[[], object]) -> threading.Thread:
     """Does the work in a thread of its own, where no error can harm the guard."""
 
     def run() -> None:
-        with contextlib.suppress(BaseException):
+        with contained():
             work()
 
     thread = threading.Thread(target=run, daemon=True)
@@ -218,7 +231,8 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGTTOU"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if orders := sys.stdin.readline():
+    orders = sys.stdin.readline()
+    if orders:
         _Guard(Orders(**json.loads(orders))).run()
     os._exit(0)  # An ordinary exit would wait for a thread that is stuck in a write.
 

@@ -48,8 +48,11 @@ class Gains:
 
     def highest_db(self, path: Path) -> float:
         """The highest gain that `check` lets pass."""
-        highest_db, learnt_db = path.nominal_db + path.tolerance_db, self.learnt_db(path)
-        return highest_db if learnt_db is None else min(learnt_db + MAX_CHANGE_DB, highest_db)
+        highest_db = path.nominal_db + path.tolerance_db
+        learnt_db = self.learnt_db(path)
+        if learnt_db is None:
+            return highest_db
+        return min(learnt_db + MAX_CHANGE_DB, highest_db)
 
     def see(self, path: Path, gain_db: float) -> None:
         self.excess_db = max(gain_db - self.highest_db(path), 0)
@@ -67,16 +70,24 @@ class Gains:
         has_changed = learnt_db is not None and abs(gain_db - learnt_db) > MAX_CHANGE_DB
         if not has_changed and abs(gain_db - path.nominal_db) <= path.tolerance_db:
             return
-        expected_db, where = path.nominal_db if learnt_db is None else learnt_db, f"at {path.frequency_mhz:g} MHz"
+        expected_db = path.nominal_db if learnt_db is None else learnt_db
         excess_db = gain_db - expected_db
+        where = f"at {path.frequency_mhz:g} MHz"
         if excess_db > 0 and is_pulse:
-            raise PointFault(f"The pulse {where} carries {excess_db:.1f} dB too much power. Is its modulation off?")
+            raise PointFault(
+                f"The pulse {where} carries {excess_db:.1f} dB too much power. Is its modulation off?",
+                check="pulse's power",
+            )
         if excess_db < -_NO_POWER_DB:
-            raise BenchFault(f"No forward power {where}. Check the amplifier, any relay, and the forward sensor.")
+            raise BenchFault(
+                f"No forward power {where}. Check the amplifier, any relay, and the forward sensor.",
+                check="no forward power",
+            )
         raise BenchFault(
             f"The gain {where} is {gain_db:.0f} dB, where {expected_db:.0f} dB is expected. "
             f"Check {path.setting}, the amplifier, the cables and the forward sensor. "
-            "If all is well, pause and resume the run."
+            "If all is well, pause and resume the run.",
+            check="gain",
         )
 
     def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float) -> None:
@@ -85,8 +96,10 @@ class Gains:
         if learnt is None or learnt.setup != setup or learnt.return_loss_db is None:
             return
         shift_db = gain_db - learnt.gain_db
-        if abs(shift_db) > _SENSOR_SHIFT_DB and abs(return_loss_db - learnt.return_loss_db - shift_db) < _SAME_SHIFT_DB:
+        is_alike = abs(return_loss_db - learnt.return_loss_db - shift_db) < _SAME_SHIFT_DB
+        if abs(shift_db) > _SENSOR_SHIFT_DB and is_alike:
             raise BenchFault(
                 f"The forward sensor has shifted by {shift_db:+.1f} dB against the generator and the reflected sensor. "
-                "Check it and its connector. Then pause and resume the run."
+                "Check it and its connector. Then pause and resume the run.",
+                check="forward sensor's shift",
             )

@@ -61,8 +61,12 @@ class Sensor:
 
     def require_fallen(self) -> None:
         """With RF off. A stuck meter would spoil every point in turn, so it must park the run instead."""
-        if self._last_dbm > self._min_dbm + _CLEAR_SIGNAL_DB and abs(self._sensed_dbm() - self._last_dbm) < _STUCK_DB:
-            raise BenchFault(f"The {self._name} meter is stuck: it shows the same power with RF off. Restart it.")
+        had_signal = self._last_dbm > self._min_dbm + _CLEAR_SIGNAL_DB
+        if had_signal and abs(self._sensed_dbm() - self._last_dbm) < _STUCK_DB:
+            raise BenchFault(
+                f"The {self._name} meter is stuck: it shows the same power with RF off. Restart it.",
+                check=f"{self._name} stuck with RF off",
+            )
 
     def _sensed_dbm(self) -> float:
         try:
@@ -77,12 +81,12 @@ class Meters:
     def __init__(
         self, bench: Bench, sensors: tuple[Sensor, Sensor], slot: int, configuration: Configuration, window: Window
     ) -> None:
-        forward, reflected = (
-            bench.loss_db(port, slot, configuration.frequency_mhz) for port in ("forward", "reflected")
-        )
+        forward = bench.loss_db("forward", slot, configuration.frequency_mhz)
+        reflected = bench.loss_db("reflected", slot, configuration.frequency_mhz)
         assert forward is not None
         assert reflected is not None
-        self._forward_loss_db, self._reflected_loss_db = forward, reflected
+        self._forward_loss_db = forward
+        self._reflected_loss_db = reflected
         self._forward, self._reflected = sensors
         self._bench = bench
         self._setup = configuration.setup
@@ -105,14 +109,20 @@ class Meters:
 
     def within_limits(self, forward_dbm: float) -> float:
         if forward_dbm > self._window.high_dbm:
-            raise PointFault(f"The forward power is {forward_dbm:.2f} dBm: too high for {self._window.high_cause}.")
+            raise PointFault(
+                f"The forward power is {forward_dbm:.2f} dBm: too high for {self._window.high_cause}.",
+                check="forward too high",
+            )
         return forward_dbm
 
     def powers(self, forward_dbm: float) -> Powers:
         """Reads the reflected power that goes with this forward power."""
         settings = self._bench.settings
         if forward_dbm < settings.forward_meter.min_dbm + self._forward_loss_db:
-            raise PointFault("The forward power is gone. Check the amplifier and the forward sensor.")
+            raise PointFault(
+                "The forward power is gone. Check the amplifier and the forward sensor.",
+                check="forward under its range",
+            )
         floor_dbm = settings.reflected_meter.min_dbm + self._reflected_loss_db
         reflected_dbm = self._reflected.read_dbm() + self._reflected_loss_db
         powers = Powers(forward_dbm, max(reflected_dbm, floor_dbm), reflected_dbm - floor_dbm)
@@ -124,5 +134,8 @@ class Meters:
                 powers.return_loss_db,
             )
         if forward_dbm - max(reflected_dbm, floor_dbm - _NO_SIGNAL_DB) > settings.limits.max_return_loss_db:
-            raise BenchFault("No reflected power at all, which no antenna achieves. Is the reflected sensor connected?")
+            raise BenchFault(
+                "No reflected power at all, which no antenna achieves. Is the reflected sensor connected?",
+                check="no reflected power",
+            )
         return powers

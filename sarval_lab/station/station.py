@@ -1,6 +1,5 @@
 """A bench in use: its lock, instruments, clock, operator and lease. Leaving it turns RF off."""
 
-import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +16,7 @@ from sarval_lab.locks import Mailbox, bench_lock
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import Answer, Check, Operator, Prompt
 from sarval_lab.safety.awake import kept_awake
+from sarval_lab.safety.containing import contained
 from sarval_lab.safety.guard import Guard
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit, note_of
@@ -39,9 +39,9 @@ class Surroundings:
 
 
 class Station:
-    """Made by `open_station`. `on_tick` is called often while the station waits.
+    """A bench in use, made by `open_station`.
 
-    `moment` is the clock as it was last read. Every wait reads it.
+    `on_tick` is called often while the station waits. `moment` is the clock as it was last read. Every wait reads it.
     `answered_s` is when a person last said that they had done what was asked.
     """
 
@@ -55,7 +55,9 @@ class Station:
         mailboxes: Sequence[Mailbox],
         on_tick: Callable[[], None],
     ) -> None:
+        settings = bench.settings
         self.bench = bench
+        self.settle_s = settings.generator.settle_s
         self.controls = controls
         self.status = controls.live
         self.limits = Limits(bench)
@@ -65,12 +67,13 @@ class Station:
         self.rf = rf
         self.on_tick = on_tick
         self.sensors = (
-            Sensor("forward", instruments.forward_meter, bench.settings.forward_meter.min_dbm),
-            Sensor("reflected", instruments.reflected_meter, bench.settings.reflected_meter.min_dbm),
+            Sensor("forward", instruments.forward_meter, settings.forward_meter.min_dbm),
+            Sensor("reflected", instruments.reflected_meter, settings.reflected_meter.min_dbm),
         )
         self.gains = Gains()
         self._mailboxes = mailboxes
-        self._idled_at, self._idled_s = steady_s(), 0.0
+        self._idled_at = steady_s()
+        self._idled_s = 0.0
         self._zeroed_s = -math.inf
         self.answered_s = -math.inf
         self.moment = self.read_clock()
@@ -94,8 +97,11 @@ class Station:
 
     def idle(self) -> None:
         """Call often while waiting. It keeps the status, the record and the notifications up to date."""
-        if steady_s() - self._idled_at > _TICK_S or self.moment.elapsed_s - self._idled_s > _LEAP_S:
-            self._idled_at, self._idled_s = steady_s(), self.read_clock().elapsed_s
+        is_due = steady_s() - self._idled_at > _TICK_S
+        has_leapt = self.moment.elapsed_s - self._idled_s > _LEAP_S
+        if is_due or has_leapt:
+            self._idled_at = steady_s()
+            self._idled_s = self.read_clock().elapsed_s
             self.on_tick()
 
     def wait(self, seconds: float) -> None:
@@ -112,12 +118,12 @@ class Station:
     def ask(self, prompt: Prompt, check: Check | None = None) -> Answer:
         """Confirms RF off, and waits for the answer as long as it takes. RF may follow any answer, so it says that."""
         self.rf.confirm_off()
-        warning = f"RF can come on {self.bench.settings.limits.stand_clear_s:g} s after you answer. Stand clear first."
+        limits = self.bench.settings.limits
+        warning = f"RF can come on {limits.stand_clear_s:g} s after you answer. Stand clear first."
         with self.posted(prompt.model_copy(update={"details": (*prompt.details, warning)}), check):
-            while (answer := self.operator.collect(_PROMPT_TURN_S * self.clock.speed, self.wait)) is None:
-                self.tick()
-                self.idle()
-        self.rf.hands_were_near(now_s := self.read_clock().elapsed_s)
+            answer = self._await_answer()
+        now_s = self.read_clock().elapsed_s
+        self.rf.hands_were_near(now_s)
         self.answered_s = now_s if answer.done else -math.inf
         return answer
 
@@ -125,9 +131,10 @@ class Station:
     def posted(self, prompt: Prompt, check: Check | None = None) -> Iterator[None]:
         self.tick()
         self.read_clock()
+        words = prompt.title if prompt.title.endswith("?") else f"{prompt.title}."
         self.operator.post(prompt, check)
         try:
-            self.status.update(prompt=(words := prompt.title + "." * (prompt.title[-1] != "?")))
+            self.status.update(prompt=words)
             self.status.say("prompt", f"{prompt.problem} {words}".strip())
             yield
         finally:
@@ -137,17 +144,17 @@ class Station:
     def initialise(self) -> dict[str, Identity]:
         """Sets every instrument up from scratch, with RF off first. Raises the first error."""
         identities = {"sar": declared_identity(self.bench.settings)}
-        health = dict(self.status.snapshot.health)
+        problems = dict(self.status.snapshot.problems)
         self._zeroed_s = -math.inf
         for role, driver in self.instruments.by_role.items():
             try:
                 identities[role] = self.rf.initialise() if role == "generator" else driver.initialise()
-                health[TITLES[role]] = "ok"
+                problems[TITLES[role]] = None
             except InstrumentError as error:
-                health[TITLES[role]] = str(error)
+                problems[TITLES[role]] = str(error)
                 raise
             finally:
-                self.status.update(health=dict(health))
+                self.status.update(problems=dict(problems))
             self.tick()
         return {role: identities[role] for role in TITLES if role in identities}
 
@@ -161,13 +168,17 @@ class Station:
 
     def select(self, slot: int, frequency_mhz: float) -> None:
         """Lets the operator stand clear, confirms RF off, and connects a slot (counted from 0) and a band."""
-        if (waiting_s := self.rf.clear_at_s - self.moment.elapsed_s) > 0:
+        waiting_s = self.rf.clear_at_s - self.moment.elapsed_s
+        if waiting_s > 0:
             self.wait(waiting_s + 1e-3)
         self.rf.confirm_off()
-        if self.instruments.switch:
-            self.instruments.switch.select(self.bench.settings.slots[slot].channel)
-        if self.instruments.band_switch:
-            self.instruments.band_switch.select(self.bench.band_of(frequency_mhz).settings.channel or "")
+        instruments = self.instruments
+        if instruments.switch:
+            slots = self.bench.settings.slots
+            instruments.switch.select(slots[slot].channel)
+        if instruments.band_switch:
+            band = self.bench.band_of(frequency_mhz)
+            instruments.band_switch.select(band.settings.channel or "")
 
     def make_safe(self) -> None:
         """Leaves RF off, and the generator's own limit as the lab had set it."""
@@ -177,9 +188,15 @@ class Station:
         try:
             self.rf.own_limit.restore()
         except InstrumentError as error:
-            self.status.say(
-                "warning", f"The generator's own level limit is still lowered. The next run restores it. {error}"
-            )
+            self.status.warn(f"The generator's own level limit is still lowered. The next run restores it. {error}")
+
+    def _await_answer(self) -> Answer:
+        while True:
+            answer = self.operator.collect(_PROMPT_TURN_S * self.clock.speed, self.wait)
+            if answer is not None:
+                return answer
+            self.tick()
+            self.idle()
 
     def _note(self, moment: Moment) -> Moment:
         self.moment = moment
@@ -197,22 +214,27 @@ def open_station(
     mailbox: Mailbox | None = None,
     on_tick: Callable[[], None] = lambda: None,
 ) -> Iterator[Station]:
-    """`locked` says that the caller already holds the bench's lock. `mailbox` is read as well as the bench's own."""
+    """Takes a bench into use.
+
+    `locked` says that the caller already holds the bench's lock. `mailbox` is read as well as the bench's own.
+    """
     require_connections(bench)
-    settings, status, clock = bench.settings, controls.live, surroundings.clock
+    settings = bench.settings
+    status = controls.live
+    clock = surroundings.clock
     resource = settings.generator.resource
     with ExitStack() as cleanup:
         if not locked:
             cleanup.enter_context(bench_lock(resource))
-        mailboxes = [Mailbox.of_bench(resource), *([mailbox] if mailbox else [])]
+        mailboxes = [Mailbox.of_bench(resource)]
+        if mailbox:
+            mailboxes.append(mailbox)
         if not bench.simulated:
-            cleanup.enter_context(kept_awake(lambda text: status.say("warning", text)))
-        instruments = cleanup.enter_context(
-            contextlib.closing(
-                build_instruments(bench, lambda: clock.read().elapsed_s, lambda text: status.say("warning", text))
-            )
-        )
-        generator, guard = instruments.generator, Guard(settings)
+            cleanup.enter_context(kept_awake(status.warn))
+        instruments = build_instruments(bench, lambda: clock.read().elapsed_s, status.warn)
+        cleanup.enter_context(closing_quietly(instruments))
+        generator = instruments.generator
+        guard = Guard(settings)
         witness = Witness(controls.check, lambda state: status.update(rf=state), status.say)
         rf = Lease(generator, guard, OwnLimit(generator, note_of(resource)), settings.limits, clock, witness)
         cleanup.callback(lambda: guard.release(rf_may_be_on=rf.may_be_on))
@@ -224,15 +246,26 @@ def open_station(
 
 
 @contextmanager
+def closing_quietly(instruments: Instruments) -> Iterator[Instruments]:
+    """A plug-in that fails to close changes nothing of what was done with it."""
+    try:
+        yield instruments
+    finally:
+        with contained():
+            instruments.close()
+
+
+@contextmanager
 def _patrolling(guard: Guard, rf: Lease) -> Iterator[None]:
     """A thread of its own goes on watching the generator while the run's thread analyses, homes or hangs."""
     closing = threading.Event()
 
     def patrol() -> None:
         while not closing.wait(_TICK_S):
-            with contextlib.suppress(OSError):  # A new guard could not be started. Without one, no lease is granted.
+            with contained():  # A new guard may fail to start. Without one, no lease is granted.
                 guard.keep()
-            rf.patrol()
+            with contained():
+                rf.patrol()
 
     thread = threading.Thread(target=patrol, daemon=True)
     thread.start()

@@ -10,7 +10,9 @@ from sarval_lab.station.station import Station
 _JUMP_DB = 0.05
 _GONE_DB = 20.0
 # A meter in doubt must show at least this much of a small step down, and not much more than all of it.
-_PROBE_DB, _MIN_FALL_DB, _MAX_FALL_DB = 0.2, 0.05, 0.35
+_PROBE_DB = 0.2
+_MIN_FALL_DB = 0.05
+_MAX_FALL_DB = 0.35
 
 
 class Watch:
@@ -38,7 +40,8 @@ class Watch:
         self._station.on_tick()
         if self.elapsed_s > self._max_s:
             raise NoAnswer(
-                f"SAR system: no result within {self._max_s:g} s. If it needs longer, raise sar.max_measure_s."
+                f"SAR system: no result within {self._max_s:g} s. If it needs longer, raise sar.max_measure_s.",
+                instrument="SAR system",
             )
         if self.until_look_s < 0.01 or self._station.rf.look_is_due:
             self.look()
@@ -52,7 +55,8 @@ class Watch:
             raise
 
     def _look(self) -> None:
-        self._looked_s, last = self.elapsed_s, self._leveller.looks[-1]
+        self._looked_s = self.elapsed_s
+        last = self._leveller.looks[-1]
         powers = self._steady()
         if abs(powers.forward_dbm - last.forward_dbm) > _JUMP_DB or _repeats(powers, last):
             powers = self._steady()
@@ -66,25 +70,40 @@ class Watch:
         self._leveller.looks.append(powers)
 
     def _steady(self) -> Powers:
-        meters, first = self._leveller.meters, self._leveller.looks[0]
-        if (forward_dbm := meters.forward_dbm()) < first.forward_dbm - _GONE_DB:
-            raise PointFault("The forward power is gone. Check the amplifier, any relay, and the forward sensor.")
+        meters = self._leveller.meters
+        first = self._leveller.looks[0]
+        forward_dbm = meters.forward_dbm()
+        if forward_dbm < first.forward_dbm - _GONE_DB:
+            raise PointFault(
+                "The forward power is gone. Check the amplifier, any relay, and the forward sensor.",
+                check="forward gone",
+            )
         powers = meters.powers(forward_dbm)
-        if abs(drift_db := powers.forward_dbm - first.forward_dbm) > self._limits.max_drift_db:
-            raise PointFault(f"The forward power drifted by {drift_db:+.2f} dB during the measurement.")
+        drift_db = powers.forward_dbm - first.forward_dbm
+        if abs(drift_db) > self._limits.max_drift_db:
+            raise PointFault(
+                f"The forward power drifted by {drift_db:+.2f} dB during the measurement.", check="forward drift"
+            )
         if _reflected_shift_db(powers, first) > self._limits.max_reflected_drift_db:
             raise PointFault(
                 f"The reflected power moved by {powers.reflected_dbm - first.reflected_dbm:+.2f} dB during the "
-                "measurement, and the forward power did not. Check the forward meter and the antenna."
+                "measurement, and the forward power did not. Check the forward meter and the antenna.",
+                check="reflected drift",
             )
         return powers
 
     def _prove_meters(self, powers: Powers) -> None:
         lower = self._leveller.read_lower(_PROBE_DB)
         if not _MIN_FALL_DB <= powers.forward_dbm - lower.forward_dbm <= _MAX_FALL_DB:
-            raise BenchFault("The forward meter is stuck: it does not follow a small step of the generator.")
+            raise BenchFault(
+                "The forward meter is stuck: it does not follow a small step of the generator.",
+                check="forward stuck in measuring",
+            )
         if _repeats(lower, powers):
-            raise BenchFault("The reflected meter is stuck: it does not follow a small step of the generator.")
+            raise BenchFault(
+                "The reflected meter is stuck: it does not follow a small step of the generator.",
+                check="reflected stuck in measuring",
+            )
         self._proved = powers
 
 
@@ -96,6 +115,5 @@ def _repeats(powers: Powers, last: Powers) -> bool:
 
 def _reflected_shift_db(powers: Powers, earlier: Powers) -> float:
     """How far the reflected power has moved, beyond what noise explains."""
-    return abs(powers.reflected_dbm - earlier.reflected_dbm) - max(
-        powers.reflected_noise_db, earlier.reflected_noise_db
-    )
+    noise_db = max(powers.reflected_noise_db, earlier.reflected_noise_db)
+    return abs(powers.reflected_dbm - earlier.reflected_dbm) - noise_db

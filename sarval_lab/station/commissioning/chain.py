@@ -9,18 +9,24 @@ from sarval_lab.station.commissioning.probe import Probe
 from sequences.configuration import Setup
 
 # EMC labs lower the input by 5.1 dB. An amplifier whose output falls by less than 3.1 dB is saturated.
-_STEP_DB, _MAX_COMPRESSION_DB = 5.1, 2.0
+_STEP_DB = 5.1
+_MAX_COMPRESSION_DB = 2.0
 # The meters are tested this far under the top, where no amplifier that is fit for use compresses.
 _LINEAR_DB = 5.1
-_FOLLOW_DB, _SETTLED_DB = 0.2, 0.05
-_QUIET_DB, _GONE_DB = 10.0, 20.0
+_FOLLOW_DB = 0.2
+_SETTLED_DB = 0.05
+_QUIET_DB = 10.0
+_GONE_DB = 20.0
 # No data sheet is so far out. Watts that are taken for milliwatts are.
 _UNLIKELY_DB = 15.0
-_MAX_OFF_S, _MAX_TRIP_S = 1.0, 3.0
+_MAX_OFF_S = 1.0
+_MAX_TRIP_S = 3.0
 
 
 def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
-    look, tolerance_db = probe.climb(), probe.band.settings.gain_tolerance_db
+    bench = probe.station.bench
+    look = probe.climb()
+    tolerance_db = probe.band.settings.gain_tolerance_db
     gain_db = look.forward_dbm - probe.top_dbm
     yield Line.judged(
         "The amplifier's gain",
@@ -28,10 +34,8 @@ def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
         f"{gain_db:.1f} dB, where the bench file says {probe.nominal_db:.1f} ± {tolerance_db:g}.",
         _gain_advice(probe.band.named("gain_db"), gain_db, probe.nominal_db),
     )
-    needed_db, most_db = (
-        probe.station.bench.min_return_loss_db(setup),
-        probe.station.bench.settings.limits.max_return_loss_db,
-    )
+    needed_db = bench.min_return_loss_db(setup)
+    most_db = bench.settings.limits.max_return_loss_db
     return_loss_db = look.forward_dbm - look.reflected_dbm
     yield Line.judged(
         "The antenna's return loss",
@@ -56,14 +60,18 @@ def _gain_advice(setting: str, gain_db: float, nominal_db: float) -> str:
 
 
 def meters(probe: Probe) -> Iterator[Line]:
-    settle_s, high_dbm = probe.station.bench.settings.generator.settle_s, probe.top_dbm - _LINEAR_DB
+    station = probe.station
+    settle_s = station.settle_s
+    high_dbm = probe.top_dbm - _LINEAR_DB
     with probe.playing(probe.carrier, high_dbm - _STEP_DB):
         low = probe.settled()
-        probe.set_level(high_dbm)
-        began_s, early = probe.station.read_clock().elapsed_s, probe.look(settle_s)
+        probe.step_to(high_dbm)
+        began_s = station.read_clock().elapsed_s
+        early = probe.look(settle_s)
         high = probe.settled()
-        took_s = probe.station.moment.elapsed_s - began_s
-    forward_db, reflected_db = (after - before for before, after in zip(low, high, strict=True))
+        took_s = station.moment.elapsed_s - began_s
+    forward_db = high.forward_dbm - low.forward_dbm
+    reflected_db = high.reflected_dbm - low.reflected_dbm
     advice = "Check that sensor, its min_dbm and max_dbm, and that the amplifier is not saturated."
     step = f"for a step of {_STEP_DB:g} dB."
     yield Line.judged(
@@ -84,12 +92,12 @@ def meters(probe: Probe) -> Iterator[Line]:
 
 
 def compression(probe: Probe) -> Iterator[Line]:
-    top_dbm = probe.top_dbm
-    with probe.playing(probe.carrier, top_dbm - _STEP_DB):
+    low_dbm = probe.top_dbm - _STEP_DB
+    with probe.playing(probe.carrier, low_dbm):
         low = probe.settled()
-        probe.set_level(top_dbm)
+        step_db = probe.step_to(low_dbm + _STEP_DB) - low_dbm
         high = probe.settled()
-    lost_db = _STEP_DB - (high.forward_dbm - low.forward_dbm)
+    lost_db = step_db - (high.forward_dbm - low.forward_dbm)
     yield Line.judged(
         "The amplifier's compression",
         lost_db <= _MAX_COMPRESSION_DB,
@@ -101,34 +109,39 @@ def compression(probe: Probe) -> Iterator[Line]:
 def turning_off(probe: Probe) -> Iterator[Line]:
     station = probe.station
     with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB):
-        before, began_s = probe.settled(), station.read_clock().elapsed_s
+        before = probe.settled()
+        began_s = station.read_clock().elapsed_s
         station.rf.end()
         took_s = station.read_clock().elapsed_s - began_s
         # "Off" also leaves the lowest level, which would hide an output that stays on.
-        station.rf.prepare()
-        probe.set_level(probe.top_dbm - _LINEAR_DB)
-        station.wait(station.bench.settings.generator.settle_s)
+        probe.tune(probe.carrier, probe.top_dbm - _LINEAR_DB)
+        station.wait(station.settle_s)
         is_gone = _is_gone(probe, before.forward_dbm, probe.read().forward_dbm)
+    if is_gone:
+        advice = f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource."
+    else:
+        advice = "The output stays on although it reads as off. Check the generator's off command, and its query."
     yield Line.judged(
         "RF goes off",
         is_gone and took_s <= _MAX_OFF_S,
-        f"it read as off after {took_s:.2f} s, and the power {'was gone' if is_gone else 'was STILL THERE'}.",
-        f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource."
-        if is_gone
-        else "The output stays on although it reads as off. Check the generator's off command, and its query.",
+        f"it read as off after {took_s:.2f} s, and {_power_words(is_gone)}.",
+        advice,
     )
 
 
 def watchdog(probe: Probe) -> Iterator[Line]:
     """In real time, since that is what a watchdog counts."""
-    station, name = probe.station, "The watchdog trips"
+    station = probe.station
+    name = "The watchdog trips"
     if station.bench.settings.watchdog is None:
         yield Line.noted(name, "not tested, because the bench file has no [watchdog].")
         return
     with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB):
         before = probe.settled()
         station.rf.starve_watchdog()
-        began_at, is_gone, waited_s = steady_s(), False, 0.0
+        began_at = steady_s()
+        is_gone = False
+        waited_s = 0.0
         while not is_gone and waited_s <= _MAX_TRIP_S:
             station.controls.nap(0.05)
             waited_s = steady_s() - began_at
@@ -136,9 +149,13 @@ def watchdog(probe: Probe) -> Iterator[Line]:
     yield Line.judged(
         name,
         is_gone,
-        f"the power {'was gone' if is_gone else 'was STILL THERE'} {waited_s:.1f} s after its last line.",
+        f"{_power_words(is_gone)} {waited_s:.1f} s after its last line.",
         f"Its relay must open the amplifier's input within {_MAX_TRIP_S:g} s. Check its wiring and its timer.",
     )
+
+
+def _power_words(is_gone: bool) -> str:
+    return "the power was gone" if is_gone else "the power was STILL THERE"
 
 
 def _is_gone(probe: Probe, before_dbm: float, now_dbm: float) -> bool:

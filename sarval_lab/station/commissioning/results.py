@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import ValidationError
 
@@ -37,6 +37,18 @@ class Commissioning(Frozen):
         return all(line.passed is not False for line in self.lines)
 
 
+class Standing(NamedTuple):
+    """How a bench stands with its commissioning.
+
+    `is_whole` says that each band's last one passed on the bench as it is now.
+    `has_failed` says that some band's last one failed.
+    """
+
+    is_whole: bool
+    words: str
+    has_failed: bool = False
+
+
 class _File(Frozen):
     format_version: Literal[1] = 1
     runs: tuple[Commissioning, ...] = ()
@@ -44,20 +56,21 @@ class _File(Frozen):
 
 def basis_of(bench: Bench, identities: Mapping[str, Identity]) -> str:
     settings = bench.settings
-    sections = {**{role: getattr(settings, role) for role in _TESTED_ROLES}, "watchdog": settings.watchdog}
+    sections = {role: getattr(settings, role) for role in (*_TESTED_ROLES, "watchdog")}
     # Without the defaults, so that a later release's new settings change nothing.
-    facts: dict[str, Any] = {
-        role: section.model_dump(mode="json", exclude=_NO_PART_OF_IT, exclude_defaults=True)
-        for role, section in sections.items()
-        if section
-    }
-    facts["instruments"] = [(each.model, each.serial) for role in _TESTED_ROLES if (each := identities.get(role))]
+    facts: dict[str, Any] = {}
+    for role, section in sections.items():
+        if section:
+            facts[role] = section.model_dump(mode="json", exclude=_NO_PART_OF_IT, exclude_defaults=True)
+    tested = [identities[role] for role in _TESTED_ROLES if role in identities]
+    facts["instruments"] = [(each.model, each.serial) for each in tested]
     facts["gains"] = [band.model_dump(mode="json", include={"gain_db"}) for band in settings.all_bands]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def earlier_runs(bench: Bench) -> tuple[Commissioning, ...]:
-    if not (path := _path(bench)).exists():
+    path = _path(bench)
+    if not path.exists():
         return ()
     try:
         return _File.model_validate_json(read_text(path)).runs
@@ -69,22 +82,30 @@ def add_run(bench: Bench, run: Commissioning) -> None:
     write_text(_path(bench), _File(runs=(*earlier_runs(bench), run)).model_dump_json(indent=1))
 
 
-def standing(bench: Bench, identities: Mapping[str, Identity]) -> tuple[bool, str]:
-    """Whether each band's last commissioning passed on the bench as it is now, and the same in words."""
+def standing(bench: Bench, identities: Mapping[str, Identity]) -> Standing:
     try:
         last = {run.band: run for run in earlier_runs(bench)}
     except InputError as error:
-        return False, str(error)
-    basis, words, is_whole = basis_of(bench, identities), [], True
-    for name in (band.settings.name for band in bench.bands):
-        if (run := last.get(name)) is None:
-            state = "not commissioned"
-        else:
-            state = f"{'commissioned' if run.passed else 'FAILED its commissioning'} on {date_and_time(run.time)}"
-            state += ", but its instruments or settings have changed since" * (run.basis != basis)
-        is_whole &= run is not None and run.passed and run.basis == basis
-        words.append(f"The band {name} was {state}." if name else f"The bench was {state}.")
-    return is_whole, " ".join(words).replace("was FAILED", "FAILED")
+        return Standing(False, str(error))
+    basis = basis_of(bench, identities)
+    names = [band.settings.name for band in bench.bands]
+    bands = [_band_standing(name, last.get(name), basis) for name in names]
+    return Standing(
+        is_whole=all(band.is_whole for band in bands),
+        words=" ".join(band.words for band in bands),
+        has_failed=any(band.has_failed for band in bands),
+    )
+
+
+def _band_standing(name: str, run: Commissioning | None, basis: str) -> Standing:
+    subject = f"The band {name}" if name else "The bench"
+    if run is None:
+        return Standing(False, f"{subject} was not commissioned.")
+    outcome = "was commissioned" if run.passed else "FAILED its commissioning"
+    words = f"{subject} {outcome} on {date_and_time(run.time)}"
+    if run.basis != basis:
+        words += ", but its instruments or settings have changed since"
+    return Standing(run.passed and run.basis == basis, f"{words}.", has_failed=not run.passed)
 
 
 def _path(bench: Bench) -> Path:

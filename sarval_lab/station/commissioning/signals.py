@@ -1,5 +1,6 @@
 """Commissions the pulse and the waveforms: each is held against CW at the same level setting."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
@@ -11,9 +12,13 @@ from sarval_lab.station.commissioning.probe import Probe
 from sequences.catalogue import Modulation
 from sequences.words import first_few
 
-_PULSE_DB, _WAVEFORM_DB, _STEADY_DB = 0.3, 1.0, 0.06
+_PULSE_DB = 0.3
+_WAVEFORM_DB = 1.0
+_STEADY_DB = 0.06
 _SILENT_DB = 6.0
-_PULSE_READINGS, _SLOW_READINGS, _SWING_DB = 5, 24, 3.0
+_PULSE_READINGS = 5
+_SLOW_READINGS = 24
+_SWING_DB = 3.0
 _CAP_DB = 3.0
 
 
@@ -22,12 +27,15 @@ def pulse(probe: Probe) -> Iterator[Line]:
     if not played:
         yield Line.noted("The pulse", "not tested, because the bench file gives the generator none.")
         return
-    (modulation, signal), setting = played[0], probe.station.bench.settings.generator.pulse_level
+    modulation, signal = played[0]
+    settings = probe.station.bench.settings
+    setting = settings.generator.pulse_level
     level_dbm, carrier_dbm = _reference(probe)
     with probe.playing(signal, level_dbm):
-        probe.look(probe.station.bench.settings.generator.settle_s)
+        probe.look(probe.station.settle_s)
         readings_dbm = [probe.look().forward_dbm for _ in range(_PULSE_READINGS)]
-    drop_db, spread_db = carrier_dbm - fmean(readings_dbm), max(readings_dbm) - min(readings_dbm)
+    drop_db = carrier_dbm - fmean(readings_dbm)
+    spread_db = max(readings_dbm) - min(readings_dbm)
     yield Line.judged(
         "The meter averages whole pulses",
         spread_db <= _STEADY_DB,
@@ -42,7 +50,8 @@ def pulse(probe: Probe) -> Iterator[Line]:
     if is_like_carrier:
         yield Line.noted("The pulse's duty", "it pulses. Its duty cannot be seen while the level is its mean.")
     else:
-        is_right, duty = abs(drop_db - modulation.par_db) <= _PULSE_DB, 10 ** (-modulation.par_db / 10)
+        is_right = abs(drop_db - modulation.par_db) <= _PULSE_DB
+        duty = 10 ** (-modulation.par_db / 10)
         advice = "Check the generator's pulse width and mode, and generator.pulse_period_s."
         yield Line.judged(
             "The pulse's duty", is_right, f"{100 * 10 ** (-drop_db / 10):.3g} % for {100 * duty:.3g} %.", advice
@@ -54,7 +63,8 @@ def pulse(probe: Probe) -> Iterator[Line]:
 
 
 def waveforms(probe: Probe) -> Iterator[Line]:
-    station, played = probe.station, [(each, signal) for each, signal in _playable(probe) if signal.waveform]
+    station = probe.station
+    played = [(each, signal) for each, signal in _playable(probe) if signal.waveform]
     if not played:
         yield Line.noted("The waveforms", "not tested, because the bench file names none.")
         return
@@ -65,7 +75,7 @@ def waveforms(probe: Probe) -> Iterator[Line]:
         if signal.waveform not in absent:
             station.status.update(point=f"Waveform {modulation.name}")
             with probe.playing(signal, level_dbm):
-                drops_db[modulation] = carrier_dbm - probe.look(station.bench.settings.generator.settle_s).forward_dbm
+                drops_db[modulation] = carrier_dbm - probe.look(station.settle_s).forward_dbm
     drops_db = {each: db for each, db in drops_db.items() if db < each.par_db + _SILENT_DB}
     silent = [each.name for each, _ in played if each not in drops_db]
     yield Line.judged(
@@ -80,25 +90,26 @@ def waveforms(probe: Probe) -> Iterator[Line]:
 
 def own_limit(probe: Probe) -> Iterator[Line]:
     """Only noted: no setting can change it, and it matters only after a second fault."""
-    station, name = probe.station, "The generator's own limit"
-    if station.rf.own_limit.read() == float("inf"):
+    station = probe.station
+    name = "The generator's own limit"
+    if station.rf.own_limit.read() == math.inf:
         return
-    level_dbm, ignoring = _reference(probe)[0], []
+    level_dbm, _ = _reference(probe)
     absent = station.instruments.generator.missing_waveforms(sorted(station.bench.waveforms.values()))
-    signals = (each for _, each in _playable(probe) if each.waveform not in absent)
-    kinds = {"the pulse" if each.pulse else "a waveform" if each.waveform else "CW": each for each in signals}
+    kinds = {_kind(signal): signal for _, signal in _playable(probe) if signal.waveform not in absent}
+    ignoring = []
     for kind, signal in kinds.items():
         with probe.playing(signal, level_dbm):
-            before = probe.look(station.bench.settings.generator.settle_s)
+            before = probe.look(station.settle_s)
             try:
-                station.rf.own_limit.lower(level_dbm - _CAP_DB)
+                station.rf.level.try_own_limit(_CAP_DB)
             except InstrumentError as error:
                 yield Line.noted(name, f"not tested. {error}")
                 return
-            after = probe.look(station.bench.settings.generator.settle_s)
-        ignoring += [kind] * (
-            after.forward_dbm > max(before.forward_dbm - _CAP_DB + _WAVEFORM_DB, probe.floor.forward_dbm)
-        )
+            after = probe.look(station.settle_s)
+        capped_dbm = max(before.forward_dbm - _CAP_DB + _WAVEFORM_DB, probe.floor.forward_dbm)
+        if after.forward_dbm > capped_dbm:
+            ignoring.append(kind)
     if ignoring:
         yield Line.noted(
             name, f"it does not hold for {' or '.join(ignoring)}, so it would not stop a late command there."
@@ -107,9 +118,22 @@ def own_limit(probe: Probe) -> Iterator[Line]:
         yield Line(name=name, passed=True, found=f"it holds for {', '.join(kinds)}.")
 
 
+def _kind(signal: Signal) -> str:
+    if signal.pulse:
+        return "the pulse"
+    if signal.waveform:
+        return "a waveform"
+    return "CW"
+
+
 def _playable(probe: Probe) -> list[tuple[Modulation, Signal]]:
-    bench, mhz = probe.station.bench, probe.carrier.frequency_mhz
-    return [(each, signal) for each in bench.catalogue.modulations if (signal := bench.signal(each, mhz))]
+    bench = probe.station.bench
+    playable = []
+    for modulation in bench.catalogue.modulations:
+        signal = bench.signal(modulation, probe.carrier.frequency_mhz)
+        if signal:
+            playable.append((modulation, signal))
+    return playable
 
 
 def _reference(probe: Probe) -> tuple[float, float]:
@@ -132,10 +156,8 @@ def _sees_pulses(probe: Probe, signal: Signal, level_dbm: float) -> bool:
 
 def _waveform_level(drops_db: dict[Modulation, float], setting: str) -> Line:
     off = {
-        meaning: [
-            each.name for each, db in drops_db.items() if abs(db - each.par_db * (meaning == "peak")) > _WAVEFORM_DB
-        ]
-        for meaning in ("mean", "peak")
+        "mean": [each.name for each, db in drops_db.items() if abs(db) > _WAVEFORM_DB],
+        "peak": [each.name for each, db in drops_db.items() if abs(db - each.par_db) > _WAVEFORM_DB],
     }
     meaning = min(off, key=lambda each: (len(off[each]), each != setting))
     if off[meaning]:

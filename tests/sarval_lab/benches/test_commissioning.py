@@ -5,6 +5,7 @@ import pytest
 from sarval_lab import InputError
 from sarval_lab.launch import commission_bench
 from sarval_lab.station.checking import check_bench
+from sarval_lab.station.commissioning.results import standing
 from tests.lab import KEYSIGHT, ROWS
 from tests.sarval_lab.benches.test_bands import BY_HAND
 from tests.support import sarval_json
@@ -179,6 +180,7 @@ def test_each_band_is_commissioned_by_itself(make_lab):
     lab = make_lab(TWO_WAVEFORMS | BY_HAND)
     assert commission(lab, source="d835").band == "low"
     assert "The band high was not commissioned" in " ".join(check_bench(lab.bench).warnings)
+    assert not standing(lab.bench, {}).has_failed
     assert commission(lab).passed
     assert "commissioned" not in " ".join(check_bench(lab.bench).warnings)
 
@@ -224,4 +226,5 @@ def test_an_output_that_only_reads_as_off_is_found_and_the_next_run_warns(make_l
     assert "stays on although it reads as off" in failed(commission(lab))["RF goes off"]
     sensor.measure = measure
     lab.run(ROWS[:1])
-    assert "FAILED its commissioning" in lab.notices("warning")[0]
+    assert lab.notices("warning")[0].startswith("The bench FAILED its commissioning on 20")
+    assert standing(lab.bench, {}).has_failed

@@ -89,7 +89,8 @@ def test_rf_off_acts_in_the_middle_of_a_long_measurement(make_lab, monkeypatch):
         assert "found ON" in (lab.folder / "data" / "log.jsonl").read_text()
         assert client.post("/rf-off").status_code == 200
         with monkeypatch.context() as patch:
-            patch.setattr("sarval_lab.console.service.keep_off", Mock(side_effect=NoAnswer("Silent.")))
+            for method in ("read_output", "rf_off"):
+                patch.setattr(f"sarval_lab.safety.off.OffLink.{method}", Mock(side_effect=NoAnswer("Silent.")))
             wait_until(lambda: "no longer be confirmed off" in (lab.folder / "data" / "log.jsonl").read_text())
         wait_until(lambda: state(client)["events"][-1]["text"] == "RF is now confirmed off.")
         told = " ".join(client.get("/morning").json()["lines"])

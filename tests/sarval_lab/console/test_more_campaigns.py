@@ -3,7 +3,7 @@
 import pytest
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.console.events import CLOSED, STARTED, EventLog
+from sarval_lab.console.events import EventLog
 from sarval_lab.operator.status import Notice
 from sarval_lab.procedures.registry import judge
 from tests import records
@@ -55,8 +55,11 @@ def test_a_value_from_the_system_cannot_be_corrected_and_a_range_is_repeated(lab
 @pytest.mark.parametrize("was_closed", [False, True])
 def test_the_history_outlives_a_kill_in_mid_line(tmp_path, was_closed):
     log = EventLog(tmp_path)
-    for text in [STARTED, *(f"Point {number}" for number in range(50)), *[CLOSED] * was_closed]:
-        log.add(Notice(0, 1.0, "warning" if text.endswith("7") else "info", text))
+    log.add(Notice(0, 1.0, "info", "Started", "service started"))
+    for number in range(50):
+        log.add(Notice(0, 1.0, "warning" if number % 10 == 7 else "info", f"Point {number}"))
+    if was_closed:
+        log.add(Notice(0, 1.0, "info", "Closed", "service closed"))
     with (tmp_path / "events.jsonl").open("a") as file:
         file.write('\n{"format_version": 1, "ti')
     EventLog(tmp_path).add(Notice(0, 2.0, "alarm", "Later"))

@@ -4,10 +4,10 @@ import pytest
 
 from drivers.errors import NoAnswer
 from drivers.roles import Signal
-from sarval_lab.faults import Lapsed, Paused
+from sarval_lab.faults import Forbidden, Lapsed, Paused
 from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF, FOUND_ON, OUT_OF_SIGHT
 from sarval_lab.safety.duty import Duty
-from sarval_lab.safety.lease import Forbidden
+from sarval_lab.safety.lease import Witness
 from tests.support import raises_if
 
 
@@ -53,7 +53,8 @@ def test_rf_is_barred_until_it_is_permitted_and_forbidding_turns_it_off(fake):
 
 
 def test_a_new_lease_object_permits_nothing(fake):
-    rf = type(fake.rf)(fake.generator, fake.guard, None, fake.bench.settings.limits, fake.clock, None)
+    witness = Witness(pytest.fail, pytest.fail, pytest.fail)
+    rf = type(fake.rf)(fake.generator, fake.guard, None, fake.bench.settings.limits, fake.clock, witness)
     with pytest.raises(Forbidden):
         rf.grant(1)
     assert not rf.may_be_on
