@@ -1,13 +1,13 @@
 """What ends an attempt, besides an instrument's own errors."""
 
 from drivers.errors import InstrumentError
-from drivers.roles import SarResult
+from sequences.judging import Result
 
 
 class Ending(Exception):
     """Ends an attempt. `doubtful` is a result that had already come, and goes into the record as not taken."""
 
-    doubtful: SarResult | None = None
+    doubtful: Result | None = None
 
 
 class Fault(Ending):

@@ -16,7 +16,8 @@ from sarval_lab.station.station import Surroundings
 
 
 def _surroundings(bench: Bench, controls: Controls) -> AbstractContextManager[Surroundings]:
-    if (simulation := bench.settings.simulation) is None:
+    simulation = bench.settings.simulation
+    if simulation is None:
         return nullcontext(Surroundings(RealClock(), controls.desk))
     with naming_clashes():
         from sarval_lab.virtual.surroundings import virtual_surroundings  # noqa: PLC0415 - a real run never loads it
@@ -33,9 +34,11 @@ def run_campaign(
     locked: bool = False,
 ) -> Outcome:
     """Blocks until the campaign ends or is stopped. `locked` says that the caller holds the bench's lock."""
-    controls, name = controls or Controls(), login_name() if operator is None else operator
+    controls = controls or Controls()
+    if operator is None:
+        operator = login_name()
     with _surroundings(bench, controls) as surroundings:
-        return carry_out(directory, bench, controls, surroundings, name, locked=locked)
+        return carry_out(directory, bench, controls, surroundings, operator, locked=locked)
 
 
 def calibrate_bench(

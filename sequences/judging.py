@@ -72,7 +72,7 @@ class Limit(NamedTuple):
 
     @classmethod
     def of_tolerance(cls, share: float) -> "Limit":
-        return cls(decibels(1 - share), decibels(1 + share), "its tolerance")
+        return cls(decibels(1 - share), decibels(1 + share), "the tolerance")
 
     def holds(self, deviation_db: float) -> bool:
         return self.low_db <= deviation_db <= self.high_db
@@ -164,6 +164,10 @@ class Judgement(NamedTuple):
         """Such as "past the MPE"."""
         return f"{'within' if self.passes else 'past'} {self.limit.name}"
 
+    def __str__(self) -> str:
+        bound_db = self.limit.high_db if self.deviation_db > 0 else -self.limit.low_db
+        return f"{self.deviation_db:+.2f} dB is {self.standing} of {bound_db:.2f} dB"
+
 
 class Earlier(NamedTuple):
     """The last result that a system gave, and the configuration that it first gave those values for."""
@@ -193,6 +197,10 @@ class Yardstick:
     def uncertainty(self, mass: Mass, result: Result | None = None) -> float:
         own = result.own_uncertainty(mass) if result else None
         return uncertainty_in_force(own, self.declared[mass])
+
+    @property
+    def limit_name(self) -> str:
+        return self.limit(self.masses[0]).name
 
     def limit(self, mass: Mass, result: Result | None = None) -> Limit:
         if self.tolerance is not None:

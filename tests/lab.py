@@ -8,8 +8,8 @@ import tomlkit
 
 from sarval_lab import Controls, load_bench, run_list
 from sarval_lab.campaign.entries import Failure
+from sarval_lab.campaign.places import start_time
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.procedures.opening import start_time
 from sarval_lab.virtual.bench import DEFAULT_BENCH, Simulation, virtual_bench
 from sequences.planning.plans import plan
 from sequences.tables.reading import read_table

@@ -1,13 +1,16 @@
 """Campaigns whose readings are written straight into the record, for quick tests of what is made of them."""
 
 from drivers.roles import Identity
-from sarval_lab import SarResult, SearchSettings, ValidationRequest
-from sarval_lab.campaign.entries import Connected, InstrumentInfo, Reading
+from sarval_lab import SearchSettings, ValidationRequest
+from sarval_lab.campaign.entries import Connected, Declared, InstrumentInfo, Reading
+from sarval_lab.campaign.places import declared_at
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.engine.model import coordinates
 from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.validation import open_validation
+from sequences.judging import Result
 from sequences.tables.reading import read_table
 from simulators.sar_error import SCENARIOS, SarError
 from tests.lab import ROWS, write_list
@@ -17,14 +20,23 @@ QUICK_SEARCH = SearchSettings(population=50, refine=False, min_failure_percent=0
 
 def connected(bench, time=0.0, loss_db=30.0):
     sar = InstrumentInfo(Identity("Maker", "System", "S-1"), None, None)
-    return Connected(time, "1", "Zoë", "Bench", bench.text, {"slot 1 forward": {300: loss_db, 450: 30.0}}, {"sar": sar})
+    losses_db = {"slot 1 forward": {300: loss_db, 450: 30.0}}
+    settings = RecordedSettings.of(bench.settings)
+    return Connected(time, "1", "Zoë", "Bench", bench.text, losses_db, {"sar": sar}, settings=settings)
+
+
+def start(campaign, bench, **options):
+    """Records a start on this bench, as a run does."""
+    declared = campaign.declared.at_start(declared_at(bench), is_first=not campaign.connections)
+    entry = connected(bench, **{"time": campaign.last_time} | options)
+    campaign.append(entry, Declared(entry.time, declared))
 
 
 def reading(campaign, point, deviation_db, purpose="first", uncertainty=0.25, deviation1g_db=None):
     asked = point.configuration
     source = campaign.opened.catalogue.source_of(asked)
     off_db = {"1g": deviation_db if deviation1g_db is None else deviation1g_db, "10g": deviation_db}
-    result = SarResult(*(source.target_w_kg(mass, asked.power_dbm + db) for mass, db in off_db.items()))
+    result = Result(*(source.target_w_kg(mass, asked.power_dbm + db) for mass, db in off_db.items()))
     time = campaign.last_time + 1
     return Reading(
         time, point.number, purpose, result, uncertainty, uncertainty, asked.power_dbm, None, 0, 0, 2, 1, "Zoë"
@@ -35,16 +47,16 @@ def carry_on(directory, bench, deviation_db, steps=99):
     """Measures up to so many steps. `deviation_db` gives a point's deviation. The campaign comes back closed."""
     with Campaign(directory) as campaign:
         procedure = procedure_of(campaign)
-        campaign.append(connected(bench, campaign.last_time))
+        start(campaign, bench)
         for _ in range(steps):
             was_finished = procedure.is_finished(campaign)
             before = campaign.chain.entries
-            work = procedure.next_work(campaign, bench, lambda: campaign.last_time, set())
+            work = procedure.advance(campaign, bench, lambda: campaign.last_time)
             assert was_finished == (work is None and campaign.chain.entries == before)
             if work is None:
                 break
             purposes = {True: "requested", False: "first"}
-            campaign.append(*(reading(campaign, p, deviation_db(p), purposes[p.repeat_requested]) for p in work[1]))
+            campaign.append(*(reading(campaign, p, deviation_db(p), purposes[p.repeat_requested]) for p in work.points))
     return campaign
 
 

@@ -4,40 +4,32 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from drivers.roles import SarResult
-from sarval_lab.campaign.entries import OneMass, Purpose, Reading, Result, sar_w_kg
+from sarval_lab.campaign.entries import Purpose, Reading
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.engine.wrong_mounts import Values
-from sequences.configuration import MASSES, Configuration, Mass, spaced, the_other
+from sequences.configuration import Configuration, Mass, spaced, the_other
 from sequences.errors import InputError
-from sequences.judging import MAX_UNCERTAINTY, MPE_ROUNDING_DB, SOURCE_UNCERTAINTY, Measurement, mpe_db
+from sequences.judging import Measurement, Result, is_wider, mpe_db, uncertainty_in_force, uncertainty_of_mpe
 from sequences.sheets.columns import Choices
-from sequences.tables.reading import read_results
-from sequences.tables.results import OWN_UNCERTAINTY, wrong_scale
+from sequences.tables.reading import Table, read_result_table, results_in
+from sequences.tables.results import wrong_scale
 from sequences.words import first_few
+
+_MAX_ROWS_NAMED = 8
 
 
 @dataclass(frozen=True)
 class Row:
-    """`own` is its result at the campaign's mass, if it has one. `values` are W/kg at 1 g and at 10 g.
+    """One row of such a table.
 
-    `label` is the point's number, if the table has such a column.
+    `own` is its result at the campaign's mass, if it has one. `label` is its point's number, if the table gives those.
     """
 
     number: int
     configuration: Configuration
     own: Measurement | None
-    values: Values
-    uncertainties: tuple[float, float]
-    original: str
-    label: str = ""
-
-    @property
-    def result(self) -> Result:
-        sar1g, sar10g = self.values
-        if sar1g and sar10g:
-            return SarResult(sar1g, sar10g, original=self.original)
-        return OneMass("1g" if sar1g else "10g", sar1g or sar10g or 0, self.original)
+    result: Result
+    uncertainties: dict[Mass, float]
+    label: str
 
     def reading(self, time: float, point: int, purpose: Purpose, operator: str) -> Reading:
         assert self.own
@@ -46,8 +38,8 @@ class Row:
             point=point,
             purpose=purpose,
             result=self.result,
-            u1g=self.uncertainties[0],
-            u10g=self.uncertainties[1],
+            u1g=self.uncertainties["1g"],
+            u10g=self.uncertainties["10g"],
             delivered_dbm=self.configuration.power_dbm,
             reflected_dbm=None,
             forward_drift_db=0,
@@ -60,13 +52,15 @@ class Row:
 
     def is_same(self, reading: Reading | None) -> bool:
         """A mass that this row leaves empty is no difference."""
-        return reading is not None and all(
-            math.isclose(value, sar_w_kg(reading.result, mass) or 0, rel_tol=1e-7) and math.isclose(new, old)
-            for mass, value, new, old in zip(
-                MASSES, self.values, self.uncertainties, (reading.u1g, reading.u10g), strict=True
-            )
-            if value
-        )
+        if reading is None:
+            return False
+        stored = reading.result.values
+        for mass, value in self.result.values.items():
+            if not math.isclose(value, stored.get(mass, 0), rel_tol=1e-7):
+                return False
+            if not math.isclose(self.uncertainties[mass], reading.uncertainties[mass]):
+                return False
+        return True
 
 
 @dataclass(frozen=True)
@@ -78,62 +72,66 @@ class Rows:
 
 
 def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Rows:
-    mass, catalogue, lab = campaign.opened.mass, campaign.opened.catalogue, campaign.opened.by_hand
-    found: dict[Mass, dict[int, Measurement]] = {each: {} for each in MASSES}
-    remarks: dict[str, None] = {}
-    for each in (mass, the_other(mass)):
-        results = read_results(
-            path, each, getattr(lab, f"u{each}"), catalogue, name=name, choices=choices, partial=True, any_order=True
-        )
-        if (doubt := wrong_scale(results.measurements)) and not results.table.sheet.columns[f"sar{each}"].unit:
-            raise InputError(f"{name}: {doubt} If they are as measured, give the unit [W/kg] in the same way.")
-        declared = getattr(lab, f"u{each}")
-        if wider := [one.row for one in results.measurements if one.mpe_db > mpe_db(declared) + MPE_ROUNDING_DB]:
-            raise InputError(
-                f"{name}: row {first_few(wider, 8)} has a wider MPE than the declared uncertainty of {declared:g}. "
-                f"That was fixed when the validation was opened. Lower u{each} there, or leave it empty."
-            )
-        table, found[each] = results.table, {one.row: one for one in results.measurements}
-        remarks |= dict.fromkeys(each for each in table.remarks if OWN_UNCERTAINTY not in each)  # It is only a bound.
-        if not table.has_results(the_other(mass)):
-            break
-    if not found[mass]:
+    mass = campaign.opened.mass
+    other_mass = the_other(mass)
+    table = read_result_table(path, campaign.opened.catalogue, name=name, choices=choices)
+    own = _results_by_row(campaign, table, mass)
+    other = _results_by_row(campaign, table, other_mass) if table.has_results(other_mass) else {}
+    if not own:
         raise InputError(f"{name} holds no result at {spaced(mass)} yet. Fill in the column sar{mass}.")
-    if half := sorted(found[the_other(mass)].keys() - found[mass].keys()):
-        remarks[f"{name}: row {first_few(half, 8)} has no result at {spaced(mass)}, so its other one was not used."] = (
-            None
-        )
+    remarks = list(dict.fromkeys(table.remarks))
+    only_other = sorted(other.keys() - own.keys())
+    if only_other:
+        rows_named = first_few(only_other, _MAX_ROWS_NAMED)
+        remarks.append(f"{name}: row {rows_named} has no result at {spaced(mass)}, so its other one was not used.")
 
-    def value(one: Measurement | None) -> float | None:
-        if one is None or one.sar_w_kg:
-            return one.sar_w_kg if one else None
-        return catalogue.source_of(one.configuration).target_w_kg(
-            one.mass, one.configuration.power_dbm + one.deviation_db
+    header = [cell.lower() for cell in table.sheet.header]
+    rows = []
+    for line, configuration in zip(table.sheet.rows, table.configurations, strict=True):
+        given = [results[line.number] for results in (own, other) if line.number in results]
+        values = {each.mass: _sar_w_kg(campaign, each) for each in given}
+        original = f"{name}, row {line.number}: {', '.join(line.cells)}"
+        row = Row(
+            number=line.number,
+            configuration=configuration,
+            own=own.get(line.number),
+            result=Result(values.get("1g"), values.get("10g"), original=original),
+            uncertainties=campaign.declared.uncertainties | {each.mass: _uncertainty(each) for each in given},
+            label=line.cells[header.index("point")] if "point" in header else "",
         )
-
-    def uncertainty(one: Measurement | None, at: Mass) -> float:
-        if one is None:
-            return float(getattr(lab, f"u{at}"))
-        return one.uncertainty or min(10 ** (one.mpe_db / 10) - 1 - SOURCE_UNCERTAINTY, MAX_UNCERTAINTY)
-
-    rows, header = [], [cell.lower() for cell in table.sheet.header]
-    for row, configuration in zip(table.sheet.rows, table.configurations, strict=True):
-        one, ten = (found[each].get(row.number) for each in MASSES)
-        limits, original = (
-            (uncertainty(one, "1g"), uncertainty(ten, "10g")),
-            f"{name}, row {row.number}: {', '.join(row.cells)}",
-        )
-        label = row.cells[header.index("point")] if "point" in header else ""
-        rows.append(
-            Row(
-                row.number,
-                configuration,
-                found[mass].get(row.number),
-                (value(one), value(ten)),
-                limits,
-                original,
-                label,
-            )
-        )
+        rows.append(row)
     is_worksheet = any(cell.startswith(("lowest1", "highest1")) for cell in header)
-    return Rows(rows, list(remarks), is_worksheet, any(each.simulated for each in found[mass].values()))
+    return Rows(rows, remarks, is_worksheet, simulated=any(each.simulated for each in own.values()))
+
+
+def _results_by_row(campaign: Campaign, table: Table, mass: Mass) -> dict[int, Measurement]:
+    """The declared uncertainty is only a bound here: a row may have a smaller one."""
+    name = table.sheet.name
+    declared = campaign.declared.uncertainties[mass]
+    catalogue = campaign.opened.catalogue
+    results = results_in(
+        table, mass, declared, catalogue, partial=True, any_order=True, remarks_on_own_uncertainty=False
+    )
+    doubt = wrong_scale(results.measurements)
+    if doubt and not table.sheet.columns[f"sar{mass}"].unit:
+        raise InputError(f"{name}: {doubt} If they are as measured, give the unit [W/kg] in the same way.")
+    wider = [each.row for each in results.measurements if is_wider(each.mpe_db, mpe_db(declared))]
+    if wider:
+        raise InputError(
+            f"{name}: row {first_few(wider, _MAX_ROWS_NAMED)} has a wider MPE than the declared uncertainty of "
+            f"{declared:g}. That was fixed when the validation was opened. Lower u{mass} there, or leave it empty."
+        )
+    return {each.row: each for each in results.measurements}
+
+
+def _sar_w_kg(campaign: Campaign, given: Measurement) -> float:
+    """A table may give only the deviation."""
+    if given.sar_w_kg:
+        return given.sar_w_kg
+    source = campaign.opened.catalogue.source_of(given.configuration)
+    return source.target_w_kg(given.mass, given.configuration.power_dbm + given.deviation_db)
+
+
+def _uncertainty(given: Measurement) -> float:
+    """A table may give only the MPE."""
+    return uncertainty_in_force(given.uncertainty, uncertainty_of_mpe(given.mpe_db))

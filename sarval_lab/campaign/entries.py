@@ -3,19 +3,24 @@
 Times are POSIX seconds by the bench's clock. Points and slots are counted from 1.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from drivers.roles import Identity, SarResult
-from sarval_lab.identity import SystemInfo, Try
+from pydantic import BeforeValidator
+
+from drivers.roles import Identity
+from sarval_lab.campaign.declaration import Declaration
+from sarval_lab.campaign.recorded_settings import RecordedSettings
+from sarval_lab.identity import Try
 from sequences.catalogue import Catalogue
-from sequences.configuration import MASSES, Configuration, Mass, Setup, spaced
-from sequences.judging import MAX_UNCERTAINTY, Measurement
+from sequences.configuration import Configuration, Mass, Setup
+from sequences.judging import Judgement, Measurement, Result, Yardstick
 from sequences.sampling.coverage import Coverage
 
 # A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
-OPENING_CHECK, CLOSING_CHECK = "opening check", "closing check"
+OPENING_CHECK = "opening check"
+CLOSING_CHECK = "closing check"
 
 # A point's first reading; one taken unasked because that looked wrong; one that an operator asked for;
 # and typed values that were corrected without a new measurement.
@@ -50,18 +55,6 @@ class Hunt:
 
 
 @dataclass(frozen=True, slots=True)
-class ByHand:
-    """What a lab with no bench says of itself. `antennas` None is all. `details` are for page one of the report."""
-
-    antennas: tuple[str, ...] | None = None
-    area_mm: tuple[float, float] = (120, 240)
-    angles_deg: tuple[float, float] = (0, 345)
-    u1g: float = MAX_UNCERTAINTY
-    u10g: float = MAX_UNCERTAINTY
-    details: dict[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True)
 class Liquid:
     """What the lab measured of the liquid at one dipole's frequency."""
 
@@ -70,14 +63,19 @@ class Liquid:
     temperature_c: float | None = None
 
     def __str__(self) -> str:
-        parts = (
-            ("permittivity", self.permittivity, ""),
-            ("conductivity", self.conductivity_s_m, " S/m"),
-            ("temperature", self.temperature_c, " °C"),
-        )
         return ", ".join(
-            f"{name} {'not recorded' if value is None else f'{value:.4g}{unit}'}" for name, value, unit in parts
+            [
+                _figure("permittivity", self.permittivity, ""),
+                _figure("conductivity", self.conductivity_s_m, " S/m"),
+                _figure("temperature", self.temperature_c, " °C"),
+            ]
         )
+
+
+def _figure(name: str, value: float | None, unit: str) -> str:
+    if value is None:
+        return f"{name} not recorded"
+    return f"{name} {value:.4g}{unit}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +103,6 @@ class Opened:
     title: str
     mass: Mass
     simulated: bool
-    system: SystemInfo
     catalogue: Catalogue
     check_tolerance: float | None
     validation: Validation | None
@@ -113,11 +110,19 @@ class Opened:
     hunt: Hunt | None = None
     id: str = ""
     references: tuple[Reference, ...] = ()
-    by_hand: ByHand | None = None
 
     def __post_init__(self) -> None:
         if not self.kind:  # The first release had two kinds, and did not store them.
             object.__setattr__(self, "kind", "validation" if self.validation else "list")
+
+
+@dataclass(frozen=True, slots=True)
+class Declared:
+    """What the lab declares from now on. The first follows `Opened`, and each later one amends it."""
+
+    time: float
+    declaration: Declaration
+    operator: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,7 +172,11 @@ class InstrumentInfo:
 
 @dataclass(frozen=True, slots=True)
 class Connected:
-    """A start or a restart. `losses_db` maps "slot 1 forward" and the like to the tables in use."""
+    """A start or a restart.
+
+    `bench_file` is kept as evidence. What is decided later rests on `settings`, which versions 1 and 2 lack.
+    `losses_db` maps "slot 1 forward" and the like to the tables in use.
+    """
 
     time: float
     software_version: str
@@ -178,6 +187,7 @@ class Connected:
     instruments: dict[str, InstrumentInfo]
     commissioning: str = ""
     remarks: tuple[str, ...] = ()
+    settings: RecordedSettings | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -232,26 +242,14 @@ class HandedIn:
     remarks: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
-class OneMass:
-    """A result from a table that gives only one mass."""
-
-    mass: Mass
-    sar_w_kg: float
-    original: str
+def _with_both_masses(stored: Any) -> Any:
+    """Version 2 had a form of its own for a result with one mass."""
+    if isinstance(stored, dict) and "mass" in stored:
+        return {f"sar{stored['mass']}": stored["sar_w_kg"], "original": stored["original"]}
+    return stored
 
 
-Result = SarResult | OneMass
-
-
-def sar_w_kg(result: Result, mass: Mass) -> float | None:
-    if isinstance(result, OneMass):
-        return result.sar_w_kg if result.mass == mass else None
-    return result.sar1g if mass == "1g" else result.sar10g
-
-
-def in_words(result: Result) -> str:
-    return ", ".join(f"{value:.4g} W/kg at {spaced(mass)}" for mass in MASSES if (value := sar_w_kg(result, mass)))
+_StoredResult = Annotated[Result, BeforeValidator(_with_both_masses)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -265,7 +263,7 @@ class Reading:
     time: float
     point: int
     purpose: Purpose
-    result: Result
+    result: _StoredResult
     u1g: float
     u10g: float
     delivered_dbm: float
@@ -277,15 +275,38 @@ class Reading:
     operator: str
     stated_deviation_db: float | None = None
 
+    @property
+    def is_observed(self) -> bool:
+        """Whether a bench watched its power and its conditions."""
+        return self.slot > 0
+
+    @property
+    def uncertainties(self) -> dict[Mass, float]:
+        return {"1g": self.u1g, "10g": self.u10g}
+
+    def judged(self, yardstick: Yardstick) -> dict[Mass, Judgement]:
+        """Each of its values against its point's yardstick, with the uncertainties that were stored with it."""
+        return replace(yardstick, declared=self.uncertainties).judge(self.result, self.delivered_dbm)
+
+    def failures(self, yardstick: Yardstick) -> list[Judgement]:
+        """Those of its values that fail its point."""
+        return replace(yardstick, declared=self.uncertainties).failures(self.result, self.delivered_dbm)
+
 
 @dataclass(frozen=True, slots=True)
 class Failure:
-    """An attempt that gave no good reading, or a fault between points. `doubtful` is a result that was not taken."""
+    """An attempt that gave no good reading, or a fault between points.
+
+    `doubtful` is a result that was not taken. `cause` is the same each time that one fault is met.
+    `is_fault` is false for an attempt that a person cut short.
+    """
 
     time: float
     point: int | None
     reason: str
-    doubtful: Result | None = None
+    doubtful: _StoredResult | None = None
+    cause: str = ""
+    is_fault: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -331,7 +352,7 @@ class Halted:
     reason: str
 
 
-SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted
+SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted | Declared
 Entry = (
     Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
 ) | SinceVersion2

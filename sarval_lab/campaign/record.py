@@ -2,67 +2,22 @@
 
 import contextlib
 import hashlib
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from drivers.roles import SarResult
-from sarval_lab.campaign import entries
-from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Entry, Reading
-from sarval_lab.campaign.seals import Chain
+from sarval_lab.campaign import earlier_releases, entries
+from sarval_lab.campaign.declaration import Declaration
+from sarval_lab.campaign.entries import Entry, Reading
+from sarval_lab.campaign.points import Event, Point
+from sarval_lab.campaign.seals import Chain, Row
 from sarval_lab.campaign.store import Store, decoded
 from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.identity import report_number
-from sequences.configuration import MASSES, Configuration, Mass, Setup
+from sequences.configuration import Configuration, Mass, Setup, the_other
 from sequences.errors import InputError
-from sequences.judging import Measurement, mpe_db
+from sequences.judging import Earlier, Measurement, Result, Yardstick, mpe_db
 from sequences.sampling.coverage import Coverage
-
-Event = entries.Attempted | Reading | entries.Failure | entries.SetAside | entries.RepeatRequested
-
-
-@dataclass(slots=True)
-class Point:
-    """One listed configuration, and all that has happened to it.
-
-    `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
-    An `Attempted` stays in `history` only if no result or failure followed it.
-    `measured_id` is the same, but a correction does not move it.
-    `mount` is the number of the entry at which the counted reading's set-up was mounted.
-    """
-
-    number: int
-    step: str
-    configuration: Configuration
-    why: str = ""
-    listed_at: float = 0.0
-    left_out: bool = False
-    history: tuple[Event, ...] = ()
-    counted: Reading | None = None
-    counted_id: int = 0
-    measured_id: int = 0
-    mount: int = 0
-    repeat_requested: bool = False
-    looked_again: bool = False
-    set_aside: str | None = None
-
-    @property
-    def is_check(self) -> bool:
-        return self.step in (OPENING_CHECK, CLOSING_CHECK)
-
-    @property
-    def pending(self) -> bool:
-        return not self.left_out and (self.counted is None or self.repeat_requested)
-
-    @property
-    def readings(self) -> list[Reading]:
-        return [event for event in self.history if isinstance(event, Reading)]
-
-
-def same_values(one: SarResult, other: SarResult) -> bool:
-    return (one.sar1g, one.sar10g) == (other.sar1g, other.sar10g)
 
 
 class Issue(NamedTuple):
@@ -76,7 +31,7 @@ class Campaign:
     """An open campaign. Call `refresh` to take in what another process has added.
 
     If the record has been altered, `chain.damage` says where, and only the entries before that are taken in.
-    `last_result` is the last pair of values that the SAR system gave, and the configuration it first gave them for.
+    `declared` is what the lab declares now, with every amendment.
     `mounted_at` holds the number of the entry at which each slot got its set-up, and `mount_times` its time.
     `timeline` holds every entry.
     """
@@ -103,7 +58,8 @@ class Campaign:
         self.survey: entries.Surveyed | None = None
         self.checked_slots: set[int] = set()
         self.earlier_issues: list[Issue] = []
-        self.last_result: tuple[SarResult, Configuration] | None = None
+        self.declared = Declaration()
+        self.last_result: Earlier | None = None
         self.handed_in: list[entries.HandedIn] = []
         self.brought_steps: list[str] = []
         self.timeline: list[Entry] = []
@@ -130,12 +86,9 @@ class Campaign:
     def refresh(self) -> None:
         seal_before = self.chain.seal
         for row in self._store.follow(self.chain):
-            try:
-                self._apply(decoded(row.kind, row.data), seal_before)
-            except (ValueError, LookupError) as error:
-                raise InputError(f"{self._store.path} is damaged at entry {row.number}: {error}") from None
+            self._take_in(row, seal_before)
             seal_before = self.chain.seal
-            if len(self.connections) == 0:
+            if not self.connections:
                 self.first_seal = seal_before
 
     def append(self, *new: Entry) -> None:
@@ -170,7 +123,7 @@ class Campaign:
     @property
     def has_begun(self) -> bool:
         """Until then it holds nothing that could be lost. By hand, a lab may be measuring its worksheet already."""
-        return bool(self.connections or self.opened.by_hand)
+        return bool(self.connections) or self.declared.is_by_hand
 
     @property
     def files(self) -> list[Path]:
@@ -190,11 +143,22 @@ class Campaign:
         """How many of the main points need no further reading."""
         return sum(not point.pending for point in self.main_points)
 
+    def yardstick(self, configuration: Configuration) -> Yardstick:
+        """The catalogue's targets, and the MPE at the campaign's mass. A step may hold its points to another."""
+        source = self.opened.catalogue.source_of(configuration)
+        return Yardstick(
+            targets_w_kg={"1g": source.target_sar1g, "10g": source.target_sar10g},
+            at_dbm=source.target_power_dbm,
+            declared=self.declared.uncertainties,
+            masses=(self.opened.mass,),
+        )
+
     def measurement(self, point: Point, reading: Reading, mass: Mass | None = None) -> Measurement:
         """SAR is linear in power, so scaling it to the listed power leaves the deviation as it was."""
-        mass, configuration = mass or self.opened.mass, point.configuration
-        sar_w_kg, uncertainty = entries.sar_w_kg(reading.result, mass), reading.u1g if mass == "1g" else reading.u10g
-        assert sar_w_kg
+        mass = mass or self.opened.mass
+        configuration = point.configuration
+        sar_w_kg = reading.result.values[mass]
+        uncertainty = reading.uncertainties[mass]
         source = self.opened.catalogue.source_of(configuration)
         return Measurement(
             row=point.number,
@@ -210,63 +174,74 @@ class Campaign:
 
     def deviation_db(self, point: Point) -> float:
         """Of a measured point, at the campaign's mass. Much quicker than a whole `Measurement`."""
-        assert point.counted
-        mass, source = self.opened.mass, self.opened.catalogue.source_of(point.configuration)
-        return source.deviation_db(
-            mass, point.counted.delivered_dbm, entries.sar_w_kg(point.counted.result, mass) or math.nan
-        )
+        reading = point.counted
+        assert reading
+        mass = self.opened.mass
+        source = self.opened.catalogue.source_of(point.configuration)
+        return source.deviation_db(mass, reading.delivered_dbm, reading.result.values[mass])
 
     def measurements(self, points: Iterable[Point], mass: Mass | None = None) -> list[Measurement]:
         """Of the points that have a result at this mass."""
         mass = mass or self.opened.mass
-        return [
-            self.measurement(point, point.counted, mass)
-            for point in points
-            if point.counted and entries.sar_w_kg(point.counted.result, mass)
-        ]
+        found = []
+        for point in points:
+            reading = point.counted
+            if reading and mass in reading.result.values:
+                found.append(self.measurement(point, reading, mass))
+        return found
+
+    def past_mpe(self, point: Point, reading: Reading) -> list[bool]:
+        """Whether a reading is past the MPE at each mass, the campaign's own first."""
+        judged = reading.judged(self.yardstick(point.configuration))
+        masses = (self.opened.mass, the_other(self.opened.mass))
+        return [mass in judged and not judged[mass].passes for mass in masses]
 
     def basis(self, steps: Iterable[str]) -> str:
         """A fingerprint of these steps' counted readings. It changes whenever one is replaced or added."""
-        return hashlib.sha256(repr([point.counted_id for point in self.of_step(*steps)]).encode()).hexdigest()[:16]
+        counted = [point.counted_id for point in self.of_step(*steps)]
+        return hashlib.sha256(repr(counted).encode()).hexdigest()[:16]
 
-    def _apply(self, entry: Entry, seal_before: str) -> None:
-        is_in_run = bool(self.mount_checks) and self.mount_checks[-1].time == entry.time
-        if isinstance(entry, entries.RepeatRequested) and not (is_in_run or any(each.pending for each in self.points)):
-            self.earlier_issues.append(Issue(self.last_time, seal_before))
+    def _take_in(self, row: Row, seal_before: str) -> None:
+        try:
+            stored = decoded(row.kind, row.data)
+            has_started = bool(self.connections)
+            for entry in earlier_releases.as_today(stored, row.data, self.declared, has_started=has_started):
+                if self._reopens(entry):
+                    self.earlier_issues.append(Issue(self.last_time, seal_before))
+                self._apply(entry)
+        except (ValueError, LookupError) as error:
+            raise InputError(f"{self._store.path} is damaged at entry {row.number}: {error}") from None
+
+    def _reopens(self, entry: Entry) -> bool:
+        """Whether it asks for a repeat when all was measured. One that a look at a mount leads to is part of a run."""
+        if not isinstance(entry, entries.RepeatRequested):
+            return False
+        if self.mount_checks and self.mount_checks[-1].time == entry.time:
+            return False
+        return not any(point.pending for point in self.points)
+
+    def _apply(self, entry: Entry) -> None:
         self.last_time = entry.time
         self.timeline.append(entry)
         match entry:
             case entries.Opened():
-                self.opened, self.simulated = entry, entry.simulated
+                self.opened = entry
+                self.simulated = entry.simulated
+            case entries.Declared():
+                self.declared = entry.declaration
             case entries.Listed():
-                if entry.is_brought:
-                    self._drop_drawn(entry)
-                numbered = enumerate(entry.configurations, start=len(self.points) + 1)
-                self.points += [Point(number, entry.step, each, entry.why, entry.time) for number, each in numbered]
-                if entry.seed is not None:
-                    self.seeds[entry.step] = entry.seed
-                self.reaches += [entry.reach] if entry.reach else []
+                self._list(entry)
             case entries.Connected():
-                self.connections.append(entry)
-                self._attempt = None  # If one was open, its run was killed.
-                # The virtual instruments say what they are, even if the bench file has been made not to.
-                self.simulated |= any(
-                    each.identity.firmware.endswith("simulated") for each in entry.instruments.values()
-                )
+                self._connect(entry)
             case entries.Handwork():
-                if self.slots.get(entry.slot) != entry.setup:
-                    self.mounted_at[entry.slot], self.mount_times[entry.slot] = self.chain.entries, entry.time
-                    self.checked_slots.discard(entry.slot)
-                self.slots[entry.slot] = entry.setup
+                self._mount(entry)
             case entries.MountChecked():
                 self.mount_checks.append(entry)
                 self.checked_slots.add(entry.slot)
             case entries.MountTested():
                 self.mount_tests.append(entry)
             case entries.Limited():
-                self.limit, left_out = entry, set(entry.left_out)
-                for point in self.points:
-                    point.left_out = point.number in left_out
+                self._limit(entry)
             case entries.Surveyed():
                 self.survey = entry
             case entries.HandedIn():
@@ -277,13 +252,25 @@ class Campaign:
             case entries.Incident():
                 self.incidents.append(entry)
             case entries.Analysed():
-                self.analyses_replaced += entry.step in self.analyses
+                if entry.step in self.analyses:
+                    self.analyses_replaced += 1
                 self.analyses[entry.step] = entry
             case _ if entry.point is not None:
                 self._apply_to(self.points[entry.point - 1], entry)
         self.file_remarks |= dict.fromkeys(getattr(entry, "remarks", ()))
-        if operator := getattr(entry, "operator", ""):
+        operator = getattr(entry, "operator", "")
+        if operator:
             self.operators[operator] = None
+
+    def _list(self, listed: entries.Listed) -> None:
+        if listed.is_brought:
+            self._drop_drawn(listed)
+        for number, configuration in enumerate(listed.configurations, start=len(self.points) + 1):
+            self.points.append(Point(number, listed.step, configuration, listed.why, listed.time))
+        if listed.seed is not None:
+            self.seeds[listed.step] = listed.seed
+        if listed.reach:
+            self.reaches.append(listed.reach)
 
     def _drop_drawn(self, brought: entries.Listed) -> None:
         """They are the last points, and have no results."""
@@ -293,36 +280,65 @@ class Campaign:
         if brought.reach:
             self.reaches.pop()
 
-    def _apply_to(self, point: Point, event: Event) -> None:
-        if isinstance(event, Reading | entries.Failure):
-            point.history = tuple(each for each in point.history if each is not self._attempt)
-            result = event.result if isinstance(event, Reading) else event.doubtful
-            if isinstance(result, SarResult) and not (self.last_result and same_values(result, self.last_result[0])):
-                self.last_result = (result, point.configuration)
-        elif isinstance(event, entries.Attempted):
-            self._attempt = event
-        point.history += (event,)
-        if isinstance(event, entries.RepeatRequested):
-            point.repeat_requested = True
-            self.repeats_requested += 1
-        elif isinstance(event, entries.SetAside):
-            point.set_aside = event.reason
-        elif isinstance(event, Reading):
-            # A second look never clears a failing value, and a failing second look is never lost.
-            second = event.purpose == "second look"
-            if (
-                point.counted is None
-                or not second
-                or self._failures(point, event) > self._failures(point, point.counted)
-            ):
-                point.counted, point.counted_id = event, self.chain.entries
-                if event.purpose != "corrected":
-                    point.measured_id, point.mount = self.chain.entries, self.mounted_at.get(event.slot, 0)
-            point.looked_again = second
-            if not second:
-                point.repeat_requested, point.set_aside = False, None
+    def _connect(self, connected: entries.Connected) -> None:
+        self.connections.append(connected)
+        self._attempt = None  # If one was open, its run was killed.
+        # The virtual instruments say what they are, even if the bench file has been made not to.
+        identities = [each.identity for each in connected.instruments.values()]
+        self.simulated |= any(each.firmware.endswith("simulated") for each in identities)
 
-    def _failures(self, point: Point, reading: Reading) -> list[bool]:
-        """Whether it fails at each mass, the campaign's own first."""
-        masses = sorted(MASSES, key=lambda mass: mass != self.opened.mass)
-        return [not self.measurement(point, reading, mass).within_mpe for mass in masses]
+    def _mount(self, handwork: entries.Handwork) -> None:
+        slot = handwork.slot
+        if self.slots.get(slot) != handwork.setup:
+            self.mounted_at[slot] = self.chain.entries
+            self.mount_times[slot] = handwork.time
+            self.checked_slots.discard(slot)
+        self.slots[slot] = handwork.setup
+
+    def _limit(self, limited: entries.Limited) -> None:
+        self.limit = limited
+        left_out = set(limited.left_out)
+        for point in self.points:
+            point.left_out = point.number in left_out
+
+    def _apply_to(self, point: Point, event: Event) -> None:
+        match event:
+            case entries.Attempted():
+                self._attempt = event
+            case entries.Failure():
+                self._end_attempt(point, event.doubtful)
+            case entries.Reading():
+                self._end_attempt(point, event.result)
+                self._take_reading(point, event)
+            case entries.RepeatRequested():
+                point.repeat_requested = True
+                self.repeats_requested += 1
+            case entries.SetAside():
+                point.set_aside = event.reason
+        point.history += (event,)
+
+    def _end_attempt(self, point: Point, result: Result | None) -> None:
+        point.history = tuple(each for each in point.history if each is not self._attempt)
+        if result is None:
+            return
+        last = self.last_result
+        if last is None or last.result.values != result.values:
+            self.last_result = Earlier(result, point.configuration)
+
+    def _take_reading(self, point: Point, reading: Reading) -> None:
+        point.looked_again = reading.purpose == "second look"
+        if not point.looked_again:
+            self._count(point, reading)
+            point.repeat_requested = False
+            point.set_aside = None
+        # A second look never clears a failing value, and a failing second look is never lost.
+        elif point.counted is None or self.past_mpe(point, reading) > self.past_mpe(point, point.counted):
+            self._count(point, reading)
+
+    def _count(self, point: Point, reading: Reading) -> None:
+        point.counted = reading
+        point.counted_id = self.chain.entries
+        if reading.purpose != "corrected":
+            point.measured_id = self.chain.entries
+            point.mount = self.mounted_at.get(reading.slot, 0)
+            point.is_typed = self.declared.results_from != "system"

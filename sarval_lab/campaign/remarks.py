@@ -1,16 +1,18 @@
 """What a reader of the verdict must not miss in a campaign's record."""
 
+import math
 from collections.abc import Iterator
 from datetime import date
 
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.settings import LimitsSection, SystemCheckSection
-from sarval_lab.campaign.changes import bench_changes, settings_of
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, sar_w_kg
-from sarval_lab.campaign.record import Campaign, Point
+from sarval_lab.campaign.changes import bench_changes
+from sarval_lab.campaign.entries import Attempted, Purpose
+from sarval_lab.campaign.points import Point, YardstickOf
+from sarval_lab.campaign.record import Campaign
 from sequences.catalogue import Source, load_catalogue
-from sequences.configuration import spaced, the_other
-from sequences.judging import MAX_UNCERTAINTY, mpe_db
+from sequences.configuration import Mass, spaced, the_other
+from sequences.judging import Yardstick
 from sequences.planning.timetable import date_and_time
 from sequences.words import first_few, listed
 
@@ -19,66 +21,89 @@ _MAX_ALARMS = 2
 _PROOF_LIMITS = ("max_drift_db", "max_reflected_drift_db", "liquid_c")
 
 
-def remarks_on(campaign: Campaign) -> list[str]:
-    alarms = [each for each in campaign.incidents if each.kind == "alarm"]
-    return [
-        *_by_hand(campaign),
+def remarks_on(campaign: Campaign, yardstick_of: YardstickOf) -> list[str]:
+    remarks = [
+        *_origin(campaign),
         *campaign.file_remarks,
         *bench_changes(campaign),
         *_own_rules(campaign),
-        *(
-            f"{TITLES.get(role, role)}: used after its calibration was due, on {due}."
-            for role, due in overdue(campaign).items()
-        ),
-        *_points(campaign),
-        *_other_mass(campaign),
-        *(
-            f"{each.operator} found {each.setup} wrongly mounted: “{each.finding}”"
-            for each in campaign.mount_checks
-            if each.finding
-        ),
-        *(f"{date_and_time(each.time)}: {each.text}" for each in alarms[:_MAX_ALARMS]),
-        *[f"There were {len(alarms)} alarms in all."] * (len(alarms) > _MAX_ALARMS),
-        *filter(None, [campaign.chain.coverage]),
+        *_calibrations(campaign),
+        *_points(campaign, yardstick_of),
+        *_other_mass(campaign, yardstick_of),
+        *_wrong_mounts(campaign),
+        *_alarms(campaign),
     ]
+    if campaign.chain.coverage:
+        remarks.append(campaign.chain.coverage)
+    return remarks
 
 
-def caveats_of(campaign: Campaign) -> Iterator[str]:
+def caveats_of(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
     """Those of the remarks that can turn a failure into a pass, as phrases for the headline."""
     if bench_changes(campaign):
         yield "on a bench that changed on the way (see the remarks)"
     if _own_targets(campaign):
         yield "against the lab's own targets"
-    for purpose, how in (("requested", "measured again"), ("corrected", "corrected")):
-        if cleared := _cleared(campaign, purpose):
-            yield f"after {len(cleared)} failing point{' was' if len(cleared) == 1 else 's were'} {how}"
+    hows: dict[Purpose, str] = {"requested": "measured again", "corrected": "corrected"}
+    for purpose, how in hows.items():
+        cleared = _cleared(_replaced(campaign, purpose), yardstick_of)
+        if len(cleared) == 1:
+            yield f"after 1 failing point was {how}"
+        elif cleared:
+            yield f"after {len(cleared)} failing points were {how}"
 
 
 def overdue(campaign: Campaign) -> dict[str, date]:
+    """What was used after its calibration was due, by an instrument's role or an antenna's name."""
+    return _overdue_instruments(campaign) | _overdue_antennas(campaign)
+
+
+def failing_at_other_mass(campaign: Campaign, yardstick_of: YardstickOf) -> list[int]:
+    """The points that fail at the mass which the verdict does not cover."""
+    mass = the_other(campaign.opened.mass)
+    failing = []
+    for point in campaign.main_points:
+        yardstick = yardstick_of(point)
+        if point.counted and mass not in yardstick.masses:
+            judgement = point.counted.judged(yardstick).get(mass)
+            if judgement and not judgement.passes:
+                failing.append(point.number)
+    return failing
+
+
+def _overdue_instruments(campaign: Campaign) -> dict[str, date]:
     """A calibration can also run out in the middle of a run, so each start is judged by its last reading."""
     times = [reading.time for point in campaign.points for reading in point.readings]
-    ends = [each.time for each in campaign.connections[1:]] + [float("inf")]
-    late: dict[str, date] = {}
+    ends = [*(each.time for each in campaign.connections[1:]), math.inf]
+    late = {}
     for connection, end in zip(campaign.connections, ends, strict=False):
-        last = date.fromtimestamp(
-            max((time for time in times if connection.time <= time < end), default=connection.time)
-        )
-        late |= {
-            role: due for role, info in connection.instruments.items() if (due := info.calibration_due) and due < last
-        }
-    for antenna, paper in (
-        settings_of(campaign.connections[-1].bench_file).certificates.items() if campaign.connections else ()
-    ):
-        used = (
-            each.time for point in campaign.points if point.configuration.antenna == antenna for each in point.readings
-        )
-        if (due := paper.calibration_due) and any(due < date.fromtimestamp(time) for time in used):
+        of_this_run = [time for time in times if connection.time <= time < end]
+        last_day = date.fromtimestamp(max(of_this_run, default=connection.time))
+        for role, info in connection.instruments.items():
+            if info.calibration_due and info.calibration_due < last_day:
+                late[role] = info.calibration_due
+    return late
+
+
+def _overdue_antennas(campaign: Campaign) -> dict[str, date]:
+    """A reading that was handed in does not say on which day it was measured."""
+    late = {}
+    for antenna, certificate in campaign.declared.equipment.items():
+        due = certificate.calibration_due
+        points = [point for point in campaign.points if point.configuration.antenna == antenna]
+        times = [each.time for point in points for each in point.readings if each.is_observed]
+        if due and times and due < date.fromtimestamp(max(times)):
             late[antenna] = due
     return late
 
 
-def _by_hand(campaign: Campaign) -> Iterator[str]:
-    if campaign.opened.by_hand:
+def _calibrations(campaign: Campaign) -> Iterator[str]:
+    for name, due in overdue(campaign).items():
+        yield f"{TITLES.get(name, name)}: used after its calibration was due, on {due}."
+
+
+def _origin(campaign: Campaign) -> Iterator[str]:
+    if campaign.declared.is_by_hand:
         yield "The lab measured by hand and handed its results in. The power and the conditions were not observed."
     if campaign.brought_steps:
         yield f"The {listed(campaign.brought_steps)} points were not drawn here: they came with the lab's own table."
@@ -86,89 +111,123 @@ def _by_hand(campaign: Campaign) -> Iterator[str]:
 
 def _own_rules(campaign: Campaign) -> Iterator[str]:
     """Where the lab's targets and limits are not the built-in ones."""
-    opened = campaign.opened
-    if own := _own_targets(campaign):
+    own = _own_targets(campaign)
+    if own:
         yield f"The targets of {first_few(own, _MAX_NUMBERS)} are the lab's own, and not the built-in ones."
+    opened = campaign.opened
     tolerance = max([opened.check_tolerance or 0, *(each.tolerance for each in opened.references)])
     if tolerance > SystemCheckSection.model_fields["tolerance"].default:
         yield f"The system check allows ±{100 * tolerance:g} %, which is more than usual."
-    if campaign.connections:
-        limits, usual = settings_of(campaign.connections[0].bench_file).limits, LimitsSection()
-        if changed := [
-            f"{name} = {getattr(limits, name)}"
-            for name in _PROOF_LIMITS
-            if getattr(limits, name) != getattr(usual, name)
-        ]:
-            yield f"Conditions of a reading that are not the defaults: {', '.join(changed)}."
+    changed = list(_own_conditions(campaign))
+    if changed:
+        yield f"Conditions of a reading that are not the defaults: {', '.join(changed)}."
 
 
-def _points(campaign: Campaign) -> Iterator[str]:
-    eventful = [point for point in campaign.points if point.history and point.history != (point.counted,)]
-    replaced, corrected = _replaced(campaign, "requested"), _replaced(campaign, "corrected")
-    groups = {
-        "Points measured again at an operator's request, with the earlier reading replaced": replaced,
-        "Of those, points whose earlier reading was past the MPE": _cleared(campaign, "requested"),
-        "Points whose values were corrected with a reason, and not measured again": corrected,
-        "Of those, points whose earlier value was past the MPE": _cleared(campaign, "corrected"),
-        "Of those replaced, points whose MPE became wider": [
-            point
-            for point in (*replaced, *corrected)
-            if point.counted and _uncertainty(campaign, point.counted) > _uncertainty(campaign, point.readings[0])
-        ],
-        "Points with a doubtful result that was not taken, and would have been past the MPE": [
-            point for point in eventful if _has_failing_doubt(campaign, point)
-        ],
-        "Points with a measurement whose result was never recorded, as after a kill": [
-            point for point in eventful if any(isinstance(each, Attempted) for each in point.history)
-        ],
-        "Points set aside, and not measured": [point for point in eventful if point.set_aside is not None],
-    }
-    for what, points in groups.items():
-        if points:
-            yield f"{what}: {len(points)} (point {first_few((point.number for point in points), _MAX_NUMBERS)})."
+def _own_conditions(campaign: Campaign) -> Iterator[str]:
+    """As they were at the first start. A later change has a remark of its own."""
+    if not campaign.connections:
+        return
+    settings = campaign.connections[0].settings
+    assert settings
+    for name in _PROOF_LIMITS:
+        usual = LimitsSection.model_fields[name].default
+        value = settings.values.get(f"limits.{name}", usual)
+        if isinstance(value, list):
+            value = tuple(value)
+        if value != usual:
+            yield f"{name} = {value}"
+
+
+def _points(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
+    mass = campaign.opened.mass
+    eventful = [point for point in campaign.points if point.is_eventful]
+    replaced = _replaced(campaign, "requested")
+    corrected = _replaced(campaign, "corrected")
+    widened = [point for point in (*replaced, *corrected) if _has_wider_mpe(point, mass)]
+    doubted = [point for point in eventful if _has_failing_doubt(point, yardstick_of(point))]
+    cut_short = [point for point in eventful if any(isinstance(each, Attempted) for each in point.history)]
+    set_aside = [point for point in eventful if point.set_aside is not None]
+
+    yield from _group("Points measured again at an operator's request, with the earlier reading replaced", replaced)
+    yield from _by_limit("Of those, points whose earlier reading was", _cleared(replaced, yardstick_of), yardstick_of)
+    yield from _group("Points whose values were corrected with a reason, and not measured again", corrected)
+    yield from _by_limit("Of those, points whose earlier value was", _cleared(corrected, yardstick_of), yardstick_of)
+    yield from _group("Of those replaced, points whose MPE became wider", widened)
+    yield from _by_limit("Points with a doubtful result that was not taken, and would have been", doubted, yardstick_of)
+    yield from _group("Points with a measurement whose result was never recorded, as after a kill", cut_short)
+    yield from _group("Points set aside, and not measured", set_aside)
     if campaign.analyses_replaced:
         yield f"Analyses done again because their points had changed: {campaign.analyses_replaced}."
 
 
-def _other_mass(campaign: Campaign) -> Iterator[str]:
-    mass = the_other(campaign.opened.mass)
-    if failing := [each.row for each in campaign.measurements(campaign.main_points, mass) if not each.within_mpe]:
+def _group(what: str, points: list[Point]) -> Iterator[str]:
+    if points:
+        numbers = [point.number for point in points]
+        yield f"{what}: {len(numbers)} (point {first_few(numbers, _MAX_NUMBERS)})."
+
+
+def _by_limit(what: str, points: list[Point], yardstick_of: YardstickOf) -> Iterator[str]:
+    """One sentence for each kind of limit that these points have passed."""
+    groups: dict[str, list[Point]] = {}
+    for point in points:
+        groups.setdefault(yardstick_of(point).limit_name, []).append(point)
+    for name, group in groups.items():
+        yield from _group(f"{what} past {name}", group)
+
+
+def _other_mass(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
+    failing = failing_at_other_mass(campaign, yardstick_of)
+    if failing:
+        mass = spaced(the_other(campaign.opened.mass))
         count = f"{len(failing)} (point {first_few(failing, _MAX_NUMBERS)})"
-        yield f"At {spaced(mass)}, which the verdict does not cover, points that FAIL: {count}."
+        yield f"At {mass}, which the verdict does not cover, points that FAIL: {count}."
+
+
+def _wrong_mounts(campaign: Campaign) -> Iterator[str]:
+    for check in campaign.mount_checks:
+        if check.finding:
+            yield f"{check.operator} found {check.setup} wrongly mounted: “{check.finding}”"
+
+
+def _alarms(campaign: Campaign) -> Iterator[str]:
+    alarms = [each for each in campaign.incidents if each.kind == "alarm"]
+    for alarm in alarms[:_MAX_ALARMS]:
+        yield f"{date_and_time(alarm.time)}: {alarm.text}"
+    if len(alarms) > _MAX_ALARMS:
+        yield f"There were {len(alarms)} alarms in all."
 
 
 def _own_targets(campaign: Campaign) -> list[str]:
-    used, built_in = {point.configuration.source for point in campaign.points}, load_catalogue().sources
-    usual = set(map(_targets, built_in))
-    own = (each for each in campaign.opened.catalogue.sources if each.name in used and _targets(each) not in usual)
-    return list(dict.fromkeys(each.name for each in own))
-
-
-def _replaced(campaign: Campaign, purpose: str) -> list[Point]:
-    return [point for point in campaign.points if any(each.purpose == purpose for each in point.readings)]
-
-
-def _cleared(campaign: Campaign, purpose: str) -> list[Point]:
-    return [
-        point
-        for point in _replaced(campaign, purpose)
-        if any(not campaign.measurement(point, each).within_mpe for each in point.readings if each is not point.counted)
-    ]
+    used = {point.configuration.source for point in campaign.points}
+    usual = {_targets(source) for source in load_catalogue().sources}
+    catalogue = campaign.opened.catalogue
+    own = [each.name for each in catalogue.sources if each.name in used and _targets(each) not in usual]
+    return list(dict.fromkeys(own))
 
 
 def _targets(source: Source) -> tuple[str, float, float, float]:
     return source.name, source.distance_mm, source.target_w_kg("1g", 0), source.target_w_kg("10g", 0)
 
 
-def _uncertainty(campaign: Campaign, reading: Reading) -> float:
-    return float(getattr(reading, f"u{campaign.opened.mass}"))
+def _replaced(campaign: Campaign, purpose: Purpose) -> list[Point]:
+    return [point for point in campaign.points if any(each.purpose == purpose for each in point.readings)]
 
 
-def _has_failing_doubt(campaign: Campaign, point: Point) -> bool:
-    mass, source = campaign.opened.mass, campaign.opened.catalogue.source_of(point.configuration)
-    limit_db = mpe_db(_uncertainty(campaign, point.counted) if point.counted else MAX_UNCERTAINTY)
-    return any(
-        abs(source.deviation_db(mass, point.configuration.power_dbm, value)) > limit_db
-        for each in point.history
-        if isinstance(each, Failure) and each.doubtful and (value := sar_w_kg(each.doubtful, mass))
-    )
+def _cleared(points: list[Point], yardstick_of: YardstickOf) -> list[Point]:
+    """Those with a failing reading that no longer counts."""
+    cleared = []
+    for point in points:
+        earlier = [each for each in point.readings if each is not point.counted]
+        if any(each.failures(yardstick_of(point)) for each in earlier):
+            cleared.append(point)
+    return cleared
+
+
+def _has_wider_mpe(point: Point, mass: Mass) -> bool:
+    assert point.counted
+    return point.counted.uncertainties[mass] > point.readings[0].uncertainties[mass]
+
+
+def _has_failing_doubt(point: Point, yardstick: Yardstick) -> bool:
+    power_dbm = point.configuration.power_dbm
+    return any(yardstick.failures(result, power_dbm) for result in point.doubtful)

@@ -40,22 +40,32 @@ class Chain:
 
     def follow(self, row: Row) -> bool:
         """False, with `damage` set, if the row does not belong here. No later row is then taken."""
-        seal = next_seal(self.seal, row.number, row.kind, row.data)
-        needs_seal = (
-            self.sealed_from or row.kind in _ALWAYS_SEALED or (row.kind == b"Opened" and _HAS_ID.search(row.data))
-        )
-        if self.damage or row.number != self.entries + 1 or (row.seal != seal and (row.seal or needs_seal)):
-            self.damage = self.damage or f"entry {self.entries + 1} is missing, or is not as it was written"
+        if self.damage:
             return False
-        self.seal, self.entries = seal, row.number
+        seal = next_seal(self.seal, row.number, row.kind, row.data)
+        is_next = row.number == self.entries + 1
+        may_lack_seal = not row.seal and not self._needs_seal(row)
+        if not (is_next and (row.seal == seal or may_lack_seal)):
+            self.damage = f"entry {self.entries + 1} is missing, or is not as it was written"
+            return False
+        self.seal = seal
+        self.entries = row.number
         if row.seal and self.sealed_from is None:
             self.sealed_from = row.number
         return True
 
     def end(self, last_sealed: int | None) -> None:
         """After the last row. `last_sealed` is the number of the last seal, or None in a file of version 1."""
-        if last_sealed is not None and (last_sealed > self.entries or self.sealed_from is None):
-            self.damage = self.damage or f"what followed entry {self.entries} is missing, or its seals are"
+        if last_sealed is None or self.damage:
+            return
+        if last_sealed > self.entries or self.sealed_from is None:
+            self.damage = f"what followed entry {self.entries} is missing, or its seals are"
+
+    def _needs_seal(self, row: Row) -> bool:
+        """Only what the first release could have written may be without one."""
+        if self.sealed_from or row.kind in _ALWAYS_SEALED:
+            return True
+        return row.kind == b"Opened" and bool(_HAS_ID.search(row.data))
 
     @property
     def coverage(self) -> str:

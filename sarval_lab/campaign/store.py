@@ -15,8 +15,9 @@ from sequences.errors import InputError
 from sequences.files import replacing
 
 FILE_NAME = "campaign.sqlite"
-# Version 2 has seals and more kinds of entry. A file of version 1 is read as it is, and upgraded when it is added to.
-FORMAT_VERSION = 2
+# Version 2 has seals. Version 3 has the lab's declaration as an entry.
+# An older file is read as it is, and gets this version when it is added to.
+FORMAT_VERSION = 3
 
 _APPLICATION_ID = 0x53415256  # "SARV"
 _KINDS: dict[bytes, type] = {kind.__name__.encode(): kind for kind in get_args(Entry)}
@@ -26,11 +27,12 @@ CREATE TABLE entries (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, data TEXT NOT 
 CREATE TRIGGER no_update BEFORE UPDATE ON entries BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END;
 CREATE TRIGGER no_delete BEFORE DELETE ON entries BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END;
 """
-_UPGRADE = (
-    "CREATE TABLE seals (id INTEGER PRIMARY KEY, seal TEXT NOT NULL)",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-)
-_ROWS = "SELECT id, CAST(kind AS BLOB), CAST(data AS BLOB), {seal} FROM entries {join} WHERE id > ? ORDER BY id"
+_SEALS = "CREATE TABLE seals (id INTEGER PRIMARY KEY, seal TEXT NOT NULL)"
+_SEALED_ROWS = """
+SELECT id, CAST(kind AS BLOB), CAST(data AS BLOB), CAST(seal AS TEXT) FROM entries LEFT JOIN seals USING (id)
+WHERE id > ? ORDER BY id
+"""
+_UNSEALED_ROWS = "SELECT id, CAST(kind AS BLOB), CAST(data AS BLOB), NULL FROM entries WHERE id > ? ORDER BY id"
 
 
 class StoreError(Exception):
@@ -101,9 +103,8 @@ class Store:
     def _connect(self, option: str) -> sqlite3.Connection:
         db = sqlite3.connect(f"{file_uri(self.path.resolve())}?{option}", uri=True, timeout=10, check_same_thread=False)
         try:
-            (application,), (version,) = (
-                db.execute(f"PRAGMA {n}").fetchone() for n in ("application_id", "user_version")
-            )
+            application = db.execute("PRAGMA application_id").fetchone()[0]
+            version = _version(db)
             if application != _APPLICATION_ID:
                 raise InputError(f"{self.path} is not a campaign of sarval-lab.")
             if not 1 <= version <= FORMAT_VERSION:
@@ -120,7 +121,9 @@ class Store:
 def file_uri(path: PurePath) -> str:
     """SQLite refuses a URI that names a host, so the server of a UNC path goes into the path."""
     uri = path.as_uri()
-    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+    if uri.startswith("file:///"):
+        return uri
+    return uri.replace("file://", "file:////", 1)
 
 
 def encoded(entry: Entry) -> tuple[bytes, bytes]:
@@ -146,31 +149,50 @@ def _has_seals(db: sqlite3.Connection) -> bool:
 
 
 def _rows(db: sqlite3.Connection, after: float) -> Iterator[Row]:
-    parts = ("CAST(seal AS TEXT)", "LEFT JOIN seals USING (id)") if _has_seals(db) else ("NULL", "")
-    return map(Row._make, db.execute(_ROWS.format(seal=parts[0], join=parts[1]), (after,)))
+    query = _SEALED_ROWS if _has_seals(db) else _UNSEALED_ROWS
+    return map(Row._make, db.execute(query, (after,)))
 
 
 def _last_sealed(db: sqlite3.Connection) -> int | None:
     if _has_seals(db):
         return int(db.execute("SELECT coalesce(max(id), 0) FROM seals").fetchone()[0])
-    return 0 if _version(db) > 1 else None
+    if _version(db) > 1:  # Its table of seals has been removed.
+        return 0
+    return None
 
 
 def _insert(db: sqlite3.Connection, entries: tuple[Entry, ...]) -> None:
     rows = [encoded(entry) for entry in entries]
     with db:
         db.execute("BEGIN IMMEDIATE")  # Another process may add an entry too, and must not fork the chain.
-        if _version(db) < FORMAT_VERSION:
-            for statement in _UPGRADE:
-                db.execute(statement)
-        number, seal = db.execute("SELECT * FROM seals ORDER BY id DESC LIMIT 1").fetchone() or (0, "")
-        if not seal:  # The first seal takes in all that an earlier release wrote.
-            for row in _rows(db, 0):
-                number, seal = row.number, next_seal(seal, row.number, row.kind, row.data)
+        _upgrade(db)
+        number, seal = _end_of_chain(db)
         for kind, data in rows:
-            number, seal = number + 1, next_seal(seal, number + 1, kind, data)
+            number += 1
+            seal = next_seal(seal, number, kind, data)
             db.execute("INSERT INTO entries VALUES (?, ?, ?)", (number, kind.decode(), data.decode()))
             db.execute("INSERT INTO seals VALUES (?, ?)", (number, seal))
+
+
+def _upgrade(db: sqlite3.Connection) -> None:
+    version = _version(db)
+    if version < 2:
+        db.execute(_SEALS)
+    if version < FORMAT_VERSION:
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _end_of_chain(db: sqlite3.Connection) -> tuple[int, str]:
+    """The last entry's number and seal. The first seal takes in all that was written without one."""
+    last = db.execute("SELECT id, seal FROM seals ORDER BY id DESC LIMIT 1").fetchone()
+    if last:
+        return int(last[0]), str(last[1])
+    number = 0
+    seal = ""
+    for row in _rows(db, 0):
+        number = row.number
+        seal = next_seal(seal, row.number, row.kind, row.data)
+    return number, seal
 
 
 @cache

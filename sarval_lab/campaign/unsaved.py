@@ -30,17 +30,20 @@ class Unsaved:
     def keep(self, entries: Iterable[Entry], after: int) -> bool:
         """Replaces what is kept. `after` is the number of the record's last entry. Says whether they are on disk."""
         rows = [[part.decode() for part in encoded(entry)] for entry in entries]
-        text = json.dumps({"format_version": FORMAT_VERSION, "after": after, "entries": rows}) if rows else ""
+        text = ""
+        if rows:
+            text = json.dumps({"format_version": FORMAT_VERSION, "after": after, "entries": rows})
         try:
             self.reserve()
             with self._path.open("r+b", buffering=0) as file:
                 length = len(file.read().rstrip())
                 file.seek(0)
-                whole = file.write(text.encode().ljust(length)) == max(len(text), length)
+                padded = text.encode().ljust(length)
+                written = file.write(padded)
                 os.fsync(file.fileno())
         except OSError:
             return False
-        return whole
+        return written == len(padded)
 
     def read(self) -> tuple[list[Entry], int]:
         """The entries that are kept, and their `after`."""

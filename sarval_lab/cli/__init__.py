@@ -13,6 +13,8 @@ from sarval_lab.cli.output import Status
 from sarval_lab.cli.streams import forgive_write_errors, report_lost_output
 from sequences.errors import InputError
 
+_TYPER_INTERRUPTED = 130
+
 
 def main() -> None:
     _stop_on_signals()
@@ -25,6 +27,10 @@ def main() -> None:
         if "--json" in sys.argv:
             typer.echo(json.dumps({"error": error.summary, "problems": error.problems}))
         sys.exit(Status.BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(Status.STOPPED)
+    except SystemExit as ending:
+        sys.exit(Status.STOPPED if ending.code == _TYPER_INTERRUPTED else ending.code)
     except Exception:
         traceback.print_exc()
         sys.exit(Status.STOPPED)  # Python's own status, 1, would read as a verdict.
@@ -39,4 +45,5 @@ def _stop_on_signals() -> None:
             continue
         is_under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
         if not is_under_nohup:
-            signal.signal(number, lambda *_: sys.exit(Status.STOPPED))
+            # Not `sys.exit`, which would be taken for the error of a plug-in that is being called.
+            signal.signal(number, signal.default_int_handler)

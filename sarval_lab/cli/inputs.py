@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import load_bench
 from sarval_lab.cli.output import remark, warn
 from sarval_lab.identity import SystemInfo, login_name
+from sarval_lab.options import pairs, uncertainty_from
 from sarval_lab.procedures.scope import wide_mpe
 from sequences.catalogue import Catalogue, load_catalogue, remarks_on_targets
 from sequences.configuration import Mass, the_other
@@ -18,7 +18,6 @@ from sequences.errors import InputError
 from sequences.judging import Measurement
 from sequences.sampling.space import Space
 from sequences.sheets.columns import Choices
-from sequences.sheets.units import FRACTION, quantity
 from sequences.tables.reading import Results, Table, read_results, read_table
 
 _MAX_NAME_CHARACTERS = 100
@@ -38,10 +37,6 @@ def bench_at(path: Path) -> Bench:
     return bench
 
 
-def choices_from(sheet: str | None, columns: list[str] | None) -> Choices:
-    return Choices.of(sheet, columns or ())
-
-
 def table_from(file: Path, catalogue: Catalogue, choices: Choices) -> Table:
     table = read_table(file, catalogue, choices=choices)
     remark(*table.remarks)
@@ -51,7 +46,7 @@ def table_from(file: Path, catalogue: Catalogue, choices: Choices) -> Table:
 def results_from(
     file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices, partial: bool = False
 ) -> Results:
-    results = read_results(file, mass, fraction(uncertainty), catalogue, choices=choices, partial=partial)
+    results = read_results(file, mass, uncertainty_from(uncertainty), catalogue, choices=choices, partial=partial)
     configurations = [each.configuration for each in results.measurements]
     one_of_each = {(each.source, each.distance_mm): each for each in configurations}
     sources = [catalogue.source_of(each) for each in one_of_each.values()]
@@ -98,25 +93,6 @@ def operator_from(name: str | None) -> str:
     if not 0 < len(name) <= _MAX_NAME_CHARACTERS:
         raise InputError(f"--operator takes a name of 1 to {_MAX_NAME_CHARACTERS} characters.")
     return name
-
-
-def pairs(options: list[str] | None) -> dict[str, Any]:
-    found = {}
-    for option in options or ():
-        name, equals, value = option.partition("=")
-        if not equals:
-            raise InputError(f"'{option}' must be NAME=VALUE.")
-        found[name.strip().replace("-", "_")] = value.strip()
-    return found
-
-
-def fraction(text: str | None) -> float | None:
-    if text is None:
-        return None
-    value = quantity(text, FRACTION)
-    if value is None:
-        raise InputError(f"--uncertainty '{text}' is not a number such as 0.25 or 25%.")
-    return value
 
 
 def other_mass(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from sarval_lab.bench.description import Bench
-from sarval_lab.by_hand.submitting import Receipt
+from sarval_lab.by_hand.receipt import Receipt
 from sarval_lab.by_hand.worksheets import WORKSHEETS, Waiting, advance, leave_worksheets, warnings_for
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.cli.inputs import operator_from

@@ -105,7 +105,7 @@ def _add_changing_routes(router: APIRouter, service: Service) -> None:
         return carry_on(campaign_id, record)
 
     def carry_on(campaign_id: str, record: Campaign) -> schemas.Summary:
-        if not record.opened.by_hand:
+        if not record.declared.is_by_hand:
             return enqueue(campaign_id)
         with campaign_lock(record.directory), Campaign(record.directory) as campaign:
             advance(campaign)
@@ -124,10 +124,8 @@ def _add_by_hand_routes(router: APIRouter, service: Service) -> None:
     @router.get("/campaigns/{campaign_id}/worksheet", response_class=Response)
     def worksheet(campaign_id: str, format: Literal["csv", "xlsx"] = "csv") -> Response:
         """Of a campaign by hand: the points that are left to measure."""
-        waiting = None
         with Campaign(queue.directory(campaign_id)) as record:
-            if record.opened.by_hand:
-                waiting = waiting_in(record)
+            waiting = waiting_in(record)
         if waiting is None:
             raise NotFound("No point is waiting to be measured by hand.")
         name = f"{campaign_id}-{waiting.step.name}-to-measure.{format}"

@@ -1,16 +1,16 @@
 """The API's routes that make a campaign. Nothing runs until it is queued."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Form, UploadFile
 
+from sarval_lab.by_hand.declaring import declare
 from sarval_lab.campaign.places import NoBench, Place
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console import schemas, views
 from sarval_lab.console.service import Service
-from sarval_lab.console.transfers import Columns, SheetName, choices_of, received
+from sarval_lab.console.transfers import Columns, SheetName, received
 from sarval_lab.engine.model import Model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.procedures.checks.daily import open_system_check
@@ -18,10 +18,9 @@ from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.listing import open_list
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.validation import ValidationRequest, open_validation, second_try
-from sarval_lab.reports.report_details import require_details
 from sequences.configuration import Mass
 from sequences.errors import InputError
-from sequences.sheets.units import FRACTION, quantity
+from sequences.sheets.columns import Choices
 from sequences.tables.preview import Preview, preview
 from sequences.tables.reading import read_table
 
@@ -29,7 +28,8 @@ Title = Annotated[str, Form(alias="name", max_length=100, description="What peop
 
 
 def creation_routes(service: Service) -> APIRouter:
-    router, queue = APIRouter(tags=["campaigns"]), service.queue
+    router = APIRouter(tags=["campaigns"])
+    queue = service.queue
 
     def made(directory: Path, name: str = "") -> schemas.Summary:
         if name.strip():
@@ -40,7 +40,7 @@ def creation_routes(service: Service) -> APIRouter:
     def table(file: UploadFile, sheet: SheetName = None, column: Columns = None) -> Preview:
         """How a table would be read. Nothing is stored."""
         with received(file) as (path, name):
-            return preview(path, service.place.catalogue, name, choices_of(sheet, column))
+            return preview(path, service.place.catalogue, name, Choices.of(sheet or None, column or ()))
 
     @router.post("/campaigns/list", status_code=201)
     def new_list(
@@ -52,12 +52,10 @@ def creation_routes(service: Service) -> APIRouter:
     ) -> schemas.Summary:
         """Makes a campaign from a list."""
         with received(file) as (path, name), queue.new_directory() as directory:
-            open_list(
-                directory,
-                service.bench,
-                read_table(path, service.bench.catalogue, name=name, choices=choices_of(sheet, column)),
-                mass,
+            listed = read_table(
+                path, service.bench.catalogue, name=name, choices=Choices.of(sheet or None, column or ())
             )
+            open_list(directory, service.bench, listed, mass)
         return made(directory, title)
 
     @router.post("/campaigns/validation", status_code=201)
@@ -93,7 +91,14 @@ def creation_routes(service: Service) -> APIRouter:
         )
         place = service.place
         if by_hand or not service.has_bench:
-            place = _by_hand(place, system, uncertainty, antennas, scanning, detail or [])
+            place = declare(
+                place,
+                system={"name": system.strip()} if system.strip() else {},
+                uncertainty=uncertainty.strip() or None,
+                antennas=antennas,
+                area_mm=(0, 0) if scanning else None,
+                details=detail,
+            )
         with queue.new_directory() as directory:
             open_validation(directory, place, request)
         return made(directory, title)
@@ -134,26 +139,14 @@ def creation_routes(service: Service) -> APIRouter:
             request = second_try(campaign, judge(campaign)) if campaign.opened.validation else None
         if request is None:
             raise InputError("A model can be confirmed again only where nothing but the statistics of step 2 failed.")
+        place: Place
+        if campaign.declared.is_by_hand:
+            place = NoBench(campaign.declared, campaign.opened.catalogue)
+        else:
+            place = service.bench
         with queue.new_directory() as directory:
-            open_validation(
-                directory, NoBench.of(campaign.opened) if campaign.opened.by_hand else service.bench, request
-            )
-        return made(directory, queue.name(campaign_id) and f"{queue.name(campaign_id)[:90]}, again")
+            open_validation(directory, place, request)
+        name = queue.name(campaign_id)
+        return made(directory, f"{name[:90]}, again" if name else "")
 
     return router
-
-
-def _by_hand(place: Place, system: str, uncertainty: str, antennas: str, scanning: bool, details: list[str]) -> NoBench:
-    usual = place if isinstance(place, NoBench) else NoBench.like(place)
-    lab = replace(usual.by_hand, details=usual.by_hand.details | dict(each.partition("=")[::2] for each in details))
-    require_details(lab.details)
-    if uncertainty.strip():
-        if (value := quantity(uncertainty, FRACTION)) is None:
-            raise InputError(f"The uncertainty '{uncertainty}' is not a number such as 0.25 or 25 %.")
-        lab = replace(lab, u1g=value, u10g=value)
-    lab = replace(
-        lab,
-        antennas=tuple(antennas.replace(",", " ").split()) or lab.antennas,
-        area_mm=(0, 0) if scanning else lab.area_mm,
-    )
-    return NoBench(usual.system.model_copy(update={"name": system.strip() or usual.system.name}), usual.catalogue, lab)

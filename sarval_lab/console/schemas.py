@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from sarval_lab.by_hand.submitting import Receipt
+from sarval_lab.by_hand.receipt import Receipt
 from sarval_lab.campaign.entries import Liquid
 from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.criterion import Criterion
@@ -174,6 +174,7 @@ class PointResult(BaseModel):
     x_mm: float
     y_mm: float
     state: str
+    passed: bool | None = Field(None, description="Against its own limit: the MPE, or a system check's tolerance.")
     sar_w_kg: float | None
     deviation_db: float | None
     mpe_db: float | None

@@ -87,7 +87,8 @@ def serve_console(
         require_connections(bench)
     held = bench_lock(bench.settings.generator.resource) if bench else nullcontext()
     with held, folder_lock(data), _listening(host, port) as listener:
-        service, tokens = Service(bench, CampaignQueue(data), status, catalogue), Tokens.of(data)
+        service = Service(bench, CampaignQueue(data), status, catalogue)
+        tokens = Tokens.of(data)
         config = uvicorn.Config(
             build_app(service, tokens),
             log_level="warning",
@@ -101,7 +102,12 @@ def serve_console(
             raise InputError(f"{certificate} cannot be used as a certificate with its key: {error}.") from None
         server = uvicorn.Server(config)
         alarms: list[Notice] = []
-        service.status.subscribe(lambda notice: alarms.append(notice) if notice.kind == "alarm" else None)
+
+        def overhear(notice: Notice) -> None:
+            if notice.kind == "alarm":
+                alarms.append(notice)
+
+        service.status.subscribe(overhear)
 
         def show() -> None:
             active = service.active
@@ -140,9 +146,14 @@ def _listening(host: str, port: int) -> socket.socket:
 def _announce(listener: socket.socket, tokens: Tokens, secure: bool, simulated: bool) -> None:
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
-    name = socket.gethostname() if address.is_unspecified else f"[{host}]" if address.version == 6 else host
-    link = f"http{'s' * secure}://{name}:{port}/?token="
-    print(f"{'SIMULATED bench. ' * simulated}Open the console:")
+    name = host
+    if address.is_unspecified:
+        name = socket.gethostname()
+    elif address.version == 6:
+        name = f"[{host}]"
+    scheme = "https" if secure else "http"
+    link = f"{scheme}://{name}:{port}/?token="
+    print("SIMULATED bench. Open the console:" if simulated else "Open the console:")
     print(f"  Operator:  {link}{tokens.operator}\n  Read-only: {link}{tokens.read_only}", flush=True)
     if not (address.is_loopback or secure):
         print("Warning: without --certificate, anyone on this network can read the tokens.", file=sys.stderr)

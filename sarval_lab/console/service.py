@@ -11,8 +11,9 @@ from typing import Any
 from drivers.errors import InstrumentError
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.night import Happening, Night, night_of
-from sarval_lab.campaign.places import NoBench, Place
+from sarval_lab.campaign.happenings import Happening
+from sarval_lab.campaign.night import Night, night_of
+from sarval_lab.campaign.places import NoBench, Place, start_time
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console import views
 from sarval_lab.console.campaign_queue import CampaignQueue, NotFound
@@ -21,7 +22,6 @@ from sarval_lab.launch import run_campaign
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.morning import Mornings, summing_up, to_do
 from sarval_lab.operator.status import Kind, RunStatus
-from sarval_lab.procedures.opening import start_time
 from sarval_lab.run.log import LOG_NAME, json_log
 from sarval_lab.safety.alarm import Rf, Topic
 from sarval_lab.safety.containing import contained
@@ -162,7 +162,7 @@ class Service:
 
     def enqueue(self, campaign_id: str) -> None:
         with Campaign(self.queue.directory(campaign_id)) as campaign:
-            if campaign.opened.by_hand or not self.has_bench:
+            if campaign.declared.is_by_hand or not self.has_bench:
                 raise InputError("Only a bench can run a campaign, and only one that is not measured by hand.")
         self.queue.enqueue(campaign_id)
         self._not_before = 0.0

@@ -10,8 +10,6 @@ from typing import Annotated
 
 from fastapi import Form, Response, UploadFile
 
-from sequences.sheets.columns import Choices
-
 _MEDIA_TYPES = {
     ".csv": "text/csv",
     ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -22,10 +20,6 @@ _MEDIA_TYPES = {
 
 SheetName = Annotated[str | None, Form(description="The sheet of a workbook.")]
 Columns = Annotated[list[str] | None, Form(description="Each is NAME=LABEL, as the option --column.")]
-
-
-def choices_of(sheet: str | None, columns: list[str] | None) -> Choices:
-    return Choices.of(sheet or None, columns or ())
 
 
 @contextmanager

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from sarval_lab.by_hand.worksheets import waiting_in, warnings_for
-from sarval_lab.campaign.night import Happening, happenings
-from sarval_lab.campaign.record import Campaign, Point
-from sarval_lab.campaign.repeats import has_typed_values
+from sarval_lab.campaign.happenings import Happening
+from sarval_lab.campaign.points import Point
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME, Store
 from sarval_lab.console.campaign_queue import NotFound
-from sarval_lab.procedures.summary import status_of
+from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.summary import happenings_of, status_of
 from sarval_lab.procedures.validation import second_try
-from sarval_lab.reports.content import of_campaign
+from sarval_lab.reports.content import Content, of_campaign
 from sarval_lab.reports.plots import all_plots, plots_of
-from sequences.judging import Measurement
+from sequences.judging import Judgement, Yardstick
 
 Stamp = tuple[int, ...]
 
@@ -27,7 +28,9 @@ def stamp(directory: Path) -> Stamp:
     times = []
     for path in (directory / FILE_NAME, directory / f"{FILE_NAME}-wal"):
         with contextlib.suppress(OSError):
-            times += [status.st_mtime_ns] if (status := path.stat()).st_size else []
+            status = path.stat()
+            if status.st_size:
+                times.append(status.st_mtime_ns)
     with contextlib.closing(Store(directory)) as store:
         return store.last_id(), *times
 
@@ -51,52 +54,71 @@ def detail(directory: Path, stamp: Stamp) -> dict[str, Any]:
     with Campaign(directory) as campaign:
         content = of_campaign(campaign)
         verdict = content.verdict
-        measured = {each.row: each for each in campaign.measurements(campaign.points)}
-        results = [
-            {
-                "point": point.number,
-                "step": point.step,
-                "configuration": str(point.configuration),
-                **point.configuration.model_dump(exclude={"antenna", "par_db", "bandwidth_mhz"}),
-                "sar_w_kg": getattr(measured.get(point.number), "sar_w_kg", None),
-                "state": _state_of(point, measured.get(point.number)),
-                "deviation_db": getattr(measured.get(point.number), "deviation_db", None),
-                "mpe_db": getattr(measured.get(point.number), "mpe_db", None),
-            }
-            for point in campaign.points
-        ]
-        plots = [
-            {"name": plot.name, "step": step.step, "caption": plot.caption}
-            for step in verdict.steps
-            if not any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step))
-            for plot in plots_of(content, step)
-            if plot.name != "hunt-map"  # The page shows that one all the time.
-        ]
+        yardstick_of = procedure_of(campaign).yardsticks(campaign)
         extra = {
             "revision": stamp[0],
             "has_model": verdict.model is not None and not verdict.damage,
             "worksheet": _worksheet(campaign),
-            "can_correct": has_typed_values(campaign),
+            "can_correct": campaign.declared.results_from != "system",
             "can_try_again": bool(campaign.opened.validation and second_try(campaign, verdict)),
-            "happenings": [] if campaign.opened.by_hand else happenings(campaign),
-            "results": results,
-            "plots": plots,
+            "happenings": happenings_of(campaign),
+            "results": [_result(campaign, point, yardstick_of(point)) for point in campaign.points],
+            "plots": _plots(campaign, content),
         }
         return status_of(campaign, verdict, running=False) | extra
 
 
 def _worksheet(campaign: Campaign) -> dict[str, Any] | None:
-    if not (waiting := waiting_in(campaign) if campaign.opened.by_hand else None):
+    waiting = waiting_in(campaign)
+    if waiting is None:
         return None
     return {"step": waiting.step.title, "points": len(waiting.points), "warnings": warnings_for(campaign, waiting)}
 
 
-def _state_of(point: Point, result: Measurement | None) -> str:
-    if point.left_out or point.set_aside is not None:
-        return "left out" if point.left_out else "set aside"
-    if result is None:
-        return "doubtful" if any(getattr(each, "doubtful", None) for each in point.history) else "not measured"
-    return "to be repeated" if point.repeat_requested else "within the MPE" if result.within_mpe else "past the MPE"
+def _plots(campaign: Campaign, content: Content) -> list[dict[str, str]]:
+    """Of the steps whose points are all in."""
+    plots = []
+    for step in content.verdict.steps:
+        if any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step)):
+            continue
+        for plot in plots_of(content, step):
+            if plot.name != "hunt-map":  # The page shows that one all the time.
+                plots.append({"name": plot.name, "step": step.step, "caption": plot.caption})
+    return plots
+
+
+def _result(campaign: Campaign, point: Point, yardstick: Yardstick) -> dict[str, Any]:
+    row = {
+        "point": point.number,
+        "step": point.step,
+        "configuration": str(point.configuration),
+        **point.configuration.model_dump(exclude={"antenna", "par_db", "bandwidth_mhz"}),
+    }
+    reading = point.counted
+    if reading is None:
+        return row | {"state": _state_of(point, None), "sar_w_kg": None, "deviation_db": None, "mpe_db": None}
+    measurement = campaign.measurement(point, reading)
+    own = reading.judged(yardstick)[campaign.opened.mass]
+    deciding = next(iter(reading.failures(yardstick)), own)
+    return row | {
+        "state": _state_of(point, deciding),
+        "passed": deciding.passes,
+        "sar_w_kg": measurement.sar_w_kg,
+        "deviation_db": own.deviation_db,
+        "mpe_db": measurement.mpe_db,
+    }
+
+
+def _state_of(point: Point, judgement: Judgement | None) -> str:
+    if point.left_out:
+        return "left out"
+    if point.set_aside is not None:
+        return "set aside"
+    if judgement is None:
+        return "doubtful" if point.doubtful else "not measured"
+    if point.repeat_requested:
+        return "to be repeated"
+    return judgement.standing
 
 
 @lru_cache(maxsize=32)

@@ -1,42 +1,17 @@
-"""Results that cannot be the system's error: those that no working system gives, and those of a wrong mount."""
+"""Finds a mount whose results another spacer or antenna would explain."""
 
+import math
 from collections.abc import Sequence
 from statistics import fmean
 
 from sequences.catalogue import Catalogue, Source
-from sequences.configuration import MASSES, Configuration, spaced
+from sequences.configuration import MASSES, Setup
 from sequences.judging import Measurement
 
-MAX_DEVIATION_DB = 10.0
-
-# A system that shows this few digits may well give the same values twice for one configuration.
-_FEW_DIGITS = 3
 _MIN_MOUNT_ERROR_DB = 1.0
 # Another target explains a mount if it leaves at most this much of its error, and this share of it.
-_LEFT_DB, _LEFT_SHARE = 1.0, 0.4
-
-Values = tuple[float | None, float | None]
-
-
-def nonsense(
-    values: Values, source: Source, configuration: Configuration, last: tuple[Values, Configuration] | None
-) -> str:
-    """Why no working system gives these values at 1 g and 10 g, or nothing if one could.
-
-    `last` holds the values that the system gave last, and the configuration that it first gave them for.
-    """
-    for mass, value in zip(MASSES, values, strict=True):
-        if value and abs(deviation_db := source.deviation_db(mass, configuration.power_dbm, value)) > MAX_DEVIATION_DB:
-            return f"The SAR system's result is {deviation_db:+.1f} dB from the target at {spaced(mass)}."
-    if not (values[0] and values[1]):
-        return ""  # One value alone may well come twice.
-    if values[1] > values[0]:
-        return "The SAR system's result is higher at 10 g than at 1 g."
-    if last and last[0] == values:
-        is_coarse = all(float(f"{value:.{_FEW_DIGITS}g}") == value for value in values)
-        if not (is_coarse and last[1].key == configuration.key):
-            return "The SAR system's result repeats its last one to every digit."
-    return ""
+_LEFT_DB = 1.0
+_LEFT_SHARE = 0.4
 
 
 def wrong_mount(measurements: Sequence[Measurement], catalogue: Catalogue) -> str:
@@ -47,23 +22,32 @@ def wrong_mount(measurements: Sequence[Measurement], catalogue: Catalogue) -> st
     error_db = _worse_mean([each.deviation_db for each in measurements], measurements)
     setup = measurements[0].configuration.setup
     is_one_point = len(measurements) == len(MASSES)
-    if abs(error_db) < _MIN_MOUNT_ERROR_DB or (is_one_point and all(each.within_mpe for each in measurements)):
+    if abs(error_db) < _MIN_MOUNT_ERROR_DB:
         return ""
-    explaining = {}
-    for other in dict.fromkeys(source.setup for source in catalogue.sources if source.setup != setup):
-        targets = {source.frequency_mhz: source for source in catalogue.sources if source.setup == other}
-        if all(each.configuration.frequency_mhz in targets for each in measurements):
-            left = [_against(each, targets[each.configuration.frequency_mhz], catalogue) for each in measurements]
-            left_db = abs(_worse_mean(left, measurements))
-            is_nearer = all(abs(db) < abs(each.deviation_db) for db, each in zip(left, measurements, strict=True))
-            if is_nearer and left_db <= min(_LEFT_DB, _LEFT_SHARE * abs(error_db)):
-                explaining[other] = left_db
-    if not explaining:
+    if is_one_point and all(each.within_mpe for each in measurements):
         return ""
-    best = min(explaining, key=explaining.__getitem__)
+    others = dict.fromkeys(source.setup for source in catalogue.sources if source.setup != setup)
+    left_db = {other: _left_db(measurements, other, catalogue) for other in others}
+    best = min(left_db, key=left_db.__getitem__, default=None)
+    if best is None or left_db[best] > min(_LEFT_DB, _LEFT_SHARE * abs(error_db)):
+        return ""
     what = f"The {best.distance_mm:g} mm spacer" if best.antenna == setup.antenna else str(best)
-    error = f"{abs(error_db):.1f} dB {'high' if error_db > 0 else 'low'}"
-    return f"{setup} reads {error} on all its points. {what} would explain that."
+    direction = "high" if error_db > 0 else "low"
+    return f"{setup} reads {abs(error_db):.1f} dB {direction} on all its points. {what} would explain that."
+
+
+def _left_db(measurements: Sequence[Measurement], other: Setup, catalogue: Catalogue) -> float:
+    """The error that is left against another set-up's targets. Infinite unless each result lies nearer to those."""
+    targets = {source.frequency_mhz: source for source in catalogue.sources if source.setup == other}
+    deviations_db = []
+    for each in measurements:
+        source = targets.get(each.configuration.frequency_mhz)
+        if source is None:
+            return math.inf
+        deviations_db.append(_against(each, source, catalogue))
+        if abs(deviations_db[-1]) >= abs(each.deviation_db):
+            return math.inf
+    return abs(_worse_mean(deviations_db, measurements))
 
 
 def _worse_mean(values_db: Sequence[float], measurements: Sequence[Measurement]) -> float:

@@ -1,10 +1,11 @@
 """Tells someone who is not at the bench when they are needed, and what the night has brought."""
 
 import math
+from collections.abc import Callable
 
 from sarval_lab.bench.description import Bench
-from sarval_lab.campaign.night import happenings, night_of
-from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.happenings import Happening
+from sarval_lab.campaign.night import night_of
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.morning import Mornings, summing_up, to_do
 from sarval_lab.operator.status import Notice, Snapshot
@@ -19,13 +20,13 @@ _FAR_OFF_S = 30
 class Announcer:
     """For one run. It sends through the status's notifier, and lends it one if no service has."""
 
-    def __init__(self, bench: Bench, controls: Controls, campaign: Campaign) -> None:
+    def __init__(self, bench: Bench, controls: Controls, happenings: Callable[[], list[Happening]]) -> None:
         settings = bench.settings
         status = controls.live
         self._controls = controls
         self._status = status
         self._prompts = controls.desk
-        self._campaign = campaign
+        self._happenings = happenings
         self._mornings = Mornings(bench.logistics.hours)
         self._owns_notifier = status.notifier is None
         self._notifier = status.notifier or Notifier(settings.notify.urls, settings.notification_title, status.warn)
@@ -54,7 +55,7 @@ class Announcer:
 
     def _tell_of_night(self, now: Snapshot) -> None:
         left_at = self._mornings.left_at(now.time)
-        night = night_of(happenings(self._campaign), now.time, bool(now.prompt), left_at)
+        night = night_of(self._happenings(), now.time, bool(now.prompt), left_at)
         if night:
             _, job = to_do(now, self._controls.paused)
             self._status.say("morning", f"{night} To do now: {job}")

@@ -104,13 +104,16 @@ class PromptBox:
                 return False
             if self._check and answer.done:
                 self._check(answer)
-            self.prompt, self._answer = None, answer
+            self.prompt = None
+            self._answer = answer
             self._changed.notify_all()
         return True
 
     def post(self, prompt: Prompt, check: Check | None = None) -> None:
         with self._changed:
-            self.prompt, self._check, self._answer = prompt, check, None
+            self.prompt = prompt
+            self._check = check
+            self._answer = None
 
     def collect(self, up_to_s: float, wait: Wait | None = None) -> Answer | None:
         with self._changed:
@@ -119,24 +122,29 @@ class PromptBox:
 
     def withdraw(self) -> None:
         with self._changed:
-            self.prompt = self._answer = None
+            self.prompt = None
+            self._answer = None
 
 
 def handwork_prompt(
     slot: int, slots: int, old: Setup | None, first: Configuration, *, elsewhere: int | None = None, problem: str = ""
 ) -> Prompt:
     """Asks for the set-up of `first`, the point that will be measured next. Slots are counted from 1."""
-    new, where = first.setup, f" in slot {slot}" if slots > 1 else ""
+    new = first.setup
+    where = _in_slot(slot, slots)
     spacer = f"the {new.distance_mm:g} mm spacer"
     kind: Kind
     if old == new:
-        kind, title = "confirm", f"Check that {new} is mounted{where}"
+        kind = "confirm"
+        title = f"Check that {new} is mounted{where}"
         details = [f"It must be {new.antenna} on {spacer}, with the connector tight. Put it right if it is not."]
     elif old and old.antenna == new.antenna:
-        kind, title = "spacer", f"Change the spacer of {new.antenna}{where} to {new.distance_mm:g} mm"
+        kind = "spacer"
+        title = f"Change the spacer of {new.antenna}{where} to {new.distance_mm:g} mm"
         details = [f"Take off the {old.distance_mm:g} mm spacer.", f"Put on {spacer}."]
     else:
-        kind, title = "mount", f"Mount {new}{where}"
+        kind = "mount"
+        title = f"Mount {new}{where}"
         origin = f" It is now in slot {elsewhere}." if elsewhere else ""
         details = [
             f"Take off {old or 'whatever is mounted'}.",
@@ -166,7 +174,7 @@ def with_band(prompt: Prompt, band: str) -> Prompt:
 def inspection_prompt(slot: int, slots: int, setup: Setup, doubt: str) -> Prompt:
     return Prompt(
         kind="inspect",
-        title=f"Look at {setup}{f' in slot {slot}' if slots > 1 else ''} before it comes off",
+        title=f"Look at {setup}{_in_slot(slot, slots)} before it comes off",
         details=(
             "Read the labels on the antenna and the spacer. If both are right, the readings stand.",
             "If one is wrong, put it right and say what you found. Its points are then measured again, and the report "
@@ -204,16 +212,18 @@ def with_position(prompt: Prompt, configuration: Configuration, axes: list[str],
     """The same mount together with its first position, if a person sets any axis."""
     if not axes:
         return prompt
-    title, details = (
-        f"{prompt.title}, and set {_place(configuration, axes)}",
-        (*prompt.details, point_words(number, configuration)),
-    )
+    title = f"{prompt.title}, and set {_place(configuration, axes)}"
+    details = (*prompt.details, point_words(number, configuration))
     return prompt.model_copy(update={"title": title, "details": details, "axes": tuple(axes)})
 
 
 def point_words(number: int, configuration: Configuration) -> str:
     signal = f"{configuration.frequency_mhz:g} MHz, {configuration.modulation}, {configuration.power_dbm:g} dBm"
     return f"Point {number}: {configuration.source}, {signal}."
+
+
+def _in_slot(slot: int, slots: int) -> str:
+    return f" in slot {slot}" if slots > 1 else ""
 
 
 def _place(configuration: Configuration, axes: list[str]) -> str:

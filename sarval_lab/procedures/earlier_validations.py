@@ -16,7 +16,8 @@ from sequences.errors import InputError
 
 def earlier_tries(directory: Path, system: SystemInfo, model: Model | None) -> tuple[Try, ...]:
     """Those that the model's file names, and those of the same system in the folders beside this one."""
-    found = [*(model.tries if model else ()), *_beside(directory.resolve(), system)]
+    found = list(model.tries) if model else []
+    found += _beside(directory.resolve(), system)
     return tuple({each.id: each for each in found}.values())
 
 
@@ -28,23 +29,30 @@ def model_to_hand_on(campaign: Campaign, verdict: Verdict) -> Model | None:
 
 
 def remark_on(tries: tuple[Try, ...]) -> tuple[str, ...]:
-    return (f"This is try {len(tries) + 1}. Earlier tries failed: {' | '.join(map(str, tries))}.",) if tries else ()
+    if not tries:
+        return ()
+    return (f"This is try {len(tries) + 1}. Earlier tries failed: {' | '.join(map(str, tries))}.",)
 
 
 def _beside(directory: Path, system: SystemInfo) -> Iterator[Try]:
     for path in sorted(directory.parent.glob(f"*/{FILE_NAME}")):
-        if path.parent != directory:
-            with contextlib.suppress(InputError), Campaign(path.parent) as other:
-                if other.opened.validation and other.opened.system == system:
-                    yield from _tries_so_far(other, judge(other))
+        if path.parent == directory:
+            continue
+        with contextlib.suppress(InputError), Campaign(path.parent) as other:
+            if other.opened.validation and other.declared.system == system:
+                yield from _tries_so_far(other, judge(other))
 
 
 def _tries_so_far(campaign: Campaign, verdict: Verdict) -> tuple[Try, ...]:
-    earlier = campaign.opened.validation.earlier_tries if campaign.opened.validation else ()
+    asked = campaign.opened.validation
+    earlier = asked.earlier_tries if asked else ()
     if not verdict.failed:
         return earlier
     failed = [f"{each.name} {each.value}" for step in verdict.steps for each in step.criteria if not each.passed]
-    day = date.fromtimestamp(campaign.last_time).isoformat()
-    return *earlier, Try(
-        id=campaign.number, campaign=campaign.directory.resolve().name, date=day, verdict=", ".join(failed)
+    this = Try(
+        id=campaign.number,
+        campaign=campaign.directory.resolve().name,
+        date=date.fromtimestamp(campaign.last_time).isoformat(),
+        verdict=", ".join(failed),
     )
+    return *earlier, this

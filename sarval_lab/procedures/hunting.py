@@ -13,7 +13,7 @@ from sarval_lab.engine.lattice import Lattice
 from sarval_lab.engine.model import Model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.procedures.hunt_step import HuntStep, budget
-from sarval_lab.procedures.opening import changes, first_entry, open_campaign, refuse_taken_names
+from sarval_lab.procedures.opening import changed_fields, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.scope import Scope
@@ -25,13 +25,15 @@ from sequences.sampling.samples import fresh_seed
 
 
 def _given(campaign: Campaign) -> tuple[Model, Sequence[Sequence[Measurement]]]:
-    assert campaign.opened.hunt
-    return Model.model_validate(campaign.opened.hunt.given_model), campaign.opened.hunt.measured
+    asked = campaign.opened.hunt
+    assert asked
+    return Model.model_validate(asked.given_model), asked.measured
 
 
 def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     hunted = [each.configuration for each in campaign.main_points]
-    return replace(verdict, scope=Scope(Coverage.of_points(hunted) if hunted else campaign.reaches[0]))
+    reach = Coverage.of_points(hunted) if hunted else campaign.reaches[0]
+    return replace(verdict, scope=Scope(reach))
 
 
 HUNT = HuntStep(_given)
@@ -43,8 +45,8 @@ PROCEDURE = Procedure(
 def open_hunt(
     directory: Path, bench: Bench, start: Model | Path, points: int | None, hours: float | None, seed: int | None
 ) -> None:
-    """`start` is a model, a model's file, or a validation's folder."""
-    model, measured = (start, ()) if isinstance(start, Model) else _read(start, bench)
+    """Opens or resumes a hunt that starts from a model, a model's file, or a validation's folder."""
+    model, measured = _read(start, bench)
     limits = Limits(bench)
     limits.require_calibration()
     Lattice(model, limits.space())  # Refuses a model that has nothing in common with the bench.
@@ -53,25 +55,20 @@ def open_hunt(
     asked = Hunt(seed, budget(points, hours), hours, model.model_dump(mode="json", exclude={"tries"}), measured)
 
     def differences(existing: Campaign) -> Iterator[str]:
-        old = existing.opened.hunt
-        assert old
-        if (_given(existing)[0].training, old.measured) != (model.training, measured):
+        old_model, old_measured = _given(existing)
+        if old_model.training != model.training or old_measured != measured:
             yield "the model is another"
-        yield from changes(
-            "", *({name: getattr(each, name) for name in ("seed", "points", "hours")} for each in (old, asked))
-        )
+        yield from changed_fields(existing.opened.hunt, asked, "seed", "points", "hours")
 
     opened = first_entry(PROCEDURE, bench, "Hunt", model.mass, hunt=asked)
-    open_campaign(
-        directory,
-        bench,
-        opened,
-        Listed(opened.time, HUNT.name, (), seed, Coverage.of_space(limits.space())),
-        differences,
-    )
+    first = Listed(opened.time, HUNT.name, (), seed, Coverage.of_space(limits.space()))
+    open_campaign(directory, bench, opened, first, differences)
 
 
-def _read(path: Path, bench: Bench) -> tuple[Model, tuple[tuple[Measurement, ...], ...]]:
+def _read(path: Model | Path, bench: Bench) -> tuple[Model, tuple[tuple[Measurement, ...], ...]]:
+    """The model, and each later step's points."""
+    if isinstance(path, Model):
+        return path, ()
     if not path.is_dir():
         return load_model(path, bench.catalogue), ()
     with Campaign(path) as validation:
@@ -87,4 +84,5 @@ def _stored_seed(directory: Path) -> int | None:
     if not (directory / FILE_NAME).exists():
         return None
     with Campaign(directory) as existing:
-        return existing.opened.hunt.seed if existing.opened.hunt else None
+        asked = existing.opened.hunt
+    return asked.seed if asked else None

@@ -32,7 +32,8 @@ def open_list(directory: Path, bench: Bench, table: Table, mass: Mass = "10g") -
         if len(stored) != len(table.configurations):
             yield f"the list had {len(stored)} points and now has {len(table.configurations)}"
         for row, before, now in zip(table.row_numbers, stored, table.configurations, strict=False):
-            if before != now.model_copy(update={"angle_deg": nearest_turn(now.angle_deg, *[before.angle_deg] * 2)}):
+            angle_deg = nearest_turn(now.angle_deg, before.angle_deg, before.angle_deg)
+            if before != now.model_copy(update={"angle_deg": angle_deg}):
                 yield f"row {row}: " + "; ".join(changes("", before.site_row(), now.site_row()))
 
     Limits(bench).require_table(table)

@@ -17,7 +17,8 @@ PROCEDURES = {
 
 
 def procedure_of(campaign: Campaign) -> Procedure:
-    if (kind := campaign.opened.kind) not in PROCEDURES:
+    kind = campaign.opened.kind
+    if kind not in PROCEDURES:
         raise InputError(f"{campaign.directory} is a campaign of the kind '{kind}', which this release lacks. Upgrade.")
     procedure: Procedure = import_module(PROCEDURES[kind]).PROCEDURE
     return procedure

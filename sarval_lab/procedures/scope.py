@@ -8,18 +8,18 @@ from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.gp.settings import MIN_POPULATION, ConfirmSettings, FitSettings, SearchSettings
 from sarval_lab.identity import SystemInfo
 from sequences.catalogue import load_catalogue
-from sequences.judging import MAX_UNCERTAINTY, MPE_ROUNDING_DB, Measurement, mpe_db
+from sequences.judging import MAX_UNCERTAINTY, Measurement, is_wider, mpe_db
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.space import Space
-from sequences.words import listed
+from sequences.words import counted, listed
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.confirmation import Confirmation
     from sarval_lab.engine.model import Model
     from sarval_lab.engine.search import Search
 
-TRAINING_POINTS, TEST_POINTS = 400, 50
-OTHER_SYSTEM = "with a model made for another system"
+TRAINING_POINTS = 400
+TEST_POINTS = 50
 NOT_COVERED = "No validation by this method covers head phantoms, simultaneous signals or power control."
 
 # The paper's own validation turns the antennas through half a circle, in steps of 15°.
@@ -27,10 +27,15 @@ _WHOLE_TURN_DEG = 165
 # Drawn points seldom lie on the very edge of an area.
 _WHOLE_AREA_SHARE = 0.9
 # On each axis, n random points span all but about 2/n of a model's own.
-_TESTED_SHARE, _BY_CHANCE_POINTS = 0.7, 6
+_TESTED_SHARE = 0.7
+_BY_CHANCE_POINTS = 6
 _TESTED_AXES = {
-    **{"frequency": "{} MHz", "power": "{} dBm", "par": "a PAR of {} dB", "distance": "{} mm"},
-    **{"x": "x {} mm", "y": "y {} mm"},
+    "frequency": "{} MHz",
+    "power": "{} dBm",
+    "par": "a PAR of {} dB",
+    "distance": "{} mm",
+    "x": "x {} mm",
+    "y": "y {} mm",
 }
 _MAX_NAMED = 4
 # The settings that are criteria. The sign says in which direction each is looser than its default.
@@ -48,20 +53,25 @@ _LOOSER = {
 
 @dataclass(frozen=True)
 class Scope:
-    """`limits` are phrases for the headline. `loosened` names each criterion that is looser than the method's."""
+    """What a verdict covers.
+
+    `limits` are phrases for the headline. `loosened` names each criterion that is looser than the method's.
+    """
 
     reach: Coverage | None = None
     limits: tuple[str, ...] = ()
     loosened: tuple[str, ...] = ()
+    has_model_of_other_system: bool = False
 
     @property
     def covers(self) -> str:
-        if (reach := self.reach) is None or not reach.sources:
+        reach = self.reach
+        if reach is None or not reach.sources:
             return ""
-        antennas, modulations = len(dict(reach.sources)), len(reach.modulations)
+        antennas = counted(len(dict(reach.sources)), "antenna")
+        modulations = counted(len(reach.modulations), "modulation")
         return (
-            f"{antennas} antenna{'s' * (antennas != 1)}, {_span(_frequencies(reach))} MHz, "
-            f"{modulations} modulation{'s' * (modulations != 1)}, {_span(reach.power_dbm)} dBm, "
+            f"{antennas}, {_span(_frequencies(reach))} MHz, {modulations}, {_span(reach.power_dbm)} dBm, "
             f"angles {_span(reach.angle_deg)}°, x {_span(reach.x_mm)} mm, y {_span(reach.y_mm)} mm"
         )
 
@@ -80,26 +90,31 @@ def of_validation(
 ) -> Scope:
     if model:  # The search does not look beyond the frequencies that the model was trained at.
         trained = [each.configuration.frequency_mhz for each in model.training]
-        low, high = min(trained), max(trained)
-        reach = reach.model_copy(update={"sources": tuple(each for each in reach.sources if low <= each[1] <= high)})
+        sources = tuple((antenna, mhz) for antenna, mhz in reach.sources if min(trained) <= mhz <= max(trained))
+        reach = reach.model_copy(update={"sources": sources})
     limits = [*_antennas(reach), *_signals_and_places(reach), *_sizes(model, confirmation)]
     if search and search.left_out:
         limits.append(f"with {len(search.cases)} of {len(search.cases) + search.left_out} critical cases")
-    if model:
-        limits += _other_system(model.system, system)
-    return Scope(reach, tuple(limits), tuple(loosened(model, confirmation, search)))
+    other_facts = _other_facts(model.system, system) if model else []
+    if other_facts:
+        limits.append(f"with a model made for another system ({', '.join(other_facts)})")
+    elif model and not _is_shown_to_be(model.system, system):
+        limits.append("with a model that is not shown to be made for this system")
+    return Scope(reach, tuple(limits), tuple(loosened(model, confirmation, search)), bool(other_facts))
 
 
 def _antennas(reach: Coverage) -> Iterator[str]:
     """The count is of the built-in catalogue, so that a lab's shorter one cannot make it look whole."""
-    catalogue, frequencies = load_catalogue(), _frequencies(reach)
+    catalogue = load_catalogue()
+    frequencies = _frequencies(reach)
     whole = {(source.antenna, source.frequency_mhz) for source in catalogue.sources}
     if whole <= set(reach.sources):
         return
     used = {antenna for antenna, _ in reach.sources} & set(catalogue.antennas)
     count = f"{len(used)} of {len(catalogue.antennas)} antennas"
-    if others := len({antenna for antenna, _ in reach.sources} - used):
-        count += f", and {others} of the lab's own"
+    own = {antenna for antenna, _ in reach.sources} - used
+    if own:
+        count += f", and {len(own)} of the lab's own"
     missing = [mhz for mhz in catalogue.frequencies_mhz if mhz not in frequencies]
     if not missing:
         yield f"with {count}"
@@ -118,72 +133,88 @@ def _signals_and_places(reach: Coverage) -> Iterator[str]:
         yield f"with {len(usual & set(reach.modulations))} of {len(usual)} modulations"
     if reach.power_share < 1:
         yield f"at {int(100 * reach.power_share)} % of the power steps ({_span(reach.power_dbm)} dBm)"
-    if reach.angle_deg[1] - reach.angle_deg[0] < _WHOLE_TURN_DEG:
+    if _extent(reach.angle_deg) < _WHOLE_TURN_DEG:
         yield f"at {_span(reach.angle_deg)}° only"
-    width, length, whole_width, whole_length = (
-        high - low for low, high in (reach.x_mm, reach.y_mm, whole.x_mm, whole.y_mm)
-    )
+    width = _extent(reach.x_mm)
+    length = _extent(reach.y_mm)
     if width == length == 0:
         yield "as a scanning system (one position)"
-    elif width < _WHOLE_AREA_SHARE * whole_width or length < _WHOLE_AREA_SHARE * whole_length:
+    elif width < _WHOLE_AREA_SHARE * _extent(whole.x_mm) or length < _WHOLE_AREA_SHARE * _extent(whole.y_mm):
         yield f"over {width:g} × {length:g} mm only"
 
 
 def _sizes(model: "Model | None", confirmation: "Confirmation | None") -> Iterator[str]:
-    if model and (count := len(without_repeats(model.training)[0])) < TRAINING_POINTS:
-        yield f"on {count} training points (the method asks for {TRAINING_POINTS})"
-    if confirmation and (count := len(confirmation.check.residuals)) < TEST_POINTS:
-        yield f"on {count} test points (the method asks for {TEST_POINTS})"
+    if model:
+        different, _ = without_repeats(model.training)
+        if len(different) < TRAINING_POINTS:
+            yield f"on {len(different)} training points (the method asks for {TRAINING_POINTS})"
+    if confirmation:
+        residuals = confirmation.check.residuals
+        if len(residuals) < TEST_POINTS:
+            yield f"on {len(residuals)} test points (the method asks for {TEST_POINTS})"
 
 
 def narrow_test(training: Sequence[Measurement], test: Sequence[Measurement]) -> Iterator[str]:
     """Test points that were not drawn here can all lie in one corner of the model, and confirm only that."""
-    trained, tested = ([each.configuration.site_row() for each in points] for points in (training, test))
+    if not test:
+        return
+    trained = [each.configuration.site_row() for each in training]
+    tested = [each.configuration.site_row() for each in test]
+    needed_share = min(_TESTED_SHARE, 1 - _BY_CHANCE_POINTS / len(tested))
     narrow = []
-    for axis, unit in _TESTED_AXES.items() if tested else ():
-        low, high = (pick(float(row[axis]) for row in tested) for pick in (min, max))
+    for axis, words in _TESTED_AXES.items():
+        low = min(float(row[axis]) for row in tested)
+        high = max(float(row[axis]) for row in tested)
         share = sum(low <= float(row[axis]) <= high for row in trained) / len(trained)
-        if share < min(_TESTED_SHARE, 1 - _BY_CHANCE_POINTS / len(tested)):
-            narrow.append(unit.format(_span((low, high))))
+        if share < needed_share:
+            narrow.append(words.format(_span((low, high))))
     if narrow:
         yield f"with test points only at {listed(narrow)}"
 
 
-def _other_system(modelled: SystemInfo, tested: SystemInfo) -> Iterator[str]:
-    """A fact that only one of the two gives is no difference, unless it is the name."""
-    if modelled == tested:
-        return
-    pairs = {name: (" ".join(own.split()), " ".join(getattr(tested, name).split())) for name, own in modelled}
-    differing = [name for name, (own, its) in pairs.items() if own and its and own.casefold() != its.casefold()]
-    if differing:
-        facts = (
-            modelled.name if name == "name" else f"{name.replace('_', ' ')} {pairs[name][0]}" for name in differing
-        )
-        yield f"{OTHER_SYSTEM} ({', '.join(facts)})"
-    elif not all(pairs["name"]):
-        yield "with a model that is not shown to be made for this system"
+def _other_facts(modelled: SystemInfo, tested: SystemInfo) -> list[str]:
+    """What the model says of its system, where the tested one differs. A fact that only one gives is no difference."""
+    facts = []
+    for name, value in modelled:
+        own = " ".join(value.split())
+        its = " ".join(getattr(tested, name).split())
+        if not own or not its or own.casefold() == its.casefold():
+            continue
+        facts.append(modelled.name if name == "name" else f"{name.replace('_', ' ')} {own}")
+    return facts
+
+
+def _is_shown_to_be(modelled: SystemInfo, tested: SystemInfo) -> bool:
+    """For two that differ in no fact that both give."""
+    return modelled == tested or bool(modelled.name.strip() and tested.name.strip())
 
 
 def loosened(model: "Model | None", confirmation: "Confirmation | None", search: "Search | None") -> Iterator[str]:
-    used: list[FitSettings | ConfirmSettings | SearchSettings] = [
-        each.settings for each in (model, confirmation, search) if each
-    ]
-    for settings in used:
-        for name, field in type(settings).model_fields.items():
-            if name in _LOOSER and _LOOSER[name] * ((value := getattr(settings, name)) - field.default) > 0:
-                yield f"{name} = {value:g}"
-    limits_db = [each.mpe_db for each in model.training] if model else []
-    yield from (f"{each} in the model" for each in wide_mpe(model.training if model else ()))
-    if search and limits_db and (search.settings.mpe_db or 0) > min(limits_db) + MPE_ROUNDING_DB:
-        yield f"mpe_db = {search.settings.mpe_db:g}"
-    if search and search.population < MIN_POPULATION:
+    for result in (model, confirmation, search):
+        if result:
+            yield from _looser(result.settings)
+    if model:
+        yield from (f"{each} in the model" for each in wide_mpe(model.training))
+    if search is None:
+        return
+    searched_db = search.settings.mpe_db
+    if model and searched_db and is_wider(searched_db, min(each.mpe_db for each in model.training)):
+        yield f"mpe_db = {searched_db:g}"
+    if search.population < MIN_POPULATION:
         yield f"population = {search.population}"
+
+
+def _looser(settings: FitSettings | ConfirmSettings | SearchSettings) -> Iterator[str]:
+    for name, field in type(settings).model_fields.items():
+        value = getattr(settings, name)
+        if name in _LOOSER and _LOOSER[name] * (value - field.default) > 0:
+            yield f"{name} = {value:g}"
 
 
 def wide_mpe(measurements: Sequence[Measurement]) -> Iterator[str]:
     """A table can state its own MPE. No uncertainty that the method allows gives one as wide as this names."""
     widest_db = max((each.mpe_db for each in measurements), default=0)
-    if widest_db > mpe_db(MAX_UNCERTAINTY) + MPE_ROUNDING_DB:
+    if is_wider(widest_db, mpe_db(MAX_UNCERTAINTY)):
         yield f"an MPE of {widest_db:.3g} dB"
 
 
@@ -191,5 +222,11 @@ def _frequencies(reach: Coverage) -> list[float]:
     return sorted({mhz for _, mhz in reach.sources})
 
 
+def _extent(bounds: tuple[float, float]) -> float:
+    return bounds[1] - bounds[0]
+
+
 def _span(values: Sequence[float]) -> str:
-    return f"{values[0]:g}" if values[0] == values[-1] else f"{values[0]:g} to {values[-1]:g}"
+    if values[0] == values[-1]:
+        return f"{values[0]:g}"
+    return f"{values[0]:g} to {values[-1]:g}"

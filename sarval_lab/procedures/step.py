@@ -1,17 +1,33 @@
 """One step of a procedure: where its points come from, and how they are judged."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from sarval_lab.campaign.entries import Purpose
 from sarval_lab.campaign.places import Place
-from sarval_lab.campaign.record import Campaign, Point
+from sarval_lab.campaign.points import Point
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
+from sarval_lab.engine.gp.outliers import find_outliers
 from sarval_lab.procedures.verdict import State, StepResult, state_of
+from sequences.configuration import Setup
 from sequences.errors import InputError
-from sequences.judging import Measurement
+from sequences.judging import Measurement, Yardstick
+from sequences.planning.ordering import order, order_by_rank
 
 Now = Callable[[], float]
+
+_MIN_FOR_OUTLIERS = 20
+
+
+class Task(NamedTuple):
+    """A reading that is to be taken."""
+
+    point: Point
+    purpose: Purpose
 
 
 class Step:
@@ -25,6 +41,10 @@ class Step:
     title: str
     # If this step fails, the procedure ends, and so does its command, with status 1.
     is_decisive = True
+    # Nothing more is measured unless it passes.
+    is_precondition = False
+    # It comes after all else, even after a step that has failed.
+    is_closing = False
     is_check = False
     is_sample = False
     # What its points reach is what the whole verdict covers.
@@ -43,11 +63,48 @@ class Step:
         """The title, short enough for a progress bar."""
         return self.title.partition(":")[0]
 
+    def yardstick(self, campaign: Campaign, point: Point) -> Yardstick:
+        """The targets and the limit that one of its points is held against."""
+        return campaign.yardstick(point.configuration)
+
+    def needs_preparing(self, campaign: Campaign) -> bool:
+        """Whether it has points to list."""
+        return False
+
     def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
         """Lists the points that have become due."""
 
+    def needs_analysis(self, campaign: Campaign) -> bool:
+        """Asked once none of its points is left to measure."""
+        return False
+
     def analyse(self, campaign: Campaign, now: Now) -> None:
-        """Records what the engine makes of the points, once none is left to measure."""
+        """Records what the engine makes of the points."""
+
+    def in_order(self, points: Sequence[Point]) -> dict[Setup, list[Point]]:
+        """The points of each set-up, as they are best measured."""
+        ordering = order_by_rank if self.is_ranked else order
+        groups = ordering([point.configuration for point in points])
+        return {setup: [points[index] for index in indices] for setup, indices in groups.items()}
+
+    def before_dismount(self, campaign: Campaign, setup: Setup, *, is_attended: bool) -> list[Task]:
+        """The work that it adds while a set-up is still mounted: here, second looks.
+
+        `is_attended` says that each point costs a person's time. Then only one past the MPE is worth a second look.
+        """
+        measured = [point for point in campaign.of_step(self.name) if point.counted]
+        outliers = set()
+        if len(measured) >= _MIN_FOR_OUTLIERS and not is_attended:
+            is_outlier = find_outliers(np.array([campaign.deviation_db(point) for point in measured]))
+            outliers = {measured[index].number for index in np.flatnonzero(is_outlier)}
+        tasks = []
+        for point in measured:
+            if point.configuration.setup != setup or point.looked_again or point.pending:
+                continue
+            assert point.counted
+            if point.number in outliers or any(campaign.past_mpe(point, point.counted)):
+                tasks.append(Task(point, "second look"))
+        return tasks
 
     def require_usable(self, campaign: Campaign, measurements: list[Measurement]) -> None:
         """Raises unless a lab's own measured table can stand in for this step's points."""
@@ -90,19 +147,19 @@ class Step:
             criteria = [verify(measurements).criterion] if measurements else []
         pending = sum(point.pending for point in points)
         set_aside = sum(point.set_aside is not None for point in points)
-        note = f"{pending} of {len(points)} points are still to be measured" if pending else ""
-        note += f", {set_aside} of them set aside" if set_aside else ""
+        is_complete = complete and not pending
+
         state = state_of(criteria)
-        if state == "passed" and (pending or not complete):
-            state = "unfinished" if measurements or set_aside else "not done"
+        if state == "passed" and not is_complete:
+            has_begun = bool(measurements or set_aside)
+            state = "unfinished" if has_begun else "not done"
+        if pending and not self.is_check:
+            criteria = [each.model_copy(update={"so_far": each.passed}) for each in criteria]
+        note = ""
+        if pending:
+            note = f"{pending} of {len(points)} points are still to be measured"
+        if set_aside:
+            note += f", {set_aside} of them set aside"
         return self.result(
-            state,
-            criteria=tuple(
-                each.model_copy(update={"so_far": True}) if pending and each.passed and not self.is_check else each
-                for each in criteria
-            ),
-            measurements=measurements,
-            note=note,
-            is_complete=complete and not pending,
-            **parts,
+            state, criteria=tuple(criteria), measurements=measurements, note=note, is_complete=is_complete, **parts
         )

@@ -2,23 +2,27 @@
 
 from typing import Any
 
+from sarval_lab.campaign.happenings import Happening, happenings
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.verdict import Verdict
 from sequences.words import first_few
 
+_MAX_SET_ASIDE = 20
+_MAX_NUMBERS = 30
+
 
 def status_of(campaign: Campaign, verdict: Verdict, running: bool) -> dict[str, Any]:
-    points = campaign.main_points
     return {
         "title": campaign.opened.title,
         "kind": campaign.opened.kind,
-        "points": len(points),
+        "points": len(campaign.main_points),
         "measured": campaign.measured,
         "running": running,
-        "by_hand": bool(campaign.opened.by_hand),
+        "by_hand": campaign.declared.is_by_hand,
         "last_entry": campaign.last_time,
         "set_aside": [{"point": each.number, "reason": each.set_aside} for each in campaign.points if each.set_aside],
-        "past_mpe": [each.row for each in campaign.measurements(points) if not each.within_mpe],
+        "past_mpe": _past_mpe(campaign),
         "repeats_waiting": [point.number for point in campaign.points if point.repeat_requested],
         "report_number": campaign.number,
         "seal": campaign.chain.seal,
@@ -31,11 +35,29 @@ def as_text(status: dict[str, Any], verdict: Verdict, *, judged: bool = True) ->
     """Unless `judged`, it holds only the facts and the system checks."""
     running = ", running" if status["running"] else ""
     lines = [f"{status['title']}: {status['measured']} of {status['points']} points measured{running}."]
-    lines += [f"Point {each['point']} is set aside: {each['reason']}" for each in status["set_aside"][:20]]
+    lines += [f"Point {each['point']} is set aside: {each['reason']}" for each in status["set_aside"][:_MAX_SET_ASIDE]]
     for key, label in (("past_mpe", "Past the MPE"), ("repeats_waiting", "Waiting to be repeated")):
-        if numbers := status[key]:
-            lines.append(f"{label}: point {first_few(numbers, 30)}.")
+        if status[key]:
+            lines.append(f"{label}: point {first_few(status[key], _MAX_NUMBERS)}.")
     if judged:
         return "\n".join([*lines, str(verdict)])
-    checks = [f"{step.title}: {each}" for step in verdict.steps if step.is_check for each in step.criteria]
-    return "\n".join([*lines, *checks, *(f"Remark: {remark}" for remark in verdict.remarks)])
+    for step in verdict.steps:
+        if step.is_check:
+            lines += [f"{step.title}: {criterion}" for criterion in step.criteria]
+    lines += [f"Remark: {remark}" for remark in verdict.remarks]
+    return "\n".join(lines)
+
+
+def happenings_of(campaign: Campaign) -> list[Happening]:
+    return happenings(campaign, procedure_of(campaign).yardsticks(campaign))
+
+
+def _past_mpe(campaign: Campaign) -> list[int]:
+    """A reference dipole is held to its tolerance instead, and its step's criteria say how it did."""
+    yardstick_of = procedure_of(campaign).yardsticks(campaign)
+    numbers = []
+    for point in campaign.points:
+        yardstick = yardstick_of(point)
+        if point.counted and yardstick.tolerance is None and point.counted.failures(yardstick):
+            numbers.append(point.number)
+    return numbers

@@ -6,6 +6,7 @@ from typing import Any
 
 from sarval_lab.campaign.entries import Analysed, Limited, Listed, Validation
 from sarval_lab.campaign.places import Place, space_at
+from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.gp.criterion import Criterion
@@ -20,7 +21,7 @@ from sarval_lab.procedures.scope import TEST_POINTS
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult, state_of
 from sequences.errors import InputError
-from sequences.judging import MPE_ROUNDING_DB, Measurement
+from sequences.judging import Measurement, is_wider
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
 
@@ -33,7 +34,9 @@ class _AnalysedStep(Step):
     def _current(self, campaign: Campaign) -> dict[str, Any] | None:
         """The stored result, unless a reading under it has been replaced or added."""
         found = campaign.analyses.get(self.name)
-        return found.result if found and found.basis == campaign.basis(self.rests_on) else None
+        if found is None or found.basis != campaign.basis(self.rests_on):
+            return None
+        return found.result
 
     def _entry(self, campaign: Campaign, time: float, result: Model | Confirmation | Search) -> Analysed:
         return Analysed(time, self.name, campaign.basis(self.rests_on), result.model_dump(mode="json"))
@@ -44,10 +47,11 @@ class _SampleStep(_AnalysedStep, ABC):
 
     is_sample = True
 
+    def needs_analysis(self, campaign: Campaign) -> bool:
+        return bool(campaign.of_step(self.name)) and self._current(campaign) is None
+
     def analyse(self, campaign: Campaign, now: Now) -> None:
         points = campaign.of_step(self.name)
-        if not points or self._current(campaign):
-            return
         measurements = campaign.measurements(points)
         try:
             result = self._analysis(campaign, measurements)
@@ -69,10 +73,11 @@ class _SampleStep(_AnalysedStep, ABC):
         self._analysis(campaign, measurements)
 
     def _fresh(self, campaign: Campaign, measurements: list[Measurement]) -> Collection[object]:
+        fresh = {each.configuration.key for each in measurements}
         model = TRAINING.model(campaign)
-        return {each.configuration.key for each in measurements} - {
-            each.configuration.key for each in (model.training if model else ())
-        }
+        if model:
+            fresh -= {each.configuration.key for each in model.training}
+        return fresh
 
     def _fewest_brought(self, campaign: Campaign) -> int:
         return MIN_RESIDUALS
@@ -92,14 +97,16 @@ class _Training(_SampleStep):
         return Model.model_validate(stored) if stored else None
 
     def judge(self, campaign: Campaign) -> StepResult:
-        if (model := self.model(campaign)) is None:
+        model = self.model(campaign)
+        if model is None:
             return self.measured(campaign, complete=False)
         if campaign.of_step(self.name):
             return self.measured(campaign, model.criteria, model=model)
         return self.of_model(model, "The model was given, and its training points were not measured here")
 
     def of_model(self, model: Model, note: str = "") -> StepResult:
-        criteria, training = model.criteria, list(model.training)
+        criteria = model.criteria
+        training = list(model.training)
         return self.result(state_of(criteria), criteria=criteria, measurements=training, note=note, model=model)
 
     def _fewest_brought(self, campaign: Campaign) -> int:
@@ -108,7 +115,7 @@ class _Training(_SampleStep):
 
     def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Model:
         settings = FitSettings(**asked_of(campaign).settings["fit"])
-        return create_model(measurements, settings, system=campaign.opened.system)
+        return create_model(measurements, settings, system=campaign.declared.system)
 
 
 class _Test(_SampleStep):
@@ -116,23 +123,22 @@ class _Test(_SampleStep):
     title = "Step 2: model confirmation"
     rests_on = ("training", "test")
 
+    def needs_preparing(self, campaign: Campaign) -> bool:
+        return not campaign.of_step(self.name)
+
     def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
-        if not campaign.of_step(self.name):
-            campaign.append(self.draw(model_of(campaign), asked_of(campaign), place, now()))
+        campaign.append(self.draw(model_of(campaign), asked_of(campaign), place, now()))
 
     def draw(self, model: Model, asked: Validation, place: Place, time: float) -> Listed:
-        seed, trained = asked.seed + 1, (each.configuration for each in model.training)
+        seed = asked.seed + 1
         space = within_model(space_at(place), model)
-        return Listed(
-            time,
-            self.name,
-            tuple(sample(asked.test_size, seed, space, exclude=trained)),
-            seed,
-            Coverage.of_space(space),
-        )
+        trained = [each.configuration for each in model.training]
+        drawn = sample(asked.test_size, seed, space, exclude=trained)
+        return Listed(time, self.name, tuple(drawn), seed, Coverage.of_space(space))
 
     def judge(self, campaign: Campaign) -> StepResult:
-        if (stored := self._current(campaign)) is None:
+        stored = self._current(campaign)
+        if stored is None:
             return self.measured(campaign, complete=False)
         confirmation = Confirmation.model_validate(stored)
         return self.measured(campaign, confirmation.criteria, confirmation=confirmation)
@@ -142,9 +148,8 @@ class _Test(_SampleStep):
         return self.result(state_of(criteria), criteria=criteria, measurements=test, confirmation=confirmation)
 
     def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Confirmation:
-        return confirm_model(
-            model_of(campaign), measurements, ConfirmSettings(**asked_of(campaign).settings["confirm"])
-        )
+        settings = ConfirmSettings(**asked_of(campaign).settings["confirm"])
+        return confirm_model(model_of(campaign), measurements, settings)
 
 
 class _Critical(_AnalysedStep):
@@ -154,18 +159,21 @@ class _Critical(_AnalysedStep):
     may_be_empty = True
     is_ranked = True
 
+    def needs_preparing(self, campaign: Campaign) -> bool:
+        if self._current(campaign) is None:
+            return True
+        limit = campaign.limit
+        return limit is not None and limit.cases != len(self._cases(campaign))
+
     def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
-        if not self._current(campaign):
+        if self._current(campaign) is None:
             self._search(campaign, place, now)
-        cases = [point for point in campaign.points if point.step == self.name]
-        if (limit := campaign.limit) and limit.cases != len(cases):
-            model, mpe_db = model_of(campaign), self._searched_mpe_db(campaign)
-            tried = [index for index, point in enumerate(cases) if point.history]  # No result can be left out.
-            kept = spread_cases(
-                model, model.predict([each.configuration for each in cases], mpe_db), limit.max_cases, tried
-            )
-            left_out = tuple(point.number for index, point in enumerate(cases) if index not in kept)
-            campaign.append(Limited(now(), limit.max_cases, len(cases), left_out))
+        else:
+            self._leave_out(campaign, now)
+
+    def _cases(self, campaign: Campaign) -> list[Point]:
+        """With those that are left out."""
+        return [point for point in campaign.points if point.step == self.name]
 
     def _search(self, campaign: Campaign, place: Place, now: Now) -> None:
         asked = asked_of(campaign)
@@ -173,25 +181,40 @@ class _Critical(_AnalysedStep):
         space = space_at(place)
         search = search_model(model_of(campaign), settings, space=space, seed=asked.seed + 2)
         # After a repeat has changed the model, the cases of the earlier search stay: their results count too.
-        listed = {point.configuration.key for point in campaign.points if point.step == self.name}
+        listed = {point.configuration.key for point in self._cases(campaign)}
         cases = tuple(case.configuration for case in search.cases if case.configuration.key not in listed)
         campaign.append(
-            self._entry(campaign, now(), search), Listed(now(), self.name, cases, search.seed, Coverage.of_space(space))
+            self._entry(campaign, now(), search),
+            Listed(now(), self.name, cases, search.seed, Coverage.of_space(space)),
         )
+
+    def _leave_out(self, campaign: Campaign, now: Now) -> None:
+        assert campaign.limit
+        max_cases = campaign.limit.max_cases
+        cases = self._cases(campaign)
+        model = model_of(campaign)
+        predictions = model.predict([each.configuration for each in cases], self._searched_mpe_db(campaign))
+        tried = [index for index, point in enumerate(cases) if point.history]  # No result can be left out.
+        kept = spread_cases(model, predictions, max_cases, tried)
+        left_out = tuple(point.number for index, point in enumerate(cases) if index not in kept)
+        campaign.append(Limited(now(), max_cases, len(cases), left_out))
 
     def _searched_mpe_db(self, campaign: Campaign) -> float | None:
         mpe_db: float | None = campaign.analyses[self.name].result["settings"]["mpe_db"]
         return mpe_db
 
     def judge(self, campaign: Campaign) -> StepResult:
-        if (stored := self._current(campaign)) is None:
+        stored = self._current(campaign)
+        if stored is None:
             return self.measured(campaign, complete=False)
         search = Search.model_validate(stored)
-        if left_out := {point.configuration.key for point in campaign.points if point.left_out}:
-            search = search.keeping(
-                {n for n, each in enumerate(search.cases) if each.configuration.key not in left_out}
-            )
-        return self.measured(campaign, search=search) if campaign.of_step(self.name) else self.of_search(search)
+        left_out = {point.configuration.key for point in campaign.points if point.left_out}
+        if left_out:
+            kept = {index for index, case in enumerate(search.cases) if case.configuration.key not in left_out}
+            search = search.keeping(kept)
+        if campaign.of_step(self.name):
+            return self.measured(campaign, search=search)
+        return self.of_search(search)
 
     def of_search(self, search: Search) -> StepResult:
         """The result while no case has been measured."""
@@ -212,26 +235,33 @@ class _Critical(_AnalysedStep):
 
     def export_columns(self, campaign: Campaign) -> dict[str, dict[int, float]]:
         """The site's column `pass`, which holds the failure probability in per cent."""
-        asked, points, modelled = asked_of(campaign), campaign.of_step(self.name), campaign.analyses.get(TRAINING.name)
+        points = campaign.of_step(self.name)
         if not points:
             return {"pass": {}}
-        model = Model.model_validate(modelled.result if modelled else asked.given_model)
+        modelled = campaign.analyses.get(TRAINING.name)
+        model = Model.model_validate(modelled.result if modelled else asked_of(campaign).given_model)
         predictions = model.predict([point.configuration for point in points], self._searched_mpe_db(campaign))
         pairs = zip(points, predictions, strict=True)
         return {"pass": {point.number: round(each.failure_percent, 2) for point, each in pairs}}
 
 
-THREE_STEPS = TRAINING, TEST, CRITICAL = _Training(), _Test(), _Critical()
+TRAINING = _Training()
+TEST = _Test()
+CRITICAL = _Critical()
+THREE_STEPS = (TRAINING, TEST, CRITICAL)
 
 
 def _mpe_db(campaign: Campaign) -> float | None:
     """The search must not go by a maker's wider MPE than the one that its cases will be held against."""
-    if (asked_db := asked_of(campaign).settings["search"]["mpe_db"]) is not None:
+    asked_db = asked_of(campaign).settings["search"]["mpe_db"]
+    if asked_db is not None:
         return float(asked_db)
     tested_db = min(each.mpe_db for each in campaign.measurements(campaign.of_step(TEST.name)))
     trained_db = min(each.mpe_db for each in model_of(campaign).training)
     is_given = asked_of(campaign).given_model or campaign.brought_steps
-    return round(tested_db, 3) if is_given and tested_db < trained_db - MPE_ROUNDING_DB else None
+    if is_given and is_wider(trained_db, tested_db):
+        return round(tested_db, 3)
+    return None
 
 
 def asked_of(campaign: Campaign) -> Validation:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from sarval_lab.engine.diagnosis import Diagnosis, diagnose
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.hunt.summary import HuntSummary
-from sarval_lab.procedures.scope import NOT_COVERED, OTHER_SYSTEM, Scope
+from sarval_lab.procedures.scope import NOT_COVERED, Scope
 from sequences.configuration import Mass, spaced
 from sequences.judging import Measurement
+from sequences.words import counted
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.confirmation import Confirmation
@@ -50,6 +51,7 @@ class Verdict:
     `passed` is true only if every step was done and passed. `validated` also needs the three steps, with no criterion
     loosened. `damage` says where the record has been altered, and `remarks` what else a reader must not miss.
     One that `is_of_files` is for a single step that was done on files.
+    With `fails_at_other_mass`, a remark names points that fail at the mass which it does not cover.
     """
 
     mass: Mass
@@ -60,6 +62,7 @@ class Verdict:
     remarks: tuple[str, ...] = ()
     damage: str = ""
     is_of_files: bool = False
+    fails_at_other_mass: bool = False
 
     @property
     def model(self) -> "Model | None":
@@ -97,7 +100,8 @@ class Verdict:
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
         """Where the system fails. None if no point is past the MPE. A hunt's points are judged by its findings."""
-        return diagnose([each for step in self.steps if not (step.is_check or step.hunt) for each in step.measurements])
+        steps = [step for step in self.steps if not (step.is_check or step.hunt)]
+        return diagnose([each for step in steps for each in step.measurements])
 
     @property
     def is_system_check(self) -> bool:
@@ -105,44 +109,32 @@ class Verdict:
 
     @property
     def only_the_model_failed(self) -> bool:
-        checks_failed = any(step.state == "failed" and step.is_check for step in self.steps)
-        return self.failed and not checks_failed and all(each.within_mpe for each in self.measurements)
+        if not self.failed or self._has_failed_check:
+            return False
+        return all(each.within_mpe for each in self.measurements)
 
     @property
     def headline(self) -> str:
-        mass, limits = spaced(self.mass), "".join(f", {each}" for each in self.scope.limits)
         if self.damage:
             return "NO VERDICT: the record has been altered"
-        if self.is_system_check:
-            return f"SYSTEM CHECK {'FAILED' if self.failed else 'PASSED' if self.passed else 'UNFINISHED'}{limits}"
-        if self.failed:
-            cause = ": the model is not confirmed, and no point is past the MPE" * self.only_the_model_failed
-            if found := len(self.hunt.findings) if self.hunt else 0:
-                cause = f": the hunt has {found} finding{'s' * (found > 1)}"
-            return f"FAILED at {mass}{cause}{limits and '. Tested' + limits[1:]}"
-        if self.validated:
-            return f"VALIDATED at {mass}{limits}"
-        if self.is_of_files and self.confirmation and not self.scope.loosened:
-            return f"MODEL CONFIRMED at {mass}: not yet a validation, since step 3 is left{limits}"
-        if not self.passed:
-            return f"UNFINISHED: not validated{limits}"
-        if self.is_validation:
-            loosened = ", ".join(self.scope.loosened)
-            return f"PASSED at {mass} under loosened criteria ({loosened}): not a validation{limits}"
-        if self.hunt:
-            return f"NO FINDING at {mass} in a hunt of {len(self.hunt.shots)} points: not a validation{limits}"
-        return f"WITHIN THE MPE at {mass}: not a validation{limits}"
+        outcome = self._outcome
+        limits = ", ".join(self.scope.limits)
+        if not limits:
+            return outcome
+        if self.failed and not self.is_system_check:
+            return f"{outcome}. Tested {limits}"
+        return f"{outcome}, {limits}"
 
     @property
     def advice(self) -> str:
         """What the verdict means, and what to do next, where its headline cannot say that."""
         if self.damage:
             return f"In the record, {self.damage}. Nothing from there on is shown. Restore the folder from a copy."
-        if any(step.state == "failed" and step.is_check for step in self.steps):
+        if self._has_failed_check:
             return "A system check failed. Check the dipole, its spacer, the liquid, the probe and the loss tables."
         if not self.only_the_model_failed:
             return ""
-        if any(each.startswith(OTHER_SYSTEM) for each in self.scope.limits):
+        if self.scope.has_model_of_other_system:
             next_step = "Validate in a new folder, with a model of this system, or with none."
         elif self.confirmation:
             next_step = (
@@ -153,6 +145,46 @@ class Verdict:
             next_step = "The variogram does not fit. Validate again in a new folder, with new or more training points."
         meaning = f"This is no evidence against the system at {spaced(self.mass)}."
         return f"{meaning} {next_step} The new report will list this try."
+
+    @property
+    def _has_failed_check(self) -> bool:
+        return any(step.is_check and step.state == "failed" for step in self.steps)
+
+    @property
+    def _outcome(self) -> str:
+        """The headline without its scope."""
+        mass = spaced(self.mass)
+        if self.is_system_check:
+            return self._outcome_of_check
+        if self.failed:
+            return f"FAILED at {mass}{self._cause_of_failure}"
+        if self.validated:
+            return f"VALIDATED at {mass}"
+        if self.is_of_files and self.confirmation and not self.scope.loosened:
+            return f"MODEL CONFIRMED at {mass}: not yet a validation, since step 3 is left"
+        if not self.passed:
+            return "UNFINISHED: not validated"
+        if self.is_validation:
+            return f"PASSED at {mass} under loosened criteria ({', '.join(self.scope.loosened)}): not a validation"
+        if self.hunt:
+            return f"NO FINDING at {mass} in a hunt of {len(self.hunt.shots)} points: not a validation"
+        return f"WITHIN THE MPE at {mass}: not a validation"
+
+    @property
+    def _outcome_of_check(self) -> str:
+        if self.failed:
+            return "SYSTEM CHECK FAILED"
+        if self.passed:
+            return "SYSTEM CHECK PASSED"
+        return "SYSTEM CHECK UNFINISHED"
+
+    @property
+    def _cause_of_failure(self) -> str:
+        if self.hunt and self.hunt.findings:
+            return f": the hunt has {counted(len(self.hunt.findings), 'finding')}"
+        if self.only_the_model_failed:
+            return ": the model is not confirmed, and no point is past the MPE"
+        return ""
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -187,17 +219,20 @@ class Verdict:
     def __str__(self) -> str:
         lines = []
         for step in self.steps:
-            lines.append(f"{step.title}: {step.state}" + (f". {step.note}" if step.note else ""))
+            note = f". {step.note}" if step.note else ""
+            lines.append(f"{step.title}: {step.state}{note}")
             lines += [f"  {criterion}" for criterion in step.criteria]
-        lines += [*self.hunt.single_sentences, *self.hunt.finding_sentences] if self.hunt else []
+        if self.hunt:
+            lines += [*self.hunt.single_sentences, *self.hunt.finding_sentences]
         lines += [f"Remark: {remark}" for remark in self.remarks]
-        closing = (
-            str(self.diagnosis or ""),
-            NOT_COVERED * self.is_validation,
-            f"Verdict: {self.headline}",
-            self.advice,
-        )
-        return "\n".join([*lines, *filter(None, closing)])
+        if self.diagnosis:
+            lines.append(str(self.diagnosis))
+        if self.is_validation:
+            lines.append(NOT_COVERED)
+        lines.append(f"Verdict: {self.headline}")
+        if self.advice:
+            lines.append(self.advice)
+        return "\n".join(lines)
 
 
 def state_of(criteria: Sequence[Criterion]) -> State:

@@ -7,15 +7,18 @@ from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Attempted, Failure, MountChecked, Reading, in_words, sar_w_kg
-from sarval_lab.campaign.record import Campaign, Event, Point
+from sarval_lab.campaign.entries import Attempted, Failure, MountChecked, Reading
+from sarval_lab.campaign.points import Event, Point
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.remarks import overdue
 from sarval_lab.procedures.checks.references import Checked, every_check
+from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.reports import typeset
 from sarval_lab.reports.export import outcome_of
 from sarval_lab.reports.plots import power_plot
 from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
+from sequences.judging import Yardstick
 from sequences.planning.timetable import date_and_time
 
 _SECOND_LOOKS = (
@@ -58,7 +61,7 @@ def _short_hash(bench_file: str) -> str:
 
 
 def _liquid_range(readings: Sequence[Reading]) -> str:
-    given = [getattr(each.result, "liquid_c", None) for each in readings]
+    given = [each.result.liquid_c for each in readings]
     temperatures_c = [each for each in given if each is not None]
     if not temperatures_c:
         return "the system gave no temperature"
@@ -148,29 +151,26 @@ def tables_part(campaign: Campaign) -> Iterator[Any]:
 
 def repeats_part(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("Repeated and set-aside points")
-    eventful = [point for point in campaign.points if _is_eventful(point)]
+    eventful = [point for point in campaign.points if point.is_eventful]
     if not eventful:
         yield text("There are none: no point needed more than one attempt.")
         return
-    if campaign.opened.by_hand:
-        yield text(_WHAT_REPLACES)
-    else:
+    if campaign.connections:
         yield text(f"{_SECOND_LOOKS} {_WHAT_REPLACES}")
+    else:
+        yield text(_WHAT_REPLACES)
+    yardstick_of = procedure_of(campaign).yardsticks(campaign)
     rows = []
     for point in eventful:
-        rows += _history_rows(campaign, point)
+        rows += _history_rows(point, yardstick_of(point))
     yield table(rows, (1.1, 2.6, 4.4, 6), ("Point", "Time", "Event", "Result or reason"))
 
 
-def _is_eventful(point: Point) -> bool:
-    return bool(point.history) and point.history != (point.counted,)
-
-
-def _history_rows(campaign: Campaign, point: Point) -> list[tuple[str, ...]]:
+def _history_rows(point: Point, yardstick: Yardstick) -> list[tuple[str, ...]]:
     """Events that follow one another and read alike share one row, with the time of the first."""
 
     def described(event: Event) -> tuple[str, str]:
-        return outcome_of(point, event), _detail(campaign, point, event)
+        return outcome_of(point, event), _detail(event, yardstick)
 
     rows: list[tuple[str, ...]] = []
     for (outcome, detail), group in groupby(point.history, described):
@@ -182,11 +182,11 @@ def _history_rows(campaign: Campaign, point: Point) -> list[tuple[str, ...]]:
     return rows
 
 
-def _detail(campaign: Campaign, point: Point, event: Event) -> str:
+def _detail(event: Event, yardstick: Yardstick) -> str:
     if isinstance(event, Reading):
-        return _deviations(campaign, point, event)
+        return _deviations(event, yardstick)
     if isinstance(event, Failure) and event.doubtful:
-        return f"{event.reason} Not taken: {in_words(event.doubtful)}."
+        return f"{event.reason} Not taken: {event.doubtful}."
     if isinstance(event, Attempted):
         return "The measurement was started, and the record holds no result of it."
     operator = getattr(event, "operator", "")
@@ -195,15 +195,12 @@ def _detail(campaign: Campaign, point: Point, event: Event) -> str:
     return event.reason
 
 
-def _deviations(campaign: Campaign, point: Point, reading: Reading) -> str:
+def _deviations(reading: Reading, yardstick: Yardstick) -> str:
     phrases = []
-    for mass in MASSES:
-        if not sar_w_kg(reading.result, mass):
-            continue
-        measured = campaign.measurement(point, reading, mass)
-        phrase = f"{measured.deviation_db:+.2f} dB at {spaced(mass)}"
-        if not measured.within_mpe:
-            phrase += " (past the MPE)"
+    for mass, judgement in reading.judged(yardstick).items():
+        phrase = f"{judgement.deviation_db:+.2f} dB at {spaced(mass)}"
+        if not judgement.passes:
+            phrase += f" ({judgement.standing})"
         phrases.append(phrase)
     return ", ".join(phrases)
 

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sarval_lab.bench.description import Bench
+from sarval_lab.campaign.declaration import Declaration
+from sarval_lab.campaign.details import Details, ReportDetails
+from sarval_lab.campaign.places import declared_at
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation
 from sarval_lab.engine.criteria import verify
@@ -17,7 +20,6 @@ from sarval_lab.procedures.three_steps import CRITICAL, TEST, TRAINING
 from sarval_lab.procedures.validation import qualified
 from sarval_lab.procedures.verdict import StepResult, Verdict, state_of
 from sarval_lab.reports import report_details
-from sarval_lab.reports.report_details import Details, ReportDetails
 from sequences.configuration import the_other
 from sequences.judging import Measurement
 from sequences.sampling.coverage import Coverage
@@ -57,8 +59,8 @@ class Origin:
 
     def content(self, verdict: Verdict, system: SystemInfo, other_mass: dict[str, list[Measurement]]) -> Content:
         antennas = (each.configuration.antenna for each in verdict.measurements)
-        settings = self.bench.settings if self.bench else None
-        details = report_details.of_files(settings, antennas, self.details)
+        declared = declared_at(self.bench) if self.bench else Declaration()
+        details = report_details.of_files(declared, antennas, self.details)
         with_remarks = replace(verdict, remarks=(*self.remarks, *verdict.remarks))
         return Content(with_remarks, system, self.words, details, other_mass)
 
@@ -73,7 +75,7 @@ def of_campaign(campaign: Campaign, details: Details | None = None) -> Content:
             other_mass[step.step] = campaign.measurements(points, the_other(verdict.mass))
     facts = report_details.of_campaign(campaign, procedure.is_finished(campaign), details or {})
     origin = f"Campaign {campaign.directory.resolve().name}"
-    return Content(verdict, campaign.opened.system, origin, facts, other_mass, campaign)
+    return Content(verdict, campaign.declared.system, origin, facts, other_mass, campaign)
 
 
 def of_list(

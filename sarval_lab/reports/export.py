@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from drivers.roles import SarResult
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, Result, SetAside, sar_w_kg
-from sarval_lab.campaign.record import Campaign, Event, Point
+from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside
+from sarval_lab.campaign.points import Event, Point
+from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.registry import procedure_of
 from sequences.configuration import MASSES, SITE_COLUMNS
 from sequences.errors import InputError
+from sequences.judging import Result
 from sequences.tables.writing import Cell, write_table
 
 _OBSERVED = ("slot", "delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings")
@@ -89,7 +90,7 @@ def _header(campaign: Campaign, points: Sequence[Point], step_columns: Iterable[
     header = [*SITE_COLUMNS, *step_columns]
     results = [point.counted.result for point in points if point.counted]
     for mass in MASSES:
-        if full or all(sar_w_kg(each, mass) for each in results):
+        if full or all(mass in each.values for each in results):
             header += [f"sar{mass}", f"u{mass}"]
     if full:
         header += _FULL_COLUMNS
@@ -125,24 +126,23 @@ def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, C
 
 def _raw_cells(result: Result) -> dict[str, Cell]:
     """A result as the system gave it."""
-    cells: dict[str, Cell] = {f"raw_sar{mass}": sar_w_kg(result, mass) for mass in MASSES}
-    if isinstance(result, SarResult):
-        cells["system_u1g"] = result.u1g
-        cells["system_u10g"] = result.u10g
-        cells["system_drift_db"] = result.drift_db
-        cells["liquid_c"] = result.liquid_c
-    cells["system_reply"] = result.original[:_MAX_REPLY_CHARACTERS]
-    return cells
+    return {
+        "raw_sar1g": result.sar1g,
+        "raw_sar10g": result.sar10g,
+        "system_u1g": result.u1g,
+        "system_u10g": result.u10g,
+        "system_drift_db": result.drift_db,
+        "liquid_c": result.liquid_c,
+        "system_reply": result.original[:_MAX_REPLY_CHARACTERS],
+    }
 
 
 def _reading_cells(campaign: Campaign, point: Point, reading: Reading) -> dict[str, Cell]:
     """What the bench observed, and each mass against its limit."""
     cells: dict[str, Cell] = {}
-    if not campaign.opened.by_hand:
+    if reading.is_observed:
         cells |= {name: getattr(reading, name) for name in _OBSERVED}
-    for mass in MASSES:
-        if not sar_w_kg(reading.result, mass):
-            continue
+    for mass in reading.result.values:
         measured = campaign.measurement(point, reading, mass)
         cells[f"sar{mass}"] = float(f"{measured.sar_w_kg:.8g}")
         cells[f"u{mass}"] = measured.uncertainty

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from sarval_lab.campaign.details import LABELS, ReportDetails
 from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.scope import NOT_COVERED
@@ -10,7 +11,6 @@ from sarval_lab.procedures.three_steps import THREE_STEPS
 from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
-from sarval_lab.reports.report_details import LABELS, ReportDetails
 from sarval_lab.reports.typeset import AMBER, GREEN, GREY, RED, facts, table, text
 from sequences.configuration import spaced, the_other
 from sequences.judging import SOURCE_UNCERTAINTY, Measurement
@@ -207,8 +207,7 @@ def _other_mass_remarks(content: Content) -> list[str]:
         if not step.is_check:
             measurements += content.other_mass.get(step.step, ())
     mass = spaced(the_other(verdict.mass))
-    is_said_already = any(each.startswith(f"At {mass}") for each in verdict.remarks)
-    if not measurements or is_said_already:
+    if not measurements or verdict.fails_at_other_mass:  # Then the verdict has a remark of its own.
         return []
     result = verify(measurements)
     remark = f"At {mass}, which the verdict does not cover, points within the MPE: {result.criterion.value}."

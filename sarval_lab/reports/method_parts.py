@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sarval_lab.campaign.record import Point
+from sarval_lab.campaign.points import Point
 from sarval_lab.engine.model import Area, Model
 from sarval_lab.engine.search import Search
 from sarval_lab.procedures.verdict import StepResult, Verdict
@@ -101,7 +101,7 @@ def _points_table(content: Content, step: StepResult) -> Iterator[Any]:
     campaign = content.campaign
     if campaign:
         points = campaign.of_step(step.step)
-        is_observed = bool(points) and not campaign.opened.by_hand
+        is_observed = bool(points) and not campaign.declared.is_by_hand
     if points:
         header = ["Point", *_CONFIGURATION_HEADER]
         listed = [(point.number, point.configuration) for point in points]

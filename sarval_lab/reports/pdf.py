@@ -124,7 +124,7 @@ def _story(content: Content) -> Iterator[Any]:
 
 def _how_it_was_measured(campaign: Campaign) -> Iterator[Any]:
     yield CondPageBreak(250)
-    if campaign.opened.by_hand:
+    if campaign.declared.is_by_hand:
         yield from bench_parts.tables_part(campaign)
     else:
         yield from bench_parts.bench_part(campaign)

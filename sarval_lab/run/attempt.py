@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from sarval_lab.bench.settings import SystemSection
 from sarval_lab.campaign.entries import Reading
 from sarval_lab.run.worklist import Job
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measured
-from sequences.configuration import MASSES, Configuration
-from sequences.judging import MAX_UNCERTAINTY
+from sequences.configuration import Configuration
+from sequences.judging import Yardstick
 
 
 @dataclass(frozen=True)
@@ -21,25 +20,28 @@ class Attempt:
     job: Job
     slot: int
     leveller: PowerLeveller
+    yardstick: Yardstick
     started_s: float
 
     @property
     def configuration(self) -> Configuration:
         return self.job.point.configuration
 
-    def reading(self, measured: Measured, time: float, system: SystemSection, operator: str) -> Reading:
-        u1g, u10g = (
-            min(getattr(measured.result, f"u{mass}") or getattr(system, f"u{mass}"), MAX_UNCERTAINTY) for mass in MASSES
-        )
+    @property
+    def number(self) -> int:
+        return self.job.point.number
+
+    def reading(self, measured: Measured, time: float, operator: str) -> Reading:
+        reflected_dbm = measured.reflected_dbm
         return Reading(
             time=time,
-            point=self.job.point.number,
+            point=self.number,
             purpose=self.job.purpose,
             result=measured.result,
-            u1g=u1g,
-            u10g=u10g,
+            u1g=self.yardstick.uncertainty("1g", measured.result),
+            u10g=self.yardstick.uncertainty("10g", measured.result),
             delivered_dbm=round(measured.delivered_dbm, 4),
-            reflected_dbm=None if measured.reflected_dbm is None else round(measured.reflected_dbm, 2),
+            reflected_dbm=None if reflected_dbm is None else round(reflected_dbm, 2),
             forward_drift_db=round(measured.drift_db, 4),
             generator_dbm=self.leveller.level_dbm,
             levelling_readings=self.leveller.readings,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sarval_lab.campaign.entries import Incident, MountChecked, RepeatRequested
+from sarval_lab.campaign.entries import Entry, Incident, MountChecked, RepeatRequested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.wrong_mounts import wrong_mount
 from sarval_lab.operator.prompts import doubt_prompt, inspection_prompt
@@ -47,19 +47,12 @@ class OperatorChecks:
 
     def doubt_mounts(self, may_come_off: Callable[[int, Setup], bool]) -> bool:
         """Opens a doubt about the first such mount that another target would explain. Each mount is doubted once."""
-        campaign = self._campaign
         for slot, setup in enumerate(self._slots.usable):
-            if setup and slot + 1 not in campaign.checked_slots and may_come_off(slot, setup):
-                since = campaign.mounted_at.get(slot + 1, 0)
-                points = [
-                    point
-                    for point in campaign.points
-                    if point.counted and point.measured_id > since and point.counted.slot == slot + 1
-                ]
-                measurements = [each for mass in MASSES for each in campaign.measurements(points, mass)]
-                if points and (words := wrong_mount(measurements, campaign.opened.catalogue)):
-                    self._open = _MountDoubt(slot, setup, words, [point.number for point in points])
-                    return True
+            if setup is None or slot + 1 in self._campaign.checked_slots or not may_come_off(slot, setup):
+                continue
+            self._open = self._doubt_about(slot, setup)
+            if self._open:
+                return True
         return False
 
     def ask(self) -> Job | None:
@@ -68,18 +61,37 @@ class OperatorChecks:
         if isinstance(self._open, _MountDoubt):
             self._inspect(self._open)
             return None
-        doubt, answer = self._open, self._station.ask(doubt_prompt(self._open.words))
+        doubt = self._open
+        answer = self._station.ask(doubt_prompt(doubt.words))
         self._open = None
         did = "has checked the system" if answer.done else "could not check the system"
         self._recorder.write(Incident(self._station.now(), "check", f"{doubt.words} {answer.operator} {did}."))
         return None if answer.done else doubt.job
 
+    def _doubt_about(self, slot: int, setup: Setup) -> _MountDoubt | None:
+        campaign = self._campaign
+        since = campaign.mounted_at.get(slot + 1, 0)
+        recent = [point for point in campaign.points if point.measured_id > since]
+        points = [point for point in recent if point.counted and point.counted.slot == slot + 1]
+        if not points:
+            return None
+        measurements = [each for mass in MASSES for each in campaign.measurements(points, mass)]
+        words = wrong_mount(measurements, campaign.opened.catalogue)
+        if not words:
+            return None
+        return _MountDoubt(slot, setup, words, [point.number for point in points])
+
     def _inspect(self, doubt: _MountDoubt) -> None:
-        station, slot = self._station, doubt.slot + 1
+        station = self._station
+        slot = doubt.slot + 1
         self._slots.distrust()  # Hands will be on the bench.
-        answer = station.ask(inspection_prompt(slot, station.bench.logistics.slots, doubt.setup, doubt.words))
-        self._open, now, finding = None, station.now(), answer.finding.strip() if answer.done else ""
-        self._recorder.write(
-            MountChecked(now, slot, doubt.setup, doubt.words, answer.done, finding, answer.operator),
-            *(RepeatRequested(now, number, finding, answer.operator) for number in doubt.points if finding),
-        )
+        answer = station.ask(inspection_prompt(slot, len(self._slots), doubt.setup, doubt.words))
+        self._open = None
+        now = station.now()
+        finding = answer.finding.strip() if answer.done else ""
+        entries: list[Entry] = [
+            MountChecked(now, slot, doubt.setup, doubt.words, answer.done, finding, answer.operator)
+        ]
+        if finding:
+            entries += [RepeatRequested(now, number, finding, answer.operator) for number in doubt.points]
+        self._recorder.write(*entries)

@@ -2,13 +2,9 @@
 
 import time
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any, NamedTuple
 
 from drivers.errors import InstrumentError
-from drivers.roles import SarResult
-from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.changes import settings_of
 from sarval_lab.campaign.entries import Attempted, Failure, Halted, Incident, MountTested
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
@@ -27,7 +23,9 @@ from sarval_lab.run.worklist import Job, Worklist
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measurer
 from sarval_lab.station.station import Station
-from sequences.planning.schedule import Load, Stretch
+from sequences.configuration import Setup
+from sequences.judging import Result
+from sequences.planning.schedule import Activity, Load, Stretch
 
 _CONNECT_TRIES = 3
 _IDLE_S = 0.05
@@ -58,7 +56,8 @@ class _Rules:
         return self.station.rf.may_be_on
 
     def rf_must_rest(self, work: object) -> bool:
-        return self.station.rf.duty.rest_s(self.station.moment.elapsed_s) > 0
+        station = self.station
+        return station.rf.duty.rest_s(station.moment.elapsed_s) > 0
 
     def mount_is_untested(self, work: Attempt) -> bool:
         return not self.slots[work.slot].tested
@@ -69,13 +68,16 @@ class Orchestrator:
         self._station = station
         self._status = station.status
         self._campaign = campaign
+        self._procedure = procedure_of(campaign)
+        self._yardstick_of = self._procedure.yardsticks(campaign)
+        self._limits = station.bench.settings.limits
         self._log = log
         self._recorder = recorder
         self._slots = Slots(station, campaign.slots, operator, self._recorder.write)
         self._worklist = Worklist(campaign, station.bench.logistics)
         self._measurer = Measurer(station)
-        self._doubts = OperatorChecks(station, campaign, recorder, self._slots)
-        self._recovery = Recovery(station, recorder, self._slots, self._worklist, self._doubts)
+        self._checks = OperatorChecks(station, campaign, recorder, self._slots)
+        self._recovery = Recovery(station, recorder, self._slots, self._worklist, self._checks)
         self._machine = states.build_machine(_Rules(station, self._slots))
         self._progress = Progress(station, campaign)
         self._current: Step | None = None
@@ -88,7 +90,8 @@ class Orchestrator:
 
     def run(self) -> bool:
         """True if the procedure came to its end, and false if it was stopped."""
-        work, starts = None, len(self._campaign.connections)
+        work = None
+        starts = len(self._campaign.connections)
         while self.state not in states.ENDS:
             self._status.update(state=self.state)
             trigger, work = self._step(work)
@@ -101,25 +104,11 @@ class Orchestrator:
         return self.state == "finished"
 
     def _step(self, work: Attempt | Proved | None) -> Move:
-        attempt = work if isinstance(work, Attempt) and self.state not in states.TROUBLED else None
+        attempt = None
+        if isinstance(work, Attempt) and self.state not in states.TROUBLED:
+            attempt = work
         try:
-            try:
-                # A proved result is never dropped, and a start turns RF off even if it is stopped at once.
-                if self.state not in ("paused", "storing", "connecting"):
-                    self._station.tick()
-                move: Move = getattr(self, f"_{self.state}")(work)
-                return move
-            except (InstrumentError, Fault, StoreError) as error:
-                self._station.rf.try_end()
-                try:
-                    self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
-                except Ending as ending:
-                    ending.doubtful = getattr(error, "doubtful", None)
-                    raise
-                if not self.connected:
-                    raise Stopped(str(error)) from None
-                self._log.warning("fault", reason=str(error), point=attempt and attempt.job.point.number)
-                return Move("park" if self._recovery.handle(error, attempt) == "park" else "fault")
+            return self._work_or_recover(work, attempt)
         except Paused as paused:
             self._abandon(attempt, "paused", paused.doubtful)
             return Move("pause")
@@ -128,21 +117,46 @@ class Orchestrator:
             self.stop_reason = str(stopped)
             return Move("stop")
 
-    def _abandon(self, attempt: Attempt | None, how: str, result: SarResult | None) -> None:
+    def _work_or_recover(self, work: Attempt | Proved | None, attempt: Attempt | None) -> Move:
+        try:
+            # A proved result is never dropped, and a start turns RF off even if it is stopped at once.
+            if self.state not in ("paused", "storing", "connecting"):
+                self._station.tick()
+            move: Move = getattr(self, f"_{self.state}")(work)
+            return move
+        except (InstrumentError, Fault, StoreError) as error:
+            return self._after_fault(error, attempt)
+
+    def _after_fault(self, error: Exception, attempt: Attempt | None) -> Move:
+        self._station.rf.try_end()
+        try:
+            self._station.controls.check()  # A pause cuts the RF, and that is no fault of the bench.
+        except Ending as ending:
+            ending.doubtful = getattr(error, "doubtful", None)
+            raise
+        if not self.connected:
+            raise Stopped(str(error)) from None
+        self._log.warning("fault", reason=str(error), point=attempt.number if attempt else None)
+        remedy = self._recovery.handle(error, attempt)
+        return Move("park" if remedy == "park" else "fault")
+
+    def _abandon(self, attempt: Attempt | None, how: str, result: Result | None) -> None:
         """An abandoned measurement is recorded too: someone may have seen its value on the system's screen."""
         self._station.rf.try_end()
         if attempt and self.state == "measuring":
             reason = f"The run was {how} during the measurement."
-            self._recorder.write_if_possible(Failure(self._station.now(), attempt.job.point.number, reason, result))
+            failure = Failure(self._station.now(), attempt.number, reason, result, cause=how, is_fault=False)
+            self._recorder.write_if_possible(failure)
 
     def _connecting(self, _: None) -> Move:
-        station, campaign = self._station, self._campaign
+        station = self._station
+        campaign = self._campaign
         for tries_left in reversed(range(_CONNECT_TRIES)):
             try:
                 station.rf.confirm_off()
                 self._recorder.write()  # What an earlier run could not.
                 # For a finished campaign this is no start, and the record stays as it is.
-                if procedure_of(campaign).is_finished(campaign):
+                if self._procedure.is_finished(campaign):
                     self.connected = True
                     return Move("finish")
                 identities = station.initialise()
@@ -152,39 +166,38 @@ class Orchestrator:
             except InstrumentError:
                 if not tries_left:
                     raise
-        self._recorder.write(entry := connecting.connection_entry(station, identities, self._slots.operator))
-        if "FAILED" in entry.commissioning:
-            self._status.say("warning", f"{entry.commissioning} Mend what that named. The report will say so.")
-        for role, due in station.bench.overdue(date.fromtimestamp(station.now())).items():
-            self._status.say(
-                "warning", f"{TITLES.get(role, role)}: its calibration was due on {due}. The report will say so."
-            )
+        self._recorder.write(*connecting.start_entries(station, campaign, identities, self._slots.operator))
+        for warning in connecting.start_warnings(station, identities):
+            self._status.say("warning", warning)
         self.connected = True
         return Move("next")
 
     def _analysing(self, _: None) -> Move:
-        station, campaign, worklist, last = self._station, self._campaign, self._worklist, self._current
+        station = self._station
+        campaign = self._campaign
+        worklist = self._worklist
         worklist.begin(None, ())
-        if not (last and last.is_adaptive):
+        if not self._is_adaptive:
             self._status.update(point="", ends_at=None, person_needed_at=None)
         campaign.refresh()
-        work = procedure_of(campaign).next_work(campaign, station.bench, station.now, worklist.given_up, last)
+        work = self._procedure.advance(campaign, station.bench, station.now, worklist.given_up, self._current)
         if work is None:
             return Move("finish")
-        self._current, points = work
-        worklist.begin(self._current, points)
-        for point in points:
-            if self._current.needs_new_mount(campaign, point):
+        self._current = work.step
+        worklist.begin(work.step, work.points)
+        for point in work.points:
+            if work.step.needs_new_mount(campaign, point):
                 self._slots.release(point.configuration.setup)
-        self._progress.begin(self._current, len(points), lambda now: worklist.end(now, self._slots.usable))
+        self._progress.begin(work.step, len(work.points), lambda now: worklist.end(now, self._slots.usable))
         return Move("next")
 
     def _choosing(self, _: None) -> Move:
-        slots, worklist = self._slots, self._worklist
+        slots = self._slots
+        worklist = self._worklist
         self._campaign.refresh()
         if worklist.take_up_repeats():
             self._progress.count()
-        if slots.unanswered or self._doubts.is_open:
+        if slots.unanswered or self._checks.is_open:
             return Move("prompt")
         now, now_s = self._station.read_clock()
         # A slot is tested as soon as it is loaded, while the operator is still there to put it right.
@@ -198,14 +211,10 @@ class Orchestrator:
         for slot, job in self._loaded():
             if not slots[slot].confirmed:
                 return self._prompt(job, slot)
-        keeps_mounts = self._current is not None and self._current.is_adaptive
-        if not isinstance(activity, Stretch) and self._doubts.doubt_mounts(
-            lambda slot, setup: (
-                not (keeps_mounts or worklist.head(setup)) or (activity is not None and activity.slot == slot)
-            )
-        ):
+        if self._doubts_a_mount(activity):
             return Move("prompt")
-        if activity is None or (first := worklist.head(activity.setup)) is None:
+        first = worklist.head(activity.setup) if activity else None
+        if activity is None or first is None:
             return Move("analyse")
         if isinstance(activity, Load):
             worklist.loaded()
@@ -214,22 +223,26 @@ class Orchestrator:
 
     def _prompting(self, _: None) -> Move:
         self._status.update(point="")
-        if self._doubts.is_open:
-            if job := self._doubts.ask():
-                self._recovery.set_aside(job, "Nobody could check the SAR system.", self._station.now())
-        elif declined := self._slots.ask_for_handwork():
+        if self._checks.is_open:
+            unchecked = self._checks.ask()
+            if unchecked:
+                self._recovery.set_aside(unchecked, "Nobody could check the SAR system.", self._station.now())
+            return Move("next")
+        declined = self._slots.ask_for_handwork()
+        if declined:
             self._worklist.decline(declined)
-            while self._current and self._current.is_adaptive and (job := self._worklist.head(declined)):
-                self._recovery.set_aside(job, "The operator could not mount it now.", self._station.now())
+        if declined and self._is_adaptive:  # It has no other points to go on with.
+            self._recovery.set_all_aside(declined, "The operator could not mount it now.", self._station.now())
         return Move("next")
 
     def _testing(self, attempt: Attempt) -> Move:
         """Tests the return loss, with CW at no more power than any point of this set-up asks for."""
-        station, first = self._station, attempt.configuration
+        station = self._station
+        first = attempt.configuration
         catalogue = station.bench.catalogue
         carrier = catalogue.carrier or catalogue.modulation(first.modulation)
         assert carrier
-        power_dbm = min(station.bench.settings.limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
+        power_dbm = min(self._limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
         power_dbm = max(power_dbm, station.limits.window(first).low_dbm)
         station.select(attempt.slot, first.frequency_mhz)
         station.zero_meters_if_due(attempt.started_s)
@@ -244,14 +257,16 @@ class Orchestrator:
         return Move("next")
 
     def _positioning(self, attempt: Attempt) -> Move:
-        station, configuration = self._station, attempt.configuration
-        self._status.update(point=f"Point {attempt.job.point.number}: {configuration}")
+        station = self._station
+        configuration = attempt.configuration
+        self._status.update(point=f"Point {attempt.number}: {configuration}")
         self._slots.place_by_hand(attempt.slot, attempt.job.point)
         self._measurer.await_operator()
         started_s = station.moment.elapsed_s  # The wait for a person is no part of the bench's pace.
         station.select(attempt.slot, configuration.frequency_mhz)
         station.zero_meters_if_due(started_s)
-        if positioner := station.instruments.positioner:
+        positioner = station.instruments.positioner
+        if positioner:
             positioner.move(station.bench.motor_pose(attempt.slot, configuration), station.tick)
         return Move("next", replace(attempt, started_s=started_s))
 
@@ -264,35 +279,36 @@ class Orchestrator:
         return Move("next", attempt)
 
     def _measuring(self, attempt: Attempt) -> Move:
-        station, slots = self._station, self._slots
-        self._recorder.write(Attempted(station.moment.time, attempt.job.point.number))
-        number, last = attempt.job.point.number, self._campaign.last_result
-        measured = self._measurer.measure(attempt.configuration, attempt.leveller, last, number)
-        slots.operator = measured.operator or slots.operator
+        station = self._station
+        self._recorder.write(Attempted(station.moment.time, attempt.number))
+        measured = self._measurer.measure(
+            attempt.configuration, attempt.leveller, attempt.yardstick, self._campaign.last_result, attempt.number
+        )
+        if measured.operator:
+            self._slots.operator = measured.operator
         now, now_s = station.moment
-        # The declared uncertainty sets the MPE, so it stays as it was at the campaign's first start.
-        system = settings_of(self._campaign.connections[0].bench_file).system
-        reading = attempt.reading(measured, now, system, slots.operator)
+        reading = attempt.reading(measured, now, self._slots.operator)
         return Move("next", Proved(attempt, reading, now_s - attempt.started_s))
 
     def _storing(self, proved: Proved) -> Move:
-        job, reading = proved.attempt.job, proved.reading
+        attempt = proved.attempt
+        job = attempt.job
         self._worklist.done(job, proved.took_s)
         self._station.rf.duty.reset()
         if job.purpose != "second look" and not job.point.is_check:
-            self._status.update(measured=self._status.snapshot.measured + 1)
-        self._recorder.write(reading)
+            self._progress.add_one()
+        self._recorder.write(proved.reading)
         self._recovery.reading_stored()
-        if not (result := self._campaign.measurement(job.point, reading)).within_mpe:
-            excess = f"{result.deviation_db:+.2f} dB is past the MPE of {result.mpe_db:.2f} dB"
-            self._status.say("warning", f"Point {job.point.number} ({job.point.configuration}): {excess}.")
+        for failure in proved.reading.failures(attempt.yardstick):
+            self._status.say("warning", f"Point {attempt.number} ({attempt.configuration}): {failure}.")
         return Move("next")
 
     def _recovering(self, _: object) -> Move:
         self._station.wait(self._recovery.back_off_s)
         self._recorder.write()
-        if changes := connecting.identity_changes(self._campaign, self._station.initialise()):
-            raise BenchFault(f"An instrument has been exchanged: {'; '.join(changes)}.")
+        changes = connecting.identity_changes(self._campaign, self._station.initialise())
+        if changes:
+            raise BenchFault(f"An instrument has been exchanged: {'; '.join(changes)}.", "exchanged instrument")
         for sensor in self._station.sensors:
             sensor.require_fallen()
         return Move("next")
@@ -310,7 +326,8 @@ class Orchestrator:
         return Move("next")
 
     def _paused(self, _: None) -> Move:
-        station, controls = self._station, self._station.controls
+        station = self._station
+        controls = station.controls
         self._recorder.write_if_possible(Incident(station.now(), "pause", "The run was paused."))
         self._status.say("info", "Paused. Resume to go on.")
         while True:
@@ -328,19 +345,36 @@ class Orchestrator:
         station.gains.forget()
         station.rf.duty.reset()
         station.rf.hands_were_near(station.read_clock().elapsed_s)
-        self._status.say(
-            "info", f"Resumed. RF can come on in {station.bench.settings.limits.stand_clear_s:g} s. Stand clear."
-        )
+        self._status.say("info", f"Resumed. RF can come on in {self._limits.stand_clear_s:g} s. Stand clear.")
         return Move("next" if self.connected else "reconnect")
+
+    @property
+    def _is_adaptive(self) -> bool:
+        return self._current is not None and self._current.is_adaptive
+
+    def _doubts_a_mount(self, activity: Activity | None) -> bool:
+        """Opens a doubt about a mount that reads off, if it may now come off."""
+
+        def may_come_off(slot: int, setup: Setup) -> bool:
+            if activity and activity.slot == slot:
+                return True
+            return not self._is_adaptive and self._worklist.head(setup) is None
+
+        return not isinstance(activity, Stretch) and self._checks.doubt_mounts(may_come_off)
 
     def _loaded(self) -> list[tuple[int, Job]]:
         """Each slot that holds a set-up with work to do, and the first of that work."""
-        heads = (self._worklist.head(setup) if setup else None for setup in self._slots.usable)
-        return [(slot, job) for slot, job in enumerate(heads) if job]
+        loaded = []
+        for slot, setup in enumerate(self._slots.usable):
+            job = self._worklist.head(setup) if setup else None
+            if job:
+                loaded.append((slot, job))
+        return loaded
 
     def _prompt(self, job: Job, slot: int) -> Move:
         self._slots.unanswered = (slot, job.point)
         return Move("prompt")
 
     def _measure(self, job: Job, slot: int, now_s: float) -> Move:
-        return Move("measure", Attempt(job, slot, PowerLeveller(self._station, slot, job.point.configuration), now_s))
+        leveller = PowerLeveller(self._station, slot, job.point.configuration)
+        return Move("measure", Attempt(job, slot, leveller, self._yardstick_of(job.point), now_s))

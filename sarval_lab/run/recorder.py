@@ -3,7 +3,6 @@
 import contextlib
 from collections import deque
 
-from drivers.roles import SarResult
 from sarval_lab.campaign.entries import Entry, Incident, Reading
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
@@ -27,7 +26,8 @@ class Recorder:
     def write(self, *entries: Entry) -> None:
         """Raises `StoreError` unless everything is in the record."""
         self._waiting += entries
-        if not (batch := self._waiting.copy()):
+        batch = self._waiting.copy()
+        if not batch:
             return
         try:
             self._campaign.append(*batch)
@@ -63,9 +63,9 @@ class Recorder:
             return ""
         if self._kept == len(self._waiting):
             return "The record could not be written. What it lacks is kept beside it, and goes in at the next start."
-        lost = [
-            f"point {each.point} gave {each.result.sar1g:g} and {each.result.sar10g:g} W/kg"
-            for each in self._waiting
-            if isinstance(each, Reading) and isinstance(each.result, SarResult)
-        ]
+        lost = []
+        for entry in self._waiting:
+            if isinstance(entry, Reading):
+                values = " and ".join(f"{value:g}" for value in entry.result.values.values())
+                lost.append(f"point {entry.point} gave {values} W/kg")
         return "; ".join(["Nothing could be written to the campaign's folder, so write this down", *lost]) + "."

@@ -1,6 +1,5 @@
 """What a fault leads to: another try, a point that is set aside, a new prompt, or a parked run."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +7,8 @@ from typing import Literal
 from drivers.errors import NoAnswer
 from sarval_lab.campaign.entries import Failure, Halted, MountTested, SetAside
 from sarval_lab.campaign.store import StoreError
-from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense
+from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense, cause_of
+from sarval_lab.operator.status import Kind
 from sarval_lab.run.attempt import Attempt
 from sarval_lab.run.operator_checks import OperatorChecks
 from sarval_lab.run.recorder import Recorder
@@ -38,13 +38,18 @@ class RetryPolicy:
 
     @property
     def back_off_s(self) -> float:
-        return min(2.0 ** min(self._faults_in_a_row - 1, 10), _MAX_BACK_OFF_S) if self._faults_in_a_row else 0.0
+        if not self._faults_in_a_row:
+            return 0.0
+        doublings = min(self._faults_in_a_row - 1, 10)
+        return min(2.0**doublings, _MAX_BACK_OFF_S)
 
     def progressed(self) -> None:
-        self._faults_in_a_row = self._failed_recoveries = self._silent_points = 0
+        self._faults_in_a_row = 0
+        self._failed_recoveries = 0
+        self._silent_points = 0
 
     def remedy(self, error: Exception, job: Job | None) -> Remedy:
-        """`job` is the point that was being worked on, if any."""
+        """For a fault that was met during this job, or between two jobs."""
         if isinstance(error, Declined):
             return "set aside"
         self._faults_in_a_row += 1
@@ -60,7 +65,8 @@ class RetryPolicy:
         if job.failures < self.attempts:
             return "retry"
         self._faults_in_a_row = 1
-        self._silent_points += isinstance(error, NoAnswer) and not job.last_chance
+        if isinstance(error, NoAnswer) and not job.last_chance:
+            self._silent_points += 1
         return "set aside"
 
 
@@ -68,14 +74,15 @@ class Recovery:
     """Records each fault, tells the operator of it, and applies its remedy to the work that is left."""
 
     def __init__(
-        self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist, doubts: OperatorChecks
+        self, station: Station, recorder: Recorder, slots: Slots, worklist: Worklist, checks: OperatorChecks
     ) -> None:
         self._station = station
         self._status = station.status
         self._recorder = recorder
         self._slots = slots
         self._worklist = worklist
-        self._doubts = doubts
+        self._checks = checks
+        self._hours = station.bench.logistics.hours
         self._policy = RetryPolicy(station.bench.settings.limits.attempts)
         self._bad_mounts: Counter[Setup] = Counter()
         self._parked_for = ""
@@ -93,64 +100,81 @@ class Recovery:
         self._policy.progressed()
         if self._has_told:
             self._status.say("trouble", "The fault has cleared, and the run goes on.")
-        self._parked_for, self._has_told, self._has_told_of_rest = "", False, False
+        self._parked_for = ""
+        self._has_told = False
+        self._has_told_of_rest = False
         if self._status.snapshot.fault:
             self._status.update(fault="", is_held_up=False)
 
     def announce_rest(self, now: float, rest_s: float) -> None:
-        if rest_s > _LONG_REST_S:
-            words = f"Attempts give no reading, so RF rests until {clock_time(now + rest_s)}."
-            self._status.say(
-                "fault" if self._has_told_of_rest else "trouble", f"{words} To try sooner, pause and resume."
-            )
-            self._has_told = self._has_told_of_rest = True
+        if rest_s <= _LONG_REST_S:
+            return
+        words = f"Attempts give no reading, so RF rests until {clock_time(now + rest_s)}."
+        kind: Kind = "fault" if self._has_told_of_rest else "trouble"
+        self._status.say(kind, f"{words} To try sooner, pause and resume.")
+        self._has_told = True
+        self._has_told_of_rest = True
 
     def handle(self, error: Exception, attempt: Attempt | None) -> Remedy:
-        """`attempt` is the point that was in flight, if there was one. RF is off, as far as it can be."""
-        reason, now, job = str(error), self._station.now(), attempt.job if attempt else None
+        """Deals with a fault, during this attempt or between two. RF is off, as far as it can be."""
+        reason = str(error)
+        now = self._station.now()
+        job = attempt.job if attempt else None
         self._status.update(fault=reason)
         if attempt and isinstance(error, Mismatch) and self._rejects_mount(error, attempt, now):
             return "retry"
         remedy = self._policy.remedy(error, job)
-        # A parked run meets the same fault every few minutes. It is recorded and told again only if its words change.
-        cause, doubtful = re.sub(r"[\d.]+", "", reason), getattr(error, "doubtful", None)
+        # A parked run meets the same fault every few minutes. It is recorded and told again only if it is another.
+        cause = cause_of(error)
         is_news = remedy != "park" or cause != self._parked_for
+        doubtful = getattr(error, "doubtful", None)
         if is_news or doubtful:
-            self._recorder.write_if_possible(Failure(now, job.point.number if job else None, reason, doubtful))
+            number = attempt.number if attempt else None
+            self._recorder.write_if_possible(Failure(now, number, reason, doubtful, cause))
+
         if remedy == "retry":
-            # A time-out may have cost a long time with RF on, so a person hears of the first one.
-            is_first_time_out = isinstance(error, NoAnswer) and not self._has_told
-            self._has_told |= is_first_time_out
-            self._status.say("trouble" if is_first_time_out else "fault", f"{reason} Trying again.")
-        elif remedy == "park" and is_news:
-            self._parked_for, self._has_told = cause, True
-            self._status.update(is_held_up=True)
-            if not isinstance(error, StoreError):
-                self._recorder.write_if_possible(Halted(now, "park", reason))
-            self._status.say("trouble", f"Parked until this clears: {reason}")
-        if job and remedy == "retry" and isinstance(error, Nonsense):
-            self._doubts.doubt_result(job, reason)
-        elif job and remedy == "set aside":
+            self._retry(error, job)
+        elif remedy == "set aside":
+            assert job
             self.set_aside(job, reason, now)
-        elif job and remedy == "park" and isinstance(error, NoAnswer):
-            self._worklist.postpone(job)
+        else:
+            if is_news:
+                self._park(error, now)
+            if job and isinstance(error, NoAnswer):
+                self._worklist.postpone(job)
         return remedy
+
+    def _retry(self, error: Exception, job: Job | None) -> None:
+        # A time-out may have cost a long time with RF on, so a person hears of the first one.
+        is_first_time_out = isinstance(error, NoAnswer) and not self._has_told
+        self._has_told |= is_first_time_out
+        self._status.say("trouble" if is_first_time_out else "fault", f"{error} Trying again.")
+        if job and isinstance(error, Nonsense):
+            self._checks.doubt_result(job, str(error))
+
+    def _park(self, error: Exception, now: float) -> None:
+        self._parked_for = cause_of(error)
+        self._has_told = True
+        self._status.update(is_held_up=True)
+        if not isinstance(error, StoreError):
+            self._recorder.write_if_possible(Halted(now, "park", str(error)))
+        self._status.say("trouble", f"Parked until this clears: {error}")
 
     def _rejects_mount(self, error: Mismatch, attempt: Attempt, now: float) -> bool:
         """After a mismatch at a point, the mount is tested again. A mismatch in that test needs a person."""
-        slot, setup = self._slots[attempt.slot], attempt.configuration.setup
+        slot = self._slots[attempt.slot]
+        setup = attempt.configuration.setup
         if slot.tested:
             slot.tested = False
             return False
         slot.problem = str(error)
         tested = MountTested(now, attempt.slot + 1, setup, round(error.return_loss_db, 2), False)
         self._recorder.write_if_possible(tested)
-        attended = self._station.bench.logistics.hours.next_start(now) == now
+        attended = self._hours.next_start(now) == now
         self._status.say("fault" if attended else "trouble", slot.problem)
         self._bad_mounts[setup] += 1
         if self._bad_mounts[setup] >= self._policy.attempts:  # A broken antenna must not hold up all the others.
-            while job := self._worklist.head(setup):
-                self.set_aside(job, slot.problem, now)
+            self.set_all_aside(setup, slot.problem, now)
         elif attended:  # At night the other slots go first.
             self._slots.unanswered = (attempt.slot, attempt.job.point)
         return True
@@ -160,3 +184,7 @@ class Recovery:
         if job.purpose != "second look":
             self._recorder.write_if_possible(SetAside(now, job.point.number, reason))
             self._status.say("trouble", f"Point {job.point.number} is set aside: {reason}")
+
+    def set_all_aside(self, setup: Setup, reason: str, now: float) -> None:
+        while job := self._worklist.head(setup):
+            self.set_aside(job, reason, now)

@@ -1,6 +1,5 @@
 """Carries out whatever a campaign still needs, with its log, its notifications and its files."""
 
-import contextlib
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +10,9 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.locks import Mailbox, campaign_lock
 from sarval_lab.operator.announcer import Announcer
 from sarval_lab.operator.controls import Controls
-from sarval_lab.procedures.opening import bench_differences, refuse_differences
+from sarval_lab.procedures.opening import place_differences, refuse_differences
 from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.summary import happenings_of
 from sarval_lab.procedures.verdict import Verdict
 from sarval_lab.run.log import LOG_NAME, json_log
 from sarval_lab.run.orchestrator import Orchestrator
@@ -54,14 +54,15 @@ def carry_out(
         cleanup.enter_context(campaign_lock(directory))
         campaign.refresh()
         campaign.require_intact()
-        refuse_differences(directory, list(bench_differences(campaign.opened, bench)))
+        refuse_differences(directory, list(place_differences(campaign, bench)))
         pending = ((f"point {point.number}", point.configuration) for point in campaign.points if point.pending)
         Limits(bench).require(pending, str(directory))
         log = cleanup.enter_context(json_log(directory / LOG_NAME, campaign.opened.simulated))
         cleanup.callback(
             status.subscribe(lambda notice: log.info(notice.text, kind=notice.kind, bench_time=notice.time))
         )
-        announcer = cleanup.enter_context(contextlib.closing(Announcer(bench, controls, campaign)))
+        announcer = Announcer(bench, controls, lambda: happenings_of(campaign))
+        cleanup.callback(announcer.close)
         recorder = Recorder(campaign)
         cleanup.callback(status.subscribe(recorder.overhear))
 
@@ -78,9 +79,8 @@ def carry_out(
         except Exception as error:
             log.exception("aborted")
             status.update(state="stopped")
-            status.say(
-                "finished", f"The run ended on an error: {str(error).splitlines()[0] if str(error) else repr(error)}"
-            )
+            first_line = str(error).partition("\n")[0] or repr(error)
+            status.say("finished", f"The run ended on an error: {first_line}")
             raise
         finally:
             unsaved = recorder.close()
@@ -99,10 +99,10 @@ def _outcome(campaign: Campaign, ended: bool, orchestrator: Orchestrator, unsave
         reason = f"Set aside, and so not measured: point {first_few(set_aside, 30)}."
     reason = f"{reason} {unsaved}".strip()
     return Outcome(
-        not reason,
-        orchestrator.connected,
-        reason,
-        len(campaign.main_points),
-        campaign.measured,
-        judge(campaign),
+        finished=not reason,
+        connected=orchestrator.connected,
+        reason=reason,
+        points=len(campaign.main_points),
+        measured=campaign.measured,
+        verdict=judge(campaign),
     )

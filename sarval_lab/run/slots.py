@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sarval_lab.campaign.entries import Entry, Handwork
-from sarval_lab.campaign.record import Point
+from sarval_lab.campaign.points import Point
 from sarval_lab.faults import Declined
-from sarval_lab.operator.prompts import handwork_prompt, position_prompt, with_band, with_position
+from sarval_lab.operator.prompts import Prompt, handwork_prompt, position_prompt, with_band, with_position
 from sarval_lab.station.station import Station
 from sequences.catalogue import version_warning
 from sequences.configuration import Configuration, Setup
@@ -40,7 +40,8 @@ class Slots:
     ) -> None:
         self._station = station
         self._record = record
-        self._slots = [Slot(recorded.get(slot + 1)) for slot in range(station.bench.logistics.slots)]
+        self._logistics = station.bench.logistics
+        self._slots = [Slot(recorded.get(slot + 1)) for slot in range(self._logistics.slots)]
         self._released: Setup | None = None
         self._band = ""
         self.operator = operator
@@ -49,6 +50,9 @@ class Slots:
     def __getitem__(self, slot: int) -> Slot:
         return self._slots[slot]
 
+    def __len__(self) -> int:
+        return len(self._slots)
+
     @property
     def usable(self) -> list[Setup | None]:
         return [None if held.problem else held.setup for held in self._slots]
@@ -56,55 +60,32 @@ class Slots:
     def distrust(self) -> None:
         """After a pause, in which anyone may have touched anything."""
         for held in self._slots:
-            held.tested, held.pose = False, None
+            held.tested = False
+            held.pose = None
 
     def release(self, setup: Setup) -> None:
         """From now on this set-up counts as not mounted, so a person is asked to mount it anew."""
         for slot, held in enumerate(self._slots):
             if held.setup == setup:
-                self._slots[slot], self._released = Slot(None), setup
-                self._note(slot, None, "")
+                self._released = setup
+                self._empty(slot, "")
 
     def ask_for_handwork(self) -> Setup | None:
         """Has a person put the `unanswered` set-up into its slot, or confirm it. Gives it back if they cannot now."""
         assert self.unanswered
         slot, point = self.unanswered
-        first, logistics = point.configuration, self._station.bench.logistics
-        held, setup = self._slots[slot], first.setup
-        elsewhere = next(
-            (
-                n
-                for n, each in enumerate(self._slots)
-                if n != slot and each.setup and each.setup.antenna == setup.antenna
-            ),
-            None,
-        )
-        prompt = handwork_prompt(
-            slot + 1,
-            len(self._slots),
-            held.setup,
-            first,
-            elsewhere=None if elsewhere is None else elsewhere + 1,
-            problem=held.problem if held.setup == setup else _SECOND_MOUNT * (setup == self._released),
-        )
-        bands = logistics.bands
-        band = bands.get(setup.antenna, "")
-        held.pose, held.tested = None, False
+        setup = point.configuration.setup
+        held = self._slots[slot]
+        prompt = self._prompt(slot, point)
+        held.pose = None
+        held.tested = False
         if held.setup != setup:
             self._note(slot, None, "")
-        if prompt.kind != "spacer" and (warning := version_warning(self._station.bench.catalogue.source_of(first))):
-            prompt = prompt.model_copy(update={"details": (*prompt.details, warning)})
-        prompt = with_position(prompt, first, logistics.manual_axes, point.number)
-        answer = self._station.ask(with_band(prompt, band * (band != self._band)))
-        self.unanswered, self.operator = None, answer.operator
+        answer = self._station.ask(prompt)
+        self.unanswered = None
+        self.operator = answer.operator
         if answer.done:
-            self._slots[slot], self._released = Slot(setup, confirmed=True, pose=self._by_hand(first)), None
-            self._band = band
-            # What belongs to another band counts as not mounted, so that nothing can choose it without a person.
-            for other, each in enumerate(self._slots):
-                if other == elsewhere or (each.setup and bands.get(each.setup.antenna, "") != band):
-                    self._slots[other] = Slot(None)
-                    self._note(other, None, answer.operator)
+            self._mounted(slot, point.configuration)
         elif held.setup == setup:
             held.problem = held.problem or "It was not confirmed."
         self._note(slot, self._slots[slot].setup, answer.operator)
@@ -112,19 +93,69 @@ class Slots:
 
     def place_by_hand(self, slot: int, point: Point) -> None:
         """Prompts for the axes that have no motor, unless they already stand right."""
-        held, wanted = self._slots[slot], self._by_hand(point.configuration)
+        held = self._slots[slot]
+        wanted = self._manual_pose(point.configuration)
         if not wanted or wanted == held.pose:
             return
-        self.unanswered, held.pose = (slot, point), None
-        axes = self._station.bench.logistics.manual_axes
+        self.unanswered = (slot, point)
+        held.pose = None
+        axes = self._logistics.manual_axes
         answer = self._station.ask(position_prompt(slot + 1, point.configuration, axes, point.number))
-        self.unanswered, self.operator = None, answer.operator
+        self.unanswered = None
+        self.operator = answer.operator
         if not answer.done:
             raise Declined("The operator could not set the position.")
         held.pose = wanted
 
-    def _by_hand(self, configuration: Configuration) -> list[float]:
-        return [configuration.pose[axis] for axis in self._station.bench.logistics.manual_axes]
+    def _prompt(self, slot: int, point: Point) -> Prompt:
+        first = point.configuration
+        held = self._slots[slot]
+        problem = ""
+        if held.setup == first.setup:
+            problem = held.problem
+        elif first.setup == self._released:
+            problem = _SECOND_MOUNT
+        other = self._other_slot_with(first.antenna, slot)
+        elsewhere = None if other is None else other + 1
+        prompt = handwork_prompt(slot + 1, len(self._slots), held.setup, first, elsewhere=elsewhere, problem=problem)
+
+        catalogue = self._station.bench.catalogue
+        warning = version_warning(catalogue.source_of(first))
+        if warning and prompt.kind != "spacer":
+            prompt = prompt.model_copy(update={"details": (*prompt.details, warning)})
+        prompt = with_position(prompt, first, self._logistics.manual_axes, point.number)
+        band = self._band_of(first.antenna)
+        if band != self._band:
+            prompt = with_band(prompt, band)
+        return prompt
+
+    def _mounted(self, slot: int, first: Configuration) -> None:
+        taken_from = self._other_slot_with(first.antenna, slot)
+        self._slots[slot] = Slot(first.setup, confirmed=True, pose=self._manual_pose(first))
+        self._released = None
+        self._band = self._band_of(first.antenna)
+        # What belongs to another band counts as not mounted, so that nothing can choose it without a person.
+        for other, held in enumerate(self._slots):
+            is_of_other_band = held.setup is not None and self._band_of(held.setup.antenna) != self._band
+            if other == taken_from or is_of_other_band:
+                self._empty(other, self.operator)
+
+    def _other_slot_with(self, antenna: str, slot: int) -> int | None:
+        for other, held in enumerate(self._slots):
+            if other != slot and held.setup and held.setup.antenna == antenna:
+                return other
+        return None
+
+    def _band_of(self, antenna: str) -> str:
+        """Empty unless a person changes the bands."""
+        return self._logistics.bands.get(antenna, "")
+
+    def _manual_pose(self, configuration: Configuration) -> list[float]:
+        return [configuration.pose[axis] for axis in self._logistics.manual_axes]
+
+    def _empty(self, slot: int, operator: str) -> None:
+        self._slots[slot] = Slot(None)
+        self._note(slot, None, operator)
 
     def _note(self, slot: int, setup: Setup | None, operator: str) -> None:
         self._record(Handwork(self._station.now(), slot + 1, setup, operator))

@@ -25,7 +25,8 @@ def kept_awake(warn: Callable[[str], None]) -> Iterator[None]:
         finally:
             windows.keep_awake(False)
         return
-    command, quiet = _CAFFEINATE if sys.platform == "darwin" else _INHIBIT, subprocess.DEVNULL
+    command = _CAFFEINATE if sys.platform == "darwin" else _INHIBIT
+    quiet = subprocess.DEVNULL
     try:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True)
     except OSError:

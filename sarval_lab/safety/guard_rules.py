@@ -77,7 +77,8 @@ class GuardRules:
         self._hang_s = hang_s
         self._heard_at = now
         self._acts_at = math.inf
-        self._tried_at = self._lapsed_at = -math.inf
+        self._tried_at = -math.inf
+        self._lapsed_at = -math.inf
         self._cause = ""
         self._is_leased = False
         self._is_silent = False
@@ -96,21 +97,25 @@ class GuardRules:
 
     def hear(self, line: str, now: float) -> None:
         word, number = line.split()
-        self._heard_at, self._is_silent = now, False
+        self._heard_at = now
+        self._is_silent = False
         if word == "lease":
-            if self.cutting_since is None and (self._is_leased or self._acts_at == math.inf):
-                self._acts_at, self._is_leased, self.may_be_on = float(number), True, True
+            self._take_lease(float(number))
         elif word == "ending":
-            self._acts_at, self._is_leased, self.may_be_on = min(self._acts_at, float(number)), False, True
+            self._acts_at = min(self._acts_at, float(number))
+            self._is_leased = False
+            self.may_be_on = True
         elif word == "off":
-            self._acts_at, self._is_leased, self._starves = math.inf, False, False
+            self._drop_lease()
+            self._starves = False
             self._confirmed()
         elif word == "starve":
             self._starves = True
         elif word == "ask":
             self.answers = int(number)
         elif word == "leaving":
-            self._why_gone, self._alarmed = "", True  # The run has sounded the alarm itself.
+            self._why_gone = ""
+            self._alarmed = True  # The run has sounded the alarm itself.
 
     def run_is_gone(self, now: float) -> None:
         self._heard_at = math.inf
@@ -118,14 +123,9 @@ class GuardRules:
 
     def act(self, now: float) -> None:
         if now >= self._acts_at:
-            self._lapsed_at = now if self._is_leased else self._lapsed_at
-            self._cut(now, LAPSED if self._is_leased else "")
+            self._cut_as_due(now)
         if now - self._heard_at > self._hang_s:
-            if not self._is_silent:
-                self._is_silent = True
-                self._cut(now, "" if self._lapsed_at > self._heard_at else SILENT)  # One message is enough.
-            elif now - self._tried_at > _PATROL_S:  # Nobody else now looks after the generator's own RF key.
-                self._cut(now, "")
+            self._cut_in_silence(now)
         if self.cutting_since is None:
             return
         if self._hands.confirmed_at >= self.cutting_since:
@@ -137,22 +137,62 @@ class GuardRules:
         if self._cause:
             self._escalate(now, now - self.cutting_since)
 
-    def _cut(self, now: float, cause: str) -> None:
-        self._acts_at, self._is_leased, self._cause = math.inf, False, cause or self._cause
+    def _take_lease(self, until: float) -> None:
+        """A renewal that comes after the lease has ended must not bring it back."""
+        is_ending = not self._is_leased and self._acts_at < math.inf
+        if is_ending or self.cutting_since is not None:
+            return
+        self._acts_at = until
+        self._is_leased = True
+        self.may_be_on = True
+
+    def _drop_lease(self) -> None:
+        self._acts_at = math.inf
+        self._is_leased = False
+
+    def _cut_as_due(self, now: float) -> None:
+        if self._is_leased:
+            self._lapsed_at = now
+            self._cut(now, LAPSED)
+        else:
+            self._cut(now)
+
+    def _cut_in_silence(self, now: float) -> None:
+        if not self._is_silent:
+            self._is_silent = True
+            has_told_of_lapse = self._lapsed_at > self._heard_at
+            self._cut(now, "" if has_told_of_lapse else SILENT)
+        elif now - self._tried_at > _PATROL_S:  # Nobody else now looks after the generator's own RF key.
+            self._cut(now)
+
+    def _cut(self, now: float, cause: str = "") -> None:
+        """A cut with a `cause` is told of, once it is confirmed or has failed."""
+        self._drop_lease()
+        if cause:
+            self._cause = cause
         if self.cutting_since is None or cause:
-            self.cutting_since, self._tried_at = now, -math.inf
+            self.cutting_since = now
+            self._tried_at = -math.inf
 
     def _escalate(self, now: float, trying_s: float) -> None:
-        if self.may_be_on and min(trying_s, now - self._heard_at) > _KILL_AFTER_S:
-            self._heard_at, self._why_gone = math.inf, ENDED
+        silent_s = now - self._heard_at
+        if self.may_be_on and min(trying_s, silent_s) > _KILL_AFTER_S:
+            self._heard_at = math.inf
+            self._why_gone = ENDED
             self._hands.kill_run()  # A frozen run may hold the only connection that the generator allows.
         if trying_s > _ALARM_AFTER_S:
-            self._hands.tell(f"{self._cause} {ALARM if self.may_be_on else 'RF was off when it was last read.'}")
-            self._cause, self._alarmed = "", self.may_be_on
+            state = ALARM if self.may_be_on else "RF was off when it was last read."
+            self._hands.tell(f"{self._cause} {state}")
+            self._cause = ""
+            self._alarmed = self.may_be_on
 
     def _confirmed(self) -> None:
         if self._cause:
-            self._hands.tell(f"{self._cause} {TURNED_OFF if self.may_be_on else 'RF is off.'}")
+            state = TURNED_OFF if self.may_be_on else "RF is off."
+            self._hands.tell(f"{self._cause} {state}")
         elif self._alarmed:
             self._hands.tell(CONFIRMED_OFF)
-        self._cause, self._alarmed, self.may_be_on, self.cutting_since = "", False, False, None
+        self._cause = ""
+        self._alarmed = False
+        self.may_be_on = False
+        self.cutting_since = None

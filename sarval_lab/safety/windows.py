@@ -7,8 +7,11 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-_CLOSE, _LOG_OFF, _SHUT_DOWN = 2, 5, 6
-_CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x00000001
+_CLOSE = 2
+_LOG_OFF = 5
+_SHUT_DOWN = 6
+_CONTINUOUS = 0x80000000
+_SYSTEM_REQUIRED = 0x00000001
 _MESSAGE_BOX = "import ctypes, sys; ctypes.windll.user32.MessageBoxW(0, sys.argv[2], sys.argv[1], 0x41030)"
 
 # Windows calls a handler for as long as the process lives, so none may be collected.

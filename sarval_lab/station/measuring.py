@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from drivers.errors import InstrumentError
-from drivers.roles import SarRequest, SarResult
-from sarval_lab.engine.wrong_mounts import nonsense
-from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault
+from drivers.roles import SarRequest, SarSystem
+from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault, cause_of
 from sarval_lab.operator.prompts import Answer, Prompt
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.meters import Powers
 from sarval_lab.station.station import Station
 from sarval_lab.station.typing_in import Typing
 from sarval_lab.station.watching import Watch
-from sequences.configuration import MASSES, Configuration
-from sequences.judging import MAX_UNCERTAINTY, mpe_db
+from sequences.configuration import Configuration
+from sequences.judging import Earlier, Result, Yardstick
 
 MAX_POWER_ERROR_DB = 0.1
 
-_POLL_S = (0.1, 5.0)
+_MIN_POLL_S = 0.1
+_MAX_POLL_S = 5.0
 # Whoever answered a prompt this recently is still at the bench. It allows for zeroing and the mount's test.
 _STILL_THERE_S = 120.0
 
@@ -30,7 +30,7 @@ _STILL_THERE_S = 120.0
 class Measured:
     """A result with its conditions. `powers` holds every look at the meters, from the end of levelling on."""
 
-    result: SarResult
+    result: Result
     powers: list[Powers]
     operator: str | None
 
@@ -51,119 +51,132 @@ class Measurer:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._limits = station.bench.settings.limits
+        self._logistics = station.bench.logistics
         self._max_s = station.bench.max_measure_s
         self._shortest_s = math.inf
         self._operator_present = False
 
     def await_operator(self) -> None:
         """Where a person must work the SAR system, RF does not go on until one is known to be there."""
-        logistics = self._station.bench.logistics
+        logistics = self._logistics
         if not logistics.sar_prompts:
             return
         now, now_s = self._station.read_clock()
         if now_s - self._station.answered_s <= _STILL_THERE_S:
             return
-        if not (self._operator_present and logistics.hours.next_start(now, logistics.point_s) == now):
-            if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system")).done:
-                raise Declined("The operator could not work the SAR system.")
-            self._operator_present = True
+        is_in_hours = logistics.hours.next_start(now, logistics.point_s) == now
+        if self._operator_present and is_in_hours:
+            return
+        if not self._station.ask(Prompt(kind="ready", title="Get ready at the SAR system")).done:
+            raise Declined("The operator could not work the SAR system.")
+        self._operator_present = True
 
     def measure(
         self,
         configuration: Configuration,
         leveller: PowerLeveller,
-        last: tuple[SarResult, Configuration] | None = None,
+        yardstick: Yardstick,
+        last: Earlier | None = None,
         number: int = 0,
     ) -> Measured:
-        """Starts with the power levelled, and ends with RF off. `last` is the system's last result, and its point.
+        """Starts with the power levelled, and ends with RF off.
 
-        `number` is this point's, for the prompts.
+        `last` is the system's last result. `number` is this point's, for the prompts.
         """
-        station, sar = self._station, self._station.instruments.sar
-        watch = Watch(station, leveller, self._max_s)
-        result = operator = None
-        typing = Typing(station.bench, configuration, number)
+        watch = Watch(self._station, leveller, self._max_s)
+        typing = Typing(configuration, number, yardstick)
+        result = None
         try:
-            if sar:
-                sar.start(_request(configuration))
-            if station.bench.logistics.sar_prompts:
-                answer = self._by_hand(typing, watch)
-                result, operator = None if sar else typing.result(answer), answer.operator
-            if sar:
-                while (result := self._poll(watch)) is None:
-                    watch.keep()
+            result, operator = self._scan(configuration, typing, watch)
             watch.look()
-            station.rf.end()
+            self._station.rf.end()
             if result is None:
                 result, operator = self._typed(typing)
             measured = Measured(result, leveller.looks, operator)
-            self._prove(measured, configuration)
-            source, previous = station.bench.catalogue.source_of(configuration), last and (_values(last[0]), last[1])
-            if reason := nonsense(_values(result), source, configuration, previous):
-                raise Nonsense(reason)
+            self._prove(measured, configuration, yardstick)
+            doubt = yardstick.implausibility(result, configuration, last)
+            if doubt:
+                raise Nonsense(doubt)
         except BaseException as error:
-            if station.rf.try_end() and sar:
-                with contextlib.suppress(InstrumentError):
-                    sar.abort()
+            self._abort()
             if result is None or not isinstance(error, Ending | InstrumentError):
                 raise
-            fault = error if isinstance(error, Ending) else PointFault(str(error))
+            fault = error if isinstance(error, Ending) else PointFault(str(error), cause_of(error))
             fault.doubtful = result
             raise fault from None
         return measured
 
-    def _poll(self, watch: Watch) -> SarResult | None:
-        """Sleeps through the time that even the shortest measurement took, and then asks ever less often."""
-        assert self._station.instruments.sar
-        overdue_s = watch.elapsed_s - (0.98 * self._shortest_s if self._shortest_s < math.inf else 0)
-        pause_s = -overdue_s if overdue_s < -_POLL_S[0] else min(max(overdue_s / 4, _POLL_S[0]), _POLL_S[1])
-        self._station.wait(min(pause_s, watch.until_look_s))
-        if result := self._station.instruments.sar.poll():
-            self._shortest_s = min(self._shortest_s, watch.elapsed_s)
-        return result
+    def _scan(self, configuration: Configuration, typing: Typing, watch: Watch) -> tuple[Result | None, str | None]:
+        """Gives the result, unless it is still to be typed, and whoever worked the SAR system."""
+        sar = self._station.instruments.sar
+        if sar is None:
+            answer = self._by_hand(typing, watch)
+            return typing.result(answer), answer.operator
+        sar.start(_request(configuration))
+        operator = None
+        if self._logistics.sar_prompts:
+            operator = self._by_hand(typing, watch).operator
+        while (result := self._poll(sar, watch)) is None:
+            watch.keep()
+        return result, operator
+
+    def _abort(self) -> None:
+        """RF goes off before the SAR system is touched."""
+        sar = self._station.instruments.sar
+        if self._station.rf.try_end() and sar:
+            with contextlib.suppress(InstrumentError):
+                sar.abort()
+
+    def _poll(self, sar: SarSystem, watch: Watch) -> Result | None:
+        self._station.wait(min(self._until_poll_s(watch.elapsed_s), watch.until_look_s))
+        given = sar.poll()
+        if given is None:
+            return None
+        self._shortest_s = min(self._shortest_s, watch.elapsed_s)
+        return Result(given.sar1g, given.sar10g, given.u1g, given.u10g, given.drift_db, given.liquid_c, given.original)
+
+    def _until_poll_s(self, elapsed_s: float) -> float:
+        """It sleeps through the time that even the shortest measurement took, and then asks ever less often."""
+        expected_s = 0.98 * self._shortest_s if self._shortest_s < math.inf else 0
+        overdue_s = elapsed_s - expected_s
+        if overdue_s < -_MIN_POLL_S:
+            return -overdue_s
+        return min(max(overdue_s / 4, _MIN_POLL_S), _MAX_POLL_S)
 
     def _by_hand(self, typing: Typing, watch: Watch) -> Answer:
-        prompt = typing.measure_prompt(takes_values=self._station.instruments.sar is None)
-        self._operator_present, self._station.answered_s = False, -math.inf
-        with self._station.posted(prompt, typing.check_if_given if prompt.takes_values else None):
-            while (answer := self._station.operator.collect(watch.until_look_s, self._station.wait)) is None:
-                self._station.tick()
-                self._station.read_clock()
+        station = self._station
+        takes_values = station.instruments.sar is None
+        self._operator_present = False
+        station.answered_s = -math.inf
+        check = typing.check_if_given if takes_values else None
+        with station.posted(typing.measure_prompt(takes_values, self._max_s), check):
+            while (answer := station.operator.collect(watch.until_look_s, station.wait)) is None:
+                station.tick()
+                station.read_clock()
                 watch.keep()
         if not answer.done:
             raise Declined("The operator could not make the measurement.")
         self._operator_present = True
         return answer
 
-    def _typed(self, typing: Typing) -> tuple[SarResult, str]:
+    def _typed(self, typing: Typing) -> tuple[Result, str]:
         answer = self._station.ask(typing.values_prompt(), typing.check)
-        if not answer.done or (result := typing.result(answer)) is None:
+        result = typing.result(answer) if answer.done else None
+        if result is None:
             raise Declined("The operator gave no values.")
         return result, answer.operator
 
-    def _prove(self, measured: Measured, configuration: Configuration) -> None:
-        result, (coldest, warmest) = measured.result, self._limits.liquid_c
-        if abs(measured.delivered_dbm - configuration.power_dbm) > MAX_POWER_ERROR_DB:
-            raise PointFault(f"The power was {measured.delivered_dbm:.2f} dBm, not {configuration.power_dbm:g} dBm.")
-        drift_db = abs(result.drift_db or 0)
-        if drift_db > self._limits.max_drift_db and drift_db >= self._excess_db(result, configuration):
-            raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.")
+    def _prove(self, measured: Measured, configuration: Configuration, yardstick: Yardstick) -> None:
+        result = measured.result
+        delivered_dbm = measured.delivered_dbm
+        if abs(delivered_dbm - configuration.power_dbm) > MAX_POWER_ERROR_DB:
+            raise PointFault(f"The power was {delivered_dbm:.2f} dBm, not {configuration.power_dbm:g} dBm.", "power")
+        if yardstick.is_voided_by_drift(result, delivered_dbm, self._limits.max_drift_db):
+            raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.", "reported drift")
+        coldest, warmest = self._limits.liquid_c
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
-            raise BenchFault(f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C.")
-
-    def _excess_db(self, result: SarResult, configuration: Configuration) -> float:
-        """How far it is past the MPE at both masses. A system cannot void that by reporting a smaller drift."""
-        bench = self._station.bench
-        source, system = bench.catalogue.source_of(configuration), bench.settings.system
-        return min(
-            abs(source.deviation_db(mass, configuration.power_dbm, value))
-            - mpe_db(min(getattr(result, f"u{mass}") or getattr(system, f"u{mass}"), MAX_UNCERTAINTY))
-            for mass, value in zip(MASSES, _values(result), strict=True)
-        )
-
-
-def _values(result: SarResult) -> tuple[float, float]:
-    return result.sar1g, result.sar10g
+            words = f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C."
+            raise BenchFault(words, "liquid")
 
 
 def _request(configuration: Configuration) -> SarRequest:

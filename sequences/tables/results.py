@@ -13,8 +13,6 @@ from sequences.sheets.reading import Sheet
 from sequences.sheets.units import PER_WATT, number_and_unit
 from sequences.words import first_few
 
-OWN_UNCERTAINTY = "the given uncertainty was not used"
-
 _MAX_MPE_DB = 3.0
 _MIN_SAR_W_KG = 1 / MAX_SAR_W_KG**2
 _USUAL_DELIVERED_DB = 1.0
@@ -108,7 +106,9 @@ def remark_on_own_uncertainty(sheet: Sheet, measurements: Sequence[Measurement],
     given_db = mpe_db(given)
     rows = [each.row for each in measurements if abs(each.mpe_db - given_db) > 1e-9]
     if rows:
-        sheet.remark(f"{OWN_UNCERTAINTY} for row {first_few(rows, 8)}, which the file has its own for.")
+        sheet.remark(
+            f"the given uncertainty was not used for row {first_few(rows, 8)}, which the file has its own for."
+        )
 
 
 def wrong_scale(measurements: Sequence[Measurement]) -> str:

@@ -22,11 +22,12 @@ from sarval_lab import (
     validate,
 )
 from sarval_lab.campaign.audit import audit_record
-from sarval_lab.campaign.night import happenings, night_of
+from sarval_lab.campaign.night import night_of
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.console.campaign_queue import CampaignQueue
 from sarval_lab.console.events import EventLog
 from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.summary import happenings_of
 from sarval_lab.station.commissioning.results import earlier_runs
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 from tests.truth import assert_each_point_once
@@ -147,7 +148,7 @@ def test_a_campaign_by_hand_a_night_and_the_files_beside_them(tmp_path):
         assert judge(campaign).headline.endswith("after 1 failing point was corrected")
     with opened("check") as campaign:
         assert judge(campaign).headline.startswith("SYSTEM CHECK PASSED")
-        assert "Parked at" in str(night_of(happenings(campaign), 0))
+        assert "Parked at" in str(night_of(happenings_of(campaign), 0))
     assert EventLog(V2).was_cut_off
     assert EventLog(V2).find(["alarm"], "", 9)[1] == 1
     assert [run.passed for run in earlier_runs(replace(load_bench(V1 / "bench.toml"), path=V2 / "bench.toml"))] == [

@@ -5,10 +5,11 @@ from typing import Annotated
 import typer
 
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.cli.inputs import pairs, refuse_overwriting
+from sarval_lab.cli.inputs import refuse_overwriting
 from sarval_lab.cli.options import AsJson, CampaignArgument, Details, Output
 from sarval_lab.cli.output import finish, warn
 from sarval_lab.locks import is_running
+from sarval_lab.options import pairs
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.summary import as_text, status_of
 from sarval_lab.reports import export as exporting

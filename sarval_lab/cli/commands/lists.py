@@ -10,11 +10,11 @@ import typer
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
+from sarval_lab.campaign.places import start_time
 from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
     other_mass,
-    pairs,
     refuse_overwriting,
     results_from,
     space_from,
@@ -41,7 +41,7 @@ from sarval_lab.engine import criteria
 from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
-from sarval_lab.procedures.opening import start_time
+from sarval_lab.options import pairs
 from sarval_lab.reports.content import Origin, of_list
 from sequences.configuration import Configuration, spaced
 from sequences.errors import InputError

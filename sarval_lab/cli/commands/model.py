@@ -12,7 +12,6 @@ from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
     other_mass,
-    pairs,
     refuse_overwriting,
     results_from,
     space_from,
@@ -48,6 +47,7 @@ from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSe
 from sarval_lab.engine.model import Model, create_model
 from sarval_lab.engine.model_files import save_model
 from sarval_lab.engine.search import Search, search_model
+from sarval_lab.options import pairs
 from sarval_lab.procedures.earlier_validations import remark_on
 from sarval_lab.procedures.scope import loosened
 from sarval_lab.reports.content import Content, Origin, of_model

@@ -65,7 +65,7 @@ def remeasure(
         else:
             raise InputError(_VALUES_USAGE)
         simulated = record.simulated
-        by_hand = record.opened.by_hand
+        by_hand = record.declared.is_by_hand
     if by_hand:
         finish_by_hand(campaign, as_json, waits=False)
     running = is_running(campaign)

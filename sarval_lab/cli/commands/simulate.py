@@ -32,7 +32,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     simulation = Simulation(scenario.value, seed, speed, fault_rate, like, person, truth_log, watchdog, mishap_rate)
-    with virtual_bench(write_bench, simulation) as (virtual, _), contextlib.suppress(SystemExit):
+    with virtual_bench(write_bench, simulation) as (virtual, _), contextlib.suppress(KeyboardInterrupt):
         if as_json:
             typer.echo(json.dumps({"bench": str(write_bench), "resources": virtual.resources, "simulated": True}))
         typer.echo(f"The SIMULATED bench is listening. Use --bench {write_bench}. Ctrl-C stops it.", err=True)

@@ -1,24 +1,15 @@
 """Validates a system on a bench, and hunts for its flaws."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sarval_lab.by_hand import submitting
+from sarval_lab.by_hand.declaring import declare
 from sarval_lab.campaign.places import NoBench, Place
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.cli.inputs import (
-    bench_at,
-    bench_from,
-    catalogue_from,
-    choices_from,
-    fraction,
-    operator_from,
-    pairs,
-    system_from,
-)
+from sarval_lab.cli.inputs import bench_at, bench_from, catalogue_from, operator_from, system_from
 from sarval_lab.cli.options import (
     AsJson,
     BenchFile,
@@ -44,10 +35,11 @@ from sarval_lab.cli.running import finish_by_hand, run_and_finish
 from sarval_lab.engine.gp.settings import split_settings
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.locks import campaign_lock
+from sarval_lab.options import pairs
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
-from sarval_lab.reports.report_details import require_details
 from sequences.errors import InputError
+from sequences.sheets.columns import Choices
 
 _BY_HAND = "By hand: "
 
@@ -80,21 +72,16 @@ def validate(
     loaded = bench_from(bench, catalogue if by_hand else None)
     place: Place
     if by_hand:
-        usual = NoBench.like(loaded) if loaded else NoBench(catalogue=catalogue_from(catalogue))
-        given: dict[str, Any] = {
-            "area_mm": area,
-            "angles_deg": angles,
-            "u1g": fraction(uncertainty),
-            "u10g": fraction(uncertainty),
-        }
-        given |= {
-            "antennas": antennas and tuple(antennas.replace(",", " ").split()),
-            "details": usual.by_hand.details | pairs(details),
-        }
-        require_details(given["details"])
-        lab = replace(usual.by_hand, **{name: value for name, value in given.items() if value is not None})
-        place = NoBench(system_from(system, loaded), usual.catalogue, lab)
-    elif loaded is None or system or uncertainty or antennas or area or angles or details or catalogue:
+        place = declare(
+            loaded or NoBench(catalogue=catalogue_from(catalogue)),
+            system=dict(system_from(system, loaded)),
+            uncertainty=uncertainty,
+            antennas=antennas,
+            area_mm=area,
+            angles_deg=angles,
+            details=details,
+        )
+    elif loaded is None or any([system, uncertainty, antennas, area, angles, details, catalogue]):
         raise InputError(
             "Give --bench FILE, or --by-hand. Only --by-hand takes --system, --uncertainty, --antennas, --area, "
             "--angles, --detail and --catalogue: a bench file has its own."
@@ -133,9 +120,8 @@ def submit(
 ) -> None:
     with Campaign(campaign) as record, campaign_lock(campaign):
         record.refresh()
-        receipt = submitting.submit(
-            record, file, operator_from(operator), choices=choices_from(sheet, columns), reason=reason
-        )
+        choices = Choices.of(sheet, columns or ())
+        receipt = submitting.submit(record, file, operator_from(operator), choices=choices, reason=reason)
     remark(*receipt.remarks)
     finish_by_hand(campaign, as_json, receipt, waits=False)
 

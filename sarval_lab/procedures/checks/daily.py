@@ -43,36 +43,47 @@ def open_system_check(
 ) -> None:
     """Of the bench file's dipoles, those in `sources`, or all. `liquids` are by source."""
     opened = first_entry(PROCEDURE, bench, "System check", "10g")
-    known, liquids = [each.source for each in opened.references], liquids or {}
-    if not known:
-        raise InputError(f"{bench.path} has no [[system_check]]. Add one for each reference dipole.")
-    wanted = [name.strip().upper() for name in sources] or [name.upper() for name in known]
-    if unknown := {*wanted, *map(str.upper, liquids)} - set(map(str.upper, known)):
-        raise InputError(
-            f"{bench.path} has no system check of {', '.join(sorted(unknown))}. It has {', '.join(known)}."
-        )
-    by_name = {name.upper(): each for name, each in liquids.items()}
-    if problems := [f"{name}: {each}" for name, liquid in by_name.items() for each in _mistakes(liquid, bench)]:
+    liquids_by_name = {name.upper(): liquid for name, liquid in (liquids or {}).items()}
+    wanted = _wanted_sources(bench, opened.references, sources, liquids_by_name)
+    problems = [f"{name}: {each}" for name, liquid in liquids_by_name.items() for each in _mistakes(liquid, bench)]
+    if problems:
         raise InputError("The liquid's values cannot be right, or allow no check.", problems)
-    chosen = [
-        (replace(each, liquid=by_name.get(each.source.upper(), Liquid())), bench.configuration_of(check))
-        for each, check in zip(opened.references, bench.settings.system_checks, strict=True)
-        if each.source.upper() in wanted
-    ]
-    references, configurations = zip(*chosen, strict=True)
+    references = []
+    configurations = []
+    for reference, configuration in zip(opened.references, bench.checks, strict=True):
+        name = reference.source.upper()
+        if name in wanted:
+            references.append(replace(reference, liquid=liquids_by_name.get(name, Liquid())))
+            configurations.append(configuration)
     Limits(bench).require(((each.source, each) for each in configurations), "The system check")
     refuse_taken_names(directory, PROCEDURE)
 
     def differences(existing: Campaign) -> Iterator[str]:
-        if (day := date.fromtimestamp(existing.opened.time)) != date.fromtimestamp(opened.time):
+        day = date.fromtimestamp(existing.opened.time)
+        if day != date.fromtimestamp(opened.time):
             yield f"it holds the system check of {day}, and each day needs a folder of its own"
-        elif [each.configuration for each in existing.main_points] != list(configurations):
+        elif [each.configuration for each in existing.main_points] != configurations:
             yield "the dipoles are others"
         elif any(map(_is_other_liquid, existing.opened.references, references)):
             yield "the liquid's values are others"
 
-    opened = replace(opened, check_tolerance=None, references=references)
-    open_campaign(directory, bench, opened, Listed(opened.time, CHECK_ALONE.name, configurations), differences)
+    opened = replace(opened, check_tolerance=None, references=tuple(references))
+    open_campaign(directory, bench, opened, Listed(opened.time, CHECK_ALONE.name, tuple(configurations)), differences)
+
+
+def _wanted_sources(
+    bench: Bench, references: Sequence[Reference], sources: Sequence[str], liquids: Mapping[str, Liquid]
+) -> set[str]:
+    """In capitals. Raises if a source or a liquid is for no dipole of the bench file."""
+    names = [each.source for each in references]
+    if not names:
+        raise InputError(f"{bench.path} has no [[system_check]]. Add one for each reference dipole.")
+    known = {name.upper() for name in names}
+    wanted = {name.strip().upper() for name in sources} or known
+    unknown = sorted({*wanted, *liquids} - known)
+    if unknown:
+        raise InputError(f"{bench.path} has no system check of {', '.join(unknown)}. It has {', '.join(names)}.")
+    return wanted
 
 
 def _is_other_liquid(old: Reference, new: Reference) -> bool:
@@ -80,6 +91,8 @@ def _is_other_liquid(old: Reference, new: Reference) -> bool:
 
 
 def _mistakes(liquid: Liquid, bench: Bench) -> Iterator[str]:
-    for name, (low, high) in {**_BELIEVABLE, "temperature_c": bench.settings.limits.liquid_c}.items():
-        if (value := getattr(liquid, name)) is not None and not low <= value <= high:
+    limits = bench.settings.limits
+    for name, (low, high) in {**_BELIEVABLE, "temperature_c": limits.liquid_c}.items():
+        value = getattr(liquid, name)
+        if value is not None and not low <= value <= high:
             yield f"its {name.partition('_')[0]} is {value:g}, and must be from {low:g} to {high:g}"

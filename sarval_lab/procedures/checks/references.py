@@ -1,15 +1,17 @@
 """The dipoles of a system check, and each reading of one against its target."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.exports.dasy5 import liquid_in
 from sarval_lab.bench.settings import CertificateSection
 from sarval_lab.campaign.entries import Liquid, Reading, Reference
-from sarval_lab.campaign.record import Campaign, Point
+from sarval_lab.campaign.points import Point
+from sarval_lab.campaign.record import Campaign
 from sequences.catalogue import ONE_WATT_DBM
 from sequences.configuration import MASSES, Mass
+from sequences.judging import Judgement, Yardstick
 
 ALONE = "check"
 
@@ -25,6 +27,7 @@ class Checked:
     measured_w_kg: dict[Mass, float]
     target_w_kg: dict[Mass, float]
     masses: tuple[Mass, ...]
+    judged: dict[Mass, Judgement]
     liquid: Liquid
     is_replaced: bool
     simulated: bool
@@ -46,50 +49,56 @@ class Checked:
         return self.measured_w_kg[mass] / self.target_w_kg[mass] - 1
 
     def is_within(self, mass: Mass) -> bool:
-        return abs(self.error(mass)) <= self.reference.tolerance
+        return self.judged[mass].passes
 
 
 def references_of(bench: Bench) -> tuple[Reference, ...]:
     found = []
     for check in bench.settings.system_checks:
         source = bench.catalogue.source_of(bench.configuration_of(check))
-        paper, target = bench.settings.certificates.get(source.antenna, CertificateSection()), bench.certified(source)
-        certified = (target.sar1g, target.sar10g) if target else None
-        dates = (paper.calibrated, paper.calibration_due)
-        found.append(Reference(source.name, source.distance_mm, check.tolerance, certified, paper.serial, *dates))
+        paper = bench.settings.certificates.get(source.antenna, CertificateSection())
+        target = bench.certified(source)
+        reference = Reference(
+            source=source.name,
+            distance_mm=source.distance_mm,
+            tolerance=check.tolerance,
+            certified_w_kg=(target.sar1g, target.sar10g) if target else None,
+            serial=paper.serial,
+            calibrated=paper.calibrated,
+            calibration_due=paper.calibration_due,
+        )
+        found.append(reference)
     return tuple(found)
 
 
+def yardstick_of_check(campaign: Campaign, point: Point) -> Yardstick:
+    """A dipole is held to its tolerance, and to its own certificate if it has one."""
+    reference = _reference_of(campaign, point)
+    yardstick = replace(campaign.yardstick(point.configuration), tolerance=reference.tolerance)
+    if reference.certified_w_kg:
+        targets = dict(zip(MASSES, reference.certified_w_kg, strict=True))
+        yardstick = replace(yardstick, targets_w_kg=targets, at_dbm=ONE_WATT_DBM)
+    if not point.is_check:  # A check that stands alone is for no one mass.
+        yardstick = replace(yardstick, masses=MASSES)
+    return yardstick
+
+
 def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
-    opened, source = campaign.opened, campaign.opened.catalogue.source_of(point.configuration)
-    # The first release stored only the tolerance.
-    reference = next(
-        (each for each in opened.references if (each.source, each.distance_mm) == (source.name, source.distance_mm)),
-        Reference(source.name, source.distance_mm, opened.check_tolerance or 0),
-    )
-    targets = reference.certified_w_kg or [source.target_w_kg(mass, ONE_WATT_DBM) for mass in MASSES]
+    reference = _reference_of(campaign, point)
+    yardstick = yardstick_of_check(campaign, point)
     scale = 10 ** ((ONE_WATT_DBM - reading.delivered_dbm) / 10)
     return Checked(
         campaign=campaign.directory.resolve().name,
         step=point.step,
         time=reading.time,
         reference=reference,
-        measured_w_kg={mass: getattr(reading.result, f"sar{mass}") * scale for mass in MASSES},
-        target_w_kg=dict(zip(MASSES, targets, strict=True)),
-        masses=MASSES if point.step == ALONE else (opened.mass,),
+        measured_w_kg={mass: value * scale for mass, value in reading.result.values.items()},
+        target_w_kg={mass: yardstick.target_w_kg(mass, ONE_WATT_DBM) for mass in MASSES},
+        masses=yardstick.masses,
+        judged=reading.judged(yardstick),
         liquid=_completed(reference.liquid, reading),
         is_replaced=reading is not point.counted,
         simulated=campaign.simulated,
-    )
-
-
-def _completed(liquid: Liquid, reading: Reading) -> Liquid:
-    """What the operator did not give is taken from the SAR system's result."""
-    permittivity, conductivity = liquid_in(reading.result.original)
-    return Liquid(
-        liquid.permittivity or permittivity,
-        liquid.conductivity_s_m or conductivity,
-        getattr(reading.result, "liquid_c", None) if liquid.temperature_c is None else liquid.temperature_c,
     )
 
 
@@ -98,3 +107,21 @@ def every_check(campaign: Campaign) -> Iterator[Checked]:
     for point in campaign.points:
         if point.is_check or point.step == ALONE:
             yield from (checked(campaign, point, reading) for reading in point.readings)
+
+
+def _reference_of(campaign: Campaign, point: Point) -> Reference:
+    opened = campaign.opened
+    source = opened.catalogue.source_of(point.configuration)
+    for reference in opened.references:
+        if reference.source == source.name and reference.distance_mm == source.distance_mm:
+            return reference
+    return Reference(source.name, source.distance_mm, opened.check_tolerance or 0)  # All that version 1 stored.
+
+
+def _completed(liquid: Liquid, reading: Reading) -> Liquid:
+    """What the operator did not give is taken from the SAR system's result."""
+    permittivity, conductivity = liquid_in(reading.result.original)
+    temperature_c = liquid.temperature_c
+    if temperature_c is None:
+        temperature_c = reading.result.liquid_c
+    return Liquid(liquid.permittivity or permittivity, liquid.conductivity_s_m or conductivity, temperature_c)

@@ -52,10 +52,11 @@ def commission(
     earlier_runs(bench)
     centre = _configuration(bench, source, power_dbm)
     window = Limits(bench).window(centre)
-    limit_dbm, mhz = min(power_dbm, window.high_dbm), centre.frequency_mhz
-    if limit_dbm < (
-        lowest_dbm := bench.settings.forward_meter.min_dbm + (bench.loss_db("forward", 0, mhz) or 0) + _ABOVE_FLOOR_DB
-    ):
+    limit_dbm = min(power_dbm, window.high_dbm)
+    mhz = centre.frequency_mhz
+    loss_db = bench.loss_db("forward", 0, mhz) or 0
+    lowest_dbm = bench.settings.forward_meter.min_dbm + loss_db + _ABOVE_FLOOR_DB
+    if limit_dbm < lowest_dbm:
         cause = "--power" if limit_dbm == power_dbm else window.high_cause
         raise InputError(
             f"At {limit_dbm:g} dBm, set by {cause}, the forward sensor would see too little. "
@@ -71,7 +72,8 @@ def commission(
         probe = Probe(station, mhz, limit_dbm)
         lines = _run(station, "Zeroing", partial(without_rf.zeroing, station))
         lines += _run(station, "The positioner", partial(without_rf.directions, station, centre))
-        lines += (first := _run(station, "The amplifier's gain", partial(chain.gain, probe, centre.setup)))
+        first = _run(station, "The amplifier's gain", partial(chain.gain, probe, centre.setup))
+        lines += first
         if len(first) > 1 and first[1].passed:
             for name, test in _WITH_POWER.items():
                 lines += _run(station, name, partial(test, probe))
@@ -120,7 +122,8 @@ def _run(station: Station, name: str, test: Test) -> list[Line]:
 
 def _configuration(bench: Bench, name: str | None, power_dbm: float) -> Configuration:
     """CW on the named source, or else on the first system check's, or else on an owned dipole near 2450 MHz."""
-    catalogue, check = bench.catalogue, bench.system_check()
+    catalogue = bench.catalogue
+    check = bench.system_check()
     wanted = name or (check and check.source)
     sources = catalogue.named(wanted) if wanted else catalogue.sources
     owned = [each for each in sources if each.antenna in bench.antennas and bench.band_at(each.frequency_mhz)]
@@ -149,7 +152,8 @@ def _transcribing(path: Path, bench: Bench) -> Iterator[None]:
     TRANSCRIPT.setLevel(logging.DEBUG)
     try:
         versions = f"sarval-lab {software_version()}, Python {platform.python_version()}, {platform.platform()}"
-        TRANSCRIPT.info("%sCommissioning with %s.\n%s", "SIMULATED. " * bench.simulated, versions, bench.public_text)
+        mark = "SIMULATED. " if bench.simulated else ""
+        TRANSCRIPT.info("%sCommissioning with %s.\n%s", mark, versions, bench.public_text)
         TRANSCRIPT.info("'>' is sent, '<' is received, '!' is an error. The guard's own connection is not shown.")
         yield
     except BaseException as error:

@@ -30,7 +30,8 @@ def zeroing(station: Station) -> Iterator[Line]:
 
 def directions(station: Station, centre: Configuration) -> Iterator[Line]:
     """No meter sees where the antenna is, so the operator is asked."""
-    bench, positioner = station.bench, station.instruments.positioner
+    bench = station.bench
+    positioner = station.instruments.positioner
     if positioner is None or bench.settings.positioner is None:
         return
     start = bench.motor_pose(0, centre)
@@ -44,15 +45,15 @@ def directions(station: Station, centre: Configuration) -> Iterator[Line]:
     place = ", ".join(f"{axis} {centre.pose[axis]:g}" for axis in start)
     is_there = is_seen({}, f"Does the antenna stand at {place} of the SAR system?")
     advice = "Correct each axis's origin in [positioner], and the slot's origin_mm."
-    yield Line.judged(
-        "The positioner's origin", is_there, f"the antenna was {'not ' * (not is_there)}at {place}.", advice
-    )
-    for axis, motor in bench.settings.positioner.axes.items() if is_there else ():
-        unit, room = "°" if axis == "angle" else " mm", motor.travel[1] - start[axis]
-        by = min(_MOVE, room) if room >= _MOVE / 2 else max(-_MOVE, motor.travel[0] - start[axis])
-        is_right = is_seen(
-            {axis: by}, f"Does it now stand at {axis} {centre.pose[axis] + by:+g}{unit}, with all else as at first?"
-        )
+    found = f"the antenna was at {place}." if is_there else f"the antenna was not at {place}."
+    yield Line.judged("The positioner's origin", is_there, found, advice)
+    if not is_there:
+        return
+    for axis, motor in bench.settings.positioner.axes.items():
+        unit = "°" if axis == "angle" else " mm"
+        by = _test_move(start[axis], *motor.travel)
+        question = f"Does it now stand at {axis} {centre.pose[axis] + by:+g}{unit}, with all else as at first?"
+        is_right = is_seen({axis: by}, question)
         yield Line.judged(
             f"The direction of {axis}",
             is_right,
@@ -60,3 +61,11 @@ def directions(station: Station, centre: Configuration) -> Iterator[Line]:
             f"If it went the other way, set positioner.{axis}.reversed to {str(not motor.reversed).lower()}. "
             "If another axis moved, correct its letter. If the distance was wrong, correct GRBL's steps.",
         )
+
+
+def _test_move(start: float, lowest: float, highest: float) -> float:
+    """Upward, if the axis has room for a move that can be seen."""
+    room = highest - start
+    if room >= _MOVE / 2:
+        return min(_MOVE, room)
+    return max(-_MOVE, lowest - start)

@@ -8,7 +8,7 @@ from sarval_lab import InputError, ValidationRequest, confirm_model, create_mode
 from sarval_lab.by_hand.submitting import submit
 from sarval_lab.by_hand.worksheets import advance, leave_worksheets
 from sarval_lab.campaign.audit import audit_record
-from sarval_lab.campaign.entries import ByHand
+from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.places import NoBench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
@@ -27,7 +27,7 @@ SMALL = ValidationRequest(seed=2, search=records.QUICK_SEARCH)
 
 @pytest.fixture
 def campaign(tmp_path):
-    open_validation(tmp_path / "c", NoBench(by_hand=ByHand(u1g=0.27, u10g=0.25)), SMALL)
+    open_validation(tmp_path / "c", NoBench(Declaration(u1g=0.27, u10g=0.25)), SMALL)
     with Campaign(tmp_path / "c") as opened:
         leave_worksheets(opened, advance(opened))
         opened.rows = filled(opened.directory / "to-measure.csv")
@@ -240,7 +240,7 @@ def test_a_labs_own_columns_in_a_worksheet_are_not_overwritten(campaign):
 def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty, searched_db):
     model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model
     request = ValidationRequest(model=model, seed=3, search=records.QUICK_SEARCH)
-    open_validation(tmp_path / "c", NoBench(by_hand=ByHand(u10g=uncertainty)), request)
+    open_validation(tmp_path / "c", NoBench(Declaration(u10g=uncertainty)), request)
     with Campaign(tmp_path / "c") as campaign:
         leave_worksheets(campaign, advance(campaign))
         submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "c" / "to-measure.csv")), "Zoë")

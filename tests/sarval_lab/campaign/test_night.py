@@ -5,9 +5,11 @@ from itertools import islice
 
 import pytest
 
-from sarval_lab.campaign.night import Happening, happenings, night_of
+from sarval_lab.campaign.happenings import Happening
+from sarval_lab.campaign.night import night_of
 from sarval_lab.operator.morning import Mornings, to_do
 from sarval_lab.operator.status import Snapshot
+from sarval_lab.procedures.summary import happenings_of
 from sequences.planning.hours import OperatorHours
 from tests.endpoint import endpoint
 
@@ -37,7 +39,7 @@ def test_a_stop_is_not_called_a_kill(lab):
     lab.at("measurement", lab.controls.stop, count=2)
     lab.run()
     lab.run()
-    told = str(night_of(happenings(lab.campaign), 0))
+    told = str(night_of(happenings_of(lab.campaign), 0))
     assert "started again 1 time, after a stop" in told
     assert "fault" not in told
 

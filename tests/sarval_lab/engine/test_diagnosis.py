@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sarval_lab.engine.diagnosis import diagnose
-from sarval_lab.engine.wrong_mounts import nonsense, wrong_mount
+from sarval_lab.engine.wrong_mounts import wrong_mount
 from sequences.catalogue import load_catalogue
 from sequences.configuration import MASSES
 from sequences.judging import Measurement
@@ -95,32 +95,6 @@ def test_the_map_and_the_share_of_the_set_ups():
     assert diagnose(stepped(lambda c: 2.0)[:3]).setups == ""
 
 
-def values(off_1g_db, off_10g_db):
-    source = CATALOGUE.source_of(point())
-    return source.target_w_kg("1g", 30 + off_1g_db), source.target_w_kg("10g", 30 + off_10g_db)
-
-
-@pytest.mark.parametrize(
-    ("given", "last", "words"),
-    [
-        (values(9.99, 9.99), None, ""),
-        (values(-9.99, -9.99), None, ""),
-        (values(10.01, 9), None, "+10.0 dB from the target at 1 g"),
-        (values(-9, -10.01), None, "-10.0 dB from the target at 10 g"),
-        ((2.0, 2.0), None, ""),
-        ((2.0, 2.001), None, "higher at 10 g"),
-        ((2.001, 1.4), ((2.001, 1.401), point(29)), ""),
-        ((2.01, 1.4), ((2.01, 1.4), point(x_mm=1)), "repeats"),
-        ((2.01, 1.4), ((2.01, 1.4), point()), ""),
-        ((2.001, 1.4), ((2.001, 1.4), point()), "repeats"),
-    ],
-)
-def test_what_no_working_system_gives(given, last, words):
-    found = nonsense(given, CATALOGUE.source_of(point()), point(), last)
-    assert words in found
-    assert bool(found) == bool(words)
-
-
 def mount(asked, mounted, errors_db):
     """The results of points that ask for one set-up while another is mounted."""
     asked, mounted = (point(20, source=name, distance_mm=mm) for name, mm in (asked, mounted))
@@ -159,8 +133,3 @@ def test_a_mount_is_doubted_only_if_another_target_explains_all_of_it(asked, mou
     found = wrong_mount(mount(asked, mounted, errors_db), CATALOGUE)
     assert words in found
     assert bool(found) == bool(words)
-
-
-@pytest.mark.parametrize("values", [(2.0, None), (None, 1.4)])
-def test_one_mass_alone_may_come_twice(values):
-    assert nonsense(values, CATALOGUE.source_of(point()), point(), (values, point(x_mm=9))) == ""

@@ -40,7 +40,7 @@ def test_a_limit_can_come_on_a_resume_leaves_no_result_out_and_can_be_lifted(tmp
 
     resumed(steps=1)
     with Campaign(tmp_path / "c") as campaign:
-        _, cases = procedure_of(campaign).next_work(campaign, bench(), lambda: 0, set())
+        cases = procedure_of(campaign).advance(campaign, bench(), lambda: 0).points
         campaign.append(*(reading(campaign, each, 0) for each in cases[-3:]))
     verdict = resumed(max_cases=6)
     assert verdict.validated

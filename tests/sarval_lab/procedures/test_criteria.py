@@ -218,12 +218,12 @@ def test_a_repeat_in_a_step_that_was_not_reached_again_is_still_measured(tmp_pat
     campaign = validated(tmp_path / "c", bench(), model=sound.model)
     with Campaign(campaign.directory) as record:
         request_repeats(record, [1, 51], "A draught", "Zoë")
-        step, points = procedure_of(record).next_work(record, bench(), lambda: 0, set())
+        _, step, points = procedure_of(record).advance(record, bench(), lambda: 0)
         assert (step.name, step.label, [each.number for each in points]) == ("test", "Step 2", [1, 51])
     validated(campaign.directory, bench(), failing, model=sound.model)
     with Campaign(campaign.directory) as record:
         request_repeats(record, [52], "Too", "Zoë")
-        step, points = procedure_of(record).next_work(record, bench(), lambda: 0, set())
+        _, step, points = procedure_of(record).advance(record, bench(), lambda: 0)
     assert (step.name, [each.number for each in points]) == ("critical", [52])
 
 
@@ -231,7 +231,7 @@ def test_a_point_that_is_set_aside_bars_a_pass(tmp_path):
     listed(tmp_path, bench(**CHECK), steps=0)
     with Campaign(tmp_path) as campaign:
         procedure = procedure_of(campaign)
-        assert procedure.next_work(campaign, bench(), lambda: 0, {7}) is None  # No list without its opening check.
+        assert procedure.advance(campaign, bench(), lambda: 0, {7}) is None  # No list without its opening check.
         assert judge(campaign).steps[1].note == "6 of 6 points are still to be measured"
         campaign.append(SetAside(0, 2, "No power."))
         result = judge(campaign).steps[1]
@@ -244,9 +244,11 @@ def test_a_new_kind_of_campaign_is_one_module_and_one_line(lab, monkeypatch):
 
         name, title = "louder", "The same, 3 dB up"
 
+        def needs_preparing(self, campaign):
+            return not campaign.of_step(self.name)
+
         def prepare(self, campaign, bench, now):
-            if not campaign.of_step(self.name):
-                campaign.append(Listed(now(), self.name, (point(campaign.points[0].configuration.power_dbm + 3),)))
+            campaign.append(Listed(now(), self.name, (point(campaign.points[0].configuration.power_dbm + 3),)))
 
     first = type("First", (Step,), {"name": "first", "title": "One point"})()
     procedure = Procedure(kind="linearity", command="linearity", main_steps=(first, Louder()))

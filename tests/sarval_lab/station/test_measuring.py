@@ -4,13 +4,25 @@ import pytest
 
 from drivers.errors import InstrumentError, NoAnswer, SettingsLost
 from sarval_lab import Answer, InputError, SarResult
+from sarval_lab.campaign.places import declared_at
 from sarval_lab.faults import BenchFault, Declined, Lapsed, Nonsense, Paused, PointFault
 from sarval_lab.operator.prompts import Implausible, Prompt
 from sarval_lab.station.measuring import Measurer
+from sequences.judging import Earlier, Result, Yardstick
 from tests.fakes import point
 from tests.support import raises_if
 
 TYPED = {"has_sar": False, "sar": '{ driver = "typed" }'}
+
+
+def yardstick(fake):
+    source = fake.bench.catalogue.source_of(point())
+    targets_w_kg = {mass: source.target_w_kg(mass, 30) for mass in ("1g", "10g")}
+    return Yardstick(targets_w_kg, 30, declared_at(fake.bench).uncertainties, ("10g",))
+
+
+def as_given(fake):
+    return Result(**vars(fake.sar.result))
 
 
 def measure(fake, power_dbm=30, meanwhile=None, takes_s=1, last=None):
@@ -18,7 +30,7 @@ def measure(fake, power_dbm=30, meanwhile=None, takes_s=1, last=None):
     leveller, acts = fake.levelled(point(power_dbm)), [meanwhile] if meanwhile else []
     fake.sar.takes_s, fake.sar.meanwhile = takes_s, lambda seconds: acts and acts.pop()()
     try:
-        return Measurer(fake.station).measure(point(power_dbm), leveller, last)
+        return Measurer(fake.station).measure(point(power_dbm), leveller, yardstick(fake), last)
     finally:
         assert not fake.generator.on
 
@@ -26,7 +38,7 @@ def measure(fake, power_dbm=30, meanwhile=None, takes_s=1, last=None):
 def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end(fake):
     fake.forward.errors_db, fake.reflected.errors_db = {5: 0.03, 6: -0.02, 7: -0.04}, {4: 0.1}
     measured = measure(fake, takes_s=25)
-    assert (measured.result, measured.operator, len(measured.powers)) == (fake.sar.result, None, 4)
+    assert (measured.result, measured.operator, len(measured.powers)) == (as_given(fake), None, 4)
     assert (measured.delivered_dbm, measured.drift_db, measured.reflected_dbm) == pytest.approx((29.9925, -0.04, 10.1))
     [(request,)] = fake.of("sar", "start")
     assert (request.source, request.power_dbm, request.modulation, len(request.id)) == ("D300", 30, "M1", 12)
@@ -43,7 +55,7 @@ def test_a_reflected_power_under_the_sensors_range_is_not_recorded(fake):
 def test_the_forward_drift(fake, change_db):
     with raises_if(abs(change_db) > 0.2, PointFault, "drifted") as raised:
         measure(fake, meanwhile=lambda: vars(fake).update(gain_db=48 + change_db))
-    assert not raised or (raised.value.doubtful == fake.sar.result and fake.of("sar", "abort"))
+    assert not raised or (raised.value.doubtful == as_given(fake) and fake.of("sar", "abort"))
 
 
 @pytest.mark.parametrize("change_db", [0.149, -0.149, 0.151, -0.151])
@@ -148,13 +160,13 @@ def test_the_longest_measurement(make_fake, changes, max_s, late):
 def test_the_sar_system_is_polled_little_once_its_pace_is_known(fake):
     measurer, polls, fake.sar.takes_s = Measurer(fake.station), [], 8
     fake.sar.meanwhile = polls.append
-    measurer.measure(point(), fake.levelled(point()))
+    measurer.measure(point(), fake.levelled(point()), yardstick(fake))
     assert polls[:2] == pytest.approx([0.1, 0.2])
     assert 8 <= polls[-1] < 10
     assert len(polls) < 20
     shortest_s = polls[-1]
     polls.clear()
-    measurer.measure(point(), fake.levelled(point()))
+    measurer.measure(point(), fake.levelled(point()), yardstick(fake))
     assert polls[0] == pytest.approx(0.98 * shortest_s)
     assert len(polls) < 3
 
@@ -174,17 +186,17 @@ def test_anything_that_is_raised_turns_rf_off_before_the_sar_system_is_touched(f
     ("values", "words"), [((99, 1.4), "dB from the target"), ((2, 2.1), "higher at 10 g"), ((2.001, 1.4), "repeats")]
 )
 def test_a_result_that_makes_no_sense_is_doubtful_on_every_route(make_fake, values, words):
-    last, automatic, by_hand = (SarResult(2.001, 1.4), point(29)), make_fake(), make_fake(**TYPED)
+    last, automatic, by_hand = Earlier(Result(2.001, 1.4), point(29)), make_fake(), make_fake(**TYPED)
     automatic.sar.result = SarResult(*values)
     with pytest.raises(Nonsense, match=words) as raised:
         measure(automatic, last=last)
-    assert raised.value.doubtful == SarResult(*values)
+    assert raised.value.doubtful == Result(*values)
     by_hand.operator.answers = [
         Answer(operator="Bo"),
         Answer(operator="Bo", sar1g=values[0], sar10g=values[1], insist=True),
     ]
     with pytest.raises(Nonsense, match=words) as raised:
-        Measurer(by_hand.station).measure(point(), by_hand.levelled(point()), last)
+        Measurer(by_hand.station).measure(point(), by_hand.levelled(point()), yardstick(by_hand), last)
     assert raised.value.doubtful.original.startswith("Typed by Bo")
 
 
@@ -192,19 +204,19 @@ def test_a_result_that_has_come_goes_with_a_pause(fake):
     fake.generator.errors["verify"] = Paused()
     with pytest.raises(Paused) as raised:
         measure(fake)
-    assert raised.value.doubtful == fake.sar.result
+    assert raised.value.doubtful == as_given(fake)
 
 
 def typed(fake, **values):
     fake.operator.answers = [Answer(operator="Ann"), Answer(operator="Bo", **values)]
-    return Measurer(fake.station).measure(point(), fake.levelled(point()))
+    return Measurer(fake.station).measure(point(), fake.levelled(point()), yardstick(fake))
 
 
 def test_a_person_measures_with_rf_watched_and_types_with_rf_off(make_fake):
     fake = make_fake(**TYPED)
     fake.operator.takes_s = 25
     measured = typed(fake, sar1g=2.0, sar10g=1.4, liquid_c=21)
-    assert (measured.result, measured.operator, len(measured.powers)) == (SarResult(2, 1.4, liquid_c=21), "Bo", 4)
+    assert (measured.result, measured.operator, len(measured.powers)) == (Result(2, 1.4, liquid_c=21), "Bo", 4)
     assert [(prompt.kind, on) for prompt, on in fake.operator.seen] == [("measure", True), ("values", False)]
     assert fake.operator.seen[0][0].pose == point().pose
     with pytest.raises(BenchFault, match="liquid"):
@@ -251,11 +263,11 @@ def test_rf_waits_until_the_person_who_must_work_the_sar_system_is_there(make_fa
         return [prompt.kind for prompt, _ in fake.operator.seen] == ["ready"]
 
     assert [is_asked(), is_asked()] == [True, False]
-    assert measurer.measure(point(), fake.levelled(point())).operator == "Zoë"
+    assert measurer.measure(point(), fake.levelled(point()), yardstick(fake)).operator == "Zoë"
     assert not is_asked()
     fake.operator.answers = [Answer(operator="Zoë", done=False)] * 2
     with pytest.raises(Declined):
-        measurer.measure(point(), fake.levelled(point()))
+        measurer.measure(point(), fake.levelled(point()), yardstick(fake))
     with pytest.raises(Declined):
         is_asked()
     assert [is_asked(), is_asked()] == [True, False]
@@ -293,9 +305,9 @@ def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake)
 def test_values_in_the_measurements_own_prompt_need_no_second_one(make_fake):
     fake = make_fake(**TYPED)
     fake.operator.answers = [Answer(operator="Bo", sar1g=2.0, sar10g=1.4)]
-    measured = Measurer(fake.station).measure(point(), fake.levelled(point()), number=7)
+    measured = Measurer(fake.station).measure(point(), fake.levelled(point()), yardstick(fake), number=7)
     [(prompt, _)] = fake.operator.seen
-    assert measured.result == SarResult(2.0, 1.4)
+    assert measured.result == Result(2.0, 1.4)
     assert prompt.takes_values
     assert prompt.details[0].startswith("Point 7")
     with pytest.raises(Implausible):
@@ -305,6 +317,6 @@ def test_values_in_the_measurements_own_prompt_need_no_second_one(make_fake):
 def test_a_system_that_gives_its_own_result_takes_no_typed_one(make_fake):
     fake = make_fake(sar='{ driver = "folder", folder = "." }')
     fake.operator.answers = [Answer(operator="Bo", sar1g=2.1, sar10g=1.5)]
-    assert measure(fake).result == fake.sar.result
+    assert measure(fake).result == as_given(fake)
     assert not fake.operator.seen[0][0].takes_values
     assert fake.operator.check is None

@@ -84,7 +84,7 @@ function drawChart() {
     ...(high > low ? [label(AXES[axis], (LEFT + width) / 2, HEIGHT + 30)] : []),
   );
   for (const each of measured) {
-    const past = Math.abs(each.deviation_db) > each.mpe_db;
+    const past = !each.passed;
     chart.append(
       svg("circle", {
         class: past ? "past" : "within",

@@ -21,13 +21,20 @@ const COLUMNS = {
 const STATES = [
   "past the MPE",
   "within the MPE",
+  "past the tolerance",
+  "within the tolerance",
   "not measured",
   "doubtful",
   "set aside",
   "to be repeated",
   "left out",
 ];
-const LOOKS = { "past the MPE": "failed", doubtful: "unfinished", "set aside": "unfinished" };
+const LOOKS = {
+  "past the MPE": "failed",
+  "past the tolerance": "failed",
+  doubtful: "unfinished",
+  "set aside": "unfinished",
+};
 const DIGITS = { deviation_db: (value) => value.toFixed(2), sar_w_kg: (value) => Number(value.toPrecision(4)) };
 const collator = new Intl.Collator("en", { numeric: true });
 

@@ -1,0 +1,35 @@
+"""What a lab declares when it opens a validation by hand. The command and the console's form both come here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from sarval_lab.campaign.places import NoBench, Place, declared_at
+from sarval_lab.options import pairs, uncertainty_from
+
+
+def declare(
+    usual: Place,
+    *,
+    system: Mapping[str, str],
+    uncertainty: str | None = None,
+    antennas: str | None = None,
+    area_mm: tuple[float, float] | None = None,
+    angles_deg: tuple[float, float] | None = None,
+    details: Sequence[str] | None = None,
+) -> NoBench:
+    """What is not given stays as it is at the `usual` place. If that is a bench, its instruments are left alone."""
+    before = declared_at(usual)
+    owned = tuple((antennas or "").replace(",", " ").split())
+    declared = replace(
+        before,
+        system=before.system.model_copy(update=system),
+        antennas=owned or before.antennas,
+        area_mm=area_mm or before.area_mm,
+        angles_deg=angles_deg or before.angles_deg,
+        details=before.details | pairs(details),
+        results_from="tables",
+    )
+    given = uncertainty_from(uncertainty)
+    if given is not None:
+        declared = replace(declared, u1g=given, u10g=given)
+    return NoBench(declared, usual.catalogue)
