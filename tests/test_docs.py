@@ -21,6 +21,8 @@ from sequences.tables.reading import read_measurements
 from tests.lab import edited
 from tests.support import ROOT, background, sarval, wait_until
 
+pytestmark = pytest.mark.slow
+
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
 

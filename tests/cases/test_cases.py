@@ -68,6 +68,7 @@ def test_these_are_refused_with_their_cause(name, cause):
         results(name)
 
 
+@pytest.mark.slow
 def test_a_measured_power_is_named_everywhere_and_can_be_used(tmp_path):
     file = HERE / "measured_power_column.csv"
     done = sarval_json("verify", file, "--report", tmp_path / "r.pdf")
@@ -94,6 +95,7 @@ def test_values_for_one_watt_are_recognised_and_can_be_read():
     assert found.table.remarks == []
 
 
+@pytest.mark.slow
 def test_a_half_finished_table_is_judged_and_gets_no_pass(tmp_path):
     done = sarval_json("verify", HERE / "half_finished.csv", "--partial", "--report", tmp_path / "r.pdf", status=3)
     assert (done["passed"], done["points"], done["unmeasured"]) == (False, 1, [3, 4])

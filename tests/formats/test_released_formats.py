@@ -48,6 +48,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_campaign_and_its_model(db, tmp_path):
     assert len({kind for (kind,) in db.execute("SELECT kind FROM entries")}) == 10  # Every kind of version 1.
     with Campaign(tmp_path) as campaign:
@@ -78,6 +79,7 @@ def test_a_released_campaign_is_read_without_a_change_and_says_that_it_has_no_se
     assert (tmp_path / "campaign.sqlite").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_released_campaign_is_resumed_half_way_and_is_sealed_from_there_on(db, tmp_path):
     db.executescript("DROP TRIGGER no_delete; DELETE FROM entries WHERE id > 40")
     with Campaign(tmp_path) as campaign:
@@ -121,6 +123,7 @@ def test_a_bench_file_its_calibration_and_a_queue():
     assert CampaignQueue(V1).waiting == ["20261220-080000-abcdef"]
 
 
+@pytest.mark.slow
 def test_a_campaign_of_version_2(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as db:
         db.executescript((V2 / "campaign.sql").read_text(encoding="utf-8"))

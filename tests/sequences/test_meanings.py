@@ -140,6 +140,7 @@ def forms(draw):
     return WRITERS[writer](sheets), strange, words
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(forms())
 def test_any_ordinary_form_gives_the_clean_result_or_names_its_cause(tmp_path, form):

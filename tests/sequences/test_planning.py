@@ -58,6 +58,7 @@ def test_axes_that_never_change_need_no_motor():
     assert not plan(drawn, replace(BY_DAY, motorised=frozenset(["angle"])), MONDAY_8).unattended_blockers
 
 
+@pytest.mark.slow
 @given(
     counts=st.dictionaries(st.sampled_from(SETUPS), st.integers(1, 40), min_size=1, max_size=14),
     slots=st.integers(1, 5),

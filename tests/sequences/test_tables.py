@@ -157,6 +157,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", REFUSED)
 def test_a_file_that_cannot_be_used_is_refused_with_its_cause(tmp_path, cause):
     with pytest.raises(InputError, match=cause):

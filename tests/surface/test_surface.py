@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import pytest
+
 from tests.surface.describe import surface
+
+pytestmark = pytest.mark.slow
 
 
 def test_all_of_the_released_surface_is_still_there(tmp_path):

@@ -14,6 +14,7 @@ from tests.support import sarval, sarval_json
 from tests.truth import assert_safe
 
 
+@pytest.mark.slow
 def test_init_writes_a_file_that_loads_and_check_says_what_is_left_to_do(tmp_path):
     path = tmp_path / "bench.toml"
     sarval("bench", "init", cwd=tmp_path)

@@ -35,6 +35,7 @@ def strange(request, lab, monkeypatch, tmp_path):
         server.close()
 
 
+@pytest.mark.slow
 def test_a_list_is_measured_and_the_bench_is_commissioned(strange):
     assert strange.run().verdict.passed
     assert not strange.failures
@@ -42,6 +43,7 @@ def test_a_list_is_measured_and_the_bench_is_commissioned(strange):
     assert commission(strange).passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("device", "word", "value"), [("generator", "MHZ", "301"), ("generator", "CHOP", "YES"), ("meter", "GHZ1", "0.31")]
 )
@@ -64,6 +66,7 @@ def test_a_missing_waveform_is_found_before_any_rf(strange):
         strange.run()
 
 
+@pytest.mark.slow
 def test_the_guard_speaks_the_dialect_too(strange):
     listed, seen = write_list(strange.folder / "list.csv"), []
     with background(

@@ -35,6 +35,7 @@ def campaign(tmp_path):
         yield opened
 
 
+@pytest.mark.slow
 def test_from_the_first_worksheet_to_the_report(tmp_path):
     folder = tmp_path / "c"
     command = (
@@ -70,6 +71,7 @@ def test_from_the_first_worksheet_to_the_report(tmp_path):
     assert len(list((folder / "handed-in").iterdir())) >= 3
 
 
+@pytest.mark.slow
 def test_the_published_tables_give_the_figures_of_model_confirm(tmp_path):
     training, test = measured("system1_training.csv"), measured("system1_test.csv")
     open_validation(tmp_path, NoBench(), ValidationRequest(seed=1))
@@ -128,6 +130,7 @@ def test_a_failing_value_counts_until_it_is_corrected_with_a_reason(campaign):
     assert judge(campaign).headline.endswith("after 1 failing point was corrected")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -198,6 +201,7 @@ def test_only_a_typed_value_can_be_corrected_and_the_closing_check_still_holds(t
         assert "after 1 failing point was corrected" in judge(campaign).headline
 
 
+@pytest.mark.slow
 def test_only_a_statistical_failure_of_step_2_can_be_tried_again(tmp_path):
     bench = fakes.bench()
     for name, change, can in (
@@ -236,6 +240,7 @@ def test_a_labs_own_columns_in_a_worksheet_are_not_overwritten(campaign):
     assert (campaign.directory / "to-measure.csv").read_bytes() == typed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("uncertainty", "searched_db"), [(0.25, None), (0.2, 1.303)])
 def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty, searched_db):
     model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model

@@ -33,7 +33,7 @@ def tampering(directory):
 def original(tmp_path_factory):
     campaign = listed(tmp_path_factory.mktemp("original"), bench(), lambda each: 2.0 * (each.number == 2))
     assert judge(campaign).failed
-    assert campaign.chain.entries == 9
+    assert campaign.chain.entries == 11
     return campaign
 
 
@@ -61,11 +61,12 @@ def altered(rows, how, at, other):
     return rows
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     how=st.sampled_from(["edit", "rename", "insert", "delete", "swap", "cut"]),
-    at=st.integers(0, 8),
-    other=st.integers(0, 8),
+    at=st.integers(0, 10),
+    other=st.integers(0, 10),
     care=st.sampled_from(["entries only", "with their seals", "a new chain", "as version 1"]),
 )
 def test_any_change_is_found_given_the_seal(tmp_path_factory, original, how, at, other, care):
@@ -96,8 +97,8 @@ def test_any_change_is_found_given_the_seal(tmp_path_factory, original, how, at,
         "INSERT INTO entries SELECT 99, kind, data FROM entries WHERE id = 4",
         "UPDATE entries SET data = x'ff00' WHERE id = 5",
         "DELETE FROM seals WHERE id = 1",
-        "DELETE FROM seals WHERE id = 9",
-        "DELETE FROM entries WHERE id = 9",
+        "DELETE FROM seals WHERE id = 11",
+        "DELETE FROM entries WHERE id = 11",
         "DROP TABLE seals",
         "DROP TABLE seals; PRAGMA user_version = 1",
         "DROP TABLE entries",
@@ -110,10 +111,11 @@ def test_a_careless_change_is_found_without_the_seal(copy, statement):
     assert not found.intact
 
 
+@pytest.mark.slow
 def test_the_audit_says_what_it_proves(original, copy):
     seal = original.chain.seal
     assert sarval_json("audit", copy) | {"words": ""} == {
-        "intact": True, "seal": seal, "entries": 9, "sealed_from": 1, "words": "", "simulated": False, "remarks": [],
+        "intact": True, "seal": seal, "entries": 11, "sealed_from": 1, "words": "", "simulated": False, "remarks": [],
     }  # fmt: skip
     assert "kept elsewhere" in audit_record(copy).words
     assert "matches the seal" in sarval("audit", copy, "--seal", f" {seal[:32]} {seal[32:].upper()}").stdout
@@ -121,7 +123,7 @@ def test_the_audit_says_what_it_proves(original, copy):
     assert not audit_record(copy, "").intact
     with Campaign(copy) as campaign:
         campaign.append(Incident(0, "pause", "Later."))
-    assert "first 9 entries match the seal, and 1 were" in (found := audit_record(copy, seal)).words
+    assert "first 11 entries match the seal, and 1 were" in (found := audit_record(copy, seal)).words
     assert not found.intact
 
 
@@ -130,6 +132,7 @@ SELECT kind, replace(replace(data, '"point":1,', '"point":2,'), 'first', 'reques
 FROM entries WHERE kind = 'Reading' AND data LIKE '%"point":1,%'"""
 
 
+@pytest.mark.slow
 def test_one_inserted_reading_gives_no_pass_anywhere(copy, tmp_path):
     with contextlib.closing(sqlite3.connect(copy / "campaign.sqlite")) as db, db:
         assert db.execute(FORGERY).rowcount == 1
@@ -139,7 +142,7 @@ def test_one_inserted_reading_gives_no_pass_anywhere(copy, tmp_path):
         False,
         "NO VERDICT: the record has been altered",
     )
-    assert "entry 10" in status["advice"]
+    assert "entry 12" in status["advice"]
     assert not sarval_json("audit", copy, status=1)["intact"]
     report_campaign(copy, tmp_path / "report.pdf")
     assert "NO VERDICT" in pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text()

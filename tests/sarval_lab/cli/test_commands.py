@@ -15,6 +15,8 @@ from tests.lab import ROWS, write_list
 from tests.support import sarval, sarval_json
 from tests.synthetic import measure, write_measurements
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):

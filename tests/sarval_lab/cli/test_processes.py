@@ -15,7 +15,7 @@ from tests.processes import SLOW, command, measuring
 from tests.support import background, sarval, sarval_json, simulator, wait_until
 from tests.truth import assert_each_point_once
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")]
 
 
 @pytest.fixture

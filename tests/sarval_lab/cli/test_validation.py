@@ -15,6 +15,8 @@ from tests.support import measured, pdf_text, sarval, sarval_json, simulator
 from tests.truth import assert_agrees, assert_safe, read_truth
 from tests.worksheets import filled, save
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_validates_and_a_lab_can_follow_with_its_model(tmp_path):
     done = sarval("demo", "--json", cwd=tmp_path)

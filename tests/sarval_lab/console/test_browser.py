@@ -20,7 +20,10 @@ from tests.worksheets import filled, save
 CHROMIUM = os.environ.get("SARVAL_TEST_BROWSER") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH or in SARVAL_TEST_BROWSER")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH or in SARVAL_TEST_BROWSER"),
+]
 expect.set_options(timeout=30_000)
 
 

@@ -121,6 +121,7 @@ def risks(model):
     return Risks(model, [model.training], Space(), 1)
 
 
+@pytest.mark.slow
 def test_a_hidden_flaw_is_found_confirmed_mapped_and_left(model):
     taken = hunted(SarError(SCENARIOS["hidden"], 2), risks(model), 120)
     first = next(each for each in suspects_in(taken) if each.is_finding)
@@ -151,6 +152,7 @@ def test_a_sound_system_gives_no_finding_and_a_restart_chooses_the_same(model):
     )
 
 
+@pytest.mark.slow
 def test_a_new_mount_needs_an_operator_and_must_be_worth_its_handwork(model):
     def chosen(*offer, **more):
         return choose(risks(model), [], Offer([HERE], *offer, **more), 100).configuration.setup
@@ -163,6 +165,7 @@ def test_a_new_mount_needs_an_operator_and_must_be_worth_its_handwork(model):
     assert chosen(lambda setup: 1, barred=[best]) != best
 
 
+@pytest.mark.slow
 def test_a_second_mount_waits_for_an_operator_and_a_late_hunt_still_repeats_a_suspect(model):
     found = shots(2, [2] * 4)
     day = Offer([HERE], lambda setup: 1)

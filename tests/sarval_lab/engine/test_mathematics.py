@@ -40,6 +40,7 @@ def test_the_papers_sine_wave():
     assert (radius[process.failure_probability(ends, -0.75, np.inf) > 0.05] > 0.65).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_fit_and_kriging_agree_with_scikit_gstat(shape):
     import skgstat  # noqa: PLC0415 - slow
@@ -184,6 +185,7 @@ def test_each_residual_criterion_can_fail():
         assert failed.startswith(name)
 
 
+@pytest.mark.slow
 def test_only_a_fit_imports_scikit_gstat():
     code = "import sys, sarval_lab as s; [getattr(s, name) for name in s.__all__]; print('skgstat' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -89,6 +89,7 @@ def test_each_source_has_its_own_smallest_mpe(system):
     assert model.mpe_db("D900") == 1.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("save", [save_model, save_site_model])
 @pytest.mark.parametrize("space", [AREA, Space(x_mm=(0, 0), y_mm=(0, 0))], ids=["array", "scanning"])
 def test_a_saved_model_predicts_the_same(tmp_path, save, space):
@@ -163,6 +164,7 @@ def test_an_export_warns_of_what_the_site_will_not_honour():
     assert all(a in b for a, b in zip(("for 10 g", "neighbours = 20", "a failure"), not_honoured(other), strict=True))
 
 
+@pytest.mark.slow
 def test_the_robust_fit_keeps_its_nugget_off_zero(monkeypatch):
     samples = [measure(SarError(SCENARIOS["array"], seed), sample(400, seed)) for seed in range(6)]
     nuggets = [create_model(each).fit.variogram.nugget for each in samples]

@@ -20,6 +20,8 @@ from sequences.sampling.space import Space
 from sequences.tables.reading import read_table
 from tests.support import measured
 
+pytestmark = pytest.mark.slow
+
 # Range, partial sill, nugget, outliers, NRMSE, Shapiro-Wilk p, QQ location, QQ scale.
 EXPECTED = {
     ("csar3d", "1g"): (1.759, 0.174, 0.038, 5, 0.108, 0.510, 0.06, 1.12),

@@ -20,6 +20,7 @@ def model(tmp_path_factory):
     return judge(validated(tmp_path_factory.mktemp("sound") / "campaign", bench(), steps=2)).model
 
 
+@pytest.mark.slow
 def test_a_limit_keeps_the_worst_case_and_spreads_the_rest(model):
     whole, few, same = (search_model(model, MANY, seed=1, max_cases=n) for n in (None, 5, 1000))
 
@@ -57,6 +58,7 @@ def test_ranked_points_go_first_as_far_as_the_set_ups_allow():
     assert list(ordered.values()) == [[0, 3], [2], [1], [4]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failing", "passes"), [({"search"}, True), ({"search", "repeat", "second mount"}, False)])
 def test_a_finding_fails_a_validation_and_a_single_reading_does_not(tmp_path, model, failing, passes):
     campaign = validated(

@@ -64,6 +64,7 @@ def test_no_measurements_are_no_pass():
     assert (result.passed, result.worst_deviation_db, result.criterion.value) == (False, None, "0 of 0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["test", "critical"])
 @pytest.mark.parametrize("beyond_db", [-1e-6, 1e-6])
 def test_the_last_point_of_each_later_step_is_held_against_the_mpe(tmp_path, sound, step, beyond_db):

@@ -187,6 +187,7 @@ def test_a_pass_with_step_3_emptied_is_not_a_validation(tmp_path, sound):
     assert verdict.steps[2].criteria[0].value.startswith("none")
 
 
+@pytest.mark.slow
 def test_a_model_that_is_not_confirmed_is_no_evidence_and_each_new_try_names_the_earlier_ones(tmp_path, sound):
     ours = bench(**NAMED)
 
@@ -267,6 +268,7 @@ def test_whatever_could_have_hidden_a_failure_is_in_the_remarks(tmp_path):
     ours = bench(
         catalogue=f"{{ files = ['{catalogue}'] }}",
         limits__max_drift_db=1,
+        system__u10g=0.25,
         system_check='{ source = "D2450", distance_mm = 10, power_dbm = 24, tolerance = 0.11 }',
     )
     listed(tmp_path, ours, lambda each: 2.0 * (each.number == 1))

@@ -2,6 +2,7 @@ from datetime import date
 from types import SimpleNamespace
 
 import pypdf
+import pytest
 
 from sarval_lab import report_campaign
 from sarval_lab.campaign.record import Campaign
@@ -12,6 +13,8 @@ from tests.fakes import bench
 from tests.lab import ROWS
 from tests.records import carry_on, listed
 from tests.support import sarval
+
+pytestmark = pytest.mark.slow
 
 
 def pages(lab):

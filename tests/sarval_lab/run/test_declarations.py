@@ -54,7 +54,7 @@ def test_the_drift_rule_goes_by_the_uncertainty_of_the_first_start(make_lab, mon
     lab.edit({"system.u1g": later, "system.u10g": later})
     results_are(monkeypatch, (1.5, 1.5, 0.25))
     assert lab.run(ROWS).verdict.failed == counts
-    assert lab.campaign.points[1].counted.u10g == first
+    assert bool(lab.campaign.points[1].doubtful) != counts
 
 
 @pytest.mark.parametrize(("first", "later", "is_queried"), [(0.1, 0.3, True), (0.3, 0.1, False)])

@@ -19,6 +19,8 @@ from tests import chaos
 from tests.lab import KEYSIGHT, TWO_SLOTS, open_lab
 from tests.truth import assert_each_point_once
 
+pytestmark = pytest.mark.slow
+
 DEVICES = ["generator", "forward_meter", "reflected_meter", "positioner", "sar"]
 ACTIONS = ["link", "amplifier", "sensor", "warm", "wrong antenna", "loose", "misread", "pause", "stop", "repeat"]
 MISHAPS = st.lists(

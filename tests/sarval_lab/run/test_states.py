@@ -3,8 +3,7 @@
 import pytest
 from transitions import MachineError
 
-from sarval_lab import SarResult
-from sarval_lab.campaign.record import Point
+from sarval_lab.campaign.points import Point
 from sarval_lab.run import states
 from sarval_lab.run.attempt import Attempt
 from sarval_lab.run.orchestrator import _Rules
@@ -12,6 +11,7 @@ from sarval_lab.run.slots import Slot
 from sarval_lab.run.worklist import Job
 from sarval_lab.safety.lease import Forbidden
 from sarval_lab.station.measuring import Measured
+from sequences.judging import Result, Yardstick
 from tests.fakes import point
 from tests.support import raises_if
 
@@ -23,7 +23,8 @@ def machine(fake, state, tested=True):
 
 
 def attempt(leveller=None):
-    return Attempt(Job(Point(1, "list", point()), "first"), 0, leveller, 0)
+    yardstick = Yardstick({"1g": 2, "10g": 1}, 30, {"1g": 0.2, "10g": 0.1}, ("10g",))
+    return Attempt(Job(Point(1, "list", point()), "first"), 0, leveller, yardstick, 0)
 
 
 @pytest.mark.parametrize(("source", "trigger"), CHANGES)
@@ -76,11 +77,10 @@ def test_every_state_that_is_not_an_end_can_be_stopped_and_every_state_can_be_re
 @pytest.mark.parametrize(
     ("given", "used"), [((0.29, 0.3), (0.29, 0.3)), ((0.31, 0.9), (0.3, 0.3)), ((None, None), (0.2, 0.1))]
 )
-def test_a_reading_takes_the_systems_uncertainty_up_to_the_standards_cap(make_fake, given, used):
-    fake = make_fake(system__u1g=0.2, system__u10g=0.1)
+def test_a_reading_takes_the_systems_uncertainty_up_to_the_standards_cap(fake, given, used):
     leveller = fake.levelled(point())
-    measured = Measured(SarResult(2, 1, *given), leveller.looks, None)
-    reading = attempt(leveller).reading(measured, 7.0, fake.bench.settings.system, "Zoë")
+    measured = Measured(Result(2, 1, *given), leveller.looks, None)
+    reading = attempt(leveller).reading(measured, 7.0, "Zoë")
     assert (reading.u1g, reading.u10g) == used
     facts = (reading.time, reading.point, reading.purpose, reading.result, reading.slot, reading.operator)
     assert facts == (7, 1, "first", measured.result, 1, "Zoë")

@@ -21,7 +21,7 @@ from tests.oracle import assert_rules
 from tests.processes import SLOW, command, measuring
 from tests.support import background, sarval_json, wait_until
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="they need POSIX signals and terminals")]
 
 ENDINGS = pytest.mark.parametrize(("name", "cause"), [("SIGKILL", KILLED), ("SIGSTOP", LAPSED)], ids=["kill", "hang"])
 
