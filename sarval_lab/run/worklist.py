@@ -99,7 +99,9 @@ class Worklist:
 
     def done(self, job: Job, took_s: float | None = None) -> None:
         """Takes a job off the list. `took_s` is given if it was measured."""
-        self._queues[job.setup].remove(job)
+        queue = self._queues[job.setup]
+        # By its point: while a person looked into its result, `take_up_repeats` may have listed that anew.
+        queue.remove(next(each for each in queue if each.point is job.point))
         if took_s is not None:
             self._paces_s.append(took_s)
             self.given_up.discard(job.point.number)
