@@ -158,6 +158,14 @@ def test_ten_grams_above_one(values, swapped):
     assert is_swapped(*values) == swapped
 
 
+@pytest.mark.parametrize(
+    ("share", "words"),
+    [(1.2, "+0.79 dB is past the tolerance of 0.41 dB"), (0.8, "-0.97 dB is past the tolerance of 0.46 dB")],
+)
+def test_a_judgement_names_the_bound_on_its_own_side(share, words):
+    assert str(replace(YARDSTICK, tolerance=0.1).judge(Result(sar10g=share), 30)["10g"]) == words
+
+
 def test_either_mass_may_be_absent():
     assert Result(sar10g=1.4).values == {"10g": 1.4}
     assert str(Result(sar1g=2)) == "2 W/kg at 1 g"

@@ -1,11 +1,15 @@
 """When a table of the lab's own points takes the place of those that were drawn."""
 
+from dataclasses import replace
+
 import pytest
 
 from sarval_lab import InputError
 from sarval_lab.by_hand import matching
 from sarval_lab.by_hand.rows import read_rows
-from sarval_lab.campaign.entries import Failure, Listed, Validation
+from sarval_lab.by_hand.worksheets import advance
+from sarval_lab.campaign.entries import Declared, Failure, Listed, Validation
+from sarval_lab.procedures.step import Step
 from sarval_lab.procedures.three_steps import CRITICAL, TRAINING
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
@@ -20,7 +24,7 @@ from tests.worksheets import filled, save
 def record(make_record):
     """A validation that would take 50 training points of the lab's own."""
     drawn = Listed(MORNING, "training", dipoles(3), 1, Coverage.of_points(dipoles(3)))
-    asked = Validation(1, 50, 50, {"fit": {}, "confirm": {}, "search": {}}, None)
+    asked = Validation(1, 50, 50, {"fit": {"max_nrmse": 0.9}, "confirm": {}, "search": {}}, None)
     return make_record(declared=BY_HAND, listed=drawn, kind="validation", validation=asked)
 
 
@@ -41,6 +45,14 @@ def test_a_whole_table_of_the_labs_own_becomes_the_steps_points(record, own):
     assert record.reaches == [Coverage.of_points([point.configuration for point in record.points])]
     assert record.brought_steps == ["training"]
     assert record.points[0].listed_at == record.last_time
+
+
+def test_test_points_follow_the_training_and_use_only_the_labs_antennas(record, own):
+    hand_in(record, *own)
+    record.append(Declared(MORNING, replace(BY_HAND, antennas=("D2450",))))
+    waiting = advance(record)
+    assert waiting.step.name == "test"
+    assert {point.configuration.antenna for point in waiting.points} == {"D2450"}
 
 
 def test_a_table_of_the_labs_own_with_an_unmeasured_row_is_not_taken(record, own):
@@ -82,3 +94,18 @@ def test_an_own_sample_shares_at_most_a_tenth_with_the_drawn_one(record, tmp_pat
     rows = read_rows(record, path, path.name, Choices()).rows
     matches, _ = matching.matched(record, rows)
     assert matching.is_the_labs_own(record, step, matches, rows) == is_own
+
+
+class Unchecked(Step):
+    """Like the test step, it leaves the verdict's scope to the drawn points."""
+
+    name = "training"
+
+    def require_usable(self, campaign, measurements):
+        pass
+
+
+def test_own_points_widen_the_scope_only_for_a_step_that_sets_it(record, tmp_path):
+    rows = read_rows(record, save(tmp_path / "in.csv", [row(9)]), "in.csv", Choices()).rows
+    listed, _ = matching.as_own_points(record, Unchecked(), rows, "in.csv", MORNING)
+    assert listed.reach is None

@@ -251,3 +251,19 @@ def test_the_receipt_names_all_that_needs_the_labs_attention():
         "Check the 2 doubtful ones, and hand them in again.",
         "Missing: 2 (point 8, 9).",
     ]
+
+
+def test_a_deviation_at_1_g_is_from_the_target_at_1_g(record):
+    hand_in(record, without(row(1), "sar1g") | {"sard1g": 0.5})
+    assert record.points[0].counted.result.sar1g == pytest.approx(off_by(0, 0.5).sar1g)
+
+
+def test_a_refusal_names_every_stranger(record):
+    with pytest.raises(InputError, match="no points of this campaign") as refusal:
+        hand_in(record, row(8), row(1), row(9))
+    assert [each.partition(":")[0] for each in refusal.value.problems] == ["row 2", "row 4"]
+
+
+def test_a_refusal_calls_an_uploaded_table_by_the_labs_name_for_it(record):
+    with pytest.raises(InputError, match=r"^Monday\.csv: 1 row cannot be used"):
+        hand_in(record, row(1, sar10g="high"), name="Monday.csv")

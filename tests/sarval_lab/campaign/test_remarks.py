@@ -216,6 +216,7 @@ def test_a_condition_that_is_loosened_on_the_way_is_a_change_of_the_bench(record
         ({300: 30.004, 450: 0, 835: 40}, None),
         ({300: 30, 450: 0.005}, None),
         ({300: 29.9, 450: 0}, "by -0.10 dB at 300 MHz"),
+        ({300: 30.4, 450: -0.3}, "by up to +0.40 dB at 2 frequencies"),
         ({300: 30.1, 450: -0.3}, "by up to -0.30 dB at 2 frequencies"),
     ],
 )

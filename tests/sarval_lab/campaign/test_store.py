@@ -176,6 +176,7 @@ def test_the_audit_says_where_a_record_was_altered(stored, statement, damage):
     tamper(stored, statement)
     found = audit_record(stored)
     assert found.intact is False
+    assert found.simulated is False
     assert found.words == f"The record has been altered: {damage}."
 
 
