@@ -58,6 +58,10 @@ def bench_with(changes):
     return _bench(json.dumps(changes))
 
 
+def band(name, range_mhz, **more):
+    return {"name": name, "range_mhz": range_mhz, "gain_db": 48, "max_input_dbm": 5, **more}
+
+
 def like(configuration, **changes):
     return configuration.model_copy(update=changes)
 
@@ -157,6 +161,9 @@ class FakeRun:
         fake.rf.forbid()
         if self.bench.settings.switch is None:
             fake.station.instruments = replace(fake.station.instruments, switch=None)
+        if self.bench.settings.band_switch:
+            band_switch = fakes.Part("band switch", fake.calls)
+            fake.station.instruments = replace(fake.station.instruments, band_switch=band_switch)
         fake.generator.missing_waveforms = lambda names: []
         self.controls = fake.controls
         self.controls.nap = lambda seconds: None

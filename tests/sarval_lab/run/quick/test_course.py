@@ -36,7 +36,7 @@ def test_the_attempt_is_on_disk_when_the_scan_starts(make_run):
 
 def test_a_reading_holds_its_result_and_its_conditions(make_run):
     run = make_run(like(A, power_dbm=30.123), changes={"system.u1g": 0.2, "system.u10g": 0.1})
-    run.fake.return_loss_db = 17.126
+    run.fake.return_loss_db = 17.626
     run.outcomes[1] = [SarResult(2.0, 1.4)]
     run.go()
     [reading] = run.stored(Reading)
@@ -44,12 +44,21 @@ def test_a_reading_holds_its_result_and_its_conditions(make_run):
     assert reading.result.values == {"1g": 2.0, "10g": 1.4}
     assert reading.uncertainties == {"1g": 0.2, "10g": 0.1}
     assert reading.delivered_dbm == pytest.approx(30.123, abs=0.05)
-    assert reading.reflected_dbm == pytest.approx(reading.delivered_dbm - 17.126, abs=0.01)
+    assert reading.reflected_dbm == pytest.approx(reading.delivered_dbm - 17.626, abs=0.01)
     assert reading.generator_dbm == pytest.approx(reading.delivered_dbm - 48, abs=0.01)
     assert reading.forward_drift_db == pytest.approx(0, abs=0.01)
     assert reading.levelling_readings > 0
     [tested] = run.stored(MountTested)
-    assert (tested.setup, tested.return_loss_db) == (A.setup, 17.13)
+    assert (tested.setup, tested.return_loss_db) == (A.setup, 17.63)
+
+
+def test_a_reading_holds_a_small_drift_and_no_reflected_power_that_the_sensor_could_not_see(make_run):
+    run = make_run(point(-15))
+    run.outcomes[1] = [lambda: setattr(run.fake, "gain_db", 48.06)]
+    run.go()
+    [reading] = run.stored(Reading)
+    assert reading.forward_drift_db == pytest.approx(0.06, abs=0.005)
+    assert reading.reflected_dbm is None
 
 
 def test_the_systems_own_uncertainty_is_used_where_it_gives_one(make_run):

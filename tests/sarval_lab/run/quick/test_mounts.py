@@ -11,6 +11,7 @@ from tests.fake_run import (
     DAY_SHIFT,
     DONE,
     HOUR_S,
+    LOSSES,
     MORNING,
     TWO_SLOTS,
     A,
@@ -18,6 +19,7 @@ from tests.fake_run import (
     C,
     OneAtATime,
     PlainStep,
+    band,
     like,
 )
 from tests.fakes import point
@@ -258,6 +260,7 @@ def test_after_a_finding_the_mount_is_tested_again_and_its_points_are_repeated(m
     run.person.answers["inspect"] = [Answer(operator="Ann", finding=" Wrong spacer. ")]
     run.go()
     assert run.story == ["test 1", 1, 2, "test 1", 1, 2]
+    assert [each.finding for each in run.stored(MountChecked)] == ["Wrong spacer."]
     requests = [(each.point, each.reason, each.operator) for each in run.stored(RepeatRequested)]
     assert requests == [(1, "Wrong spacer.", "Ann"), (2, "Wrong spacer.", "Ann")]
 
@@ -289,3 +292,21 @@ def test_a_mount_in_the_second_slot_is_doubted_too(make_run):
     reading_off(run, 2, 3).go()
     [checked] = run.stored(MountChecked)
     assert (checked.slot, checked.setup) == (2, A.setup)
+
+
+def test_by_day_a_bad_mount_is_put_right_before_another_slot_is_tested(make_run):
+    run = make_run(A, B, changes=FOR_THE_NIGHT)
+    run.set_time(EVENING)
+    run.at("levelling", run.pause)
+    run.at("paused", run.loosen_antenna)
+    run.person.answers["confirm"] = [run.tighten_antenna]
+    run.go()
+    assert run.story[2:5] == ["bad mount 1", "test 1", "test 2"]
+
+
+def test_the_band_switch_is_set_for_the_test_of_a_mount_and_for_its_point(make_run):
+    bands = [band("low", [300, 1000], channel="1", **LOSSES), band("high", [1001, 6000], channel="2", **LOSSES)]
+    changes = {"amplifier": None, "slots": [{"channel": "1"}], "band_switch": {"resource": ""}, "bands": bands}
+    run = make_run(A, point(10, source="D2450"), changes=changes)
+    assert run.go().finished
+    assert run.fake.of("band switch", "select") == [("1",), ("1",), ("2",), ("2",)]

@@ -3,6 +3,7 @@
 import pytest
 
 from drivers.errors import NoAnswer, Refused
+from drivers.roles import SarResult
 from sarval_lab.campaign.entries import Failure, Halted, Incident
 from sarval_lab.locks import Mailbox
 from tests.fake_run import ANGLE_BY_HAND, DAY_SHIFT, HOUR_S, MORNING, TWO_SLOTS, A, B
@@ -18,6 +19,7 @@ def test_after_a_resume_rf_stays_off_until_the_person_has_stood_clear(make_run, 
     paused, resumed = run.controls.live.notices()[-3:-1]
     assert paused.text == "Paused. Resume to go on."
     assert resumed.text == f"Resumed. RF can come on in {stand_clear_s} s. Stand clear."
+    assert (paused.kind, resumed.kind) == ("info", "info")
     assert resumed.time > paused.time
     next_on = next(each.time for each in run.rf_on if each.time > paused.time)
     assert next_on >= resumed.time + stand_clear_s
@@ -45,6 +47,7 @@ def test_an_antenna_that_was_loosened_during_a_pause_gets_no_more_than_the_test_
     run.go()
     assert run.story == ["test 1", "bad mount 1"]
     assert max(run.fake.powers) < 10.5
+    assert run.states.count("levelling") == 1
 
 
 def test_after_a_pause_a_position_that_was_set_by_hand_is_asked_for_again(make_run):
@@ -158,3 +161,12 @@ def test_a_prompt_that_a_pause_cut_short_is_asked_again(make_run):
     run.go()
     assert run.asked == ["mount", "mount"]
     assert run.story == ["test 1", 1]
+
+
+def test_a_result_that_failed_its_proof_is_kept_although_a_pause_came_with_the_fault(make_run):
+    run = make_run(A)
+    run.outcomes[1] = [SarResult(2.0, 1.4, drift_db=1.0)]
+    run.fake.sar.abort = run.pause
+    run.go()
+    [failure] = run.stored(Failure)
+    assert (failure.cause, failure.doubtful.drift_db) == ("paused", 1.0)

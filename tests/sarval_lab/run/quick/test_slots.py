@@ -2,20 +2,16 @@
 
 from sarval_lab.campaign.points import Point
 from sarval_lab.run.slots import Slots
-from tests.fake_run import A_NEAR, ANGLE_BY_HAND, CANNOT, LOSSES, TWO_SLOTS, A, B, like
+from tests.fake_run import A_NEAR, ANGLE_BY_HAND, CANNOT, LOSSES, TWO_SLOTS, A, B, band, like
 from tests.fakes import point
 
 HIGH = point(10, source="D2450")
 
 
-def band(name, range_mhz):
-    return {"name": name, "range_mhz": range_mhz, "gain_db": 48, "max_input_dbm": 5, "slots": [LOSSES, LOSSES]}
-
-
 BANDS = TWO_SLOTS | {
     "amplifier": None,
     "slots": [{"channel": "1"}, {"channel": "2"}],
-    "bands": [band("low", [300, 1000]), band("high", [1001, 6000])],
+    "bands": [band("low", [300, 1000], slots=[LOSSES] * 2), band("high", [1001, 6000], slots=[LOSSES] * 2)],
 }
 
 

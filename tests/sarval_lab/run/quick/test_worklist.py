@@ -10,7 +10,7 @@ from sarval_lab.run.worklist import Worklist
 from sequences.planning.hours import OperatorHours
 from sequences.planning.logistics import Logistics
 from sequences.planning.schedule import SLIP_S, Load, Stretch
-from tests.fake_run import HOUR_S, MORNING, A, B, C, PlainStep
+from tests.fake_run import ANGLE_BY_HAND, HOUR_S, MORNING, A, B, C, PlainStep, like
 
 MOUNT_S = 420
 
@@ -71,6 +71,7 @@ def test_the_forecast_stays_as_it_is_while_the_run_keeps_to_its_plan():
     for elapsed_s in (10, 20):
         worklist.done(worklist.head(A.setup), 10)
         assert worklist.forecast(MORNING + elapsed_s) == (MORNING + 30, None, "")
+        assert worklist.forecast(MORNING + elapsed_s + 5) == (MORNING + 35, None, "")
     worklist.done(worklist.head(A.setup), 10)
     assert worklist.forecast(MORNING + 30) == (None, None, "")
 
@@ -97,12 +98,13 @@ def test_from_the_third_point_on_the_forecast_uses_the_benchs_own_pace(paces_s, 
 
 
 def test_the_pace_leaves_out_the_wait_for_a_person(make_run):
-    run = make_run(A, A, A, B, B)
+    turned = [like(A, angle_deg=angle_deg) for angle_deg in (0, 15, 30)]
+    run = make_run(*turned, B, B, changes=ANGLE_BY_HAND)
     run.fake.sar.takes_s = 100
     run.handwork_s = HOUR_S
     run.go()
     fourth = run.shown_in("positioning")[3]
-    assert 200 < fourth.ends_at - fourth.time < 400
+    assert 200 < fourth.ends_at - fourth.time < 500
 
 
 def test_where_each_point_needs_a_person_they_are_needed_when_their_hours_begin():
