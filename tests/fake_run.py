@@ -91,6 +91,7 @@ class OneAtATime(PlainStep):
         return not is_waiting and len(campaign.points) < len(self._configurations)
 
     def prepare(self, campaign, place, now):
+        assert place.catalogue == campaign.opened.catalogue
         campaign.append(entries.Listed(now(), self.name, (self._configurations[len(campaign.points)],)))
 
     def outlook(self, campaign, now):

@@ -168,6 +168,15 @@ def test_the_status_shows_the_step_the_point_and_when_a_person_is_needed(make_ru
     assert run.told("info") == ["Step: a plain one: 3 points to measure."]
 
 
+def test_while_a_step_is_analysed_no_point_and_no_forecast_is_shown(make_run):
+    step = PlainStep()
+    run = make_run(A, step=step)
+    seen = []
+    step.needs_analysis = lambda campaign: seen.append(run.status)
+    run.go()
+    assert (seen[-1].state, seen[-1].point, seen[-1].ends_at) == ("analysing", "", None)
+
+
 def test_a_run_that_has_ended_shows_no_point_and_no_forecast(make_run):
     run = make_run(A, B)
     run.outcomes[1] = [run.stop]
@@ -234,6 +243,14 @@ def test_the_log_holds_every_notice_and_each_fault_and_is_added_to(make_run):
     assert "T" in fault["timestamp"]
     changes = [(line["state"], line["trigger"]) for line in lines if line["event"] == "transition"]
     assert changes[:3] == [("choosing", "prompt"), ("measuring", "fault"), ("measuring", "stop")]
+
+
+def test_the_log_is_on_disk_as_the_run_goes_in_case_of_a_kill(make_run):
+    run = make_run(A)
+    lines = []
+    run.at("testing", lambda: lines.extend(logged(run)))
+    run.go()
+    assert lines[-1]["kind"] == "prompt"
 
 
 def test_a_log_that_cannot_be_written_does_not_stop_the_run(make_run):

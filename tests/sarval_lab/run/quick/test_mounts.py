@@ -142,7 +142,7 @@ def test_an_adaptive_step_replaces_the_oldest_mount_first(make_run):
 
 def test_a_step_can_ask_for_a_second_mount(make_run):
     step = OneAtATime([A, A, A])
-    step.needs_new_mount = lambda campaign, point: point.number == 2
+    step.needs_new_mount = lambda campaign, point: campaign.measured == 1
     run = make_run(step=step)
     run.go()
     assert run.story == ["test 1", 1, "test 1", 2, 3]
@@ -310,3 +310,13 @@ def test_the_band_switch_is_set_for_the_test_of_a_mount_and_for_its_point(make_r
     run = make_run(A, point(10, source="D2450"), changes=changes)
     assert run.go().finished
     assert run.fake.of("band switch", "select") == [("1",), ("1",), ("2",), ("2",)]
+
+
+def test_a_mount_that_reads_off_is_not_looked_at_while_it_has_points_to_measure(make_run):
+    run = reading_off(make_run(A, A, A, B, changes=TWO_SLOTS), 1, 2, 3)
+    run.at("storing", run.stop, count=2)
+    run.go()
+    run.restart(EVENING, FOR_THE_NIGHT)
+    run.at("positioning", run.stop)
+    run.go()
+    assert run.asked == ["confirm", "mount"]

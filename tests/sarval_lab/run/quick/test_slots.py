@@ -45,6 +45,7 @@ def test_a_new_antenna_leaves_the_other_slot_as_it_is(make_run):
     holders = Holders(make_run(A, changes=TWO_SLOTS), {1: A.setup})
     prompt = holders.load(1, B)
     assert prompt.details[1].endswith("tighten the connector.")
+    assert all(prompt.details)
     assert holders.slots.usable == [A.setup, B.setup]
 
 
