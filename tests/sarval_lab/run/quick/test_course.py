@@ -9,7 +9,7 @@ from sarval_lab import Answer, InputError
 from sarval_lab.campaign.entries import Attempted, Connected, Halted, Handwork, Incident, MountTested, Reading
 from sarval_lab.locks import campaign_lock
 from sarval_lab.safety.alarm import FOUND_ON
-from tests.fake_run import CANNOT, HOUR_S, MORNING, TWO_SLOTS, TYPED, A, B, OneAtATime, PlainStep, like
+from tests.fake_run import CANNOT, DAY_SHIFT, HOUR_S, MORNING, TWO_SLOTS, TYPED, A, B, OneAtATime, PlainStep, like
 from tests.fakes import point
 
 
@@ -221,6 +221,15 @@ def test_critical_cases_that_take_more_than_a_working_day_are_a_trouble(make_run
     run = make_run(A, changes={"durations.point_s": point_s}, step=step)
     run.go()
     assert f"1 point to measure, in about {words}" in run.told(kind)[0]
+
+
+def test_the_morning_brings_a_summary_of_the_night(make_run):
+    run = make_run(A, A, changes=DAY_SHIFT)
+    run.at("choosing", lambda: run.set_time(MORNING + 12 * HOUR_S), count=3)
+    run.at("storing", lambda: run.set_time(MORNING + 23.1 * HOUR_S), count=2)
+    run.go()
+    assert len(run.told("morning")) == 1
+    assert run.told("warning") == []
 
 
 def logged(run):

@@ -19,10 +19,13 @@ from tests.support import raises_if
 def test_a_start_records_the_bench_and_its_instruments(make_run):
     dates = {"forward_meter.calibrated": "2026-06-01", "forward_meter.calibration_due": "2027-06-01"}
     run = make_run(A, changes=TWO_SLOTS | dates)
+    run.bench = replace(run.bench, remarks=("A column was not used.",))
+    run.restart()
     run.go()
     [start] = run.campaign.connections
     assert (start.time, start.operator, start.bench_name) == (MORNING, "Max", "Bench 1")
     assert start.bench_file == run.bench.public_text
+    assert start.remarks == ("A column was not used.",)
     assert start.settings is not None
     assert start.commissioning == "The bench was not commissioned."
     meter = start.instruments["forward_meter"]
