@@ -29,6 +29,7 @@ class World:
     def __init__(self):
         self.now_s = START_S
         self.threads = []
+        self._errors = []
         self._calls = 0
         self._is_over = False
         self._running = _Turn()
@@ -69,6 +70,8 @@ class World:
                 work()
             except Ended:
                 pass
+            except Exception as error:
+                self._errors.append(error)
             finally:
                 if not self._is_over:
                     self._hand_on()
@@ -78,11 +81,14 @@ class World:
         turn.thread.start()
 
     def close(self):
+        """Ends all threads. An error that ended one earlier fails the test here."""
         self._is_over = True
         for turn in self._waiting:
             turn.baton.release()
             turn.thread.join()
         self._waiting = []
+        if self._errors:
+            raise self._errors.pop()
 
     def _hand_on(self):
         turn = next((each for each in self._waiting if each.is_ready()), None)

@@ -282,6 +282,17 @@ def test_a_frozen_guard_is_replaced_and_the_new_one_ends_any_lease(world, guard,
     assert settle(guard).problem() is None
 
 
+def test_a_guard_that_dies_at_its_start_is_replaced_each_time(world, processes):
+    guard = new_guard()
+    for _ in range(2):
+        processes[-1].is_dead = True
+        world.sleep(0.3)
+        guard.keep()
+        world.sleep(0.6)
+        guard.keep()
+    assert len(processes) == 3
+
+
 def test_a_guard_that_only_seemed_lost_is_kept(world, guard, processes):
     for _ in range(2):
         processes[0].is_frozen = True
