@@ -1,5 +1,7 @@
 """What can go wrong with an instrument. The kind decides how a run recovers."""
 
+from drivers.text import writable
+
 
 class InstrumentError(Exception):
     """Base of all driver errors. The message names the instrument, and so does `instrument`."""
@@ -7,6 +9,9 @@ class InstrumentError(Exception):
     def __init__(self, *args: object, instrument: str = "") -> None:
         super().__init__(*args)
         self.instrument = instrument
+
+    def __str__(self) -> str:
+        return writable(super().__str__())
 
 
 class NoAnswer(InstrumentError):

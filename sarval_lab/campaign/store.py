@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter
 
+from drivers.text import writable
 from sarval_lab.campaign.entries import Entry
 from sarval_lab.campaign.seals import Chain, Row, next_seal
 from sequences.errors import InputError
@@ -129,7 +130,22 @@ def file_uri(path: PurePath) -> str:
 def encoded(entry: Entry) -> tuple[bytes, bytes]:
     """An entry's kind and data, as they are stored."""
     kind = type(entry).__name__.encode()
-    return kind, _adapter(kind).dump_json(entry)
+    adapter = _adapter(kind)
+    try:
+        return kind, adapter.dump_json(entry)
+    except ValueError:  # It holds text that UTF-8 cannot, such as a plug-in's reply or the name of a file.
+        mended = adapter.validate_python(_with_writable_text(adapter.dump_python(entry)))
+        return kind, adapter.dump_json(mended)
+
+
+def _with_writable_text(value: Any) -> Any:
+    if isinstance(value, str):
+        return writable(value)
+    if isinstance(value, dict):
+        return {key: _with_writable_text(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(map(_with_writable_text, value))
+    return value
 
 
 def decoded(kind: bytes, data: bytes) -> Entry:

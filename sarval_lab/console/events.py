@@ -6,6 +6,7 @@ import threading
 from collections.abc import Collection
 from pathlib import Path
 
+from drivers.text import writable
 from sarval_lab.operator.status import Kind, Notice
 from sarval_lab.safety.alarm import Topic
 
@@ -67,7 +68,7 @@ class EventLog:
 
     def _read(self, line: bytes) -> None:
         stored = json.loads(line)
-        text = str(stored["text"])
+        text = writable(str(stored["text"]))
         topic = stored["topic"] if "topic" in stored else _old_topic(text)
         self._remember(float(stored["time"]), stored["kind"], text, topic)
 

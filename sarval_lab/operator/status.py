@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from drivers.text import writable
 from sarval_lab.safety.alarm import Rf, Topic
 from sarval_lab.safety.containing import contained
 from sarval_lab.safety.notifications import Notifier
@@ -72,6 +73,7 @@ class RunStatus:
             self.snapshot = replace(self.snapshot, **changes)
 
     def say(self, kind: Kind, text: str, topic: Topic = "") -> None:
+        text = writable(text)
         with self._lock:
             last_number = self._notices[-1].number if self._notices else 0
             notice = Notice(last_number + 1, self.snapshot.time, kind, text, topic)
