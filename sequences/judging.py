@@ -258,7 +258,9 @@ def _is_stale(result: Result, configuration: Configuration, last: Earlier) -> bo
     if values != last.result.values:
         return False
     if len(values) < len(MASSES):
-        return False  # One value alone may well come twice.
+        # One value alone may well come twice, but not to five digits for another configuration.
+        is_fine = any(float(f"{value:.4g}") != value for value in values.values())
+        return is_fine and last.configuration.key != configuration.key
     is_coarse = all(float(f"{value:.{_FEW_DIGITS}g}") == value for value in values.values())
     is_repeat = last.configuration.key == configuration.key
     return not (is_coarse and is_repeat)

@@ -119,6 +119,9 @@ def test_a_drift_excuses_only_as_much_as_itself_at_either_mass(by_1g_db, by_10g_
         (Result(2.001, 1.4), Earlier(Result(2.001, 1.4), point()), "repeats"),
         (Result(sar1g=2.0), Earlier(Result(sar1g=2.0), point(x_mm=9)), ""),
         (Result(sar10g=1.4), Earlier(Result(sar10g=1.4), point(x_mm=9)), ""),
+        (Result(sar10g=1.401), Earlier(Result(sar10g=1.401), point(x_mm=9)), ""),
+        (Result(sar10g=1.4001), Earlier(Result(sar10g=1.4001), point(x_mm=9)), "repeats"),
+        (Result(sar10g=1.4001), Earlier(Result(sar10g=1.4001), point()), ""),
     ],
 )
 def test_what_no_working_system_gives(result, last, words):
