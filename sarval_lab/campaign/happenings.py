@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from sarval_lab.campaign import entries
-from sarval_lab.campaign.points import YardstickOf
+from sarval_lab.campaign.points import Point, YardstickOf
 from sarval_lab.campaign.record import Campaign
+from sequences.judging import Yardstick
 
 Kind = Literal[
     "person", "point", "failure", "failed check", "set aside", "fault", "park", "kill", "restart", "alarm", "lost"
@@ -129,9 +130,18 @@ def _of_points(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[Happen
         if point.number in main:
             yield Happening(reading.time, "point")
         yardstick = yardstick_of(point)
-        if not reading.failures(yardstick):
-            continue
-        if yardstick.tolerance is None:
+        if yardstick.tolerance is not None:
+            yield from _failed_check(point, yardstick)
+        elif point.failures(yardstick):
             yield Happening(reading.time, "failure", str(point.number))
-        else:
-            yield Happening(reading.time, "failed check", f"{point.configuration.setup} (point {point.number})")
+
+
+def _failed_check(point: Point, yardstick: Yardstick) -> Iterator[Happening]:
+    """A check that failed is still named once a repeat or a correction has replaced it."""
+    failing = [each for each in point.readings if each.failures(yardstick)]
+    if not failing:
+        return
+    which = f"point {point.number}"
+    if not point.failures(yardstick):
+        which += ", since replaced with a reason"
+    yield Happening(failing[-1].time, "failed check", f"{point.configuration.setup} ({which})")

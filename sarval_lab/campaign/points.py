@@ -12,8 +12,8 @@ from sarval_lab.campaign.entries import (
     RepeatRequested,
     SetAside,
 )
-from sequences.configuration import Configuration
-from sequences.judging import Result, Yardstick
+from sequences.configuration import MASSES, Configuration, Mass
+from sequences.judging import Judgement, Result, Yardstick
 
 Event = Attempted | Reading | Failure | SetAside | RepeatRequested
 
@@ -24,6 +24,7 @@ class Point:
 
     An `Attempted` stays in `history` only if no result or failure followed it.
     `counted` is the reading that the verdict rests on, and `counted_id` is the number of its entry.
+    `looks` are the last reading that was no second look, and its second look. `counted_at` chooses among them.
     `measured_id` is the same, but a correction does not move it.
     `mount` is the number of the entry at which the counted reading's set-up was mounted.
     `is_typed` says that a person gave its values, so that one of them may be a slip.
@@ -37,6 +38,7 @@ class Point:
     left_out: bool = False
     history: tuple[Event, ...] = ()
     counted: Reading | None = None
+    looks: tuple[Reading, ...] = ()
     counted_id: int = 0
     measured_id: int = 0
     mount: int = 0
@@ -69,6 +71,40 @@ class Point:
     def doubtful(self) -> list[Result]:
         """The results that were not taken."""
         return [event.doubtful for event in self.history if isinstance(event, Failure) and event.doubtful]
+
+    def counted_at(self, yardstick: Yardstick) -> dict[Mass, Reading]:
+        """The reading whose value counts, for each mass that has one.
+
+        That is `counted`, unless only another look fails at that mass: a failing value is never lost.
+        """
+        if self.counted is None:
+            return {}
+        chosen = dict.fromkeys(self.counted.result.values, self.counted)
+        if len(self.looks) < 2:
+            return chosen
+        for mass in MASSES:
+            failing = (each for each in (self.counted, *self.looks) if _fails_at(each, mass, yardstick))
+            first_failing = next(failing, None)
+            if first_failing:
+                chosen[mass] = first_failing
+        return chosen
+
+    def masses_counted(self, reading: Reading, yardstick: Yardstick) -> list[Mass]:
+        """The masses at which this reading's value is the one that counts."""
+        return [mass for mass, each in self.counted_at(yardstick).items() if each is reading]
+
+    def judged(self, yardstick: Yardstick) -> dict[Mass, Judgement]:
+        """The value that counts at each mass, against its limit."""
+        return {mass: reading.judged(yardstick)[mass] for mass, reading in self.counted_at(yardstick).items()}
+
+    def failures(self, yardstick: Yardstick) -> list[Judgement]:
+        """Those of the values that count which fail the point."""
+        return [each for each in self.judged(yardstick).values() if each.mass in yardstick.masses and not each.passes]
+
+
+def _fails_at(reading: Reading, mass: Mass, yardstick: Yardstick) -> bool:
+    judgement = reading.judged(yardstick).get(mass)
+    return judgement is not None and not judgement.passes
 
 
 # Says what a point is held against. Its step knows that.

@@ -185,8 +185,8 @@ class Campaign:
         mass = mass or self.opened.mass
         found = []
         for point in points:
-            reading = point.counted
-            if reading and mass in reading.result.values:
+            reading = point.counted_at(self.yardstick(point.configuration)).get(mass)
+            if reading:
                 found.append(self.measurement(point, reading, mass))
         return found
 
@@ -327,11 +327,13 @@ class Campaign:
 
     def _take_reading(self, point: Point, reading: Reading) -> None:
         point.looked_again = reading.purpose == "second look"
+        point.looks += (reading,)
         if not point.looked_again:
+            point.looks = (reading,)
             self._count(point, reading)
             point.repeat_requested = False
             point.set_aside = None
-        # A second look never clears a failing value, and a failing second look is never lost.
+        # The campaign's own mass goes first. `Point.counted_at` keeps a failure that only the other look has.
         elif point.counted is None or self.past_mpe(point, reading) > self.past_mpe(point, point.counted):
             self._count(point, reading)
 

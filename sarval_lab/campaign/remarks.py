@@ -7,6 +7,7 @@ from datetime import date
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.settings import LimitsSection, SystemCheckSection
 from sarval_lab.campaign.changes import bench_changes
+from sarval_lab.campaign.drifting import drift_remarks
 from sarval_lab.campaign.entries import Attempted, Purpose
 from sarval_lab.campaign.points import Point, YardstickOf
 from sarval_lab.campaign.record import Campaign
@@ -30,6 +31,7 @@ def remarks_on(campaign: Campaign, yardstick_of: YardstickOf) -> list[str]:
         *_calibrations(campaign),
         *_points(campaign, yardstick_of),
         *_other_mass(campaign, yardstick_of),
+        *drift_remarks(campaign, yardstick_of),
         *_wrong_mounts(campaign),
         *_alarms(campaign),
     ]
@@ -64,8 +66,8 @@ def failing_at_other_mass(campaign: Campaign, yardstick_of: YardstickOf) -> list
     failing = []
     for point in campaign.main_points:
         yardstick = yardstick_of(point)
-        if point.counted and mass not in yardstick.masses:
-            judgement = point.counted.judged(yardstick).get(mass)
+        if mass not in yardstick.masses:
+            judgement = point.judged(yardstick).get(mass)
             if judgement and not judgement.passes:
                 failing.append(point.number)
     return failing

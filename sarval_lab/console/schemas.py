@@ -178,6 +178,9 @@ class PointResult(BaseModel):
     sar_w_kg: float | None
     deviation_db: float | None
     mpe_db: float | None
+    deciding_mass: Mass | None = Field(None, description="That of `passed`. A system check can fail at either mass.")
+    deciding_deviation_db: float | None = Field(None, description="The deviation at `deciding_mass`.")
+    limits_db: tuple[float, float] | None = Field(None, description="The lowest and highest that pass there.")
 
 
 class PlotName(BaseModel):

@@ -16,6 +16,7 @@ from sarval_lab.procedures.summary import happenings_of, status_of
 from sarval_lab.procedures.validation import second_try
 from sarval_lab.reports.content import Content, of_campaign
 from sarval_lab.reports.plots import all_plots, plots_of
+from sequences.configuration import Mass, spaced
 from sequences.judging import Judgement, Yardstick
 
 Stamp = tuple[int, ...]
@@ -94,22 +95,26 @@ def _result(campaign: Campaign, point: Point, yardstick: Yardstick) -> dict[str,
         "configuration": str(point.configuration),
         **point.configuration.model_dump(exclude={"antenna", "par_db", "bandwidth_mhz"}),
     }
-    reading = point.counted
+    mass = campaign.opened.mass
+    reading = point.counted_at(yardstick).get(mass)
     if reading is None:
-        return row | {"state": _state_of(point, None), "sar_w_kg": None, "deviation_db": None, "mpe_db": None}
+        return row | {"state": _state_of(point, None, mass), "sar_w_kg": None, "deviation_db": None, "mpe_db": None}
     measurement = campaign.measurement(point, reading)
-    own = reading.judged(yardstick)[campaign.opened.mass]
-    deciding = next(iter(reading.failures(yardstick)), own)
+    own = reading.judged(yardstick)[mass]
+    deciding = next(iter(point.failures(yardstick)), own)
     return row | {
-        "state": _state_of(point, deciding),
+        "state": _state_of(point, deciding, mass),
         "passed": deciding.passes,
         "sar_w_kg": measurement.sar_w_kg,
         "deviation_db": own.deviation_db,
         "mpe_db": measurement.mpe_db,
+        "deciding_mass": deciding.mass,
+        "deciding_deviation_db": deciding.deviation_db,
+        "limits_db": (deciding.limit.low_db, deciding.limit.high_db),
     }
 
 
-def _state_of(point: Point, judgement: Judgement | None) -> str:
+def _state_of(point: Point, judgement: Judgement | None, mass: Mass) -> str:
     if point.left_out:
         return "left out"
     if point.set_aside is not None:
@@ -118,6 +123,8 @@ def _state_of(point: Point, judgement: Judgement | None) -> str:
         return "doubtful" if point.doubtful else "not measured"
     if point.repeat_requested:
         return "to be repeated"
+    if judgement.mass != mass:
+        return f"{judgement.standing} at {spaced(judgement.mass)}"
     return judgement.standing
 
 

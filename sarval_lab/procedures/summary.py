@@ -58,6 +58,6 @@ def _past_mpe(campaign: Campaign) -> list[int]:
     numbers = []
     for point in campaign.points:
         yardstick = yardstick_of(point)
-        if point.counted and yardstick.tolerance is None and point.counted.failures(yardstick):
+        if yardstick.tolerance is None and point.failures(yardstick):
             numbers.append(point.number)
     return numbers

@@ -11,7 +11,7 @@ from sarval_lab.engine.hunt.summary import HuntSummary
 from sarval_lab.procedures.scope import NOT_COVERED, Scope
 from sequences.configuration import Mass, spaced
 from sequences.judging import Measurement
-from sequences.words import counted
+from sequences.words import counted, listed
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.confirmation import Confirmation
@@ -184,6 +184,9 @@ class Verdict:
             return f": the hunt has {counted(len(self.hunt.findings), 'finding')}"
         if self.only_the_model_failed:
             return ": the model is not confirmed, and no point is past the MPE"
+        failed = [step for step in self.steps if step.state == "failed"]
+        if all(step.is_check for step in failed):
+            return f": {listed([f'the {step.title.lower()}' for step in failed])} failed"
         return ""
 
     def as_json(self) -> dict[str, Any]:

@@ -170,7 +170,7 @@ def _history_rows(point: Point, yardstick: Yardstick) -> list[tuple[str, ...]]:
     """Events that follow one another and read alike share one row, with the time of the first."""
 
     def described(event: Event) -> tuple[str, str]:
-        return outcome_of(point, event), _detail(event, yardstick)
+        return outcome_of(point, event, yardstick), _detail(event, yardstick)
 
     rows: list[tuple[str, ...]] = []
     for (outcome, detail), group in groupby(point.history, described):

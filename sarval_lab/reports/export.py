@@ -8,9 +8,9 @@ from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatReque
 from sarval_lab.campaign.points import Event, Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.registry import procedure_of
-from sequences.configuration import MASSES, SITE_COLUMNS
+from sequences.configuration import MASSES, SITE_COLUMNS, Mass, spaced
 from sequences.errors import InputError
-from sequences.judging import Result
+from sequences.judging import Result, Yardstick
 from sequences.tables.writing import Cell, write_table
 
 _OBSERVED = ("slot", "delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings")
@@ -50,13 +50,18 @@ def export(campaign: Campaign, path: Path, *, step: str | None = None, full: boo
             raise InputError(f"{campaign.directory} has no {step} points.")
         step_columns = chosen.export_columns(campaign)
     header = _header(campaign, points, step_columns, full)
+    yardstick_of = procedure_of(campaign).yardsticks(campaign)
     rows = []
     for point in points:
         common: dict[str, Cell] = {**point.configuration.site_row(), "simulated": "yes"}
         for column, values in step_columns.items():
             common[column] = values.get(point.number)
+        yardstick = yardstick_of(point)
         for event in _events(point, full):
-            cells = common | _cells(campaign, point, event)
+            cells = common | _cells(campaign, point, event, yardstick)
+            if not full:
+                for mass, reading in point.counted_at(yardstick).items():
+                    cells |= _mass_cells(campaign, point, reading, mass)
             rows.append([cells.get(column) for column in header])
     write_table(path, header, rows)
     return sum(point.counted is not None for point in points)
@@ -70,15 +75,23 @@ def chosen_points(campaign: Campaign, step: str | None, full: bool) -> list[Poin
     return campaign.main_points
 
 
-def outcome_of(point: Point, event: Event | None) -> str:
+def outcome_of(point: Point, event: Event | None, yardstick: Yardstick) -> str:
     if event is None:
         return "left out" if point.left_out else "not measured"
     if isinstance(event, Reading):
-        standing = "counted" if event is point.counted else "not counted"
-        return f"{event.purpose} reading, {standing}"
+        return f"{event.purpose} reading, {_standing(point, event, yardstick)}"
     if isinstance(event, RepeatRequested) and _is_correction(point, event):
         return "correction"
     return _OUTCOMES[type(event)]
+
+
+def _standing(point: Point, reading: Reading, yardstick: Yardstick) -> str:
+    masses = point.masses_counted(reading, yardstick)
+    if not masses:
+        return "not counted"
+    if len(masses) < len(reading.result.values):
+        return f"counted at {spaced(masses[0])}"
+    return "counted"
 
 
 def _is_correction(point: Point, request: RepeatRequested) -> bool:
@@ -108,8 +121,9 @@ def _events(point: Point, full: bool) -> Sequence[Event | None]:
     return []
 
 
-def _cells(campaign: Campaign, point: Point, event: Event | None) -> dict[str, Cell]:
-    cells: dict[str, Cell] = {"point": point.number, "step": point.step, "outcome": outcome_of(point, event)}
+def _cells(campaign: Campaign, point: Point, event: Event | None, yardstick: Yardstick) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {"point": point.number, "step": point.step}
+    cells["outcome"] = outcome_of(point, event, yardstick)
     if event is None:
         return cells
     cells["time"] = datetime.fromtimestamp(event.time).astimezone().isoformat(timespec="seconds")
@@ -143,9 +157,15 @@ def _reading_cells(campaign: Campaign, point: Point, reading: Reading) -> dict[s
     if reading.is_observed:
         cells |= {name: getattr(reading, name) for name in _OBSERVED}
     for mass in reading.result.values:
-        measured = campaign.measurement(point, reading, mass)
-        cells[f"sar{mass}"] = float(f"{measured.sar_w_kg:.8g}")
-        cells[f"u{mass}"] = measured.uncertainty
-        cells[f"deviation{mass}_db"] = round(measured.deviation_db, 4)
-        cells[f"limit{mass}_db"] = round(measured.mpe_db, 4)
+        cells |= _mass_cells(campaign, point, reading, mass)
     return cells
+
+
+def _mass_cells(campaign: Campaign, point: Point, reading: Reading, mass: Mass) -> dict[str, Cell]:
+    measured = campaign.measurement(point, reading, mass)
+    return {
+        f"sar{mass}": float(f"{measured.sar_w_kg:.8g}"),
+        f"u{mass}": measured.uncertainty,
+        f"deviation{mass}_db": round(measured.deviation_db, 4),
+        f"limit{mass}_db": round(measured.mpe_db, 4),
+    }

@@ -97,7 +97,7 @@ def checked(campaign: Campaign, point: Point, reading: Reading) -> Checked:
         masses=yardstick.masses,
         judged=reading.judged(yardstick),
         liquid=_completed(reference.liquid, reading),
-        is_replaced=reading is not point.counted,
+        is_replaced=not point.masses_counted(reading, yardstick),
         simulated=campaign.simulated,
     )
 

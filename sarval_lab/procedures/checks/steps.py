@@ -1,7 +1,5 @@
 """The system checks that open and close a campaign, and the one that stands alone."""
 
-from collections.abc import Iterator
-
 from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Listed
 from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.points import Point
@@ -10,7 +8,7 @@ from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.checks.references import ALONE, Checked, checked, yardstick_of_check
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult
-from sequences.configuration import spaced
+from sequences.configuration import Mass, spaced
 from sequences.judging import Yardstick
 
 
@@ -25,8 +23,10 @@ class _Check(Step):
     def judge(self, campaign: Campaign) -> StepResult:
         criteria: list[Criterion] = []
         for point in campaign.of_step(self.name):
-            if point.counted:
-                criteria += _within(checked(campaign, point, point.counted))
+            yardstick = self.yardstick(campaign, point)
+            for mass, reading in point.counted_at(yardstick).items():
+                if mass in yardstick.masses:
+                    criteria.append(_within(checked(campaign, point, reading), mass))
         return self.measured(campaign, criteria, complete=not self.needs_preparing(campaign))
 
 
@@ -65,14 +65,13 @@ CLOSING = _ClosingCheck()
 CHECK_ALONE = _CheckAlone()
 
 
-def _within(result: Checked) -> Iterator[Criterion]:
-    for mass in result.masses:
-        name = f"{result.dipole} against {result.against}"
-        if len(result.masses) > 1:
-            name += f", {spaced(mass)}"
-        yield Criterion(
-            name=name,
-            value=f"{100 * result.error(mass):+.1f} %",
-            limit=f"within ±{100 * result.reference.tolerance:g} %",
-            passed=result.is_within(mass),
-        )
+def _within(result: Checked, mass: Mass) -> Criterion:
+    name = f"{result.dipole} against {result.against}"
+    if len(result.masses) > 1:
+        name += f", {spaced(mass)}"
+    return Criterion(
+        name=name,
+        value=f"{100 * result.error(mass):+.1f} %",
+        limit=f"within ±{100 * result.reference.tolerance:g} %",
+        passed=result.is_within(mass),
+    )

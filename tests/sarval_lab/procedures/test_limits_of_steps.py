@@ -46,7 +46,11 @@ def test_a_check_that_stands_alone_fails_at_either_mass(tmp_path):
     with Campaign(tmp_path) as campaign:
         start(campaign, bench(**CHECK))
         campaign.append(reading(campaign, campaign.points[0], 0, deviation1g_db=TWENTY_PERCENT_DB))
-    assert last_row(tmp_path)["state"] == "past the tolerance"
+    row = last_row(tmp_path)
+    assert row["state"] == "past the tolerance at 1 g"
+    assert row["deciding_mass"] == "1g"
+    assert row["deciding_deviation_db"] == pytest.approx(TWENTY_PERCENT_DB)
+    assert row["limits_db"] == pytest.approx((-0.458, 0.414), abs=0.001)
     assert "A system check FAILED" in morning(campaign)
 
 
@@ -69,3 +73,29 @@ def test_a_failed_check_that_is_measured_again_stays_in_the_headline(tmp_path):
     verdict = judge(carry_on(tmp_path, bench(**CHECK), lambda point: 0))
     assert verdict.headline.endswith("after 1 failing point was measured again")
     assert "Of those, points whose earlier reading was past the tolerance: 1 (point 8)." in verdict.remarks
+
+
+def test_a_failed_check_that_is_measured_again_stays_in_the_morning_summary(tmp_path):
+    listed(tmp_path, bench(**CHECK), lambda point: TWENTY_PERCENT_DB if point.step == "closing check" else 0)
+    with Campaign(tmp_path) as campaign:
+        request_repeats(campaign, [8], "The spacer was loose", "Zoë")
+    campaign = carry_on(tmp_path, bench(**CHECK), lambda point: 0)
+    assert "A system check FAILED: D2450 at 10 mm (point 8, since replaced with a reason)." in morning(campaign)
+
+
+@pytest.mark.parametrize(
+    ("listed_db", "begins"), [(0, "FAILED at 10 g: the closing system check failed. "), (2, "FAILED at 10 g. ")]
+)
+def test_the_headline_names_a_check_that_is_all_that_failed(tmp_path, listed_db, begins):
+    deviations_db = {"opening check": 0, "list": listed_db, "closing check": TWENTY_PERCENT_DB}
+    campaign = listed(tmp_path, bench(**CHECK), lambda point: deviations_db[point.step])
+    assert judge(campaign).headline.startswith(begins)
+
+
+def test_a_second_look_at_a_dipole_that_is_past_only_the_tolerance_fails_the_check(tmp_path):
+    open_system_check(tmp_path, bench(**CHECK))
+    with Campaign(tmp_path) as campaign:
+        start(campaign, bench(**CHECK))
+        [point] = campaign.points
+        campaign.append(reading(campaign, point, 0), reading(campaign, point, TWENTY_PERCENT_DB, "second look"))
+    assert judge(campaign).failed

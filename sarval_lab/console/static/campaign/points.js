@@ -36,6 +36,8 @@ const LOOKS = {
   "set aside": "unfinished",
 };
 const DIGITS = { deviation_db: (value) => value.toFixed(2), sar_w_kg: (value) => Number(value.toPrecision(4)) };
+// A state may end with a mass, as in "past the tolerance at 1 g".
+const stateOf = (each) => each.state.replace(/ at \d+ g$/, "");
 const collator = new Intl.Collator("en", { numeric: true });
 
 let campaign = null;
@@ -73,7 +75,7 @@ function drawTable() {
     Object.keys(COLUMNS).some((name) => `${each[name]}`.toLowerCase() === word) ||
     (word.length > 2 && `${each.source} ${each.step}`.toLowerCase().includes(word));
   const rows = campaign.results
-    .filter((each) => (!state || each.state === state) && words.every((word) => has(each, word)))
+    .filter((each) => (!state || stateOf(each) === state) && words.every((word) => has(each, word)))
     .sort(compare);
   draw("points-table", [rows.slice(0, shown), sortBy, direction], ([visible]) => [
     html(
@@ -110,7 +112,7 @@ function row(each) {
   const cell = (name) =>
     html(
       "td",
-      { class: name === "state" ? (LOOKS[each.state] ?? "") : "" },
+      { class: name === "state" ? (LOOKS[stateOf(each)] ?? "") : "" },
       each[name] === null ? "–" : `${DIGITS[name]?.(each[name]) ?? each[name]}`,
     );
   return html("tr", {}, html("td", { class: "changes" }, box), ...Object.keys(COLUMNS).map(cell));
