@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.planning.logistics import Logistics
+from simulators.flaws import Flaws
 from simulators.sar_error import SCENARIOS, Scenario
 
 
@@ -59,3 +60,4 @@ class Layout:
     fault_rate: float = 0.0
     mishap_rate: float = 0.0
     watchdog: bool = False
+    flaws: Flaws = field(default_factory=Flaws)

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from sequences.catalogue import Source
 from sequences.configuration import MASSES, Setup
+from simulators.amplifier import Amplifier, compression_db, waveform_compression_db
 from simulators.layout import Layout
 from simulators.sar_error import SarError
 
 Truth = Callable[[dict[str, Any]], None]
 
-_SATURATION_DBM = 54.0
 _ROLL_OFF_DB_PER_OCTAVE = 40.0
 _DRIFT_DB = 0.1
 _DRIFT_PERIOD_S = 8 * 3600
@@ -27,6 +27,10 @@ _ANTENNA_Q = 9.0
 _OPEN_REFLECTION = 0.94
 _AMPLIFIER_ISOLATION_DB = 90.0
 _SAR_FLOOR_W_KG = 1e-4
+_HARMONIC_REFLECTION = 0.9
+_PROBE_PERIOD_S = 47.0
+_SHORTEST_SPAN_S = 2.0
+_WORTH_LOGGING_DB = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,10 @@ class Output:
     bandwidth_mhz: float = 0.0
     duty: float = 1.0
     period_s: float | None = None
+
+    @property
+    def is_waveform(self) -> bool:
+        return self.bandwidth_mhz > 0
 
 
 class Creep(NamedTuple):
@@ -95,7 +103,8 @@ class Physics:
         self.selected: int | None = 0 if len(layout.slots) == 1 else None
         self.band: int | None = 0 if len(layout.bands) == 1 else None
         self.creep = Creep()
-        self.saturation_dbm = _SATURATION_DBM
+        self.amplifier = Amplifier(layout.flaws)
+        self.saturation_dbm = layout.flaws.saturation_dbm
         self.reversed_axes = set(layout.reversed_axes)
         self.machine = dict.fromkeys("XYZABC", 0.0)
         self.scan: Scan | None = None
@@ -140,7 +149,7 @@ class Physics:
             span_s = min(seconds, scan.left_s)
             self._integrate(scan, span_s)
             seconds -= span_s
-        self.time += seconds
+        self._pass(seconds)
         self._notify()
 
     def start_scan(self) -> Scan:
@@ -153,27 +162,30 @@ class Physics:
         if not self.rf_on:
             return -math.inf
         output = self.output
-        linear_dbm = output.level_dbm + self._gain_db()
-        if not self.amplifier_on or self.band is None:
-            linear_dbm -= _AMPLIFIER_ISOLATION_DB
-        compression_db = 5 * math.log10(1 + 10 ** ((linear_dbm - self.saturation_dbm) / 5))  # Rapp's model, p = 2.
-        return linear_dbm - compression_db + 10 * math.log10(output.duty) - 0.07 * (self.selected or 0)
+        linear_dbm = self._linear_dbm()
+        if output.is_waveform and self.layout.flaws.flattens_peaks:
+            lost_db = waveform_compression_db(linear_dbm, self.saturation_dbm, output.par_db)
+        else:
+            lost_db = compression_db(linear_dbm, self.saturation_dbm)
+        return linear_dbm - lost_db + 10 * math.log10(output.duty) - 0.07 * (self.selected or 0)
 
     def path_loss_db(self, port: str, slot: int, frequency_mhz: float, band: int = 0) -> float:
         """From the forward or reflected wave at a slot's connector to that port's sensor."""
         cable_db = 0.4 * math.sqrt(frequency_mhz / 1000) + 0.07 * slot
+        added_db = self.layout.flaws.added_coupling_db
         if port == "forward":
-            return 31.0 + 1.7 * band + 0.5 * math.sin(frequency_mhz / 530) - cable_db
-        return 28.0 + 1.1 * band + 0.5 * math.cos(frequency_mhz / 610) + cable_db
+            return 31.0 + added_db + 1.7 * band + 0.5 * math.sin(frequency_mhz / 530) - cable_db
+        return 28.0 + added_db + 1.1 * band + 0.5 * math.cos(frequency_mhz / 610) + cable_db
 
     def port_dbm(self, port: str) -> float:
         """Mean power at the coupler's forward or reflected port."""
         loss_db = self.path_loss_db(port, self.selected or 0, self.output.frequency_mhz, self.band or 0)
-        power_dbm = self.antenna_dbm() - loss_db
+        antenna_dbm = self.antenna_dbm()
+        harmonics = self.amplifier.harmonic_share(antenna_dbm - 10 * math.log10(self.output.duty))
         if port == "forward":
-            return power_dbm
+            return antenna_dbm - loss_db + 10 * math.log10(1 + harmonics)
         reflected, _ = self._reflection()
-        return power_dbm + 10 * math.log10(reflected)
+        return antenna_dbm - loss_db + 10 * math.log10(self._beside_probe(reflected) + _HARMONIC_REFLECTION * harmonics)
 
     def sensor_dbm(self, name: str) -> float:
         """Mean power at the forward or reflected sensor, wherever that is."""
@@ -217,17 +229,62 @@ class Physics:
         for watcher in self.on_advance:
             watcher()
 
+    def _pass(self, seconds: float) -> None:
+        """Lets time pass, at the present power."""
+        self.time += seconds
+        if not self.layout.flaws.droop_db:
+            return
+        self.amplifier.run(seconds, self.antenna_dbm())
+        if self._logged_dbm is not None and abs(self.antenna_dbm() - self._logged_dbm) > _WORTH_LOGGING_DB:
+            self.changed()
+
     def _integrate(self, scan: Scan, span_s: float) -> None:
-        """Lets this much of a scan pass, at the power of its middle."""
+        """Lets this much of a scan pass, each part at the power of its middle."""
         if scan.first_dbm is None:
             scan.first_dbm = self.antenna_dbm()
-        self.time += span_s / 2
-        scan.energy_mw_s += 10 ** (self.antenna_dbm() / 10) * span_s
-        self.time += span_s / 2
+        for part_s in self._parts_s(span_s):
+            self._pass(part_s / 2)
+            scan.energy_mw_s += 10 ** (self.antenna_dbm() / 10) * part_s
+            self._pass(part_s / 2)
         scan.left_s -= span_s
         if scan.left_s <= 1e-9:
             self._finish(scan)
             self._notify()
+
+    def _parts_s(self, span_s: float) -> list[float]:
+        """A gain that settles moves fastest at first, so the parts grow."""
+        if not self.layout.flaws.droop_db:
+            return [span_s]
+        parts_s: list[float] = []
+        done_s = 0.0
+        while done_s < span_s - 1e-9:
+            parts_s.append(min(max(done_s / 2, _SHORTEST_SPAN_S), span_s - done_s))
+            done_s += parts_s[-1]
+        return parts_s
+
+    def _linear_dbm(self) -> float:
+        """What the amplifier would give if it did not compress: a waveform's mean, or a pulse's top."""
+        linear_dbm = self.output.level_dbm + self._gain_db()
+        if not self.amplifier_on or self.band is None:
+            linear_dbm -= _AMPLIFIER_ISOLATION_DB
+        return linear_dbm
+
+    def _peak_compression_db(self) -> float:
+        """How much more a waveform's peaks are compressed than its mean."""
+        output = self.output
+        if not (output.is_waveform and self.layout.flaws.flattens_peaks):
+            return 0.0
+        linear_dbm = self._linear_dbm()
+        of_mean_db = waveform_compression_db(linear_dbm, self.saturation_dbm, output.par_db)
+        return compression_db(linear_dbm + output.par_db, self.saturation_dbm) - of_mean_db
+
+    def _beside_probe(self, reflected: float) -> float:
+        """The share of power that comes back while the probe moves."""
+        added = self.layout.flaws.probe_reflection
+        is_scanning = self.scan is not None and self.scan.result is None
+        if not (added and is_scanning):
+            return reflected
+        return (math.sqrt(reflected) + added * math.sin(2 * math.pi * self.time / _PROBE_PERIOD_S)) ** 2
 
     def _gain_db(self) -> float:
         """Of the amplifier, before it compresses."""
@@ -239,6 +296,7 @@ class Physics:
         nearest_mhz = min(max(frequency_mhz, low_mhz), high_mhz)
         roll_off_db = _ROLL_OFF_DB_PER_OCTAVE * abs(math.log2(frequency_mhz / nearest_mhz))
         settled_db = band.gain_db + ripple_db + drift_db + self.extra_gain_db - roll_off_db
+        settled_db += self.amplifier.gain_shift_db(self.time - self.layout.start)
         return settled_db - self.creep.missing_db(self.time)
 
     def _band_name(self, band: int | None) -> str | None:
@@ -273,9 +331,11 @@ class Physics:
     def _on_air(self, mean_dbm: float) -> dict[str, Any]:
         output = self.output
         setup = self.mounted()
+        flattened_db = self._peak_compression_db()
         return {
             "power_dbm": mean_dbm,
-            "peak_dbm": round(mean_dbm + output.par_db, 3),
+            "peak_dbm": round(mean_dbm + output.par_db - flattened_db, 3),
+            "flattened_db": round(flattened_db, 3),
             "frequency_mhz": output.frequency_mhz,
             "par_db": round(output.par_db, 3),
             "bandwidth_mhz": output.bandwidth_mhz,
@@ -315,9 +375,10 @@ class Physics:
         pose = self.pose()
         sar1g, sar10g = self._sar_w_kg(mean_dbm, pose)
         drift_db = max(self.antenna_dbm(), -200) - max(scan.first_dbm or 0, -200)
+        digits = self.layout.flaws.sar_digits
         scan.result = {
-            "sar1g": float(f"{sar1g:.5g}"),
-            "sar10g": float(f"{sar10g:.5g}"),
+            "sar1g": float(f"{sar1g:.{digits}g}"),
+            "sar10g": float(f"{sar10g:.{digits}g}"),
             "u1g": 0.27,
             "u10g": 0.25,
             "drift_db": round(drift_db + self.rng.gauss(0, 0.01), 3),

@@ -1,9 +1,12 @@
 """Holds a campaign's record against what physically happened on the virtual bench. The benchmarks use it too."""
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
+
+_MOTOR_STEP = 0.12
 
 
 def read_truth(path):
@@ -30,12 +33,42 @@ class Agreement:
     levelling_readings: list = field(default_factory=list)
 
 
-def assert_agrees(campaign, truth):
-    """Each stored reading is one real measurement, of the right signal, antenna and place, reached from below."""
-    happened, highest_dbm, readings, levelled_in = {}, -999, 0, 0
+def measurements_of(campaign, truth):
+    """Each stored reading with its point, and the measurement that gave its values, or None. None is used twice."""
+    happened = defaultdict(list)
+    for event in truth:
+        if event["event"] == "measurement":
+            happened[event["sar1g"], event["sar10g"]].append(event)
+    for point in campaign.points:
+        for reading in point.readings:
+            # A system that shows few digits gives the same values now and then.
+            alike = happened[reading.result.sar1g, reading.result.sar10g]
+            event = min(alike, key=lambda each: abs(each["time"] - reading.time), default=None)
+            if event:
+                alike.remove(event)
+            yield point, reading, event
+
+
+def is_of(event, asked):
+    """Whether a measurement was of this signal, antenna and place. A motor stops at its nearest step."""
+    real = [event[key] for key in ("antenna", "distance_mm", "frequency_mhz", "par_db")]
+    is_in_place = all(abs(event[axis] - value) <= _MOTOR_STEP for axis, value in asked.pose.items())
+    return is_in_place and real == [*asked.setup, asked.frequency_mhz, asked.par_db]
+
+
+def assert_agrees(campaign, truth, request_db=0.1):
+    """Each stored reading is one real measurement, of the right signal, antenna and place, reached from below.
+
+    `request_db` is how far its power may be from the request.
+    """
+    lead_ins = {}
+    highest_dbm = -999
+    readings = 0
+    levelled_in = 0
     for event in truth:
         if event["event"] == "rf_on":
-            highest_dbm, readings = event["power_dbm"], 0
+            highest_dbm = event["power_dbm"]
+            readings = 0
         elif event["event"] == "power":
             highest_dbm = max(highest_dbm, event["power_dbm"])
         elif event["event"] == "reading":
@@ -43,20 +76,19 @@ def assert_agrees(campaign, truth):
         elif event["event"] == "scan_start":
             levelled_in = readings
         elif event["event"] == "measurement":
-            happened[event["sar1g"], event["sar10g"]] = event, highest_dbm, levelled_in
+            lead_ins[id(event)] = (highest_dbm, levelled_in)
     found = Agreement()
-    for point in campaign.points:
+    for point, reading, event in measurements_of(campaign, truth):
         asked = point.configuration
-        for reading in point.readings:
-            event, highest_dbm, levelled_in = happened.pop((reading.result.sar1g, reading.result.sar10g))
-            real = [event[key] for key in ("antenna", "distance_mm", "frequency_mhz", "par_db", "x", "y", "angle")]
-            assert real == [*asked.setup, asked.frequency_mhz, asked.par_db, *asked.pose.values()], (asked, event)
-            assert abs(event["power_dbm"] - asked.power_dbm) <= 0.1, (asked, event)
-            assert abs(event["power_dbm"] - reading.delivered_dbm) <= 0.05, (reading, event)
-            assert highest_dbm <= asked.power_dbm + 0.5, (asked, highest_dbm)
-            found.power_errors_db.append(event["power_dbm"] - asked.power_dbm)
-            found.overshoots_db.append(highest_dbm - asked.power_dbm)
-            found.levelling_readings.append(levelled_in)
+        assert event, reading
+        highest_dbm, levelled_in = lead_ins[id(event)]
+        assert is_of(event, asked), (asked, event)
+        assert abs(event["power_dbm"] - asked.power_dbm) <= request_db, (asked, event)
+        assert abs(event["power_dbm"] - reading.delivered_dbm) <= max(0.05, reading.power_uncertainty_db or 0), event
+        assert highest_dbm <= asked.power_dbm + 0.5, (asked, highest_dbm)
+        found.power_errors_db.append(event["power_dbm"] - asked.power_dbm)
+        found.overshoots_db.append(highest_dbm - asked.power_dbm)
+        found.levelling_readings.append(levelled_in)
     return found
 
 

@@ -64,6 +64,9 @@ ColumnNames = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="NAME=LABEL", help='Your own label of a column, such as x="Across [cm]".'),
 ]
+Ordinary = Annotated[
+    bool, typer.Option("--ordinary", help="Give the virtual bench the noise, drift and coarse steps of real parts.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random draws. A fresh one by default.")]

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from pathlib import Path
 from statistics import fmean
@@ -20,6 +20,7 @@ from sarval_lab.virtual.connecting import connect
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
 from simulators.bench import VirtualBench
+from simulators.flaws import Flaws
 from simulators.layout import BandLayout, Layout, SlotLayout
 from simulators.physics import Truth
 from simulators.sar_error import scenario_named
@@ -49,6 +50,11 @@ class Simulation:
     truth_log: Path | None = None
     watchdog: bool = False
     mishap_rate: float = 0.0
+    flaws: Flaws = field(default_factory=Flaws)
+
+    def ordinary(self) -> "Simulation":
+        """The same with the flaws of real parts, in sizes that the seed chooses."""
+        return replace(self, flaws=Flaws.ordinary(self.seed))
 
 
 @contextmanager
@@ -197,4 +203,5 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         fault_rate=simulation.fault_rate,
         mishap_rate=simulation.mishap_rate,
         watchdog=simulation.watchdog or settings.watchdog is not None,
+        flaws=simulation.flaws,
     )

@@ -49,6 +49,7 @@ class _Generator(ScpiDevice):
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
         layout = physics.layout
+        self._flaws = layout.flaws
         self.library: dict[str, Modulation] = {}
         for name, label in layout.waveforms.items():
             modulation = layout.catalogue.modulation(label)
@@ -67,6 +68,8 @@ class _Generator(ScpiDevice):
     def put(self, name: str, value: Any, suffix: int = 1) -> None:
         if name == "arb" and value and self._waveform() is None:
             raise ScpiError(-221, "no waveform is selected")
+        if name == "level" and not self._flaws.hides_level_step:
+            value = self._on_a_step(value)
         is_turning_off = name == "on" and self.get("on") and not value
         if is_turning_off and self.habits.off_s:
             self.work(self.habits.off_s)
@@ -143,7 +146,13 @@ class _Generator(ScpiDevice):
         return float(min(self.get("width") / self.get("period"), 1.0))
 
     def _level_dbm(self) -> float:
-        return float(self.get("level") - self.get("level_offset"))
+        return float(self._on_a_step(self.get("level")) - self.get("level_offset"))
+
+    def _on_a_step(self, level_dbm: float) -> float:
+        step_db = self._flaws.level_step_db
+        if not step_db:
+            return level_dbm
+        return round(round(level_dbm / step_db) * step_db, 2)
 
 
 class RohdeSchwarzGenerator(_Generator):
@@ -172,6 +181,9 @@ class RohdeSchwarzGenerator(_Generator):
         super().put(name, value, suffix)
         if name == "arb" and value:
             super().put("iq", True)
+        is_capped = self._level_dbm() < super()._level_dbm()
+        if is_capped and self._room_for_peaks_db() and name in ("level", "limit", "arb", "waveform"):
+            self.queue(ScpiError(-221, "Pep value greater than defined limit"))
 
     def restart(self) -> None:
         stays_on = self.get("on") and self.get("power_on") == "UNCH"
@@ -208,7 +220,15 @@ class RohdeSchwarzGenerator(_Generator):
     def _level_dbm(self) -> float:
         if self.habits.limit_is_for_cw_only and (self.get("arb") or self.get("pulse")):
             return super()._level_dbm()
-        return float(min(super()._level_dbm(), self.get("limit")))  # POW? does not show the cap.
+        highest_dbm = self.get("limit") - self._room_for_peaks_db()
+        return float(min(super()._level_dbm(), highest_dbm))  # POW? does not show the cap.
+
+    def _room_for_peaks_db(self) -> float:
+        """What the output does when its peaks would pass the limit is not documented. Here the level is lowered."""
+        waveform = self._waveform_on_air()
+        if waveform is None or not self._flaws.limit_acts_on_peaks or self.habits.waveform_level_is_peak:
+            return 0.0
+        return waveform.par_db
 
 
 class KeysightGenerator(_Generator):

@@ -38,8 +38,8 @@ class Sensor:
             raise ScpiError(-231, "zero failed")
         self.zeroed = True
 
-    def measure(self, frequency_hz: float, window_s: float) -> None:
-        watts = self._detected_w(frequency_hz, window_s)
+    def measure(self, frequency_hz: float, window_s: float, averages: int) -> None:
+        watts = self._with_flaws_w(self._detected_w(frequency_hz, window_s), averages)
         if not self.stuck or self._last_w is None:
             self._last_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
         self.result_w = self._last_w
@@ -53,10 +53,26 @@ class Sensor:
             return _NOT_A_NUMBER
         watts = float(self.result_w * 10 ** (offset_db / 10))
         if unit == "W":
-            return watts
+            return self._shown(watts)
         if watts > 0:
-            return 10 * math.log10(watts) + 30
+            return self._shown(10 * math.log10(watts) + 30)
         return _NOT_A_NUMBER
+
+    def _shown(self, value: float) -> float:
+        digits = self._physics.layout.flaws.meter_digits
+        if digits is None:
+            return value
+        return float(f"{value:.{digits}g}")
+
+    def _with_flaws_w(self, watts: float, averages: int) -> float:
+        physics = self._physics
+        flaws = physics.layout.flaws
+        if physics.output.is_waveform and any(flaws.scatter_db):
+            scatter_db = flaws.scatter_of_db(physics.output.par_db, physics.layout.seed)
+            watts *= 10 ** (physics.rng.gauss(0, scatter_db) / 10)
+        if flaws.sensor_noise_w:
+            watts += physics.rng.gauss(0, flaws.noise_w(averages))
+        return watts
 
     def _detected_w(self, frequency_hz: float, window_s: float) -> float:
         rng = self._physics.rng
@@ -136,7 +152,7 @@ class NrpSensor(_Meter):
 
     def _initiate(self, call: Call) -> None:
         self.work(2 * self.get("count") * self.get("aperture"))
-        self.sensors[0].measure(self.get("frequency"), self.get("aperture"))
+        self.sensors[0].measure(self.get("frequency"), self.get("aperture"), self.get("count"))
 
     def _fetch(self, call: Call) -> str:
         """The last result, however old."""
@@ -197,11 +213,10 @@ class EpmMeter(_Meter):
     def _initiate(self, call: Call) -> None:
         if self.get("continuous", call.suffix):
             raise ScpiError(-213)
-        window_s = 0.05
-        if not self.get("auto", call.suffix):
-            window_s *= self.get("count", call.suffix)
+        averages = 1 if self.get("auto", call.suffix) else self.get("count", call.suffix)
+        window_s = 0.05 * averages
         self.work(window_s)
-        self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s)
+        self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s, averages)
 
     def _fetch(self, call: Call) -> str:
         channel = self._windows[call.suffix]

@@ -29,6 +29,9 @@ class GrblController(Device):
     def __init__(self, physics: Physics) -> None:
         super().__init__(physics)
         self.settings = {"$10": "1", "$13": "0", "$20": "0", "$22": "1", "$130": "200", "$131": "300", "$132": "200"}
+        self._steps = self._steps_of_motors()
+        for letter, steps in self._steps.items():
+            self.settings[f"${100 + 'XYZABC'.index(letter)}"] = f"{steps:.3f}"
         self.is_hal = False
         self._zero = dict.fromkeys(physics.machine, 0.0)
         self._needs_reset = False
@@ -59,6 +62,19 @@ class GrblController(Device):
         if line.startswith("$"):
             return "error:3"
         return self._gcode(line)
+
+    def _steps_of_motors(self) -> dict[str, float]:
+        layout = self.physics.layout
+        if layout.flaws.motor_steps is None:
+            return {}
+        per_mm, per_degree = layout.flaws.motor_steps
+        return {letter: per_degree if name == "angle" else per_mm for name, (letter, _) in layout.axes.items()}
+
+    def _on_a_step(self, letter: str, value: float) -> float:
+        steps = self._steps.get(letter)
+        if steps is None:
+            return value
+        return round(value * steps) / steps
 
     def _soft_reset(self) -> str:
         if self._move:  # A move that is cut short loses the position.
@@ -122,7 +138,7 @@ class GrblController(Device):
 
     def _go_to(self, target: dict[str, float]) -> None:
         self._finish()
-        true_target = {letter: value + self._zero[letter] for letter, value in target.items()}
+        true_target = {letter: self._on_a_step(letter, value) + self._zero[letter] for letter, value in target.items()}
         distance = max(abs(value - self.physics.machine[letter]) for letter, value in true_target.items())
         self._start(true_target, 0.2 + distance / _SPEED_PER_S)
 

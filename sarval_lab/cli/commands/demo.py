@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.cli.options import DEMO_SEED, AsJson, MassChoice, ScenarioChoice
+from sarval_lab.cli.options import DEMO_SEED, AsJson, MassChoice, Ordinary, ScenarioChoice
 from sarval_lab.cli.running import run_and_finish
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sarval_lab.virtual.bench import Simulation, virtual_bench
@@ -20,10 +20,14 @@ def demo(
         Path | None, typer.Option(help="The folder for the results. By default a new ./sarval-demo.")
     ] = None,
     mass: MassChoice = MassChoice.TEN,
+    ordinary: Ordinary = False,
     as_json: AsJson = False,
 ) -> None:
     out = out or _new_folder()
-    with virtual_bench(out / "virtual-bench.toml", Simulation(scenario.value, seed)) as (_, bench):
+    simulation = Simulation(scenario.value, seed)
+    if ordinary:
+        simulation = simulation.ordinary()
+    with virtual_bench(out / "virtual-bench.toml", simulation) as (_, bench):
         hunt = _HUNT_POINTS if scenario is ScenarioChoice.HIDDEN else None
         open_validation(out, bench, ValidationRequest(seed=seed, mass=mass.mass, hunt=hunt))
         run_and_finish(out, bench, "simulated operator", as_json)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.cli.options import AsJson, ScenarioChoice
+from sarval_lab.cli.options import AsJson, Ordinary, ScenarioChoice
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 
 Speed = Annotated[float | None, typer.Option(min=0.01, help="Times real time. By default, as fast as can be.")]
@@ -29,9 +29,12 @@ def simulate(
         Path | None, typer.Option(help="Take drivers, slots, hours and limits from this bench file.")
     ] = None,
     person: Annotated[bool, typer.Option("--person", help="Leave the prompts to a person.")] = False,
+    ordinary: Ordinary = False,
     as_json: AsJson = False,
 ) -> None:
     simulation = Simulation(scenario.value, seed, speed, fault_rate, like, person, truth_log, watchdog, mishap_rate)
+    if ordinary:
+        simulation = simulation.ordinary()
     with virtual_bench(write_bench, simulation) as (virtual, _), contextlib.suppress(KeyboardInterrupt):
         if as_json:
             typer.echo(json.dumps({"bench": str(write_bench), "resources": virtual.resources, "simulated": True}))
