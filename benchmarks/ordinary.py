@@ -51,7 +51,7 @@ def night(scenario: str, seed: int, flaws: Flaws) -> Night:
         handwork_s = sum(end["time"] - start["time"] for start, end in handwork)
         faults = [each.reason for each in campaign.timeline if isinstance(each, Failure) and each.is_fault]
         errors_db = [
-            (abs(reading.delivered_dbm - event["power_dbm"]), getattr(reading, "power_uncertainty_db", 0))
+            (abs(reading.delivered_dbm - event["power_dbm"]), reading.power_uncertainty_db)
             for _, reading, event in measurements_of(campaign, lab.truth)
         ]
         return Night(counted, seconds / 3600, (seconds - handwork_s) / 3600, faults, errors_db)

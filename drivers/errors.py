@@ -23,7 +23,13 @@ class SettingsLost(InstrumentError):
 
 
 class Refused(InstrumentError):
-    """The instrument answers, but does not take this setting."""
+    """The instrument answers, but does not take this setting. `reported` holds the errors that it gave for that."""
+
+    reported: tuple[str, ...] = ()
+
+
+class PeakOverLimit(Refused):
+    """A generator says that a signal's peaks would pass its own limit."""
 
 
 class BadReading(InstrumentError):
@@ -31,7 +37,9 @@ class BadReading(InstrumentError):
 
 
 class NoSignal(BadReading):
-    """A power sensor sees only its own noise."""
+    """A power sensor sees only its own noise. `power_mw` is its reading, which a mean of several must not lose."""
+
+    power_mw = 0.0
 
 
 class PassedOver(Exception):

@@ -14,7 +14,13 @@ BAUD_RATE = 115_200
 _SERIAL_BOOT_S = 2.0  # Opening the port restarts an Arduino.
 _LETTERS = "XYZABC"
 _MOTION_S = 120.0
-_TOLERANCE = 0.1
+# A motor stops at its nearest step. This much is allowed in any case, since it changes no SAR value.
+_TOLERANCE_MM = 0.1
+_TOLERANCE_DEG = 0.25
+# A step that can leave it further off than this is too coarse.
+_COARSEST_MM = 0.5
+_COARSEST_DEG = 1.0
+_LAST_DIGIT = 0.001
 _MAX_LINES = 200
 _RESET = "\x18"
 _LIMIT_ALARMS = ("ALARM:1", "ALARM:2")
@@ -67,6 +73,7 @@ class GrblPositioner(NamesItsErrors):
         self._link = link
         self._axes = axes
         self._arrived_at: dict[str, float] | None = None
+        self._tolerances = {axis.letter: _tolerance(name) for name, axis in axes.items()}
 
     def initialise(self) -> Identity:
         try:
@@ -82,7 +89,7 @@ class GrblPositioner(NamesItsErrors):
         words = " ".join(f"{letter}{value:.3f}" for letter, value in target.items())
 
         def exchange(session: Session) -> None:
-            is_homed = self._arrived_at is not None and not _astray(session, self._arrived_at)
+            is_homed = self._arrived_at is not None and not _astray(session, self._arrived_at, self._tolerances)
             if not is_homed:  # Only here, so that merely connecting moves nothing.
                 self._arrived_at = None
                 check()
@@ -143,9 +150,18 @@ class GrblPositioner(NamesItsErrors):
             needed = max(abs(axis.machine(axis.low)), abs(axis.machine(axis.high)))
             if has_soft_limits and needed > float(values.get(setting, "inf")):
                 raise Refused(f"{self.name}: its soft limit cuts {name} short. Set {setting} to {needed:g} or more.")
+            self._tolerances[axis.letter] = self._tolerance_by_steps(name, values)
+
+    def _tolerance_by_steps(self, name: str, values: Mapping[str, str]) -> float:
+        setting = f"${100 + _LETTERS.index(self._axes[name].letter)}"
+        steps = float(values.get(setting, "inf").split()[0])
+        coarsest = _COARSEST_DEG if name == "angle" else _COARSEST_MM
+        if not steps >= 0.5 / coarsest:
+            raise Refused(f"{self.name}: with {setting}={steps:g} steps, {name} can be over {coarsest:g} off.")
+        return max(_tolerance(name), 0.5 / steps + _LAST_DIGIT)
 
     def _require_at(self, session: Session, target: Mapping[str, float]) -> None:
-        problem = _astray(session, target)
+        problem = _astray(session, target, self._tolerances)
         if problem:
             raise SettingsLost(f"{self.name} {problem}.")
 
@@ -171,10 +187,14 @@ def _until_ok(session: Session) -> list[str]:
     raise ValueError(f"unexpected reply '{line[:60]}'")
 
 
-def _astray(session: Session, target: Mapping[str, float]) -> str:
+def _tolerance(name: str) -> float:
+    return _TOLERANCE_DEG if name == "angle" else _TOLERANCE_MM
+
+
+def _astray(session: Session, target: Mapping[str, float], tolerances: Mapping[str, float]) -> str:
     """Says how it differs from standing idle at the target, if it does."""
     state, position = _status(session)
-    is_at_target = all(abs(position.get(axis, 1e9) - value) <= _TOLERANCE for axis, value in target.items())
+    is_at_target = all(abs(position.get(axis, 1e9) - value) <= tolerances[axis] for axis, value in target.items())
     if state == "Idle" and is_at_target:
         return ""
     return f"is {state} at {position}, and should be idle at {target}"

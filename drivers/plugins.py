@@ -10,13 +10,11 @@ from typing import Any
 from drivers.errors import BadReading, InstrumentError, NoAnswer, Refused, SettingsLost
 from drivers.link import TRANSCRIPT
 from drivers.naming import NamesItsErrors
-from drivers.roles import Identity
+from drivers.roles import LEVEL_STEP_DB, Identity
 
 GENERATORS = "sarval_lab.generators"
 METERS = "sarval_lab.meters"
 SAR_SYSTEMS = "sarval_lab.sar_systems"
-
-_LEVEL_DB = 0.011
 
 
 def installed_plugins(group: str) -> list[str]:
@@ -109,7 +107,7 @@ class SettingsPlugin(Plugin):
     def _differences(self, settings: Mapping[str, object]) -> str:
         differences = []
         for name, value in settings.items():
-            within = _LEVEL_DB if name.endswith("dbm") else 0
+            within = LEVEL_STEP_DB if name.endswith("dbm") else 0
             difference = self._difference(name, value, within)
             if difference:
                 differences.append(difference)

@@ -7,6 +7,9 @@ from typing import Protocol
 
 from drivers.errors import BadReading
 
+# A level may read back this far from what was asked: many generators set it in steps of 0.1 dB.
+LEVEL_STEP_DB = 0.101
+
 
 @dataclass(frozen=True)
 class Identity:
@@ -101,6 +104,10 @@ class Output:
 
 
 class Generator(Instrument, Protocol):
+    @property
+    def level_dbm(self) -> float:
+        """The level that `tune` or `set_level` last made, as it read back."""
+
     def read_own_limit(self) -> float:
         """The highest level that the generator itself lets out, in dBm. Infinite if it has no such limit."""
 

@@ -150,7 +150,9 @@ class ScpiInstrument(NamesItsErrors):
         replies, errors = self._ask_with_errors(session, [*waits, *proofs], busy_s)
         problems = errors + _differences(settings, replies[len(waits) :])
         if problems:
-            raise Refused(f"{self.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
+            refusal = Refused(f"{self.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
+            refusal.reported = tuple(errors)
+            raise refusal
 
     def _wait_queries(self) -> list[str]:
         return ["*OPC?"]

@@ -38,6 +38,10 @@ class Nonsense(PointFault):
     """The SAR system gave what no working system gives, so a person must look at it."""
 
 
+class Repeated(Nonsense):
+    """The SAR system gave its last result again. It shows so few digits that this may be chance."""
+
+
 class Declined(PointFault):
     """The operator cannot do this point now."""
 

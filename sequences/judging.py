@@ -19,7 +19,6 @@ MAX_PLAUSIBLE_DB = 10.0
 MPE_ROUNDING_DB = 0.005
 
 _MIN_UNCERTAINTY = 0.01  # Less is a fraction that was taken for a percentage.
-# A system that shows this few digits may well give the same values twice for one configuration.
 _FEW_DIGITS = 3
 
 
@@ -136,6 +135,11 @@ class Result:
         """In W/kg, for each mass that it has."""
         given = zip(MASSES, (self.sar1g, self.sar10g), strict=True)
         return {mass: value for mass, value in given if value is not None}
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it has so few digits that another measurement may well give the same."""
+        return all(float(f"{value:.{_FEW_DIGITS}g}") == value for value in self.values.values())
 
     def own_uncertainty(self, mass: Mass) -> float | None:
         return self.u1g if mass == "1g" else self.u10g
@@ -261,6 +265,5 @@ def _is_stale(result: Result, configuration: Configuration, last: Earlier) -> bo
         # One value alone may well come twice, but not to five digits for another configuration.
         is_fine = any(float(f"{value:.4g}") != value for value in values.values())
         return is_fine and last.configuration.key != configuration.key
-    is_coarse = all(float(f"{value:.{_FEW_DIGITS}g}") == value for value in values.values())
     is_repeat = last.configuration.key == configuration.key
-    return not (is_coarse and is_repeat)
+    return not (result.is_coarse and is_repeat)

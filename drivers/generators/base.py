@@ -1,18 +1,25 @@
 """What signal generators that take lines of text have in common, and what the SCPI ones add."""
 
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
-from drivers.errors import InstrumentError, Refused, SettingsLost
+from drivers.commands import first_number
+from drivers.errors import InstrumentError, PeakOverLimit, Refused, SettingsLost
 from drivers.link import Link, Session
-from drivers.roles import Identity, Output, Pulse, Signal
+from drivers.roles import LEVEL_STEP_DB, Identity, Output, Pulse, Signal
 from drivers.scpi import ScpiInstrument, Setting, ask, flag, keyword, number
 
 # The lowest level differs from model to model, and is at most this.
 LOWEST_DBM = -100.0
 RESET_S = 10.0
 WAVEFORM_LOAD_S = 30.0
+
+# As in "Settings conflict;Pep value greater than defined limit".
+_PEAK_OVER_LIMIT = re.compile(r"\b(pep|peak)\b.*\blimit", re.IGNORECASE)
+_LARGEST_STEP_DB = 1.0
 
 
 def loading_s(signal: Signal) -> float:
@@ -30,6 +37,7 @@ class LineGenerator(ScpiInstrument, ABC):
         super().__init__(link)
         self._is_set_up = False
         self._exchanged: SettingsLost | None = None
+        self.level_dbm = -math.inf
 
     def read_own_limit(self) -> float:
         return math.inf
@@ -47,7 +55,7 @@ class LineGenerator(ScpiInstrument, ABC):
         return identity
 
     def set_level(self, level_dbm: float) -> None:
-        self._apply([self._level(level_dbm)])
+        self._apply([self._noted_level(level_dbm)])
 
     def rf_on(self) -> None:
         on = self._on
@@ -87,6 +95,28 @@ class LineGenerator(ScpiInstrument, ABC):
     def verify(self) -> None:
         self._link.run(self._prove)
 
+    def _noted_level(self, level_dbm: float) -> Setting:
+        """The setting of a level, whose proof keeps what the generator made of it."""
+        setting = self._level(level_dbm)
+
+        def holds(reply: str) -> bool:
+            if not setting.holds(reply):
+                return False
+            read_dbm = first_number(reply)
+            is_level = abs(read_dbm - level_dbm) <= _LARGEST_STEP_DB  # A reply in words may open with another number.
+            self.level_dbm = read_dbm if is_level else round(level_dbm, 2)
+            return True
+
+        return replace(setting, holds=holds)
+
+    def _apply(self, settings: Iterable[Setting], busy_s: float = 0) -> None:
+        try:
+            super()._apply(settings, busy_s)
+        except Refused as refusal:
+            if any(map(_PEAK_OVER_LIMIT.search, refusal.reported)):
+                raise PeakOverLimit(str(refusal)) from None
+            raise
+
     def _note_exchange(self, error: SettingsLost) -> None:
         """Another generator answers. That bars RF on, but never RF off."""
         self._exchanged = error
@@ -125,7 +155,7 @@ class ScpiGenerator(LineGenerator):
         self._limit_dbm = math.inf
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
-        settings = [number("FREQ", signal.frequency_mhz * 1e6, within=1), self._level(level_dbm)]
+        settings = [number("FREQ", signal.frequency_mhz * 1e6, within=1), self._noted_level(level_dbm)]
         if signal.pulse:
             settings += self._pulse_settings(signal.pulse)
         if signal.waveform:
@@ -159,7 +189,7 @@ class ScpiGenerator(LineGenerator):
     def _level(self, level_dbm: float) -> Setting:
         if level_dbm > self._limit_dbm:
             raise Refused(f"{self.name}: {level_dbm:.2f} dBm is above its own limit of {self._limit_dbm:g} dBm.")
-        return number("POW", round(level_dbm, 2), within=0.011, unit=self._LEVEL_UNIT)
+        return number("POW", round(level_dbm, 2), within=LEVEL_STEP_DB, unit=self._LEVEL_UNIT)
 
     @abstractmethod
     def missing_waveforms(self, names: Collection[str]) -> list[str]: ...

@@ -8,10 +8,9 @@ from drivers.commands import Commands, Described, Proved, filled, frequency_valu
 from drivers.errors import Refused
 from drivers.generators.base import LOWEST_DBM, RESET_S, WAVEFORM_LOAD_S, LineGenerator, loading_s
 from drivers.link import Link, Session
-from drivers.roles import Output, Pulse, Signal
+from drivers.roles import LEVEL_STEP_DB, Output, Pulse, Signal
 from drivers.scpi import Setting
 
-_LEVEL_DB = 0.011
 _MAX_WITHIN_DB = 0.5
 _SAYS_ON = re.compile(r"[\s:=](on|1)$", re.IGNORECASE)
 _SAYS_OFF = re.compile(r"[\s:=](off|0)$", re.IGNORECASE)
@@ -76,7 +75,7 @@ class GeneratorCommands(Commands):
             yield setting.query
 
     def at_level(self, level_dbm: float) -> Setting:
-        return self.level.setting({"level_dbm": round(level_dbm, 2)}, _LEVEL_DB)
+        return self.level.setting({"level_dbm": round(level_dbm, 2)}, LEVEL_STEP_DB)
 
     def playing(self, signal: Signal) -> list[Setting]:
         values: dict[str, str | float] = {**frequency_values(signal.frequency_mhz)}

@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.errors import InstrumentError, Refused
 from drivers.plugins import GENERATORS, SettingsPlugin
-from drivers.roles import Identity, Output, Signal
+from drivers.roles import LEVEL_STEP_DB, Identity, Output, Signal
 
 
 class PluginGenerator(SettingsPlugin):
@@ -15,6 +15,7 @@ class PluginGenerator(SettingsPlugin):
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         super().__init__(GENERATORS, name, options)
         self._lowest: float | None = None
+        self.level_dbm = -math.inf
 
     def initialise(self) -> Identity:
         self.rf_off()
@@ -44,7 +45,12 @@ class PluginGenerator(SettingsPlugin):
         self._apply(frequency_mhz=float(signal.frequency_mhz), **_modulations(signal))
 
     def set_level(self, level_dbm: float) -> None:
-        self._apply(level_dbm=round(float(level_dbm), 2))
+        level_dbm = round(float(level_dbm), 2)
+        with self._lock:
+            self._apply(level_dbm=level_dbm)
+            read_dbm = self._call("get", "level_dbm")
+        is_level = isinstance(read_dbm, int | float) and abs(read_dbm - level_dbm) <= LEVEL_STEP_DB
+        self.level_dbm = float(read_dbm) if is_level else level_dbm
 
     def rf_on(self) -> None:
         with self._lock:

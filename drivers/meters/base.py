@@ -16,7 +16,9 @@ def in_dbm(meter: str, value: float, unit: str) -> float:
     if unit == "dBm":
         return value
     if value <= 0:
-        raise NoSignal(f"{meter} sees no power.")
+        noise = NoSignal(f"{meter} sees no power.")
+        noise.power_mw = 1000 * value if unit == "W" else value
+        raise noise
     if unit == "W":
         return 10 * math.log10(value) + 30
     return 10 * math.log10(value)

@@ -258,6 +258,7 @@ class Reading:
 
     `u1g` and `u10g` are those that the MPE uses. `reflected_dbm` is None below the sensor's range.
     One that was handed in has slot 0, and the listed power: nothing was observed. Its table may state a deviation.
+    `power_uncertainty_db` bounds the error of `delivered_dbm`. Versions 1 and 2 have none.
     """
 
     time: float
@@ -274,6 +275,7 @@ class Reading:
     slot: int
     operator: str
     stated_deviation_db: float | None = None
+    power_uncertainty_db: float | None = None
 
     @property
     def is_observed(self) -> bool:

@@ -13,13 +13,16 @@ from sequences.errors import InputError
 from sequences.judging import Result, Yardstick
 from sequences.tables.writing import Cell, write_table
 
-_OBSERVED = ("slot", "delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings")
+_OBSERVED = (
+    *("slot", "delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings"),
+    "power_uncertainty_db",
+)
 _MAX_REPLY_CHARACTERS = 30_000  # A spreadsheet's cell holds little more. The record has all of it.
 _FULL_COLUMNS = [
     *("point", "step", "outcome", "reason", "time", "operator", "slot"),
     *("deviation1g_db", "limit1g_db", "deviation10g_db", "limit10g_db", "raw_sar1g", "raw_sar10g"),
     *("delivered_dbm", "reflected_dbm", "forward_drift_db", "generator_dbm", "levelling_readings"),
-    *("system_u1g", "system_u10g", "system_drift_db", "liquid_c", "system_reply"),
+    *("system_u1g", "system_u10g", "system_drift_db", "liquid_c", "system_reply", "power_uncertainty_db"),
 ]
 _OUTCOMES = {
     Attempted: "attempt without a result",

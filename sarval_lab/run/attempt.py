@@ -6,6 +6,7 @@ from sarval_lab.campaign.entries import Reading
 from sarval_lab.run.worklist import Job
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measured
+from sarval_lab.station.watching import Watch
 from sequences.configuration import Configuration
 from sequences.judging import Yardstick
 
@@ -14,7 +15,7 @@ from sequences.judging import Yardstick
 class Attempt:
     """One try at one point. Each state that works on a point is handed this, whole.
 
-    Slots are counted from 0. `started_s` is by the bench's elapsed time.
+    Slots are counted from 0. `started_s` is by the bench's elapsed time. It has a `watch` once RF is levelled.
     """
 
     job: Job
@@ -22,6 +23,7 @@ class Attempt:
     leveller: PowerLeveller
     yardstick: Yardstick
     started_s: float
+    watch: Watch | None = None
 
     @property
     def configuration(self) -> Configuration:
@@ -32,7 +34,8 @@ class Attempt:
         return self.job.point.number
 
     def reading(self, measured: Measured, time: float, operator: str) -> Reading:
-        reflected_dbm = measured.reflected_dbm
+        trace = measured.trace
+        reflected_dbm = trace.reflected_dbm
         return Reading(
             time=time,
             point=self.number,
@@ -40,13 +43,14 @@ class Attempt:
             result=measured.result,
             u1g=self.yardstick.uncertainty("1g", measured.result),
             u10g=self.yardstick.uncertainty("10g", measured.result),
-            delivered_dbm=round(measured.delivered_dbm, 4),
+            delivered_dbm=round(trace.delivered_dbm, 4),
             reflected_dbm=None if reflected_dbm is None else round(reflected_dbm, 2),
-            forward_drift_db=round(measured.drift_db, 4),
-            generator_dbm=self.leveller.level_dbm,
+            forward_drift_db=round(trace.drift_db, 4),
+            generator_dbm=trace.looks[0].level_dbm,
             levelling_readings=self.leveller.readings,
             slot=self.slot + 1,
             operator=operator,
+            power_uncertainty_db=round(trace.uncertainty_db, 4),
         )
 
 

@@ -6,16 +6,18 @@ from datetime import date
 from drivers.roles import Identity
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES
+from sarval_lab.bench.traits import unclean_points
 from sarval_lab.campaign.entries import Connected, Declared, Entry, InstrumentInfo
 from sarval_lab.campaign.places import declared_at
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.identity import software_version
 from sarval_lab.procedures.registry import procedure_of
-from sarval_lab.station.commissioning.results import standing
+from sarval_lab.station.commissioning.results import standing, traits_of
 from sarval_lab.station.station import Station
 from sequences.configuration import Configuration
 from sequences.errors import InputError
+from sequences.words import first_few
 
 
 def identity_changes(campaign: Campaign, identities: dict[str, Identity]) -> list[str]:
@@ -74,10 +76,14 @@ def start_entries(station: Station, campaign: Campaign, identities: dict[str, Id
     return [connected, Declared(connected.time, declaration, operator)]
 
 
-def start_warnings(station: Station, identities: dict[str, Identity]) -> Iterator[str]:
+def start_warnings(station: Station, campaign: Campaign, identities: dict[str, Identity]) -> Iterator[str]:
     commissioning = standing(station.bench, identities)
     if commissioning.has_failed:
         yield f"{commissioning.words} Mend what that named. The report will say so."
+    pending = [(f"point {point.number}", point.configuration) for point in campaign.points if point.pending]
+    unclean = unclean_points(station.bench, traits_of(station.bench, identities), pending)
+    if unclean:
+        yield f"The amplifier cannot give these cleanly, so they will be set aside: {first_few(list(unclean), 30)}."
     for role, due in station.bench.overdue(date.fromtimestamp(station.now())).items():
         yield f"{TITLES.get(role, role)}: its calibration was due on {due}. The report will say so."
 

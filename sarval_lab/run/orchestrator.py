@@ -20,6 +20,7 @@ from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.recovery import Recovery
 from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
+from sarval_lab.station.commissioning.results import traits_of
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.measuring import Measurer
 from sarval_lab.station.station import Station
@@ -30,6 +31,8 @@ from sequences.planning.schedule import Activity, Load, Stretch
 _CONNECT_TRIES = 3
 _IDLE_S = 0.05
 _PARKED_S = 30.0
+# This changes a value by 1.6 %, which three digits show.
+_TELLING_DB = 0.07
 
 
 class Move(NamedTuple):
@@ -166,8 +169,9 @@ class Orchestrator:
             except InstrumentError:
                 if not tries_left:
                     raise
+        station.adopt(traits_of(station.bench, identities))
         self._recorder.write(*connecting.start_entries(station, campaign, identities, self._slots.operator))
-        for warning in connecting.start_warnings(station, identities):
+        for warning in connecting.start_warnings(station, campaign, identities):
             self._status.say("warning", warning)
         self.connected = True
         return Move("next")
@@ -245,7 +249,7 @@ class Orchestrator:
         power_dbm = min(self._limits.test_power_dbm, self._worklist.lowest_power_dbm(first.setup))
         power_dbm = max(power_dbm, station.limits.window(first).low_dbm)
         station.select(attempt.slot, first.frequency_mhz)
-        station.zero_meters_if_due(attempt.started_s)
+        station.prepare_meters(first.frequency_mhz, attempt.started_s)
         leveller = PowerLeveller(station, attempt.slot, catalogue.source_of(first).configuration(carrier, power_dbm))
         leveller.tune()
         return_loss_db = round(leveller.level().return_loss_db, 2)
@@ -264,7 +268,7 @@ class Orchestrator:
         self._measurer.await_operator()
         started_s = station.moment.elapsed_s  # The wait for a person is no part of the bench's pace.
         station.select(attempt.slot, configuration.frequency_mhz)
-        station.zero_meters_if_due(started_s)
+        station.prepare_meters(configuration.frequency_mhz, started_s)
         positioner = station.instruments.positioner
         if positioner:
             positioner.move(station.bench.motor_pose(attempt.slot, configuration), station.tick)
@@ -275,14 +279,14 @@ class Orchestrator:
         return Move("next", attempt)
 
     def _levelling(self, attempt: Attempt) -> Move:
-        attempt.leveller.level()
-        return Move("next", attempt)
+        return Move("next", replace(attempt, watch=self._measurer.bring_up(attempt.leveller)))
 
     def _measuring(self, attempt: Attempt) -> Move:
         station = self._station
+        assert attempt.watch
         self._recorder.write(Attempted(station.moment.time, attempt.number))
         measured = self._measurer.measure(
-            attempt.configuration, attempt.leveller, attempt.yardstick, self._campaign.last_result, attempt.number
+            attempt.configuration, attempt.watch, attempt.yardstick, self._campaign.last_result, attempt.number
         )
         if measured.operator:
             self._slots.operator = measured.operator
@@ -376,5 +380,8 @@ class Orchestrator:
         return Move("prompt")
 
     def _measure(self, job: Job, slot: int, now_s: float) -> Move:
-        leveller = PowerLeveller(self._station, slot, job.point.configuration)
+        under_db = 0.0
+        if job.has_repeated:
+            under_db = max(_TELLING_DB, self._station.rf.level.steps.step_db or 0)
+        leveller = PowerLeveller(self._station, slot, job.point.configuration, under_db)
         return Move("measure", Attempt(job, slot, leveller, self._yardstick_of(job.point), now_s))

@@ -1,5 +1,6 @@
 """What a fault leads to: another try, a point that is set aside, a new prompt, or a parked run."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
@@ -7,13 +8,14 @@ from typing import Literal
 from drivers.errors import NoAnswer
 from sarval_lab.campaign.entries import Failure, Halted, MountTested, SetAside
 from sarval_lab.campaign.store import StoreError
-from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense, cause_of
+from sarval_lab.faults import BenchFault, Declined, Mismatch, Nonsense, PointFault, Repeated, cause_of
 from sarval_lab.operator.status import Kind
 from sarval_lab.run.attempt import Attempt
 from sarval_lab.run.operator_checks import OperatorChecks
 from sarval_lab.run.recorder import Recorder
 from sarval_lab.run.slots import Slots
 from sarval_lab.run.worklist import Job, Worklist
+from sarval_lab.safety.duty import FREE_ATTEMPTS, MAX_SHARE
 from sarval_lab.station.station import Station
 from sequences.configuration import Setup
 from sequences.planning.timetable import clock_time
@@ -25,6 +27,8 @@ _MAX_BACK_OFF_S = 120.0
 _TRIES_BEFORE_PARKING = 3
 # When this many points in a row were given up for silence, it is the instrument and not the points.
 _SILENT_POINTS = 2
+# A third failed attempt in a row makes RF rest, and the other points would wait for that.
+_TRIES_AT_NIGHT = FREE_ATTEMPTS - 1
 
 
 @dataclass
@@ -48,7 +52,7 @@ class RetryPolicy:
         self._failed_recoveries = 0
         self._silent_points = 0
 
-    def remedy(self, error: Exception, job: Job | None) -> Remedy:
+    def remedy(self, error: Exception, job: Job | None, max_tries: float = math.inf) -> Remedy:
         """For a fault that was met during this job, or between two jobs."""
         if isinstance(error, Declined):
             return "set aside"
@@ -62,7 +66,7 @@ class RetryPolicy:
         if isinstance(error, NoAnswer) and self._silent_points >= _SILENT_POINTS:
             return "park"
         job.failures += 1
-        if job.failures < self.attempts:
+        if job.failures < min(self.attempts, max_tries):
             return "retry"
         self._faults_in_a_row = 1
         if isinstance(error, NoAnswer) and not job.last_chance:
@@ -120,10 +124,15 @@ class Recovery:
         reason = str(error)
         now = self._station.now()
         job = attempt.job if attempt else None
+        if job and isinstance(error, Repeated) and not job.has_repeated:
+            self._measure_lower(job, error, now)
+            return "retry"
         self._status.update(fault=reason)
         if attempt and isinstance(error, Mismatch) and self._rejects_mount(error, attempt, now):
             return "retry"
-        remedy = self._policy.remedy(error, job)
+        is_night = self._hours.next_start(now) > now
+        is_doubt_at_night = is_night and isinstance(error, PointFault) and self._was_costly(error, attempt)
+        remedy = self._policy.remedy(error, job, _TRIES_AT_NIGHT if is_doubt_at_night else math.inf)
         # A parked run meets the same fault every few minutes. It is recorded and told again only if it is another.
         cause = cause_of(error)
         is_news = remedy != "park" or cause != self._parked_for
@@ -133,7 +142,11 @@ class Recovery:
             self._recorder.write_if_possible(Failure(now, number, reason, doubtful, cause))
 
         if remedy == "retry":
-            self._retry(error, job)
+            self._retry(error)
+            if job and is_doubt_at_night:
+                self._worklist.postpone(job)
+            elif job and isinstance(error, Nonsense):
+                self._checks.doubt_result(job, reason)
         elif remedy == "set aside":
             assert job
             self.set_aside(job, reason, now)
@@ -144,13 +157,26 @@ class Recovery:
                 self._worklist.postpone(job)
         return remedy
 
-    def _retry(self, error: Exception, job: Job | None) -> None:
+    def _measure_lower(self, job: Job, error: Repeated, now: float) -> None:
+        """A result that follows a change of power is not stale. Until that is known, nothing is at fault."""
+        job.has_repeated = True
+        words = f"{error} That can be chance, so the point is measured again at a slightly lower power."
+        entry = Failure(now, job.point.number, words, error.doubtful, cause_of(error), is_fault=False)
+        self._recorder.write_if_possible(entry)
+        self._status.say("info", f"Point {job.point.number}: {words}")
+
+    def _was_costly(self, error: PointFault, attempt: Attempt | None) -> bool:
+        """Whether more tries would need a person, or long rests of RF."""
+        if attempt is None:
+            return False
+        took_s = self._station.moment.elapsed_s - attempt.started_s
+        return isinstance(error, Nonsense) or took_s / MAX_SHARE > _LONG_REST_S
+
+    def _retry(self, error: Exception) -> None:
         # A time-out may have cost a long time with RF on, so a person hears of the first one.
         is_first_time_out = isinstance(error, NoAnswer) and not self._has_told
         self._has_told |= is_first_time_out
         self._status.say("trouble" if is_first_time_out else "fault", f"{error} Trying again.")
-        if job and isinstance(error, Nonsense):
-            self._checks.doubt_result(job, str(error))
 
     def _park(self, error: Exception, now: float) -> None:
         self._parked_for = cause_of(error)

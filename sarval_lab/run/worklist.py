@@ -19,12 +19,17 @@ _MIN_FOR_PACE = 3
 
 @dataclass(slots=True)
 class Job:
-    """A reading to be taken. `last_chance` marks the one more try of a set-aside point before its set-up comes off."""
+    """A reading to be taken.
+
+    `last_chance` marks the one more try of a set-aside point before its set-up comes off.
+    `has_repeated` says that it gave the last result again, so it is now measured at a slightly lower power.
+    """
 
     point: Point
     purpose: Purpose
     failures: int = 0
     last_chance: bool = False
+    has_repeated: bool = False
 
     @classmethod
     def of(cls, point: Point) -> "Job":
@@ -66,7 +71,8 @@ class Worklist:
     def next(self, now: float, slots: Sequence[Setup | None]) -> Activity | None:
         """A load, or a stretch whose first point is due. None when all is done."""
         for setup in slots:
-            if setup and not self._queues.get(setup) and setup not in self._reviewed:
+            is_due = setup and not self._queues.get(setup) and setup not in self._reviewed
+            if setup and is_due and not self._can_wait(setup, now, slots):
                 self._review(setup)
         if not self._is_on_plan(now, slots):
             self._plan(now, slots)
@@ -187,6 +193,11 @@ class Worklist:
             return willing
         self._declined.clear()
         return counts
+
+    def _can_wait(self, setup: Setup, now: float, slots: Sequence[Setup | None]) -> bool:
+        """At night nothing comes off, so the points that were set aside wait until the other slots are done."""
+        has_other_work = any(self._queues.get(other) for other in slots if other)
+        return setup in self._set_aside and has_other_work and self._logistics.hours.next_start(now) > now
 
     def _review(self, setup: Setup) -> None:
         """Before a set-up comes off: its set-aside points are tried again, and then the step may add work."""

@@ -10,12 +10,15 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
+from drivers.errors import PeakOverLimit
 from drivers.roles import Generator, Signal
 from sarval_lab.faults import Forbidden, PointFault
+from sarval_lab.safety.level_steps import LevelSteps, floored
 from sarval_lab.safety.own_limit import OwnLimit
 
 # The generator's own limit stands this far above the level, so that a small correction needs no new one.
 _OWN_LIMIT_MARGIN_DB = 0.3
+_READ_BACK_DB = 0.011
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,15 @@ class Bounds:
         """The highest level that can be set at this gain, or else before any reading."""
         if gain_db is None:
             gain_db = self.highest_gain_db
-        return _floored(min(self.power_ceiling_dbm(gain_db), self.input_ceiling_dbm))
+        return floored(min(self.power_ceiling_dbm(gain_db), self.input_ceiling_dbm))
 
 
 class Level:
     """The level under one lease at a time. Get it from `Lease.level`.
 
     `hold` raises unless a lease is prepared, keeps it from ending meanwhile, and says whether RF may be on.
-    `dbm` is the level that was last set.
+    `dbm` is the level that was last set, as it read back. `limit_acts_on_peaks` says that the generator holds its own
+    limit against a waveform's peaks, and not against its level.
     """
 
     def __init__(
@@ -63,6 +67,8 @@ class Level:
         self._own_limit = own_limit
         self._hold = hold
         self._tuning: _Tuning | None = None
+        self.steps = LevelSteps()
+        self.limit_acts_on_peaks = False
 
     @property
     def dbm(self) -> float:
@@ -73,6 +79,14 @@ class Level:
         """The highest level that can be set now."""
         tuning = self._tuned()
         return tuning.bounds.top_dbm(tuning.gain_db)
+
+    def nearest_dbm(self, wanted_dbm: float, top_dbm: float = math.inf) -> float:
+        """What the generator can set, under the ceiling and under `top_dbm`."""
+        return self.steps.nearest_dbm(wanted_dbm, min(self.top_dbm, top_dbm))
+
+    def require_input_for(self, level_dbm: float) -> None:
+        tuning = self._tuned()
+        _require_within_input_limit(tuning.bounds, min(level_dbm, tuning.bounds.power_ceiling_dbm(tuning.gain_db)))
 
     def forget(self) -> None:
         """For a new lease: the slot or the band may have changed, so the last bounds no longer hold."""
@@ -85,35 +99,34 @@ class Level:
                 raise Forbidden("The generator was to be tuned with RF on.")
             self._tuning = None
             tuning = _Tuning(signal, bounds, deque([bounds.highest_gain_db], maxlen=2))
-            tuning.level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
-            self._generator.tune(signal, tuning.level_dbm)
+            self._send(tuning, wanted_dbm, still_to_go_db, lambda level_dbm: self._generator.tune(signal, level_dbm))
             self._tuning = tuning
             return tuning.level_dbm
 
     def set(self, wanted_dbm: float, still_to_go_db: float = 0.0) -> float:
-        """Sets as much of a level as the ceiling allows, to 0.01 dB, and gives that level.
+        """Sets as much of a level as the ceiling and the generator's steps allow, and gives that level.
 
         `still_to_go_db` is how much higher later steps will go, so that the generator's own limit is set only once.
         """
         with self._hold():
             tuning = self._tuned()
-            level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
-            self._generator.set_level(level_dbm)
-            tuning.level_dbm = level_dbm
-            return level_dbm
+            self._send(tuning, wanted_dbm, still_to_go_db, self._generator.set_level)
+            return tuning.level_dbm
 
     def saw_gain(self, gain_db: float) -> None:
         """Takes in a reading, as the gain that it shows. Minus infinity is a sensor that sees nothing."""
         if math.isnan(gain_db):  # It would pass every comparison.
             raise Forbidden("A gain is not a number.")
-        self._tuned().gains_db.append(gain_db)
+        tuning = self._tuned()
+        tuning.gains_db.append(gain_db + self.steps.hidden_db(tuning.level_dbm))
 
     @contextmanager
-    def lowered(self, step_db: float) -> Iterator[None]:
-        """Lowers the level for a moment, and puts back exactly the one that it held. After an error it stays low."""
+    def lowered(self, step_db: float) -> Iterator[float]:
+        """Lowers the level for a moment, and gives that level. After an error it stays low."""
         with self._hold():
             self._generator.set_level(self.dbm - abs(step_db))
-        yield
+            lowered_dbm = self._generator.level_dbm
+        yield lowered_dbm
         with self._hold():
             self._generator.set_level(self.dbm)
 
@@ -128,25 +141,44 @@ class Level:
             raise Forbidden("A level was asked for before the generator was tuned under this lease.")
         return self._tuning
 
+    def _send(self, tuning: "_Tuning", wanted_dbm: float, still_to_go_db: float, send: Callable[[float], None]) -> None:
+        level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
+        try:
+            send(level_dbm)
+        except PeakOverLimit:
+            self.limit_acts_on_peaks = True
+            level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
+            send(level_dbm)
+        tuning.level_dbm = self._generator.level_dbm
+        self.steps.saw(level_dbm, tuning.level_dbm)
+        excess_db = tuning.level_dbm - max(tuning.bounds.top_dbm(tuning.gain_db), level_dbm)
+        if excess_db > _READ_BACK_DB:  # Its steps are coarser than was known.
+            self._generator.set_level(level_dbm - 2 * (tuning.level_dbm - level_dbm))
+            tuning.level_dbm = self._generator.level_dbm
+
     def _make_room(self, tuning: "_Tuning", wanted_dbm: float, still_to_go_db: float) -> float:
         """Gives as much of a level as is allowed, with the generator's own limit just above the final level."""
         if not math.isfinite(wanted_dbm + still_to_go_db):
             raise Forbidden(f"A level of {wanted_dbm} dBm was asked for, with {still_to_go_db} dB to go.")
         bounds = tuning.bounds
         ceiling_dbm = bounds.power_ceiling_dbm(tuning.gain_db)
-        level_dbm = min(round(wanted_dbm, 2), _floored(ceiling_dbm))
-        _require_within_input_limit(bounds, level_dbm)
-
-        # No manual says whether the generator's limit clips a waveform's peaks, so they get room where there is some.
-        peak_dbm = level_dbm
-        if tuning.signal.waveform:
-            peak_dbm += bounds.par_db - bounds.level_above_mean_db
+        _require_within_input_limit(bounds, min(round(wanted_dbm, 2), floored(ceiling_dbm)))
         highest_dbm = min(ceiling_dbm, bounds.input_ceiling_dbm)
-        needed_dbm = max(level_dbm, min(peak_dbm, highest_dbm - _OWN_LIMIT_MARGIN_DB))
+        level_dbm = self.steps.nearest_dbm(wanted_dbm, highest_dbm)
+
+        # A waveform's peaks get room where there is some, or where the generator is known to need it.
+        peaks_db = bounds.par_db - bounds.level_above_mean_db
+        if self.limit_acts_on_peaks and peaks_db > 0:
+            held_dbm = level_dbm + peaks_db
+            highest_dbm += peaks_db + _OWN_LIMIT_MARGIN_DB
+        else:
+            held_dbm = level_dbm
+            peaks_db = peaks_db if tuning.signal.waveform else 0.0
+        needed_dbm = max(held_dbm, min(level_dbm + peaks_db, highest_dbm - _OWN_LIMIT_MARGIN_DB))
         if needed_dbm > tuning.own_limit_dbm:
-            final_dbm = peak_dbm + still_to_go_db
+            final_dbm = level_dbm + peaks_db + still_to_go_db
             tuning.own_limit_dbm = self._own_limit.lower(min(final_dbm + _OWN_LIMIT_MARGIN_DB, highest_dbm))
-            self._require_within_labs_limit(level_dbm)
+            self._require_within_labs_limit(held_dbm)
         return min(level_dbm, tuning.own_limit_dbm)
 
     def _require_within_labs_limit(self, level_dbm: float) -> None:
@@ -183,10 +215,3 @@ def _require_within_input_limit(bounds: Bounds, level_dbm: float) -> None:
             f"The amplifier would need {input_dbm:.1f} dBm, and its input limit is {bounds.max_input_dbm:g} dBm.",
             check="amplifier's input limit",
         )
-
-
-def _floored(level_dbm: float) -> float:
-    """To the generator's step of 0.01 dB. Two readings of no power at all give an infinite ceiling."""
-    if math.isinf(level_dbm):
-        return level_dbm
-    return math.floor(100 * level_dbm) / 100

@@ -19,6 +19,9 @@ from sarval_lab.faults import BenchFault, Stopped
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import Kind, Prompt, with_band
 from sarval_lab.safety.level import Bounds
+from sarval_lab.safety.level_steps import USUAL_STEP_DB
+from sarval_lab.station.accuracy import LOOK_NOISE_DB, POWER_DB, SURE
+from sarval_lab.station.noise import Mean, noise_between_db
 from sarval_lab.station.station import Station, Surroundings, open_station
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
@@ -37,8 +40,8 @@ _AllBounds = dict[float, Bounds]
 class _Reading(NamedTuple):
     """Both sensors, at their own inputs."""
 
-    forward_dbm: float
-    reflected_dbm: float
+    forward: Mean
+    reflected: Mean
 
 
 def calibrate(
@@ -57,7 +60,7 @@ def calibrate(
     losses_db: list[dict[str, _Decibels]] = [{"forward": {}, "reflected": {}} for _ in settings.slots]
     with open_station(bench, controls, surroundings) as station:
         station.initialise()
-        station.zero_meters_if_due(station.read_clock().elapsed_s)
+        station.prepare_meters(bench.owned_frequencies_mhz[0], station.read_clock().elapsed_s)
         for band, bounds in passes.items():
             for slot, tables in enumerate(losses_db):
                 new_band = band if slot == 0 else ""
@@ -136,13 +139,12 @@ def _difference_db(station: Station, slot: int, frequency_mhz: float, bounds: Bo
         rf.end()
     finally:
         rf.forbid()
-    if -math.inf in (*before, *last):
+    if not all(each.mw for each in (*before, *last)):
         raise BenchFault(
             f"A sensor sees no power at {frequency_mhz:g} MHz. Is the amplifier on, and are both connected?",
             check="no power at a sensor",
         )
-    step_db = _STEPS_DB[-1] - _STEPS_DB[-2]
-    if any(abs(high - low - step_db) > _LINEARITY_DB for low, high in zip(before, last, strict=True)):
+    if not all(map(_follows, before, last)):
         band = station.bench.band_of(frequency_mhz)
         raise BenchFault(
             f"At {frequency_mhz:g} MHz a sensor does not follow the generator. Check both, and "
@@ -150,7 +152,14 @@ def _difference_db(station: Station, slot: int, frequency_mhz: float, bounds: Bo
             check="sensor following",
         )
     rf.duty.reset()
-    return last.reflected_dbm - last.forward_dbm
+    return last.reflected.dbm - last.forward.dbm
+
+
+def _follows(low: Mean, high: Mean) -> bool:
+    """A table that rests on too weak a reading is refused as well."""
+    step_db = _STEPS_DB[-1] - _STEPS_DB[-2]
+    is_linear = abs(high.dbm - low.dbm - step_db) <= _LINEARITY_DB + SURE * noise_between_db(low, high)
+    return is_linear and high.noise_db <= POWER_DB
 
 
 def _climb(station: Station, frequency_mhz: float, bounds: Bounds, most_dbm: float) -> list[_Reading]:
@@ -161,26 +170,28 @@ def _climb(station: Station, frequency_mhz: float, bounds: Bounds, most_dbm: flo
     """
     rf = station.rf
     settings = station.bench.settings
-    forward, reflected = station.sensors
+    signal = Signal(frequency_mhz)
+    ports = station.ports(signal, 0, 0)
     top_dbm = bounds.top_dbm()
     readings: list[_Reading] = []
-    for sensor in station.sensors:
-        sensor.meter.tune(frequency_mhz, None)
+    station.tune_meters(signal)
     rf.prepare()
-    level_dbm = rf.level.tune(Signal(frequency_mhz), top_dbm + _STEPS_DB[0], bounds)
+    level_dbm = rf.level.tune(signal, top_dbm + _STEPS_DB[0], bounds)
     station.tick()
-    rf.grant(forward.meter.reading_s + reflected.meter.reading_s)
+    rf.grant(station.look_s)
     while True:
         station.wait(max(_SETTLE_S, station.settle_s))
-        reading = _Reading(forward.read_dbm(), reflected.read_dbm())
+        is_used = len(readings) >= len(_STEPS_DB) - 2
+        noise_db = LOOK_NOISE_DB / 2 if is_used else math.inf
+        reading = _Reading(*(port.seen(noise_db) for port in ports))
         readings.append(reading)
         rf.looked(station.read_clock().elapsed_s)
         if len(readings) == len(_STEPS_DB):
             return readings[-2:]
-        room_db = min(settings.forward_meter.max_dbm - reading.forward_dbm, most_dbm - reading.reflected_dbm)
+        room_db = min(settings.forward_meter.max_dbm - reading.forward.dbm, most_dbm - reading.reflected.dbm)
         rf.level.saw_gain(bounds.max_power_dbm - room_db - level_dbm)
         wanted_dbm = top_dbm + _STEPS_DB[len(readings)]
-        if wanted_dbm > rf.level.top_dbm:
+        if wanted_dbm > rf.level.top_dbm + USUAL_STEP_DB:
             raise _too_much_gain(station.bench, frequency_mhz, short_db=top_dbm - (level_dbm + room_db))
         level_dbm = rf.level.set(wanted_dbm)
 

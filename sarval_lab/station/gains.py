@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 from sarval_lab.faults import BenchFault, PointFault
+from sarval_lab.station.accuracy import POWER_DB, RECORD_DB, ROUGH_NOISE_DB, SURE
+from sarval_lab.station.trace import Look
 from sequences.configuration import Setup
 
 MAX_CHANGE_DB = 1.5
 
 _NO_POWER_DB = 20.0
+# More than an amplifier moves as it warms, or an antenna as it is mounted again.
 _SENSOR_SHIFT_DB = 0.5
-_SAME_SHIFT_DB = 0.15
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Gains:
 
     def __init__(self) -> None:
         self._learnt: dict[Path, _Learnt] = {}
+        self._max_shift_db = _SENSOR_SHIFT_DB
         self.excess_db = 0.0
 
     def learnt_db(self, path: Path) -> float | None:
@@ -57,18 +60,30 @@ class Gains:
     def see(self, path: Path, gain_db: float) -> None:
         self.excess_db = max(gain_db - self.highest_db(path), 0)
 
-    def learn(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float | None) -> None:
+    def learn(self, path: Path, gain_db: float, setup: Setup, low: Look | None, levelled: Look) -> None:
+        """`low` is a look at low power, which harmonics cannot have spoilt. It has been checked already."""
+        if not _is_clear(low):
+            self.check_forward_sensor(path, gain_db, setup, levelled)
+            low = levelled
+        assert low
+        return_loss_db = low.return_loss_db if _is_clear(low) else None
         self._learnt[path] = _Learnt(gain_db, setup, return_loss_db)
+
+    def doubt_forward_sensor(self) -> None:
+        """It was seen to move by itself. Until a person has looked, a much smaller shift is enough to refuse it."""
+        self._max_shift_db = POWER_DB
 
     def forget(self) -> None:
         """After a person has taken over, and may have changed anything."""
         self._learnt.clear()
+        self._max_shift_db = _SENSOR_SHIFT_DB
 
-    def check(self, path: Path, gain_db: float, is_pulse: bool) -> None:
+    def check(self, path: Path, gain_db: float, is_pulse: bool, noise_db: float = 0.0) -> None:
         """Raises unless the gain is near the bench file's, and near the last one."""
         learnt_db = self.learnt_db(path)
-        has_changed = learnt_db is not None and abs(gain_db - learnt_db) > MAX_CHANGE_DB
-        if not has_changed and abs(gain_db - path.nominal_db) <= path.tolerance_db:
+        slack_db = SURE * min(noise_db, 2 * ROUGH_NOISE_DB)
+        has_changed = learnt_db is not None and abs(gain_db - learnt_db) > MAX_CHANGE_DB + slack_db
+        if not has_changed and abs(gain_db - path.nominal_db) <= path.tolerance_db + slack_db:
             return
         expected_db = path.nominal_db if learnt_db is None else learnt_db
         excess_db = gain_db - expected_db
@@ -90,16 +105,20 @@ class Gains:
             check="gain",
         )
 
-    def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, return_loss_db: float) -> None:
+    def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, look: Look) -> None:
         """Raises if the gain and the return loss have shifted alike. Only the forward sensor is part of both."""
         learnt = self._learnt.get(path)
-        if learnt is None or learnt.setup != setup or learnt.return_loss_db is None:
+        if learnt is None or learnt.setup != setup or learnt.return_loss_db is None or not _is_clear(look):
             return
         shift_db = gain_db - learnt.gain_db
-        is_alike = abs(return_loss_db - learnt.return_loss_db - shift_db) < _SAME_SHIFT_DB
-        if abs(shift_db) > _SENSOR_SHIFT_DB and is_alike:
+        is_alike = abs(look.return_loss_db - learnt.return_loss_db - shift_db) < abs(shift_db) / 3
+        if abs(shift_db) > self._max_shift_db and is_alike:
             raise BenchFault(
                 f"The forward sensor has shifted by {shift_db:+.1f} dB against the generator and the reflected sensor. "
                 "Check it and its connector. Then pause and resume the run.",
                 check="forward sensor's shift",
             )
+
+
+def _is_clear(look: Look | None) -> bool:
+    return look is not None and look.return_loss_noise_db <= 2 * RECORD_DB

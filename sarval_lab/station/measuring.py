@@ -4,21 +4,19 @@ import contextlib
 import math
 import secrets
 from dataclasses import dataclass
-from statistics import fmean
 
 from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarSystem
-from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault, cause_of
+from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault, Repeated, cause_of
 from sarval_lab.operator.prompts import Answer, Prompt
 from sarval_lab.station.levelling import PowerLeveller
-from sarval_lab.station.meters import Powers
+from sarval_lab.station.peaks import CleanLevelling
 from sarval_lab.station.station import Station
+from sarval_lab.station.trace import Trace
 from sarval_lab.station.typing_in import Typing
 from sarval_lab.station.watching import Watch
 from sequences.configuration import Configuration
 from sequences.judging import Earlier, Result, Yardstick
-
-MAX_POWER_ERROR_DB = 0.1
 
 _MIN_POLL_S = 0.1
 _MAX_POLL_S = 5.0
@@ -28,23 +26,11 @@ _STILL_THERE_S = 120.0
 
 @dataclass(frozen=True)
 class Measured:
-    """A result with its conditions. `powers` holds every look at the meters, from the end of levelling on."""
+    """A result with its conditions."""
 
     result: Result
-    powers: list[Powers]
+    trace: Trace
     operator: str | None
-
-    @property
-    def delivered_dbm(self) -> float:
-        return fmean(each.forward_dbm for each in self.powers)
-
-    @property
-    def drift_db(self) -> float:
-        return max((each.forward_dbm - self.powers[0].forward_dbm for each in self.powers), key=abs)
-
-    @property
-    def reflected_dbm(self) -> float | None:
-        return max((each.reflected_dbm for each in self.powers if each.reflected_in_range), default=None)
 
 
 class Measurer:
@@ -55,6 +41,7 @@ class Measurer:
         self._max_s = station.bench.max_measure_s
         self._shortest_s = math.inf
         self._operator_present = False
+        self._levelling = CleanLevelling(station)
 
     def await_operator(self) -> None:
         """Where a person must work the SAR system, RF does not go on until one is known to be there."""
@@ -71,32 +58,37 @@ class Measurer:
             raise Declined("The operator could not work the SAR system.")
         self._operator_present = True
 
+    def bring_up(self, leveller: PowerLeveller) -> Watch:
+        """Starts with the leveller tuned, and ends with the power levelled and steady."""
+        watch = Watch(self._station, leveller, self._levelling.level(leveller))
+        watch.await_steady_gain(self._logistics.point_s)
+        return watch
+
     def measure(
         self,
         configuration: Configuration,
-        leveller: PowerLeveller,
+        watch: Watch,
         yardstick: Yardstick,
         last: Earlier | None = None,
         number: int = 0,
     ) -> Measured:
-        """Starts with the power levelled, and ends with RF off.
+        """Follows `bring_up`, and ends with RF off.
 
         `last` is the system's last result. `number` is this point's, for the prompts.
         """
-        watch = Watch(self._station, leveller, self._max_s)
         typing = Typing(configuration, number, yardstick)
         result = None
         try:
+            watch.begin(self._max_s)
             result, operator = self._scan(configuration, typing, watch)
-            watch.look()
+            watch.look(is_last=True)
             self._station.rf.end()
             if result is None:
                 result, operator = self._typed(typing)
-            measured = Measured(result, leveller.looks, operator)
-            self._prove(measured, configuration, yardstick)
-            doubt = yardstick.implausibility(result, configuration, last)
-            if doubt:
-                raise Nonsense(doubt)
+            measured = Measured(result, watch.trace, operator)
+            watch.require_power(measured.trace)
+            self._prove(measured, yardstick)
+            _require_sense(result, configuration, yardstick, last)
         except BaseException as error:
             self._abort()
             if result is None or not isinstance(error, Ending | InstrumentError):
@@ -166,17 +158,26 @@ class Measurer:
             raise Declined("The operator gave no values.")
         return result, answer.operator
 
-    def _prove(self, measured: Measured, configuration: Configuration, yardstick: Yardstick) -> None:
+    def _prove(self, measured: Measured, yardstick: Yardstick) -> None:
         result = measured.result
-        delivered_dbm = measured.delivered_dbm
-        if abs(delivered_dbm - configuration.power_dbm) > MAX_POWER_ERROR_DB:
-            raise PointFault(f"The power was {delivered_dbm:.2f} dBm, not {configuration.power_dbm:g} dBm.", "power")
+        delivered_dbm = measured.trace.delivered_dbm
         if yardstick.is_voided_by_drift(result, delivered_dbm, self._limits.max_drift_db):
             raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.", "reported drift")
         coldest, warmest = self._limits.liquid_c
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
             words = f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C."
             raise BenchFault(words, "liquid")
+
+
+def _require_sense(result: Result, configuration: Configuration, yardstick: Yardstick, last: Earlier | None) -> None:
+    doubt = yardstick.implausibility(result, configuration)
+    if doubt:
+        raise Nonsense(doubt, "implausible")
+    doubt = yardstick.implausibility(result, configuration, last)
+    if doubt and result.is_coarse:
+        raise Repeated(doubt, "stale")
+    if doubt:
+        raise Nonsense(doubt, "stale")
 
 
 def _request(configuration: Configuration) -> SarRequest:

@@ -2,15 +2,16 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from drivers.errors import InstrumentError
-from drivers.roles import Identity
+from drivers.roles import Identity, Signal
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES, Instruments, build_instruments, declared_identity, require_connections
 from sarval_lab.bench.limits import Limits
+from sarval_lab.bench.traits import Traits
 from sarval_lab.clock import Clock, Moment, steady_s
 from sarval_lab.locks import Mailbox, bench_lock
 from sarval_lab.operator.controls import Controls
@@ -21,7 +22,8 @@ from sarval_lab.safety.guard import Guard
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit, note_of
 from sarval_lab.station.gains import Gains
-from sarval_lab.station.meters import Sensor
+from sarval_lab.station.noise import Scatter
+from sarval_lab.station.sensors import Port, Sensor
 
 _LEAP_S = 600  # A virtual clock can pass a whole night between two ticks.
 _TICK_S = 0.2
@@ -71,10 +73,13 @@ class Station:
             Sensor("reflected", instruments.reflected_meter, settings.reflected_meter.min_dbm),
         )
         self.gains = Gains()
+        self._traits: Mapping[str, Traits] = {}
+        self._scatters = {"steady": Scatter(), "waveform": Scatter()}
         self._mailboxes = mailboxes
         self._idled_at = steady_s()
         self._idled_s = 0.0
         self._zeroed_s = -math.inf
+        self._floors_s = -math.inf
         self.answered_s = -math.inf
         self.moment = self.read_clock()
 
@@ -158,13 +163,54 @@ class Station:
             self.tick()
         return {role: identities[role] for role in TITLES if role in identities}
 
-    def zero_meters_if_due(self, now_s: float) -> None:
-        """With RF off. `now_s` is the bench's elapsed time."""
+    def adopt(self, traits: Mapping[str, Traits]) -> None:
+        """What commissioning has found, by the name of each band."""
+        self._traits = traits
+        level = self.rf.level
+        for each in traits.values():
+            level.steps.step_db = level.steps.step_db or each.level_step_db
+            level.limit_acts_on_peaks |= each.limit_acts_on_peaks
+
+    def traits_at(self, frequency_mhz: float) -> Traits:
+        return self._traits.get(self.bench.band_of(frequency_mhz).settings.name) or Traits()
+
+    def prepare_meters(self, frequency_mhz: float, now_s: float) -> None:
+        """With RF off: zeroes them and measures their noise, where that is due. `now_s` is the elapsed time."""
         if now_s - self._zeroed_s > _ZERO_EVERY_S:
             for role in ("forward_meter", "reflected_meter"):
                 if getattr(self.bench.settings, role).zero:
                     getattr(self.instruments, role).zero()
             self._zeroed_s = now_s
+        if now_s - self._floors_s > _ZERO_EVERY_S:
+            self.measure_floors(frequency_mhz)
+            self._floors_s = now_s
+
+    def measure_floors(self, frequency_mhz: float) -> None:
+        """With RF off. A few readings can show too little noise by chance, so commissioning's figure is the least."""
+        traits = self.traits_at(frequency_mhz)
+        self.tune_meters(Signal(frequency_mhz))
+        for sensor, known_mw in zip(self.sensors, (traits.forward_noise_mw, traits.reflected_noise_mw), strict=True):
+            sensor.measure_floor(self.tick)
+            sensor.floor_mw = max(sensor.floor_mw, known_mw or 0)
+
+    def tune_meters(self, signal: Signal) -> None:
+        period_s = signal.pulse.period_s if signal.pulse else None
+        for sensor in self.sensors:
+            sensor.meter.tune(signal.frequency_mhz, period_s)
+
+    @property
+    def look_s(self) -> float:
+        """How long one reading of both meters takes, as they are now tuned."""
+        return sum(sensor.meter.reading_s for sensor in self.sensors)
+
+    def ports(self, signal: Signal, forward_loss_db: float, reflected_loss_db: float) -> tuple[Port, Port]:
+        """The two sensors, for a signal that is read under a lease."""
+        scatter = self._scatters["waveform" if signal.waveform else "steady"]
+        forward, reflected = self.sensors
+        return (
+            Port(forward, forward_loss_db, scatter, self._go_on_reading),
+            Port(reflected, reflected_loss_db, scatter, self._go_on_reading),
+        )
 
     def select(self, slot: int, frequency_mhz: float) -> None:
         """Lets the operator stand clear, confirms RF off, and connects a slot (counted from 0) and a band."""
@@ -189,6 +235,10 @@ class Station:
             self.rf.own_limit.restore()
         except InstrumentError as error:
             self.status.warn(f"The generator's own level limit is still lowered. The next run restores it. {error}")
+
+    def _go_on_reading(self) -> None:
+        self.tick()
+        self.rf.looked(self.read_clock().elapsed_s)
 
     def _await_answer(self) -> Answer:
         while True:

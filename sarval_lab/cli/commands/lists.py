@@ -10,6 +10,7 @@ import typer
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
+from sarval_lab.bench.traits import unclean_points
 from sarval_lab.campaign.places import start_time
 from sarval_lab.cli.inputs import (
     bench_from,
@@ -43,6 +44,7 @@ from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.options import pairs
 from sarval_lab.reports.content import Origin, of_list
+from sarval_lab.station.commissioning.results import traits_of
 from sequences.configuration import Configuration, spaced
 from sequences.errors import InputError
 from sequences.files import write_bytes
@@ -113,7 +115,9 @@ def plan(
     begins = datetime.now().timestamp()
     checks: Sequence[Configuration] = ()
     simulated = False
+    unclean: dict[str, str] = {}
     if loaded:
+        unclean = _unclean_rows(table, loaded)
         logistics = loaded.logistics
         begins = start_time(loaded)
         _hold_against_limits(table, loaded)
@@ -129,8 +133,12 @@ def plan(
 
         file_format = chart.suffix.lower().removeprefix(".")
         write_bytes(chart, timetable_plot(made, logistics, simulated).render(file_format))
-    facts = timetable.summary(made, logistics) | {"simulated": simulated}
-    finish(as_json, facts, timetable.as_text(facts))
+    facts = timetable.summary(made, logistics) | {"simulated": simulated, "unclean": unclean}
+    lines = [timetable.as_text(facts)]
+    if unclean:
+        lines.append("The amplifier cannot give these cleanly, so a run would set them aside:")
+        lines += [f"  {row}: {why}" for row, why in unclean.items()]
+    finish(as_json, facts, "\n".join(lines))
 
 
 def verify(
@@ -204,6 +212,11 @@ def _hold_against_limits(table: Table, bench: Bench) -> None:
         Limits(bench).require_table(table)
     else:
         warn(f"{bench.path} is not calibrated yet, so the points were not held against its limits.")
+
+
+def _unclean_rows(table: Table, bench: Bench) -> dict[str, str]:
+    labels = (f"row {number}" for number in table.row_numbers)
+    return unclean_points(bench, traits_of(bench), zip(labels, table.configurations, strict=True))
 
 
 def _parse_start(text: str) -> float:

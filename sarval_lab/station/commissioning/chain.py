@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 
 from sarval_lab.clock import steady_s
+from sarval_lab.station.accuracy import POWER_DB, RECORD_DB, SURE
 from sarval_lab.station.commissioning.lines import Line
 from sarval_lab.station.commissioning.probe import Probe
+from sarval_lab.station.noise import noise_between_db
 from sequences.configuration import Setup
 
 # EMC labs lower the input by 5.1 dB. An amplifier whose output falls by less than 3.1 dB is saturated.
@@ -13,8 +15,7 @@ _STEP_DB = 5.1
 _MAX_COMPRESSION_DB = 2.0
 # The meters are tested this far under the top, where no amplifier that is fit for use compresses.
 _LINEAR_DB = 5.1
-_FOLLOW_DB = 0.2
-_SETTLED_DB = 0.05
+_FOLLOW_DB = 2 * POWER_DB
 _QUIET_DB = 10.0
 _GONE_DB = 20.0
 # No data sheet is so far out. Watts that are taken for milliwatts are.
@@ -25,9 +26,9 @@ _MAX_TRIP_S = 3.0
 
 def gain(probe: Probe, setup: Setup) -> Iterator[Line]:
     bench = probe.station.bench
-    look = probe.climb()
+    level_dbm, look = probe.climb()
     tolerance_db = probe.band.settings.gain_tolerance_db
-    gain_db = look.forward_dbm - probe.top_dbm
+    gain_db = look.forward_dbm - level_dbm
     yield Line.judged(
         "The amplifier's gain",
         abs(gain_db - probe.nominal_db) <= tolerance_db,
@@ -65,27 +66,29 @@ def meters(probe: Probe) -> Iterator[Line]:
     high_dbm = probe.top_dbm - _LINEAR_DB
     with probe.playing(probe.carrier, high_dbm - _STEP_DB):
         low = probe.settled()
-        probe.step_to(high_dbm)
+        low_dbm = station.rf.level.dbm
+        step_db = probe.step_to(high_dbm) - low_dbm
         began_s = station.read_clock().elapsed_s
-        early = probe.look(settle_s)
+        early = probe.glance(settle_s)
         high = probe.settled()
         took_s = station.moment.elapsed_s - began_s
     forward_db = high.forward_dbm - low.forward_dbm
     reflected_db = high.reflected_dbm - low.reflected_dbm
     advice = "Check that sensor, its min_dbm and max_dbm, and that the amplifier is not saturated."
-    step = f"for a step of {_STEP_DB:g} dB."
-    yield Line.judged(
-        "The forward meter follows", abs(forward_db - _STEP_DB) <= _FOLLOW_DB, f"{forward_db:.2f} dB {step}", advice
-    )
-    if -math.inf < high.reflected_dbm < probe.floor.reflected_dbm + _QUIET_DB:
+    step = f"for a step of {step_db:.3g} dB."
+    is_following = abs(forward_db - step_db) <= _FOLLOW_DB + SURE * math.hypot(low.noise_db, high.noise_db)
+    yield Line.judged("The forward meter follows", is_following, f"{forward_db:.2f} dB {step}", advice)
+    noise_db = noise_between_db(low.reflected, high.reflected)
+    is_weak = high.reflected_dbm < probe.lowest_reflected_dbm + _QUIET_DB or noise_db > _FOLLOW_DB
+    if is_weak:
         yield Line.noted("The reflected meter agrees", "not tested, because too little comes back. Raise --power.")
     else:
-        is_alike = abs(reflected_db - forward_db) <= _FOLLOW_DB
+        is_alike = abs(reflected_db - forward_db) <= _FOLLOW_DB + SURE * noise_db
         yield Line.judged("The reflected meter agrees", is_alike, f"{reflected_db:.2f} dB {step}", advice)
     left_db = abs(high.forward_dbm - early.forward_dbm)
     yield Line.judged(
         "Settling",
-        left_db <= _SETTLED_DB,
+        left_db <= RECORD_DB + SURE * math.hypot(early.noise_db, high.noise_db),
         f"{settle_s:g} s after a step, the power is {left_db:.2f} dB from where it ends.",
         f"Set generator.settle_s to {min(took_s, 2):.1f}.",
     )
@@ -95,6 +98,7 @@ def compression(probe: Probe) -> Iterator[Line]:
     low_dbm = probe.top_dbm - _STEP_DB
     with probe.playing(probe.carrier, low_dbm):
         low = probe.settled()
+        low_dbm = probe.station.rf.level.dbm
         step_db = probe.step_to(low_dbm + _STEP_DB) - low_dbm
         high = probe.settled()
     lost_db = step_db - (high.forward_dbm - low.forward_dbm)
@@ -116,7 +120,7 @@ def turning_off(probe: Probe) -> Iterator[Line]:
         # "Off" also leaves the lowest level, which would hide an output that stays on.
         probe.tune(probe.carrier, probe.top_dbm - _LINEAR_DB)
         station.wait(station.settle_s)
-        is_gone = _is_gone(probe, before.forward_dbm, probe.read().forward_dbm)
+        is_gone = _is_gone(probe, before.forward_dbm, probe.forward_dbm_when_off())
     if is_gone:
         advice = f"It must take {_MAX_OFF_S:g} s at most. Try another link in generator.resource."
     else:
@@ -145,7 +149,7 @@ def watchdog(probe: Probe) -> Iterator[Line]:
         while not is_gone and waited_s <= _MAX_TRIP_S:
             station.controls.nap(0.05)
             waited_s = steady_s() - began_at
-            is_gone = _is_gone(probe, before.forward_dbm, probe.look().forward_dbm)
+            is_gone = _is_gone(probe, before.forward_dbm, probe.glance().forward_dbm)
     yield Line.judged(
         name,
         is_gone,
@@ -159,4 +163,4 @@ def _power_words(is_gone: bool) -> str:
 
 
 def _is_gone(probe: Probe, before_dbm: float, now_dbm: float) -> bool:
-    return now_dbm < max(before_dbm - _GONE_DB, probe.floor.forward_dbm)
+    return now_dbm < max(before_dbm - _GONE_DB, probe.lowest_forward_dbm)

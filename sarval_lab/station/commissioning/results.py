@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from drivers.roles import Identity
 from sarval_lab.bench.description import Bench
+from sarval_lab.bench.traits import Traits
 from sarval_lab.station.commissioning.lines import Line
 from sequences.errors import InputError
 from sequences.files import read_text, write_text
@@ -21,7 +22,10 @@ _NO_PART_OF_IT = {"resource", "timeout_s", "calibrated", "calibration_due"}
 
 
 class Commissioning(Frozen):
-    """One run. `basis` is a fingerprint of the instruments and of the settings that it tested."""
+    """One run. `basis` is a fingerprint of the instruments and of the settings that it tested.
+
+    Version 1 of the file has no `traits`.
+    """
 
     time: float
     operator: str
@@ -31,6 +35,7 @@ class Commissioning(Frozen):
     limit_dbm: float
     basis: str
     lines: tuple[Line, ...]
+    traits: Traits = Traits()
 
     @property
     def passed(self) -> bool:
@@ -50,7 +55,7 @@ class Standing(NamedTuple):
 
 
 class _File(Frozen):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     runs: tuple[Commissioning, ...] = ()
 
 
@@ -80,6 +85,18 @@ def earlier_runs(bench: Bench) -> tuple[Commissioning, ...]:
 
 def add_run(bench: Bench, run: Commissioning) -> None:
     write_text(_path(bench), _File(runs=(*earlier_runs(bench), run)).model_dump_json(indent=1))
+
+
+def traits_of(bench: Bench, identities: Mapping[str, Identity] | None = None) -> dict[str, Traits]:
+    """What each band's last commissioning found. With `identities`, only if the bench is still the same."""
+    try:
+        last = {run.band: run for run in earlier_runs(bench)}
+    except InputError:  # `standing` names that, and a bench works without its traits.
+        return {}
+    if identities is None:
+        return {band: run.traits for band, run in last.items()}
+    basis = basis_of(bench, identities)
+    return {band: run.traits for band, run in last.items() if run.basis == basis}
 
 
 def standing(bench: Bench, identities: Mapping[str, Identity]) -> Standing:

@@ -17,7 +17,7 @@ from sarval_lab.faults import Fault, Stopped
 from sarval_lab.identity import software_version
 from sarval_lab.operator.controls import Controls
 from sarval_lab.operator.prompts import handwork_prompt, with_band
-from sarval_lab.station.commissioning import chain, signals, without_rf
+from sarval_lab.station.commissioning import chain, signals, traits, without_rf
 from sarval_lab.station.commissioning.lines import Line
 from sarval_lab.station.commissioning.probe import Probe
 from sarval_lab.station.commissioning.results import Commissioning, add_run, basis_of, earlier_runs
@@ -47,7 +47,7 @@ def commission(
     source: str | None,
     transcript: Path,
 ) -> Commissioning:
-    """No power at the connector, mean or peak, is above `power_dbm`. The transcript is kept however this ends."""
+    """No power that the forward meter shows, mean or peak, is above `power_dbm`. The transcript is always kept."""
     require_connections(bench)
     earlier_runs(bench)
     centre = _configuration(bench, source, power_dbm)
@@ -71,12 +71,17 @@ def commission(
             raise Stopped
         probe = Probe(station, mhz, limit_dbm)
         lines = _run(station, "Zeroing", partial(without_rf.zeroing, station))
+        lines += _run(station, "The sensors' noise", partial(traits.noise, probe))
         lines += _run(station, "The positioner", partial(without_rf.directions, station, centre))
         first = _run(station, "The amplifier's gain", partial(chain.gain, probe, centre.setup))
         lines += first
         if len(first) > 1 and first[1].passed:
             for name, test in _WITH_POWER.items():
                 lines += _run(station, name, partial(test, probe))
+            if all(line.passed is not False for line in lines):
+                lines += _run(station, "Full power", partial(traits.full_power, probe))
+            else:
+                lines.append(Line.noted("Full power", "not tested until all else passes."))
         else:
             lines.append(Line.noted("All else", "not tested until that is mended."))
         run = Commissioning(
@@ -88,6 +93,7 @@ def commission(
             limit_dbm=limit_dbm,
             basis=basis_of(bench, identities),
             lines=tuple(lines),
+            traits=probe.traits,
         )
     add_run(bench, run)
     return run
@@ -96,6 +102,7 @@ def commission(
 _WITH_POWER: dict[str, Callable[[Probe], Iterator[Line]]] = {
     "RF goes off": chain.turning_off,
     "The meters": chain.meters,
+    "The generator's steps": traits.level_step,
     "The amplifier's compression": chain.compression,
     "The pulse": signals.pulse,
     "The waveforms": signals.waveforms,

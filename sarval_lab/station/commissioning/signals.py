@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from statistics import fmean
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, PeakOverLimit
 from drivers.roles import Pulse, Signal
+from sarval_lab.station.accuracy import LIKELY, LOOK_NOISE_DB, ROUGH_NOISE_DB, SURE
 from sarval_lab.station.commissioning.lines import Line
 from sarval_lab.station.commissioning.probe import Probe
 from sequences.catalogue import Modulation
@@ -32,17 +32,22 @@ def pulse(probe: Probe) -> Iterator[Line]:
     setting = settings.generator.pulse_level
     level_dbm, carrier_dbm = _reference(probe)
     with probe.playing(signal, level_dbm):
-        probe.look(probe.station.settle_s)
-        readings_dbm = [probe.look().forward_dbm for _ in range(_PULSE_READINGS)]
-    drop_db = carrier_dbm - fmean(readings_dbm)
+        probe.glance(probe.station.settle_s)
+        glances = [probe.glance() for _ in range(_PULSE_READINGS)]
+        mean = probe.look()
+    readings_dbm = [each.forward_dbm for each in glances]
+    drop_db = carrier_dbm - mean.forward_dbm
+    within_db = _PULSE_DB + SURE * min(mean.noise_db, ROUGH_NOISE_DB)
     spread_db = max(readings_dbm) - min(readings_dbm)
+    noise_db = (SURE + LIKELY) * max(each.noise_db for each in glances)
+    is_too_weak = min(readings_dbm) == -math.inf and mean.noise_db > LOOK_NOISE_DB
     yield Line.judged(
         "The meter averages whole pulses",
-        spread_db <= _STEADY_DB,
+        spread_db <= _STEADY_DB + noise_db or is_too_weak,
         f"{_PULSE_READINGS} readings lie within {spread_db:.2f} dB.",
         "Make the meter's averaging time a whole number of generator.pulse_period_s.",
     )
-    is_like_carrier = abs(drop_db) <= _PULSE_DB
+    is_like_carrier = abs(drop_db) <= within_db
     if is_like_carrier and not _sees_pulses(probe, signal, level_dbm):
         advice = "Check the generator's pulse option, or set generator.pulse to false."
         yield Line.judged("The pulse's duty", False, "the output does not pulse at all.", advice)
@@ -50,7 +55,7 @@ def pulse(probe: Probe) -> Iterator[Line]:
     if is_like_carrier:
         yield Line.noted("The pulse's duty", "it pulses. Its duty cannot be seen while the level is its mean.")
     else:
-        is_right = abs(drop_db - modulation.par_db) <= _PULSE_DB
+        is_right = abs(drop_db - modulation.par_db) <= within_db
         duty = 10 ** (-modulation.par_db / 10)
         advice = "Check the generator's pulse width and mode, and generator.pulse_period_s."
         yield Line.judged(
@@ -75,7 +80,7 @@ def waveforms(probe: Probe) -> Iterator[Line]:
         if signal.waveform not in absent:
             station.status.update(point=f"Waveform {modulation.name}")
             with probe.playing(signal, level_dbm):
-                drops_db[modulation] = carrier_dbm - probe.look(station.settle_s).forward_dbm
+                drops_db[modulation] = carrier_dbm - probe.look(station.settle_s, ROUGH_NOISE_DB / 2).forward_dbm
     drops_db = {each: db for each, db in drops_db.items() if db < each.par_db + _SILENT_DB}
     silent = [each.name for each, _ in played if each not in drops_db]
     yield Line.judged(
@@ -96,18 +101,24 @@ def own_limit(probe: Probe) -> Iterator[Line]:
         return
     level_dbm, _ = _reference(probe)
     absent = station.instruments.generator.missing_waveforms(sorted(station.bench.waveforms.values()))
-    kinds = {_kind(signal): signal for _, signal in _playable(probe) if signal.waveform not in absent}
+    kinds = {_kind(signal): (each, signal) for each, signal in _playable(probe) if signal.waveform not in absent}
     ignoring = []
-    for kind, signal in kinds.items():
+    for kind, (modulation, signal) in kinds.items():
         with probe.playing(signal, level_dbm):
             before = probe.look(station.settle_s)
             try:
                 station.rf.level.try_own_limit(_CAP_DB)
+            except PeakOverLimit:
+                probe.note(limit_acts_on_peaks=True)
+                continue
             except InstrumentError as error:
                 yield Line.noted(name, f"not tested. {error}")
                 return
             after = probe.look(station.settle_s)
-        capped_dbm = max(before.forward_dbm - _CAP_DB + _WAVEFORM_DB, probe.floor.forward_dbm)
+        capped_dbm = max(before.forward_dbm - _CAP_DB + _WAVEFORM_DB, probe.lowest_forward_dbm)
+        beyond_db = before.forward_dbm - after.forward_dbm - _CAP_DB
+        if signal.waveform and beyond_db > modulation.par_db / 2:
+            probe.note(limit_acts_on_peaks=True)
         if after.forward_dbm > capped_dbm:
             ignoring.append(kind)
     if ignoring:
@@ -115,7 +126,10 @@ def own_limit(probe: Probe) -> Iterator[Line]:
             name, f"it does not hold for {' or '.join(ignoring)}, so it would not stop a late command there."
         )
     else:
-        yield Line(name=name, passed=True, found=f"it holds for {', '.join(kinds)}.")
+        found = f"it holds for {', '.join(kinds)}."
+        if probe.traits.limit_acts_on_peaks:
+            found += " It acts on a waveform's peaks."
+        yield Line(name=name, passed=True, found=found)
 
 
 def _kind(signal: Signal) -> str:
@@ -146,11 +160,11 @@ def _reference(probe: Probe) -> tuple[float, float]:
 def _sees_pulses(probe: Probe, signal: Signal, level_dbm: float) -> bool:
     """A meter of mean power can follow a pulse that is much slower than its readings."""
     with probe.playing(signal, level_dbm, whole_periods=False):
-        period_s = max(1.0, 5.3 * sum(sensor.meter.reading_s for sensor in probe.station.sensors))
+        period_s = max(1.0, 5.3 * probe.station.look_s)
     with probe.playing(replace(signal, pulse=Pulse(period_s, 0.5)), level_dbm, whole_periods=False):
-        readings_dbm = [probe.look().forward_dbm]
+        readings_dbm = [probe.glance().forward_dbm]
         while len(readings_dbm) < _SLOW_READINGS and not max(readings_dbm) > min(readings_dbm) + _SWING_DB:
-            readings_dbm.append(probe.look().forward_dbm)
+            readings_dbm.append(probe.glance().forward_dbm)
     return max(readings_dbm) > min(readings_dbm) + _SWING_DB
 
 
