@@ -7,18 +7,19 @@ from pathlib import Path
 
 from benchmarks.common import Targets, published, scratch
 from sarval_lab.campaign.record import Campaign
+from tests.oracle import ORDINARY_REQUEST_DB, QUIET_REQUEST_DB
 from tests.support import ROOT, sarval_json, simulator
 from tests.truth import Agreement, assert_agrees, assert_each_point_once, assert_safe, read_truth
 
 
-def measure(folder: Path, bench: Path, log: Path) -> tuple[Agreement, list[dict]]:
+def measure(folder: Path, bench: Path, log: Path, request_db: float = QUIET_REQUEST_DB) -> tuple[Agreement, list[dict]]:
     result = sarval_json("run", published("system1_training.csv"), "--bench", bench, "--campaign", folder / "campaign")
     assert result["measured"] == 400
     truth = read_truth(log)
     assert_safe(truth)
     with Campaign(folder / "campaign") as campaign:
         assert_each_point_once(campaign)
-        return assert_agrees(campaign, truth), truth
+        return assert_agrees(campaign, truth, request_db), truth
 
 
 def levelling(targets: Targets) -> None:
@@ -31,11 +32,14 @@ def levelling(targets: Targets) -> None:
 
 def nights(targets: Targets) -> None:
     for example, limit_h in (("scanning-one-slot.toml", 230), ("scanning-four-slots.toml", 150)):
-        with scratch() as folder, simulator(folder, "--like", ROOT / "examples" / example) as (bench, log):
+        with (
+            scratch() as folder,
+            simulator(folder, "--like", ROOT / "examples" / example, "--ordinary") as (bench, log),
+        ):
             start = time.perf_counter()
             plan = sarval_json("plan", published("system1_training.csv"), "--bench", bench)
             targets.at_most(f"{example}: planning", time.perf_counter() - start, 5, "s")
-            _, truth = measure(folder, bench, log)
+            _, truth = measure(folder, bench, log, ORDINARY_REQUEST_DB)
         hours = (truth[-1]["time"] - plan["start"]) / 3600
         targets.at_most(f"{example}: the run", hours, limit_h, "h")
         error_percent = 100 * abs(plan["hours"] / hours - 1)

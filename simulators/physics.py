@@ -127,7 +127,7 @@ class Physics:
         for listener in self.on_event:
             listener(event)
 
-    def changed(self) -> None:
+    def changed(self, **facts: Any) -> None:
         """Logs the power at the antenna if it has changed."""
         mean_dbm = round(self.antenna_dbm(), 3) if self.rf_on else None
         if mean_dbm == self._logged_dbm:
@@ -138,7 +138,7 @@ class Physics:
             self.log("rf_off")
             return
         event = "power" if was_on else "rf_on"
-        self.log(event, **self._on_air(mean_dbm), **self._peaks())
+        self.log(event, **self._on_air(mean_dbm), **self._peaks(), **facts)
 
     def advance(self, seconds: float) -> None:
         self._notify()
@@ -236,7 +236,7 @@ class Physics:
             return
         self.amplifier.run(seconds, self.antenna_dbm())
         if self._logged_dbm is not None and abs(self.antenna_dbm() - self._logged_dbm) > _WORTH_LOGGING_DB:
-            self.changed()
+            self.changed(is_drift=True)
 
     def _integrate(self, scan: Scan, span_s: float) -> None:
         """Lets this much of a scan pass, each part at the power of its middle."""

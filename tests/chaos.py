@@ -1,6 +1,6 @@
-"""Measures a list in a process of its own while things go wrong, and gives the command again until it ends.
+"""Measures a list on an ordinary bench, in a process of its own, while things go wrong.
 
-The property test and the benchmark both use this. It needs POSIX signals.
+It gives the command again until the list ends. The property test and the benchmark both use this. It needs POSIX signals.
 """
 
 import contextlib
@@ -21,8 +21,9 @@ from sarval_lab.locks import Mailbox
 from sarval_lab.safety.own_limit import note_of
 from sequences.configuration import Setup
 from simulators import faults, mishaps
+from simulators.flaws import Flaws
 from tests.lab import KEYSIGHT, TWO_SLOTS, open_lab, write_list
-from tests.oracle import judge_run
+from tests.oracle import ORDINARY_REQUEST_DB, judge_run
 
 # At the mean limit, the peak limit and an antenna's own limit; CW, pulse and waveform; strong and weak.
 ROWS = [
@@ -65,7 +66,7 @@ class Story:
     def drawn(cls, seed):
         rng = random.Random(seed)
         moments = [rng.choice(mishaps.MOMENTS) for _ in range(rng.randint(3, 7))]
-        most = {"reading": 50, "operator_start": 2}
+        most = {"reading": 200, "operator_start": 2}
         drawn = [(moment, rng.randint(1, most.get(moment, 5)), rng.choice(KINDS)) for moment in moments]
         return cls(rng.choice(list(BENCHES)), seed, drawn)
 
@@ -152,13 +153,15 @@ def tell(story, folder):
     """Gives the oracle's findings, and the truth log."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, "sarval_lab.api"])
-    with open_lab(folder, LIMITS | BENCHES[story.bench], seed=story.seed, fault_rate=1e-12) as lab:
+    simulation = {"seed": story.seed, "fault_rate": 1e-12, "flaws": Flaws.ordinary(story.seed)}
+    with open_lab(folder, LIMITS | BENCHES[story.bench], **simulation) as lab:
         telling, listed, generator = _Telling(lab, story), write_list(folder / "list.csv", ROWS), lab.virtual.generator
         note_of(lab.bench.settings.generator.resource).unlink(missing_ok=True)  # Of an earlier bench on this port.
         if has_own_limit := story.bench.startswith("rs"):
             generator.put("limit", LABS_LIMIT_DBM)
         for moment, count, kind in story.mishaps:
-            lab.at(moment, lambda kind=kind: telling.act(kind), count)
+            only = {"rf_on": True} if moment == "reading" else {}  # Most others measure the sensors' noise.
+            lab.at(moment, lambda kind=kind: telling.act(kind), count, **only)
         statuses = []
         while statuses[-1:] != [0] and len(statuses) < _MAX_STARTS:
             telling.process = process = context.Process(target=_measure, args=(listed, lab.bench.path, lab.directory))
@@ -184,7 +187,7 @@ def tell(story, folder):
             timer.join()
         with lab.physics.lock:
             truth, campaign = list(lab.truth), lab.campaign
-        found = judge_run(truth, campaign)
+        found = judge_run(truth, campaign, ORDINARY_REQUEST_DB)
         found.excused += telling.excused
         found.require(statuses[-1] == 0, "the run comes to its end", statuses)
         for point in campaign.points:

@@ -10,7 +10,7 @@ from functools import cache
 from types import SimpleNamespace
 
 from drivers.errors import NoAnswer, NoSignal
-from drivers.roles import Identity, Output, SarResult
+from drivers.roles import Identity, Output, SarResult, Signal
 from sarval_lab import Answer, Controls
 from sarval_lab.bench.instruments import Instruments
 from sarval_lab.bench.loading import parse_bench
@@ -19,6 +19,7 @@ from sarval_lab.safety.guard import Problem
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit
 from sarval_lab.station.levelling import PowerLeveller
+from sarval_lab.station.measuring import Measurer
 from sarval_lab.station.station import Station, Surroundings
 from sarval_lab.virtual.bench import DEFAULT_BENCH
 from sequences.catalogue import load_catalogue
@@ -205,6 +206,14 @@ class Fake(SimpleNamespace):
         surroundings = Surroundings(self.clock, self.operator)
         self.station = Station(self.bench, self.controls, surroundings, instruments, self.rf, [], lambda: None)
         self.rf.permit()
+        self._learn_that_it_is_quiet()
+
+    def _learn_that_it_is_quiet(self):
+        """As a run has after its first point. So a look takes one reading, and tests can count them."""
+        for signal in (Signal(300), Signal(300, waveform="any")):
+            port, _ = self.station.ports(signal, 0, 0)
+            for _ in range(5):
+                port.scatter.learn(1, 1 + 1e-9, 0)
 
     def antenna_dbm(self):
         generator = self.generator
@@ -217,16 +226,26 @@ class Fake(SimpleNamespace):
         self.powers.append(dbm - self.compression_db(dbm))
         return self.powers[-1]
 
-    def levelled(self, configuration):
+    def tuned(self, configuration):
         self.rf.end()
         self.rf.duty.reset()
         self.clock.passed(max(self.rf.clear_at_s - self.clock.elapsed_s, 0))
-        self.forward.count = self.reflected.count = 0
+        self.forward.count = 0
+        self.reflected.count = 0
         self.powers.clear()
         leveller = PowerLeveller(self.station, 0, configuration)
         leveller.tune()
-        leveller.level()
         return leveller
+
+    def levelled(self, configuration):
+        """Gives the leveller. Its last look is `self.look`."""
+        leveller = self.tuned(configuration)
+        self.look = leveller.level()
+        return leveller
+
+    def watched(self, configuration):
+        """Gives the watch, with the power levelled and steady."""
+        return Measurer(self.station).bring_up(self.tuned(configuration))
 
     def notices(self, kind):
         return [notice.text for notice in self.controls.live.notices() if notice.kind == kind]

@@ -6,9 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 
 from sarval_lab.bench.loading import parse_settings
+from tests.truth import is_of, measurements_of
 
 OFF_WITHIN_S = 2.0
 LOWEST_DBM = -100
+WEAK_DBM = 5
+# How far a counted power may be from its request. Under a limit, an ordinary bench needs room for its steps and noise.
+QUIET_REQUEST_DB = 0.1
+ORDINARY_REQUEST_DB = 0.3
 
 
 @dataclass
@@ -49,7 +54,7 @@ def spells_of(truth):
     return spells
 
 
-def judge_run(truth, campaign):
+def judge_run(truth, campaign, request_db=QUIET_REQUEST_DB):
     found, spells = Findings(), spells_of(truth)
     settings = parse_settings(campaign.connections[-1].bench_file, Path("recorded.toml"))
     found.require(not truth[-1]["rf_on"], "RF is off at the end")
@@ -57,13 +62,13 @@ def judge_run(truth, campaign):
     _lowest_level(found, truth)
     for spell in spells:
         _limits(found, truth, spell, settings)
-    counted = _readings(found, spells, settings, campaign)
+    counted = _readings(found, truth, spells, settings, campaign, request_db)
     _duty(found, truth, [spell for spell in spells if spell.is_leased], counted, campaign)
     return found
 
 
-def assert_rules(truth, campaign, excused=()):
-    found = judge_run(truth, campaign)
+def assert_rules(truth, campaign, excused=(), request_db=QUIET_REQUEST_DB):
+    found = judge_run(truth, campaign, request_db)
     assert found.broken == []
     assert set(found.excused) <= set(excused)
     return found
@@ -149,47 +154,51 @@ def _excuse(truth, event, settings):
     return None
 
 
-def _readings(found, spells, settings, campaign):
+def _readings(found, truth, spells, settings, campaign, request_db):
     """Gives the spells that made a stored reading."""
-    happened = {(e["sar1g"], e["sar10g"]): (spell, e) for spell in spells for e in spell.named("measurement")}
-    limits, counted = settings.limits, []
+    spell_of = {id(event): spell for spell in spells for event in spell.named("measurement")}
+    limits = settings.limits
+    counted = []
     max_gap_s = limits.monitor_s + min(max(limits.monitor_s, 2), limits.hang_s) + 1
-    for point in campaign.points:
+    for point, reading, event in measurements_of(campaign, truth):
         asked = point.configuration
-        for reading in point.readings:
-            spell, event = happened.pop((reading.result.sar1g, reading.result.sar10g), (None, None))
-            found.require(spell, "a reading is one real measurement, with RF on", reading)
-            if not spell:
-                continue
-            counted.append(spell)
-            end = spell.events.index(event)
-            starts = [at for at, each in enumerate(spell.events[:end]) if each["event"] == "scan_start"]
-            if not starts and spell.before.get("kind") in ("rf key", "late command"):
-                found.excused["a reading counted: RF went off and on again between two looks"] += 1
-                continue
-            found.require(starts, "RF was on for the whole measurement", event)
-            during = spell.events[starts[-1] : end] if starts else []
-            real = [event[key] for key in ("antenna", "distance_mm", "frequency_mhz", "par_db", "x", "y", "angle")]
-            wanted = [*asked.setup, asked.frequency_mhz, asked.par_db, *asked.pose.values()]
-            found.require(real == wanted, "a reading is of the right signal, antenna and place", asked, event)
-            found.require(
-                limits.liquid_c[0] <= event["liquid_c"] <= limits.liquid_c[1], "the liquid is in range", event
-            )
-            looks = [each["time"] for each in spell.events if each.get("port") == "forward"]
-            gaps_s = [b - a for a, b in pairwise(looks)]
-            found.require(max(gaps_s) <= max_gap_s and looks[-1] >= event["time"], "no gap in watching", event)
-            errors_db = [event["power_dbm"] - asked.power_dbm, event["power_dbm"] - reading.delivered_dbm]
-            if max(map(abs, errors_db)) > 0.1:
-                unseen = _came_and_went(during)
-                found.excused["a reading counted: a change came and went between two looks"] += unseen
-                found.require(unseen, "the power is within 0.1 dB", asked, reading, event)
+        spell = spell_of.get(id(event))
+        found.require(spell, "a reading is one real measurement, with RF on", reading)
+        if not spell:
+            continue
+        counted.append(spell)
+        end = spell.events.index(event)
+        starts = [at for at, each in enumerate(spell.events[:end]) if each["event"] == "scan_start"]
+        if not starts and spell.before.get("kind") in ("rf key", "late command"):
+            found.excused["a reading counted: RF went off and on again between two looks"] += 1
+            continue
+        found.require(starts, "RF was on for the whole measurement", event)
+        during = spell.events[starts[-1] : end] if starts else []
+        found.require(is_of(event, asked), "a reading is of the right signal, antenna and place", asked, event)
+        found.require(limits.liquid_c[0] <= event["liquid_c"] <= limits.liquid_c[1], "the liquid is in range", event)
+        looks = [each["time"] for each in spell.events if each.get("port") == "forward"]
+        gaps_s = [b - a for a, b in pairwise(looks)]
+        found.require(max(gaps_s) <= max_gap_s and looks[-1] >= event["time"], "no gap in watching", event)
+        is_near_request = abs(event["power_dbm"] - asked.power_dbm) <= request_db
+        is_as_recorded = abs(event["power_dbm"] - reading.delivered_dbm) <= max(0.1, _by_noise_db(reading, event))
+        if not (is_near_request and is_as_recorded):
+            unseen = _came_and_went(during)
+            found.excused["a reading counted: a change came and went between two looks"] += unseen
+            found.require(unseen, "the power is as asked and as recorded", asked, reading, event)
     found.excused = +found.excused
     return counted
 
 
+def _by_noise_db(reading, event):
+    """Only a weak signal may plead its recorded uncertainty."""
+    return reading.power_uncertainty_db if event["power_dbm"] < WEAK_DBM else 0
+
+
 def _came_and_went(events):
-    changes = [each["event"] for each in events if each["event"] == "power" or each.get("port") == "forward"]
-    return ("power", "power") in pairwise(changes)
+    """Two jumps with no look between them. The small moves of a drifting gain are none."""
+    changes = [each for each in events if each["event"] == "power" or each.get("port") == "forward"]
+    kinds = [each["event"] for each in changes if not each.get("is_drift")]
+    return ("power", "power") in pairwise(kinds)
 
 
 def _duty(found, truth, spells, counted, campaign):

@@ -5,12 +5,13 @@ import math
 from sarval_lab.bench.limits import BACK_OFF_DB
 from sarval_lab.faults import PointFault
 from sarval_lab.safety.level import Bounds
-from sarval_lab.safety.level_steps import USUAL_STEP_DB, floored
+from sarval_lab.safety.level_steps import FINEST_STEP_DB, USUAL_STEP_DB, floored
 from sarval_lab.station.accuracy import LIKELY, LOOK_NOISE_DB, POWER_DB, RECORD_DB, ROUGH_NOISE_DB, SURE
 from sarval_lab.station.following import Following, require_reflected_following
 from sarval_lab.station.gains import Path
 from sarval_lab.station.meters import Meters
 from sarval_lab.station.noise import Mean, noise_between_db
+from sarval_lab.station.resolution import measure_resolution
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look
 from sequences.configuration import Configuration
@@ -152,12 +153,18 @@ class PowerLeveller:
         forward = first
         self._misses = 0
         stays = 0
+        has_measured_steps = False
         for _ in range(_MAX_STEPS):
             has_moved = self._step(forward)
             stays = 0 if has_moved else stays + 1
+            if stays == 1 and level.steps.step_db is None and not has_measured_steps:
+                has_measured_steps = True  # Room is left under a limit for steps that the generator may not have.
+                measure_resolution(self._station, self.meters)
             forward = self._next_forward()
-            self.saw_gain(following.believed_gain_db(level.dbm, forward, self.step_db or USUAL_STEP_DB), forward)
-            self.compression_db = first_gain_db - (forward.dbm - level.dbm)
+            gain_db = forward.dbm - level.dbm
+            believed_db = following.believed_gain_db(level.dbm, forward, self.step_db or USUAL_STEP_DB)
+            self.saw_gain(believed_db, forward)
+            self.compression_db = first_gain_db - gain_db
             self.compression_noise_db = noise_between_db(first, forward)
             if self.compression_db - SURE * self.compression_noise_db > max_compression_db:
                 return forward
@@ -166,7 +173,8 @@ class PowerLeveller:
                 return forward
             # The ceiling rests on the last two readings, so it is final once both were at this level.
             is_near_enough = missing_db <= POWER_DB + self.step_db + SURE * forward.noise_db
-            if is_near_enough and (stays or self._misses > 2 * _MISSES):
+            has_followed = believed_db - gain_db < USUAL_STEP_DB - FINEST_STEP_DB / 2
+            if is_near_enough and has_followed and (stays > 1 or self._misses > 2 * _MISSES):
                 return forward
         raise PointFault(
             f"The power does not settle: it is {forward.dbm:.2f} dBm after {_MAX_STEPS} steps towards "

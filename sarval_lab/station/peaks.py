@@ -44,9 +44,9 @@ class CleanLevelling:
             _require_within(leveller, MAX_PEAK_COMPRESSION_DB / _LEAST_RATIO, configuration)
             return look
         self._end_rf()
-        tester = PowerLeveller(self._station, leveller.path.slot, pulse)
-        tester.tune()
-        _level_within(tester, MAX_PEAK_COMPRESSION_DB, configuration)
+        pulse_leveller = PowerLeveller(self._station, leveller.path.slot, pulse)
+        pulse_leveller.tune()
+        _level_within(pulse_leveller, MAX_PEAK_COMPRESSION_DB, configuration)
         self._end_rf()
         self._clean_dbm[leveller.path] = _peak_dbm(configuration)
         leveller.tune()

@@ -11,6 +11,8 @@ from sarval_lab.faults import BenchFault
 from sarval_lab.station.accuracy import RECORD_DB, SURE
 from sarval_lab.station.noise import DB_PER_SHARE, Mean, Scatter, dbm_of, mw_of, without_odd_ones
 
+GONE_DB = 20.0
+
 # No mean takes longer, unless the meter is too slow to give this many readings.
 _LONGEST_MEAN_S = 3.0
 _FEWEST_AT_LENGTH = 4
@@ -18,7 +20,7 @@ _FLOOR_READINGS = 8
 _LONGEST_FLOOR_S = 8.0
 # A reading this many times the bottom of the range is more than the amplifier's noise.
 _CLEAR_SIGNAL = 100
-_STILL_THERE_SHARE = 0.12
+_STILL_THERE_DB = 0.5
 
 
 class Sensor:
@@ -60,7 +62,7 @@ class Sensor:
     def require_fallen(self) -> None:
         """With RF off. A stuck meter would spoil every point in turn, so it must park the run instead."""
         had_signal = self.last_mw > _CLEAR_SIGNAL * self.min_mw
-        if had_signal and abs(self._sensed_mw() / self.last_mw - 1) < _STILL_THERE_SHARE:
+        if had_signal and abs(dbm_of(self._sensed_mw()) - dbm_of(self.last_mw)) < _STILL_THERE_DB:
             raise BenchFault(
                 f"The {self.name} meter is stuck: it shows the same power with RF off. Restart it.",
                 check=f"{self.name} stuck with RF off",
@@ -92,17 +94,21 @@ class Port:
         return dbm_of(self.sensor.floor_mw) + self.loss_db
 
     def average(self, is_enough: Callable[[Mean], bool], alarm_dbm: float = math.inf) -> Mean:
-        """Reads until the mean is enough, or for a few seconds. A reading above `alarm_dbm` is given at once, alone."""
+        """Reads until the mean is enough, or for a few seconds.
+
+        A reading that is above `alarm_dbm`, or shows that the power has gone, is given at once and alone.
+        """
         sensor = self.sensor
         most = max(round(_LONGEST_MEAN_S / sensor.meter.reading_s), _FEWEST_AT_LENGTH)
         readings_mw: list[float] = []
         is_repeat = True
+        gone_dbm = -math.inf
         while True:
             before_mw = sensor.last_mw
             now_mw = sensor.read_mw()
             is_repeat = is_repeat and now_mw == before_mw
             alone = self._mean([now_mw], 1, is_repeat)
-            if alone.is_above(alarm_dbm):
+            if alone.is_above(alarm_dbm) or (gone_dbm > -math.inf and alone.is_below(gone_dbm)):
                 return alone
             if readings_mw:
                 self.scatter.learn(before_mw, now_mw, sensor.floor_mw)
@@ -111,6 +117,8 @@ class Port:
             mean = self._mean(usual_mw, len(readings_mw), is_repeat)
             if mean.readings >= most or (is_enough(mean) and not self._are_two_at_odds(readings_mw)):
                 return mean
+            if mean.is_above(-math.inf):
+                gone_dbm = mean.dbm - GONE_DB
             self.between()
 
     def seen(self, noise_db: float, alarm_dbm: float = math.inf) -> Mean:

@@ -9,10 +9,10 @@ from sarval_lab.station.accuracy import LIKELY, LOOK_NOISE_DB, POWER_DB, RECORD_
 from sarval_lab.station.holding import MAX_CORRECTION_DB, Hold
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.noise import DB_PER_SHARE, Mean, mw_of, noise_between_db
+from sarval_lab.station.sensors import GONE_DB
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look, Trace
 
-_GONE_DB = 20.0
 # A reply with few digits may well come twice. This many in a row need a proof that the meter is alive.
 _REPEATS = 4
 _FIRST_WAIT_S = 10.0
@@ -172,7 +172,7 @@ class Watch:
 
     def _forward(self, expected_dbm: float) -> Mean:
         meters = self._leveller.meters
-        gone_dbm = expected_dbm - _GONE_DB
+        gone_dbm = expected_dbm - GONE_DB
 
         def is_enough(forward: Mean) -> bool:
             if forward.is_below(gone_dbm):

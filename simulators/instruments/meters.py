@@ -26,6 +26,7 @@ class Sensor:
         self.stuck = False
         self.slope = 1.0
         self.zero_s = 5.0
+        self.averages = 4
         self.can_zero = True
         self.result_w: float | None = None
         self._last_w: float | None = None
@@ -38,8 +39,8 @@ class Sensor:
             raise ScpiError(-231, "zero failed")
         self.zeroed = True
 
-    def measure(self, frequency_hz: float, window_s: float, averages: int) -> None:
-        watts = self._with_flaws_w(self._detected_w(frequency_hz, window_s), averages)
+    def measure(self, frequency_hz: float, window_s: float) -> None:
+        watts = self._with_flaws_w(self._detected_w(frequency_hz, window_s))
         if not self.stuck or self._last_w is None:
             self._last_w = _NOT_A_NUMBER if watts > _OVERLOAD_W else watts
         self.result_w = self._last_w
@@ -64,14 +65,14 @@ class Sensor:
             return value
         return float(f"{value:.{digits}g}")
 
-    def _with_flaws_w(self, watts: float, averages: int) -> float:
+    def _with_flaws_w(self, watts: float) -> float:
         physics = self._physics
         flaws = physics.layout.flaws
         if physics.output.is_waveform and any(flaws.scatter_db):
             scatter_db = flaws.scatter_of_db(physics.output.par_db, physics.layout.seed)
             watts *= 10 ** (physics.rng.gauss(0, scatter_db) / 10)
         if flaws.sensor_noise_w:
-            watts += physics.rng.gauss(0, flaws.noise_w(averages))
+            watts += physics.rng.gauss(0, flaws.noise_w(self.averages))
         return watts
 
     def _detected_w(self, frequency_hz: float, window_s: float) -> float:
@@ -152,7 +153,8 @@ class NrpSensor(_Meter):
 
     def _initiate(self, call: Call) -> None:
         self.work(2 * self.get("count") * self.get("aperture"))
-        self.sensors[0].measure(self.get("frequency"), self.get("aperture"), self.get("count"))
+        self.sensors[0].averages = self.get("count")
+        self.sensors[0].measure(self.get("frequency"), self.get("aperture"))
 
     def _fetch(self, call: Call) -> str:
         """The last result, however old."""
@@ -216,7 +218,9 @@ class EpmMeter(_Meter):
         averages = 1 if self.get("auto", call.suffix) else self.get("count", call.suffix)
         window_s = 0.05 * averages
         self.work(window_s)
-        self.sensors[call.suffix - 1].measure(self.get("frequency", call.suffix), window_s, averages)
+        sensor = self.sensors[call.suffix - 1]
+        sensor.averages = averages
+        sensor.measure(self.get("frequency", call.suffix), window_s)
 
     def _fetch(self, call: Call) -> str:
         channel = self._windows[call.suffix]

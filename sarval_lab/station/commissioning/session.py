@@ -77,11 +77,10 @@ def commission(
         lines += first
         if len(first) > 1 and first[1].passed:
             for name, test in _WITH_POWER.items():
-                lines += _run(station, name, partial(test, probe))
-            if all(line.passed is not False for line in lines):
-                lines += _run(station, "Full power", partial(traits.full_power, probe))
-            else:
-                lines.append(Line.noted("Full power", "not tested until all else passes."))
+                if test is traits.full_power and any(line.passed is False for line in lines):
+                    lines.append(Line.noted(name, "not tested until that is mended."))
+                else:
+                    lines += _run(station, name, partial(test, probe))
         else:
             lines.append(Line.noted("All else", "not tested until that is mended."))
         run = Commissioning(
@@ -106,6 +105,7 @@ _WITH_POWER: dict[str, Callable[[Probe], Iterator[Line]]] = {
     "The amplifier's compression": chain.compression,
     "The pulse": signals.pulse,
     "The waveforms": signals.waveforms,
+    "Full power": traits.full_power,
     "The generator's own limit": signals.own_limit,
     "The watchdog": chain.watchdog,
 }

@@ -11,6 +11,7 @@ from sarval_lab.run.slots import Slot
 from sarval_lab.run.worklist import Job
 from sarval_lab.safety.lease import Forbidden
 from sarval_lab.station.measuring import Measured
+from sarval_lab.station.trace import Trace
 from sequences.judging import Result, Yardstick
 from tests.fakes import point
 from tests.support import raises_if
@@ -79,7 +80,7 @@ def test_every_state_that_is_not_an_end_can_be_stopped_and_every_state_can_be_re
 )
 def test_a_reading_takes_the_systems_uncertainty_up_to_the_standards_cap(fake, given, used):
     leveller = fake.levelled(point())
-    measured = Measured(Result(2, 1, *given), leveller.looks, None)
+    measured = Measured(Result(2, 1, *given), Trace([fake.look]), None)
     reading = attempt(leveller).reading(measured, 7.0, "Zoë")
     assert (reading.u1g, reading.u10g) == used
     facts = (reading.time, reading.point, reading.purpose, reading.result, reading.slot, reading.operator)

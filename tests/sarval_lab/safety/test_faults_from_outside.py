@@ -120,7 +120,7 @@ def test_a_frozen_forward_meter_and_a_gain_that_rises(make_lab, family):
 
     lab.at("scan_start", lambda: (lab.after(300, lambda: freeze(True)), lab.after(3000, lambda: freeze(False))))
     assert lab.run(["D300,300,43,M1,25,0,0,0"]).finished
-    assert "reflected power moved" in lab.failures[0].reason
+    assert "forward meter is stuck" in lab.failures[0].reason
     assert "Parked" in lab.notices("trouble")[0]
     assert_rules(lab.truth, lab.campaign)
 

@@ -53,6 +53,7 @@ def test_before_any_reading_the_highest_gain_sets_the_ceiling(unlimited, bounds,
 def test_the_higher_of_the_last_two_gains_sets_the_ceiling(unlimited, gains_db, trusting_dbm, unproved_dbm):
     for bounds, top_dbm in ((TRUSTING, trusting_dbm), (UNPROVED, unproved_dbm)):
         level = tuned(unlimited, bounds)
+        level.steps.step_db = 0.01
         for gain_db in gains_db:
             level.saw_gain(gain_db)
         assert level.top_dbm == top_dbm

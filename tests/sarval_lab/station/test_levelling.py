@@ -6,8 +6,10 @@ from dataclasses import replace
 import pytest
 
 from sarval_lab.faults import BenchFault, Fault, Lapsed, Mismatch, Paused, PointFault
+from sarval_lab.station.following import Following, require_following
 from sarval_lab.station.gains import Gains, Path
-from sarval_lab.station.levelling import PowerLeveller, require_following
+from sarval_lab.station.levelling import PowerLeveller
+from sarval_lab.station.noise import Mean, dbm_of, mw_of
 from tests.fakes import point
 from tests.support import raises_if
 
@@ -17,8 +19,8 @@ AT_LIMITS = [({}, 46, "M1", 46), ({}, 37, "M2", 37), ({"limits__antenna_max_dbm"
 def test_an_unknown_gain_is_met_at_a_milliwatt_and_a_known_one_11_db_under_the_request(fake):
     leveller = fake.levelled(point(30))
     assert fake.generator.levels == [-52, -40, -28, -18]
-    assert (leveller.readings, leveller.level_dbm) == (4, -18)
-    assert [(each.forward_dbm, each.return_loss_db) for each in leveller.looks] == [pytest.approx((30, 20))]
+    assert (leveller.readings, fake.look.level_dbm) == (4, -18)
+    assert (fake.look.forward.dbm, fake.look.return_loss_db) == pytest.approx((30, 20))
     assert fake.clock.elapsed_s == pytest.approx(1000.4)  # Each level is given time to settle.
     for power_dbm, modulation, levels in ((25, "M1", [-34, -23]), (40, "M1", [-28, -16, -8]), (25, "M2", [-24, -13])):
         fake.generator.levels.clear()
@@ -70,10 +72,10 @@ def test_a_meter_that_sticks_just_under_a_limit_does_not_lead_past_it(fake, jitt
 
 def test_a_request_at_a_limit_is_met_just_under_it_even_through_compression(fake):
     fake.levelled(point(46))
-    assert fake.powers[-1] == pytest.approx(45.96)
+    assert fake.powers[-1] == pytest.approx(45.96, abs=0.025)
     fake.compression_db = lambda dbm: max(dbm - 42, 0) / 5
     assert fake.levelled(point(46)).readings <= 12
-    assert 45.93 < fake.powers[-1] <= max(fake.powers) < 46
+    assert 45.9 < fake.powers[-1] <= max(fake.powers) < 46
 
 
 @pytest.mark.parametrize(("error_db", "readings"), [(0.024, 4), (-0.024, 4), (0.026, 6), (-0.026, 6)])
@@ -82,31 +84,42 @@ def test_the_tolerance(fake, error_db, readings):
     assert fake.levelled(point(30)).readings == readings
 
 
-@pytest.mark.parametrize("restless", [15, 16])
-def test_a_power_that_does_not_settle(fake, restless):
-    fake.forward.shows = lambda dbm: -0.03 * (-1) ** fake.forward.count if 4 <= fake.forward.count <= restless else dbm
-    fake.compression_db = lambda dbm: dbm - 30 if dbm > 29.9 else 0
-    with raises_if(restless == 16, PointFault, "does not settle"):
+@pytest.mark.parametrize(("swing_db", "refused"), [(0.03, False), (0.06, False), (0.25, True)])
+def test_a_power_that_does_not_settle(fake, swing_db, refused):
+    fake.forward.shows = lambda dbm: -swing_db * (-1) ** fake.forward.count if fake.forward.count >= 4 else dbm
+    fake.compression_db = lambda dbm: dbm - 30 if dbm > 29.7 else 0
+    with raises_if(refused, PointFault, "does not settle"):
         fake.levelled(point(30))
 
 
 @pytest.mark.parametrize(
-    ("step_db", "lowest_db", "highest_db"), [(12, 9, 12.5), (2, 0.54, 2.5), (0.1, -0.03, 0.6), (-0.4, -0.46, 0.5)]
+    ("step_db", "slack_db", "lowest_db", "highest_db"),
+    [
+        (12, 0.1, 9, 12.5),
+        (2, 0.1, 0.5, 2.5),
+        (0.1, 0.1, -0.07, 0.6),
+        (-0.4, 0.1, -0.5, 0.5),
+        (2, 0.8, -0.2, 2.8),
+    ],
 )
-def test_a_reading_must_follow_its_step(step_db, lowest_db, highest_db):
+def test_a_reading_must_follow_its_step(step_db, slack_db, lowest_db, highest_db):
     for rise_db in (lowest_db + 1e-6, highest_db - 1e-6):
-        require_following(step_db, rise_db)
+        require_following(step_db, rise_db, slack_db)
     for rise_db in (lowest_db - 1e-3, highest_db + 1e-3):
         with pytest.raises(PointFault, match="does not follow"):
-            require_following(step_db, rise_db)
+            require_following(step_db, rise_db, slack_db)
 
 
-def test_a_reading_that_does_not_move_at_all_is_a_stuck_meter():
-    require_following(0.19, 0)
-    with pytest.raises(PointFault):
-        require_following(0.29, 0)
-    with pytest.raises(BenchFault, match="stuck"):
-        require_following(-0.3, 0)
+@pytest.mark.parametrize(("step_db", "stuck"), [(0.29, False), (0.31, True), (-0.31, True)])
+def test_a_reading_that_does_not_move_at_all_is_a_stuck_meter(step_db, stuck):
+    with raises_if(stuck, BenchFault, "stuck"):
+        Following(0, Mean(1)).believed_gain_db(step_db, Mean(1, is_repeat=True), level_step_db=0.1)
+
+
+@pytest.mark.parametrize(("rise_db", "believed_db"), [(1, 0), (0.4, -0.6), (0.21, -0.49)])
+def test_a_fall_of_the_gain_is_believed_as_far_as_compression_explains_it(rise_db, believed_db):
+    following = Following(0, Mean(1))
+    assert following.believed_gain_db(1, Mean(mw_of(rise_db)), 0.1) == pytest.approx(believed_db)
 
 
 def test_levelling_ends_at_a_reading_that_does_not_follow(fake):
@@ -158,16 +171,17 @@ def test_a_wrong_gain_is_named_for_its_likely_cause(fake, gain_db, modulation, k
 
 
 @pytest.mark.parametrize("shift_db", [-0.49, -0.51, 0.51])
-@pytest.mark.parametrize("also_reflected_db", [0, 0.14, 0.16])
+@pytest.mark.parametrize("also_reflected_db", [0, 0.16, 0.18])
 def test_a_forward_sensor_that_shifts_alone_is_outvoted(fake, shift_db, also_reflected_db):
     fake.levelled(point(40))
     fake.forward.offset_db, fake.reflected.offset_db = shift_db, also_reflected_db
-    with raises_if(abs(shift_db) > 0.5 and also_reflected_db < 0.15, BenchFault, "forward sensor has shifted"):
+    with raises_if(abs(shift_db) > 0.5 and also_reflected_db < 0.17, BenchFault, "forward sensor has shifted"):
         fake.levelled(point(40))
 
 
 @pytest.mark.parametrize("between", ["another set-up", "a pause", "a weak signal", "a weak signal before"])
 def test_the_vote_needs_the_same_mount_and_a_clear_reflected_reading(fake, between):
+    fake.station.sensors[1].floor_mw = 1e-6
     fake.levelled(point(-1 if between == "a weak signal before" else 40))
     if between == "a pause":
         fake.station.gains.forget()
@@ -206,12 +220,13 @@ def test_the_labs_own_limit_is_never_passed(fake, labs_dbm):
     assert max(level for (level,) in fake.of("generator", "set_own_limit")) <= labs_dbm
 
 
-@pytest.mark.parametrize("gain_db", [48.039, 48.041])
+@pytest.mark.parametrize("gain_db", [48.059, 48.061])
 def test_the_over_power_trip(fake, gain_db):
     meters = fake.levelled(point(46)).meters
     fake.gain_db = gain_db
-    with raises_if(gain_db > 48.04, PointFault, "too high for the mean power limit"):
-        meters.forward_dbm()
+    with raises_if(gain_db > 48.06, PointFault, "too high for the mean power limit"):
+        meters.within_limits(meters.forward(lambda mean: mean.readings == 3))
+    assert meters.readings == fake.forward.count
 
 
 @pytest.mark.parametrize(
@@ -237,23 +252,34 @@ def test_a_weak_point_is_tested_for_return_loss_at_its_own_power(fake):
 def test_a_reflected_sensor_that_sees_nothing_is_believed_only_for_a_weak_signal(fake, power_dbm, refused):
     fake.reflected.shows = lambda dbm: -math.inf
     with raises_if(refused, BenchFault, "reflected sensor connected"):
-        [powers] = fake.levelled(point(power_dbm)).looks
-        assert (powers.reflected_dbm, powers.reflected_in_range) == (-30, False)
+        fake.levelled(point(power_dbm))
+        assert not fake.look.reflected_in_range
+        assert fake.look.return_loss_db == pytest.approx(power_dbm + 30)
 
 
 @pytest.mark.parametrize("forward_dbm", [-29.99, -30.01])
 def test_a_forward_power_under_the_sensors_range_is_gone(fake, forward_dbm):
     meters = fake.levelled(point(30)).meters
     with pytest.raises(PointFault, match="is gone" if forward_dbm < -30 else "return loss"):
-        meters.powers(forward_dbm)
+        meters.look(Mean(mw_of(forward_dbm)), 0)
 
 
 @pytest.mark.parametrize("error_db", [2.9, -2.9, 3.1, -3.1])
 def test_the_reflected_power_must_follow_the_generator_too(fake, error_db):
     fake.levelled(point(40))
     fake.reflected.errors_db = {2: error_db}
-    with raises_if(abs(error_db) > 3, PointFault, "reflected power does not follow"):
+    words = "strong harmonics" if error_db > 0 else "reflected power does not follow"
+    with raises_if(abs(error_db) > 3, PointFault, words):
         fake.levelled(point(40))
+
+
+@pytest.mark.parametrize(("harmonics_dbc", "refused"), [(-24, False), (-20.1, False), (-19.8, True)])
+def test_harmonics_may_spoil_a_good_match_at_full_power(fake, harmonics_dbc, refused):
+    fake.return_loss_db = 30
+    fake.levelled(point(10))
+    fake.reflected.shows = lambda dbm: dbm_of(mw_of(dbm) + mw_of(fake.antenna_dbm() * 2 - 75 + harmonics_dbc))
+    with raises_if(refused, PointFault, "strong harmonics, which a low-pass filter cures"):
+        fake.levelled(point(45))
 
 
 @pytest.mark.parametrize(
@@ -263,7 +289,7 @@ def test_a_meter_that_shows_the_same_with_rf_off_is_stuck(fake, shown_dbm, off_b
     sensor = fake.station.sensors[1]
     sensor.require_fallen()
     fake.reflected.shows = lambda dbm: shown_dbm
-    sensor.read_dbm()
+    sensor.read_mw()
     fake.reflected.shows = lambda dbm: shown_dbm + off_by_db
     with raises_if(stuck, BenchFault, "The reflected meter is stuck"):
         sensor.require_fallen()
@@ -287,7 +313,9 @@ def test_a_slow_reading_in_levelling_is_a_gap(fake, meter, takes_s):
         fake.levelled(point(10))
 
 
-def test_a_gain_that_has_been_seen_bounds_the_next_one_in_its_own_slot():
-    gains, path = Gains(), Path(0, 300, 48, 4, "gain_db")
-    gains.learn(path, 46, point().setup, None)
+def test_a_gain_that_has_been_seen_bounds_the_next_one_in_its_own_slot(fake):
+    gains = Gains()
+    path = Path(0, 300, 48, 4, "gain_db")
+    fake.levelled(point())
+    gains.learn(path, 46, point().setup, None, fake.look)
     assert (gains.highest_db(path), gains.highest_db(replace(path, slot=1))) == (47.5, 52)

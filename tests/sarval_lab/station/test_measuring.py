@@ -1,9 +1,12 @@
 """Each proof that a reading needs, on both sides of its threshold."""
 
+from itertools import pairwise
+
 import pytest
 
 from drivers.errors import InstrumentError, NoAnswer, SettingsLost
 from sarval_lab import Answer, InputError, SarResult
+from sarval_lab.bench.traits import Traits
 from sarval_lab.campaign.places import declared_at
 from sarval_lab.faults import BenchFault, Declined, Lapsed, Nonsense, Paused, PointFault
 from sarval_lab.operator.prompts import Implausible, Prompt
@@ -27,19 +30,24 @@ def as_given(fake):
 
 def measure(fake, power_dbm=30, meanwhile=None, takes_s=1, last=None):
     """`meanwhile` is called once, after the measurement has begun."""
-    leveller, acts = fake.levelled(point(power_dbm)), [meanwhile] if meanwhile else []
+    watch = fake.watched(point(power_dbm))
+    acts = [meanwhile] if meanwhile else []
     fake.sar.takes_s, fake.sar.meanwhile = takes_s, lambda seconds: acts and acts.pop()()
     try:
-        return Measurer(fake.station).measure(point(power_dbm), leveller, yardstick(fake), last)
+        return Measurer(fake.station).measure(point(power_dbm), watch, yardstick(fake), last)
     finally:
         assert not fake.generator.on
 
 
 def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end(fake):
-    fake.forward.errors_db, fake.reflected.errors_db = {5: 0.03, 6: -0.02, 7: -0.04}, {4: 0.1}
+    fake.reflected.errors_db = {4: 0.1}
     measured = measure(fake, takes_s=25)
-    assert (measured.result, measured.operator, len(measured.powers)) == (as_given(fake), None, 4)
-    assert (measured.delivered_dbm, measured.drift_db, measured.reflected_dbm) == pytest.approx((29.9925, -0.04, 10.1))
+    looks = measured.trace.looks
+    assert (measured.result, measured.operator) == (as_given(fake), None)
+    assert looks[0].time_s <= fake.sar.started_s
+    assert looks[-1].time_s >= fake.sar.started_s + 25
+    assert max(after.time_s - before.time_s for before, after in pairwise(looks)) <= 10.01
+    assert (measured.trace.delivered_dbm, measured.trace.reflected_dbm) == pytest.approx((30, 10.1))
     [(request,)] = fake.of("sar", "start")
     assert (request.source, request.power_dbm, request.modulation, len(request.id)) == ("D300", 30, "M1", 12)
     assert not fake.of("sar", "abort")
@@ -48,7 +56,7 @@ def test_a_good_measurement_is_watched_from_before_its_start_until_after_its_end
 
 def test_a_reflected_power_under_the_sensors_range_is_not_recorded(fake):
     fake.return_loss_db, fake.sar.result = 31, SarResult(0.002, 0.0014)
-    assert measure(fake, 0).reflected_dbm is None
+    assert measure(fake, 0).trace.reflected_dbm is None
 
 
 @pytest.mark.parametrize("change_db", [0.19, -0.19, 0.21, -0.21])
@@ -58,16 +66,19 @@ def test_the_forward_drift(fake, change_db):
     assert not raised or (raised.value.doubtful == as_given(fake) and fake.of("sar", "abort"))
 
 
-@pytest.mark.parametrize("change_db", [0.149, -0.149, 0.151, -0.151])
-def test_the_mean_power_must_be_within_a_tenth_of_a_decibel(fake, change_db):
-    with raises_if(abs(change_db) > 0.15, PointFault, "not 30 dBm"):  # Two of three looks see the change.
-        measure(fake, meanwhile=lambda: vars(fake).update(gain_db=48 + change_db), takes_s=15)
+@pytest.mark.parametrize(("sink_db", "refused"), [(0.29, False), (0.33, True)])
+def test_the_mean_power_must_be_within_a_tenth_of_a_decibel(fake, sink_db, refused):
+    watch = fake.watched(point(30))
+    fake.sar.takes_s = 130
+    fake.sar.meanwhile = lambda seconds: vars(fake).update(gain_db=48 - sink_db * min(seconds / 12, 1))
+    with raises_if(refused, PointFault, "not 30 dBm. Both sensors show that the amplifier's gain"):
+        Measurer(fake.station).measure(point(30), watch, yardstick(fake))
 
 
 @pytest.mark.parametrize(("error_db", "delivered_dbm"), [(0.049, 30.0245), (0.051, 30), (-0.19, 30)])
 def test_one_odd_reading_is_taken_again(fake, error_db, delivered_dbm):
     fake.forward.errors_db = {5: error_db}
-    assert measure(fake).delivered_dbm == pytest.approx(delivered_dbm)
+    assert measure(fake).trace.delivered_dbm == pytest.approx(delivered_dbm, abs=1e-3)
 
 
 @pytest.mark.parametrize("drift_db", [0.2, -0.2, 0.21, -0.21])
@@ -93,13 +104,21 @@ def test_every_setting_is_verified_at_every_look(fake, name, takes_s):
     assert fake.clock.elapsed_s < 1011
 
 
-@pytest.mark.parametrize(("power_dbm", "allowed_db"), [(30, 0.5), (-5, 1.14)], ids=["strong", "near the noise"])
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("beyond_db", [-0.02, 0.3])
-def test_the_reflected_drift(fake, power_dbm, allowed_db, sign, beyond_db):
-    fake.sar.result = SarResult(*(value * 10 ** (power_dbm / 10 - 3) for value in (2, 1.4)))
-    with raises_if(beyond_db > 0, PointFault, "reflected power moved"):
-        measure(fake, power_dbm, lambda: vars(fake.reflected).update(offset_db=sign * (allowed_db + beyond_db)))
+@pytest.mark.parametrize(
+    ("before_db", "after_db", "refused"),
+    [(26, 25, False), (30, 20, False), (15, 14, False), (20, 15.0, False), (20, 14.7, True), (10.5, 12, True)],
+)
+def test_a_change_of_the_match_counts_by_the_power_that_the_antenna_takes(fake, before_db, after_db, refused):
+    fake.return_loss_db = before_db
+    with raises_if(refused, PointFault, f"return loss went from {before_db:.1f} to {after_db:.1f} dB"):
+        measure(fake, meanwhile=lambda: vars(fake).update(return_loss_db=after_db))
+
+
+@pytest.mark.parametrize(("allowed_db", "refused"), [(5.2, True), (5.4, False)])
+def test_a_lab_can_allow_the_reflected_power_more(make_fake, allowed_db, refused):
+    fake = make_fake(limits__max_reflected_drift_db=allowed_db)
+    with raises_if(refused, PointFault, "reflected power moved"):
+        measure(fake, meanwhile=lambda: vars(fake).update(return_loss_db=14.7))
 
 
 @pytest.mark.parametrize("name", ["forward", "reflected"])
@@ -122,7 +141,7 @@ def test_a_stuck_forward_meter_with_noise_is_found_when_the_reflected_power_move
 def test_a_meter_without_noise_proves_itself_by_a_small_step(fake, fall_db, stuck):
     fake.forward.shows = lambda dbm: round(dbm, 2) if dbm < -1 or dbm > -0.1 else -fall_db
     with raises_if(stuck, BenchFault, "stuck"):
-        assert measure(fake).delivered_dbm == 30
+        assert measure(fake).trace.delivered_dbm == 30
     assert fake.generator.levels[-2:] == pytest.approx([-18.2, -18])
 
 
@@ -132,7 +151,7 @@ def test_a_single_repeat_or_a_proved_shift_needs_no_further_step(fake):
     assert -18.2 not in fake.generator.levels
     fake.reflected.offset_db = 0
     measure(fake, meanwhile=lambda: vars(fake.reflected).update(offset_db=0.3), takes_s=45)
-    assert fake.generator.levels.count(-18.2) == 1
+    assert fake.generator.levels.count(-18.2) == 2  # At the shift, and after the measurement.
 
 
 @pytest.mark.parametrize("clock", ["elapsed_s", "real_s"])
@@ -142,11 +161,11 @@ def test_a_gap_in_watching_spoils_the_reading(fake, clock):
 
 
 def test_a_clock_that_is_put_back_changes_nothing(fake):
-    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(offset_s=1.7e9), takes_s=45).powers) == 6
+    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(offset_s=1.7e9), takes_s=45).trace.looks) == 7
 
 
 def test_a_look_is_also_due_by_the_computers_own_clock(fake):
-    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(real_s=5010)).powers) == 3
+    assert len(measure(fake, meanwhile=lambda: vars(fake.clock).update(real_s=5010)).trace.looks) == 3
 
 
 @pytest.mark.parametrize(("changes", "max_s"), [({}, 135), ({"sar__max_measure_s": 40}, 40)])
@@ -158,15 +177,18 @@ def test_the_longest_measurement(make_fake, changes, max_s, late):
 
 
 def test_the_sar_system_is_polled_little_once_its_pace_is_known(fake):
-    measurer, polls, fake.sar.takes_s = Measurer(fake.station), [], 8
+    fake.station.adopt({"": Traits(tested_dbm=46, droop_db=0)})
+    measurer = Measurer(fake.station)
+    polls = []
+    fake.sar.takes_s = 8
     fake.sar.meanwhile = polls.append
-    measurer.measure(point(), fake.levelled(point()), yardstick(fake))
+    measurer.measure(point(), fake.watched(point()), yardstick(fake))
     assert polls[:2] == pytest.approx([0.1, 0.2])
     assert 8 <= polls[-1] < 10
     assert len(polls) < 20
     shortest_s = polls[-1]
     polls.clear()
-    measurer.measure(point(), fake.levelled(point()), yardstick(fake))
+    measurer.measure(point(), fake.watched(point()), yardstick(fake))
     assert polls[0] == pytest.approx(0.98 * shortest_s)
     assert len(polls) < 3
 
@@ -196,7 +218,7 @@ def test_a_result_that_makes_no_sense_is_doubtful_on_every_route(make_fake, valu
         Answer(operator="Bo", sar1g=values[0], sar10g=values[1], insist=True),
     ]
     with pytest.raises(Nonsense, match=words) as raised:
-        Measurer(by_hand.station).measure(point(), by_hand.levelled(point()), yardstick(by_hand), last)
+        Measurer(by_hand.station).measure(point(), by_hand.watched(point()), yardstick(by_hand), last)
     assert raised.value.doubtful.original.startswith("Typed by Bo")
 
 
@@ -209,14 +231,14 @@ def test_a_result_that_has_come_goes_with_a_pause(fake):
 
 def typed(fake, **values):
     fake.operator.answers = [Answer(operator="Ann"), Answer(operator="Bo", **values)]
-    return Measurer(fake.station).measure(point(), fake.levelled(point()), yardstick(fake))
+    return Measurer(fake.station).measure(point(), fake.watched(point()), yardstick(fake))
 
 
 def test_a_person_measures_with_rf_watched_and_types_with_rf_off(make_fake):
     fake = make_fake(**TYPED)
     fake.operator.takes_s = 25
     measured = typed(fake, sar1g=2.0, sar10g=1.4, liquid_c=21)
-    assert (measured.result, measured.operator, len(measured.powers)) == (Result(2, 1.4, liquid_c=21), "Bo", 4)
+    assert (measured.result, measured.operator, len(measured.trace.looks)) == (Result(2, 1.4, liquid_c=21), "Bo", 5)
     assert [(prompt.kind, on) for prompt, on in fake.operator.seen] == [("measure", True), ("values", False)]
     assert fake.operator.seen[0][0].pose == point().pose
     with pytest.raises(BenchFault, match="liquid"):
@@ -263,11 +285,11 @@ def test_rf_waits_until_the_person_who_must_work_the_sar_system_is_there(make_fa
         return [prompt.kind for prompt, _ in fake.operator.seen] == ["ready"]
 
     assert [is_asked(), is_asked()] == [True, False]
-    assert measurer.measure(point(), fake.levelled(point()), yardstick(fake)).operator == "Zoë"
+    assert measurer.measure(point(), fake.watched(point()), yardstick(fake)).operator == "Zoë"
     assert not is_asked()
     fake.operator.answers = [Answer(operator="Zoë", done=False)] * 2
     with pytest.raises(Declined):
-        measurer.measure(point(), fake.levelled(point()), yardstick(fake))
+        measurer.measure(point(), fake.watched(point()), yardstick(fake))
     with pytest.raises(Declined):
         is_asked()
     assert [is_asked(), is_asked()] == [True, False]
@@ -305,7 +327,7 @@ def test_a_prompt_comes_with_rf_off_says_that_rf_follows_and_rf_then_waits(fake)
 def test_values_in_the_measurements_own_prompt_need_no_second_one(make_fake):
     fake = make_fake(**TYPED)
     fake.operator.answers = [Answer(operator="Bo", sar1g=2.0, sar10g=1.4)]
-    measured = Measurer(fake.station).measure(point(), fake.levelled(point()), yardstick(fake), number=7)
+    measured = Measurer(fake.station).measure(point(), fake.watched(point()), yardstick(fake), number=7)
     [(prompt, _)] = fake.operator.seen
     assert measured.result == Result(2.0, 1.4)
     assert prompt.takes_values
