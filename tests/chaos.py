@@ -1,6 +1,7 @@
 """Measures a list on an ordinary bench, in a process of its own, while things go wrong.
 
-It gives the command again until the list ends. The property test and the benchmark both use this. It needs POSIX signals.
+It gives the command again until the list ends.
+The property test and the benchmark both use this. It needs POSIX signals.
 """
 
 import contextlib

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sequences.sampling.space import MAX_MEAN_DBM, MAX_PEAK_DBM
 
-_MOTOR_STEP = 0.12
+_MOTOR_STEP = 0.35
 
 
 def read_truth(path):

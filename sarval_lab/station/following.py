@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from sarval_lab.faults import BenchFault, PointFault
-from sarval_lab.station.accuracy import LIKELY, POWER_DB, SURE
+from sarval_lab.station.accuracy import LIKELY, POWER_DB, RECORD_DB, SURE
 from sarval_lab.station.noise import Mean, noise_between_db
 from sarval_lab.station.trace import Look
 
@@ -37,7 +37,7 @@ class Following:
         step_db = level_dbm - mark.level_dbm
         rise_db = forward.dbm - mark.forward.dbm
         is_telling = abs(step_db) >= 2 * POWER_DB + level_step_db
-        if is_telling and forward.is_repeat:
+        if is_telling and forward.is_repeat and abs(rise_db) < RECORD_DB:
             raise BenchFault(
                 "The forward meter is stuck: it shows the same power to every digit after a step. Restart it.",
                 check="forward stuck in levelling",

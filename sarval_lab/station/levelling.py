@@ -30,12 +30,15 @@ _TOLERANCE_DB = RECORD_DB / 2
 # A request at a limit is met this far under it, and no level is set that could come nearer than the margin.
 _HEADROOM_DB = 0.04
 _CEILING_MARGIN_DB = _HEADROOM_DB - _TOLERANCE_DB
+# At least this share of the harmonics comes back from an antenna that is tuned to the signal.
+_HARMONICS_BACK = 0.5
 
 
 class PowerLeveller:
     """Levels one signal in one slot. With `under_db`, it aims that far under the configuration's power.
 
     `compression_db` is how much of its gain the amplifier had lost at the end, give or take `compression_noise_db`.
+    `harmonic_share` is how much of the forward reading may then be harmonics, by what came back of them.
     """
 
     def __init__(self, station: Station, slot: int, configuration: Configuration, under_db: float = 0.0) -> None:
@@ -64,6 +67,7 @@ class PowerLeveller:
         self.readings = 0
         self.compression_db = 0.0
         self.compression_noise_db = 0.0
+        self.harmonic_share = 0.0
         self._misses = 0
 
     @property
@@ -105,6 +109,7 @@ class PowerLeveller:
         look = self.meters.look(self._approach(first, max_compression_db), self._level.dbm)
         if low:
             require_reflected_following(low, look)
+            self.harmonic_share = max(look.least_share - low.most_share, 0) / _HARMONICS_BACK
         station.rf.looked(look.time_s)
         self._gains.learn(self.path, gain_db, self.configuration.setup, low, look)
         self.readings = self.meters.readings

@@ -6,17 +6,18 @@ a pulse is levelled to the power of its peaks. That pulse has no more mean power
 
 from sarval_lab.bench.traits import MAX_PEAK_COMPRESSION_DB
 from sarval_lab.faults import PointFault
-from sarval_lab.station.accuracy import LIKELY, POWER_DB
+from sarval_lab.station.accuracy import LIKELY
 from sarval_lab.station.gains import Path
 from sarval_lab.station.levelling import PowerLeveller
+from sarval_lab.station.noise import mw_of
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look
 from sequences.configuration import Configuration
 
 # No amplifier that is fit for a bench's limit compresses this far under it.
 _FAR_UNDER_LIMIT_DB = 10.0
-# A noise-like waveform whose peaks are 1 dB into compression loses about this much of its mean.
-_SUSPECT_DB = POWER_DB
+# A waveform whose peaks are 1 dB into compression loses more than this of its mean, divided by its PAR as a ratio.
+_SUSPECT_DB = 0.25
 # The peaks lose at least this many times as much as the mean.
 _LEAST_RATIO = 2
 
@@ -58,10 +59,11 @@ class CleanLevelling:
         if clean_dbm is not None and peak_dbm <= clean_dbm:
             return False
         noise_db = LIKELY * leveller.compression_noise_db
-        if leveller.compression_db - noise_db > _SUSPECT_DB:
+        suspect_db = _SUSPECT_DB / mw_of(leveller.configuration.par_db)
+        if leveller.compression_db - noise_db > suspect_db:
             return True
         is_near_limit = leveller.aim_dbm > leveller.window.high_dbm - _FAR_UNDER_LIMIT_DB
-        return is_near_limit and leveller.compression_db + noise_db > _SUSPECT_DB
+        return is_near_limit and leveller.compression_db + noise_db > suspect_db
 
     def _pulse_like(self, waveform: Configuration) -> Configuration | None:
         """None if the bench has no pulse, or cannot measure that one."""
@@ -77,8 +79,13 @@ class CleanLevelling:
         return None
 
     def _end_rf(self) -> None:
-        self._station.rf.end()
-        self._station.rf.duty.excuse()
+        """After attempts that failed, RF must rest before it comes on again."""
+        station = self._station
+        station.rf.end()
+        station.rf.duty.excuse()
+        rest_s = station.rf.duty.rest_s(station.read_clock().elapsed_s)
+        if rest_s:
+            station.wait(rest_s + 1e-3)
 
 
 def _peak_dbm(configuration: Configuration) -> float:

@@ -69,10 +69,13 @@ class Look:
 
 @dataclass(frozen=True)
 class Trace:
-    """The looks from just before a measurement until just after it. `offset_mw` is the forward sensor's zero error."""
+    """The looks from just before a measurement until just after it.
+
+    `bias_mw` is how much of the forward reading may be no signal: the sensor's zero error, and harmonics.
+    """
 
     looks: Sequence[Look]
-    offset_mw: float = 0.0
+    bias_mw: float = 0.0
 
     @property
     def delivered_dbm(self) -> float:
@@ -89,14 +92,14 @@ class Trace:
     def uncertainty_db(self) -> float:
         """How far the true mean can lie from `delivered_dbm`, by the calibration that is in use.
 
-        It adds the noise, the zero error, and half of each change whose moment is not known.
+        It adds the noise, the bias, and half of each change whose moment is not known.
         """
         unseen_db = 0.0
         for share, (before, after) in zip(self._shares(), pairwise(self.looks), strict=True):
             change_db = abs(after.forward.dbm - before.forward.dbm)
             unseen_db += share * max(change_db - LIKELY * noise_between_db(before.forward, after.forward), 0) / 2
-        zero_db = DB_PER_SHARE * self.offset_mw / self.looks[0].forward.mw
-        return SURE * self.noise_db + unseen_db + zero_db
+        bias_db = DB_PER_SHARE * self.bias_mw / self.looks[0].forward.mw
+        return SURE * self.noise_db + unseen_db + bias_db
 
     @property
     def drift_db(self) -> float:

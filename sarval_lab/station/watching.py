@@ -42,7 +42,8 @@ class Watch:
     @property
     def trace(self) -> Trace:
         port = self._leveller.meters.forward_port
-        return Trace(self._looks, port.sensor.offset_mw * mw_of(port.loss_db))
+        harmonics_mw = self._leveller.harmonic_share * self._looks[0].forward.mw
+        return Trace(self._looks, port.sensor.offset_mw * mw_of(port.loss_db) + harmonics_mw)
 
     @property
     def until_look_s(self) -> float:

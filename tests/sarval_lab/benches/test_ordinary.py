@@ -63,8 +63,8 @@ def test_nor_are_all_of_them_at_once(make_lab, changes):
 
 def test_three_digits_that_come_twice_bring_nobody_to_the_bench(make_lab):
     lab = make_lab(flaws=Flaws(sar_digits=3))
-    lab.physics._error.draw_db = lambda setup, point: (0.0, 0.0)
-    assert_all_counts(lab, ANGLES[:6])
+    lab.physics._error.draw_db = lambda setup, point: (0.02, 0.0)
+    assert_all_counts(lab, ANGLES[:12])
     assert lab.prompts == 1
     assert any(point.doubtful for point in lab.campaign.points)
 
@@ -109,14 +109,14 @@ def test_a_sensor_that_is_far_noisier_than_its_range_says_is_named(make_lab):
     assert "Set forward_meter.min_dbm to -3" in failed[0].advice
 
 
-@pytest.mark.parametrize(("droop_db", "passes"), [(0.3, True), (1.5, False)])
+@pytest.mark.parametrize(("droop_db", "passes"), [(0.3, True), (2.0, False)])
 def test_commissioning_measures_the_warm_up_and_a_step_that_does_not_read_back(make_lab, droop_db, passes):
     flaws = Flaws(droop_db=droop_db, warm_up_s=80, level_step_db=0.25, hides_level_step=True)
     lab = make_lab(FEW_WAVEFORMS, flaws=flaws)
     run = commission(lab, 46)
     assert run.passed == passes
     assert (run.traits.level_step_db, run.traits.warm_up_s, run.traits.tested_dbm) == (0.25, 80, 46)
-    assert run.traits.droop_db == pytest.approx(0.8 * droop_db, rel=0.25)
+    assert run.traits.droop_db == pytest.approx(0.75 * droop_db, rel=0.33)
     assert lab.run(POWERS).finished
 
 

@@ -41,7 +41,8 @@ def test_any_gain_is_levelled_to_the_nearest_step_and_under_the_limit(make_fake,
 
 
 def test_a_fine_generator_is_shown_to_be_fine_once_and_then_comes_close_to_a_limit(fake):
-    for fake.gain_db in (48.03, 47.98):
+    fake.compression_db = lambda dbm: 0.054 if dbm > 45 else 0
+    for fake.gain_db in (48.0, 48.09, 48.03):
         fake.levelled(point(46))
         assert fake.powers[-1] == pytest.approx(45.96, abs=0.025)
     assert fake.rf.level.steps.step_db == 0.01

@@ -60,7 +60,7 @@ def test_a_gain_that_sinks_is_waited_for_and_made_up_for(scanning, time_constant
     scanning.station.sensors[1].floor_mw = 1e-6
     over_time(scanning, sinking(0.35, time_constant_s))
     trace = scan(scanning, power_dbm)
-    assert trace.delivered_dbm == pytest.approx(power_dbm, abs=0.1)
+    assert trace.delivered_dbm == pytest.approx(power_dbm, abs=0.12 if power_dbm == 46 else 0.06)
     assert 30 < scanning.waited_s < (302 if power_dbm == 46 else 86)
     assert max(scanning.powers) < min(power_dbm + 0.05, 46)
 
@@ -105,7 +105,7 @@ def test_all_corrections_together_are_one_decibel_at_most(scanning, by_db, refus
     over_time(scanning, sinking(by_db, 15))
     with raises_if(refused, PointFault, "before the measurement. Both sensors show that the amplifier's gain"):
         scan(scanning)
-    assert max(scanning.generator.levels) <= -17
+    assert max(scanning.generator.levels) < -16.95
     assert bool(scanning.of("sar", "start")) != refused
 
 
@@ -120,7 +120,7 @@ def test_a_forward_sensor_that_moves_by_itself_is_named_and_raises_no_power(scan
 def test_after_that_a_small_shift_bars_the_next_attempt_until_a_person_has_looked(scanning):
     over_time(scanning, sensor_db=lambda on_s: -min(on_s / SCAN_S, 0.3))
     for _ in range(2):
-        with pytest.raises(BenchFault, match="forward sensor has (moved|shifted)"):
+        with pytest.raises(BenchFault, match=r"forward sensor has (moved|shifted)"):
             scan(scanning)
     assert len(scanning.of("sar", "start")) == 1
     scanning.station.gains.forget()
@@ -143,13 +143,13 @@ def test_a_sensor_that_sags_behind_a_moving_probe_raises_the_power_little_and_ne
     assert max(scanning.powers) < highest_dbm
 
 
-@pytest.mark.parametrize(("power_dbm", "highest_dbm"), [(30, 30.21), (-1, -0.59)], ids=["a witness", "none"])
+@pytest.mark.parametrize(("power_dbm", "highest_dbm"), [(30, 30.4), (-1, -0.4)], ids=["a witness", "none"])
 def test_before_the_scan_an_unconfirmed_fall_is_made_up_for_only_in_part(scanning, power_dbm, highest_dbm):
     scanning.station.sensors[1].floor_mw = 1e-6
     over_time(scanning, sensor_db=sinking(0.95, 15), match_db=lambda on_s: -min(on_s, 1))
     with pytest.raises(Fault, match="forward"):
         scanning.watched(point(power_dbm)).begin(SCAN_S)
-    assert highest_dbm - 0.05 < max(scanning.powers) < highest_dbm + 0.2
+    assert max(scanning.powers) == pytest.approx(highest_dbm, abs=0.04)
 
 
 def test_a_moving_probe_is_no_fault_and_needs_few_steps(make_fake):

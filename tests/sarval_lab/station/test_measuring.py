@@ -66,11 +66,11 @@ def test_the_forward_drift(fake, change_db):
     assert not raised or (raised.value.doubtful == as_given(fake) and fake.of("sar", "abort"))
 
 
-@pytest.mark.parametrize(("sink_db", "refused"), [(0.29, False), (0.33, True)])
+@pytest.mark.parametrize(("sink_db", "refused"), [(0.29, False), (0.35, True)])
 def test_the_mean_power_must_be_within_a_tenth_of_a_decibel(fake, sink_db, refused):
     watch = fake.watched(point(30))
     fake.sar.takes_s = 130
-    fake.sar.meanwhile = lambda seconds: vars(fake).update(gain_db=48 - sink_db * min(seconds / 12, 1))
+    fake.sar.meanwhile = lambda seconds: vars(fake).update(gain_db=48 - sink_db * min(seconds / 20, 1))
     with raises_if(refused, PointFault, "not 30 dBm. Both sensors show that the amplifier's gain"):
         Measurer(fake.station).measure(point(30), watch, yardstick(fake))
 

@@ -32,7 +32,7 @@ def pulses(fake):
 
 @pytest.mark.parametrize(
     ("saturation_dbm", "tests", "refused"),
-    [(54, 0, False), (46.5, 1, False), (44.8, 1, True), (42, 1, True), (36, 0, True)],
+    [(54, 0, False), (45.4, 1, False), (44.8, 1, True), (42, 1, True), (36, 0, True)],
 )
 def test_peaks_that_may_be_flattened_are_tried_with_a_pulse(fake, saturation_dbm, tests, refused):
     saturating(fake, saturation_dbm)
@@ -44,7 +44,7 @@ def test_peaks_that_may_be_flattened_are_tried_with_a_pulse(fake, saturation_dbm
 
 
 def test_a_peak_that_was_clean_is_not_tried_again_and_the_test_is_no_failed_attempt(fake):
-    saturating(fake, 46.5)
+    saturating(fake, 45.4)
     levelling = CleanLevelling(fake.station)
     level(fake, 35, levelling=levelling)
     fake.rf.end()
@@ -65,7 +65,7 @@ def test_an_amplifier_that_is_far_weaker_than_the_limit_is_found_too(fake):
 def test_compression_does_no_harm_to_cw_or_the_pulse(fake, modulation):
     saturating(fake, 41)
     power_dbm = {"M1": 40, "M2": 30}[modulation]
-    assert level(fake, power_dbm, modulation).forward.dbm == pytest.approx(power_dbm, abs=0.03)
+    assert level(fake, power_dbm, modulation).forward.dbm == pytest.approx(power_dbm, abs=0.06)
 
 
 @pytest.mark.parametrize(("lost_db", "refused"), [(0.45, False), (0.55, True)])

@@ -9,6 +9,7 @@ from sarval_lab.campaign.entries import Failure
 from tests.fake_run import DAY_SHIFT, HOUR_S, TWO_SLOTS, A, B, FakeRun
 
 COARSE = SarResult(2.02, 1.41)
+LEAVING = datetime(2027, 1, 11, 16, 45).timestamp()
 EVENING = datetime(2027, 1, 11, 20).timestamp()
 
 
@@ -34,7 +35,8 @@ def test_a_result_that_does_not_follow_the_power_or_has_many_digits_is_stale(tmp
 
 def at_night(tmp_path, outcome):
     """Points 1 to 3 are in the first slot, and 4 and 5 in the second. Point 1 goes wrong at every try."""
-    run = FakeRun(tmp_path, [A, A, A, B, B], TWO_SLOTS | DAY_SHIFT | {"durations.point_s": 100})
+    run = FakeRun(tmp_path, [A, A, A, B, B], TWO_SLOTS | DAY_SHIFT | {"durations.point_s": 1200})
+    run.restart(LEAVING)
     run.fake.sar.takes_s = 100
     run.at("positioning", lambda: run.set_time(EVENING))
     run.outcomes[1] = [outcome(run)] * 9
