@@ -12,6 +12,7 @@ from sarval_lab.station.gains import Path
 from sarval_lab.station.meters import Meters
 from sarval_lab.station.noise import Mean, noise_between_db
 from sarval_lab.station.resolution import measure_resolution
+from sarval_lab.station.sensors import GONE_DB
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look
 from sequences.configuration import Configuration
@@ -165,7 +166,7 @@ class PowerLeveller:
             if stays == 1 and level.steps.step_db is None and not has_measured_steps:
                 has_measured_steps = True  # Room is left under a limit for steps that the generator may not have.
                 measure_resolution(self._station, self.meters)
-            forward = self._next_forward()
+            forward = self._next_forward(gone_dbm=forward.dbm - GONE_DB)
             gain_db = forward.dbm - level.dbm
             believed_db = following.believed_gain_db(level.dbm, forward, self.step_db or USUAL_STEP_DB)
             self.saw_gain(believed_db, forward)
@@ -204,10 +205,11 @@ class PowerLeveller:
             self._misses += 1
         return level.set(wanted_dbm) != before_dbm
 
-    def _next_forward(self) -> Mean:
+    def _next_forward(self, gone_dbm: float) -> Mean:
         station = self._station
         station.wait(station.settle_s)
-        forward = self.meters.within_limits(self.meters.forward(self._is_enough))
+        forward = self.meters.forward(lambda mean: mean.is_below(gone_dbm) or self._is_enough(mean))
+        self.meters.within_limits(forward)
         station.rf.looked(station.moment.elapsed_s)
         return forward
 
@@ -216,8 +218,6 @@ class PowerLeveller:
         missing_db = abs(self.aim_dbm - forward.dbm)
         if self.is_at_limit and missing_db < SURE * POWER_DB:
             return forward.noise_db <= LOOK_NOISE_DB
-        if missing_db == math.inf:
-            return forward.is_below(self.meters.forward_port.lowest_dbm)
         telling_db = min((missing_db - self.step_db / 2) / SURE, ROUGH_NOISE_DB)
         return forward.noise_db <= max(telling_db, LOOK_NOISE_DB)
 

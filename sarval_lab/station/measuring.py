@@ -9,6 +9,7 @@ from drivers.errors import InstrumentError
 from drivers.roles import SarRequest, SarSystem
 from sarval_lab.faults import BenchFault, Declined, Ending, Nonsense, PointFault, Repeated, cause_of
 from sarval_lab.operator.prompts import Answer, Prompt
+from sarval_lab.station.accuracy import POWER_DB
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.peaks import CleanLevelling
 from sarval_lab.station.station import Station
@@ -87,7 +88,7 @@ class Measurer:
                 result, operator = self._typed(typing)
             measured = Measured(result, watch.trace, operator)
             watch.require_power(measured.trace)
-            self._prove(measured, yardstick)
+            self._prove(measured, yardstick, watch)
             _require_sense(result, configuration, yardstick, last)
         except BaseException as error:
             self._abort()
@@ -158,11 +159,14 @@ class Measurer:
             raise Declined("The operator gave no values.")
         return result, answer.operator
 
-    def _prove(self, measured: Measured, yardstick: Yardstick) -> None:
+    def _prove(self, measured: Measured, yardstick: Yardstick, watch: Watch) -> None:
         result = measured.result
         delivered_dbm = measured.trace.delivered_dbm
         if yardstick.is_voided_by_drift(result, delivered_dbm, self._limits.max_drift_db):
-            raise PointFault(f"The SAR system reports a drift of {result.drift_db:+.2f} dB.", "reported drift")
+            words = f"The SAR system reports a drift of {result.drift_db:+.2f} dB."
+            if abs(measured.trace.drift_db) > POWER_DB:
+                words += f" {watch.gain_words()}"
+            raise PointFault(words, "reported drift")
         coldest, warmest = self._limits.liquid_c
         if result.liquid_c is not None and not coldest <= result.liquid_c <= warmest:
             words = f"The liquid is at {result.liquid_c:.1f} °C, outside {coldest:g} to {warmest:g} °C."

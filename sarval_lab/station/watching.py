@@ -117,7 +117,7 @@ class Watch:
         if not lowest_dbm <= trace.delivered_dbm <= highest_dbm:
             raise PointFault(
                 f"The power was {trace.delivered_dbm:.2f} dBm, not {leveller.configuration.power_dbm:g} dBm. "
-                f"{self._gain_words()}",
+                f"{self.gain_words()}",
                 check="power",
             )
 
@@ -194,11 +194,11 @@ class Watch:
     def _drifted(self, look: Look, earlier: Look, when: str) -> PointFault:
         drift_db = look.forward.dbm - earlier.forward.dbm
         return PointFault(
-            f"The forward power drifted by {drift_db:+.2f} dB {when} the measurement. {self._gain_words(look)}",
+            f"The forward power drifted by {drift_db:+.2f} dB {when} the measurement. {self.gain_words(look)}",
             check="forward drift",
         )
 
-    def _gain_words(self, look: Look | None = None) -> str:
+    def gain_words(self, look: Look | None = None) -> str:
         first = self._hold.looks[0]
         look = look or self._looks[-1]
         moved_db = look.gain_db - first.gain_db

@@ -88,7 +88,7 @@ def test_at_three_times_the_size_a_point_counts_or_its_fault_names_the_part(make
     assert_agrees(lab.campaign, lab.truth, request_db=0.6)
     assert lab.campaign.measured >= 4
     for reason in faults(lab):
-        assert re.search("amplifier.*(compression|harmonics|gain|saturated)", reason), reason
+        assert re.search("amplifier.*(compression|harmonics|gain|saturated)|Generator.*POW reads", reason), reason
 
 
 @pytest.mark.parametrize("seed", range(3))

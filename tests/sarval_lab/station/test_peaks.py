@@ -51,7 +51,7 @@ def test_a_peak_that_was_clean_is_not_tried_again_and_the_test_is_no_failed_atte
     assert fake.rf.duty._attempts == 1
     level(fake, 35, levelling=levelling)
     assert pulses(fake) == 1
-    level(fake, 35.5, levelling=levelling)
+    level(fake, 35.1, levelling=levelling)
     assert pulses(fake) == 2
 
 
