@@ -179,7 +179,9 @@ class Level:
             final_dbm = level_dbm + peaks_db + still_to_go_db
             tuning.own_limit_dbm = self._own_limit.lower(min(final_dbm + _OWN_LIMIT_MARGIN_DB, highest_dbm))
             self._require_within_labs_limit(held_dbm)
-        return min(level_dbm, tuning.own_limit_dbm)
+        if level_dbm > tuning.own_limit_dbm:
+            return self.steps.nearest_dbm(level_dbm, tuning.own_limit_dbm)
+        return level_dbm
 
     def _require_within_labs_limit(self, level_dbm: float) -> None:
         lab_dbm = self._own_limit.lab_dbm

@@ -114,3 +114,12 @@ def test_then_the_labs_own_limit_must_hold_the_peaks_too(fake, labs_dbm, refused
     holding_peaks(fake)
     with raises_if(refused, PointFault, "needs -1.11 dBm, above the generator's own limit of -1.15"):
         fake.levelled(point(39, "M5"))
+
+
+def test_a_level_on_a_step_is_never_above_the_own_limit(fake):
+    level = fake.tuned(point(46))._level
+    level.steps.step_db = 0.1
+    for _ in range(2):
+        level.saw_gain(47.985)
+    assert level.set(0) == -2.1
+    assert fake.generator.limit_dbm == -2.01
