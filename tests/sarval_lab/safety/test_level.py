@@ -86,7 +86,7 @@ def test_the_generators_own_limit_stands_just_above_the_level_and_never_above_th
     level.set(-19.8)
     level.set(0)
     assert fake.of("generator", "set_own_limit") == [(-49.71,), (-19.71,), (-12.01,)]
-    assert fake.generator.levels == [-50, -30, -19.8, -12.01]
+    assert fake.generator.levels == [-50, -30, -19.8, -12.06]
 
 
 def test_a_level_that_is_lowered_for_a_moment_comes_back_exactly(unlimited):

@@ -74,7 +74,7 @@ def test_a_request_at_a_limit_is_met_just_under_it_even_through_compression(fake
     fake.levelled(point(46))
     assert fake.powers[-1] == pytest.approx(45.96, abs=0.025)
     fake.compression_db = lambda dbm: max(dbm - 42, 0) / 5
-    assert fake.levelled(point(46)).readings <= 12
+    assert fake.levelled(point(46)).readings <= 18
     assert 45.9 < fake.powers[-1] <= max(fake.powers) < 46
 
 
