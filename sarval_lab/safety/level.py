@@ -170,11 +170,13 @@ class Level:
         peaks_db = bounds.par_db - bounds.level_above_mean_db
         if self.limit_acts_on_peaks and peaks_db > 0:
             held_dbm = level_dbm + peaks_db
+            spare_db = _OWN_LIMIT_MARGIN_DB / 2  # The PAR in a waveform's file may be rounded otherwise than ours.
             highest_dbm += peaks_db + _OWN_LIMIT_MARGIN_DB
         else:
             held_dbm = level_dbm
+            spare_db = 0.0
             peaks_db = peaks_db if tuning.signal.waveform else 0.0
-        needed_dbm = max(held_dbm, min(level_dbm + peaks_db, highest_dbm - _OWN_LIMIT_MARGIN_DB))
+        needed_dbm = max(held_dbm + spare_db, min(level_dbm + peaks_db, highest_dbm - _OWN_LIMIT_MARGIN_DB))
         if needed_dbm > tuning.own_limit_dbm:
             final_dbm = level_dbm + peaks_db + still_to_go_db
             tuning.own_limit_dbm = self._own_limit.lower(min(final_dbm + _OWN_LIMIT_MARGIN_DB, highest_dbm))

@@ -23,7 +23,9 @@ _SLOWEST_WARM_UP_S = 120.0
 _SLOW_DRIFT_DB_S = 3e-4
 # The reflected sensor stands still, against a gain that moves, if it shows less than this share of the move.
 _STILL_SHARE = 1 / 3
-_FEWEST_LOOKS = 4
+_LAST_DIGIT_DB = 0.01
+# A moving probe can cancel a real move of the gain at one look, but hardly at several.
+_FEWEST_LOOKS_ALONE = 3
 
 
 class Hold:
@@ -45,6 +47,7 @@ class Hold:
             self._warm_up_s = traits.warm_up_s or _SLOWEST_WARM_UP_S
         self._first = levelled
         self._confirmed_db = 0.0
+        self._looks_alone = 0
         self._scan_level_dbm: float | None = None
         self.looks = [levelled]
         self.was_kept_down = False
@@ -72,7 +75,8 @@ class Hold:
     def see(self, look: Look) -> None:
         """Raises if the forward sensor has moved by itself."""
         self.looks.append(look)
-        if self._has_moved_alone(POWER_DB) and len(self.looks) >= _FEWEST_LOOKS:
+        self._looks_alone = self._looks_alone + 1 if self._has_moved_alone(0) else 0
+        if self._looks_alone >= _FEWEST_LOOKS_ALONE and self._has_moved_alone(POWER_DB):
             self._gains.doubt_forward_sensor()
             raise BenchFault(
                 f"The forward sensor has moved by {self.moved_db:+.2f} dB against the generator and the reflected "
@@ -92,7 +96,7 @@ class Hold:
         missing_db = leveller.aim_dbm - forward.dbm
         is_off = abs(missing_db) > max(RECORD_DB, leveller.step_db / 2 + LIKELY * forward.noise_db)
         is_near_limit = forward.dbm + LIKELY * forward.noise_db > leveller.window.high_dbm - RECORD_DB / 2
-        if not (is_off or is_near_limit) or (missing_db > 0 and self._has_moved_alone(0)):
+        if not (is_off or is_near_limit) or (missing_db > 0 and self._looks_alone):
             return False
         lowest_dbm = self._first.level_dbm - MAX_CORRECTION_DB
         wanted_dbm = max(level.dbm + missing_db, lowest_dbm)
@@ -135,8 +139,13 @@ class Hold:
         is_clear = moved_db > by_db + SURE * noise_between_db(first.forward, last.forward)
         if not is_clear or (1 - _STILL_SHARE) * moved_db < 2 * SURE * noise_db:
             return False
-        still_db = _STILL_SHARE * moved_db + SURE * noise_db
-        return all(abs(look.reflected_gain_db - first.reflected_gain_db) <= still_db for look in self.looks)
+        return all(map(self._has_reflected_stood_still, self.looks))
+
+    def _has_reflected_stood_still(self, look: Look) -> bool:
+        first = self._first
+        noise_db = noise_between_db(first.reflected, look.reflected)
+        still_db = _STILL_SHARE * abs(look.gain_db - first.gain_db) + SURE * noise_db + _LAST_DIGIT_DB
+        return abs(look.reflected_gain_db - first.reflected_gain_db) <= still_db
 
     def _fastest_db_s(self) -> float:
         """A gain that settles moves ever more slowly, so its mean rate since any earlier look is an upper bound."""
