@@ -33,6 +33,8 @@ _METADATA = {
 }
 # The site's map must be invertible, so a dropped axis is given a length too short to matter.
 _DROPPED_SCALE = 1e-9
+# Training points that span so much of the site's area are about its centre.
+_CENTRED_SHARE = 0.9
 
 
 class _Sample(Frozen):
@@ -85,6 +87,7 @@ def from_site(document: dict[str, Any], catalogue: Catalogue) -> Model:
         mass=mass,
         simulated=bool(site.metadata.get("simulated")),
         settings=settings,
+        # Not modelAreaX and modelAreaY: they are the whole area in newer files, and half of it in older ones.
         area=Area.around(configurations),
         fit=Fit(
             scale=scale.tolist(),
@@ -146,6 +149,13 @@ def not_honoured(model: Model) -> Iterator[str]:
         yield f"The site ignores neighbours = {model.settings.neighbours}, so its predictions will differ."
     if model.site_nrmse > FitSettings().max_nrmse:
         yield f"The site counts every bin. Its NRMSE is {100 * model.site_nrmse:.0f} %: a failure."
+    for axis, (low, high) in (("x", model.area.x_mm), ("y", model.area.y_mm)):
+        reach = max(abs(low), abs(high))
+        if high - low < _CENTRED_SHARE * 2 * reach:
+            yield (
+                f"The site draws its test points about the centre, with {axis} from {-reach:g} to {reach:g} mm. "
+                f"This model is trained only from {low:g} to {high:g} mm."
+            )
 
 
 def _exported_metadata(model: Model, filename: str, x_max: float, y_max: float) -> dict[str, Any]:
@@ -159,8 +169,9 @@ def _exported_metadata(model: Model, filename: str, x_max: float, y_max: float) 
         **system,
         "acceptanceCriteria": _pass_or_fail(within_mpe),
         "normalizedRMSError": f"{nrmse} {relation} {max_nrmse} ({_pass_or_fail(fitted)})",
-        "modelAreaX": f"{x_max:g}",
-        "modelAreaY": f"{y_max:g}",
+        # The site takes these for the whole width and length, about the centre.
+        "modelAreaX": f"{2 * x_max:g}",
+        "modelAreaY": f"{2 * y_max:g}",
     }
     if model.settings.fit == "robust":
         metadata["minPairs"] = model.settings.min_pairs

@@ -110,6 +110,28 @@ def test_a_saved_model_predicts_the_same(tmp_path, save, space):
     ) == (space != AREA)
 
 
+def test_an_export_states_the_whole_width_and_length(system):
+    metadata = to_site(system[0], "m.json")["metadata"]
+    assert metadata["modelAreaX"] == "80"
+    assert metadata["modelAreaY"] == "160"
+
+
+@pytest.mark.parametrize("stated", [("80", "160"), ("40", "80"), ("", "")], ids=["whole", "half", "none"])
+def test_a_site_models_area_is_that_of_its_training_points(system, stated):
+    exported = to_site(system[0], "m.json")
+    theirs = exported["metadata"] | dict(zip(("modelAreaX", "modelAreaY"), stated, strict=True))
+    loaded = from_site(exported | {"metadata": theirs}, load_catalogue())
+    assert loaded.area == system[0].area
+    assert to_site(loaded, "m.json")["metadata"] == exported["metadata"]
+
+
+def test_an_export_warns_of_an_area_that_is_off_the_centre(system):
+    area = system[0].area.model_copy(update={"x_mm": (-10, 40)})
+    warnings = " ".join(not_honoured(system[0].model_copy(update={"area": area})))
+    assert "with x from -40 to 40 mm. This model is trained only from -10 to 40 mm" in warnings
+    assert "with y" not in warnings
+
+
 def test_the_sites_calibration_shifts_the_mean_and_scales_the_error(system, tmp_path):
     path = tmp_path / "model.json"
     points = sample(1, 5)
