@@ -326,9 +326,9 @@ def _entries(sheet: Sheet, kind: type[_Entry], text: dict[str, str], numbers: di
     readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
     entries: dict[tuple[str, float | None], _Entry] = {}
     for reader in readers:
-        fields: dict[str, object] = {field: reader.text(column) for column, field in text.items()}
+        fields: dict[str, object] = {field: reader.word(column) for column, field in text.items()}
         fields |= {field: reader.number(column) for column, field in numbers.items()}
-        fields["uid"] = reader.text("uid")
+        fields["uid"] = reader.word("uid")
         fields["modulations"] = reader.text("modulations").replace(",", " ").split()
         if reader.problems:
             continue

@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-from sequences.sheets.grids import NO_STORED_VALUE, SheetRow
+from sequences.sheets.grids import SheetRow
 from sequences.sheets.reading import Sheet
+from sequences.sheets.shown import NO_STORED_VALUE, is_date, is_error
 from sequences.sheets.units import PLAIN, UNITS, number_and_unit, own_unit, quantity, unit_key
 
 _THOUSANDS = re.compile(r"([1-9]\d?)([,.\s'’])(\d{3})(?:[.,]0+)?")
@@ -35,6 +36,15 @@ class RowReader:
         if found is None:
             return ""
         return self.row.cells[found.position].removeprefix("'")
+
+    def word(self, column: str) -> str | None:
+        """The cell of a column of names. None, with a problem noted, if it holds a formula that gave none."""
+        text = self.text(column)
+        problem = _formula_problem(column, text)
+        if problem:
+            self.problems.append(problem)
+            return None
+        return text
 
     def unit(self, column: str) -> str:
         """That of the cell itself, or else of its row, or else of its column."""
@@ -71,10 +81,9 @@ class RowReader:
     def _parsed(self, column: str, text: str, unit: str) -> float | None:
         if not text:
             return self._refuse(f"{column} is empty")
-        if text == NO_STORED_VALUE:
-            return self._refuse(
-                f"{column} is a formula with no stored value: open the file in a spreadsheet program, and save it"
-            )
+        problem = _formula_problem(column, text)
+        if problem:
+            return self._refuse(problem)
         text = text.translate(PLAIN)
         if column == "frequency":
             text = self._ungrouped(text, unit)
@@ -122,8 +131,18 @@ def problems_of(readers: Iterable[RowReader]) -> list[str]:
     return lines
 
 
+def _formula_problem(column: str, text: str) -> str:
+    if text == NO_STORED_VALUE:
+        return f"{column} is a formula with no stored value: open the file in a spreadsheet program, and save it"
+    if is_error(text):
+        return f"{column} '{text}' is the error of a formula: mend it, or empty the cell"
+    return ""
+
+
 def _why_no_number(column: str, text: str, stated_unit: str) -> str:
     problem = f"{column} '{text}' is not a number"
+    if is_date(text):
+        return f"{problem}, but a date or a time: give the cell a number format, and type it again"
     parts = number_and_unit(text)
     if parts is None:
         return problem

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain, islice, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from sequences.errors import InputError
 from sequences.files import read_bytes
@@ -18,9 +19,10 @@ from sequences.sheets.columns import (
     numeric_places,
     with_unit_columns,
 )
-from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, NO_STORED_VALUE, SheetRow, too_many_rows
+from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, Grid, SheetRow, too_many_rows
 from sequences.sheets.headers import bare_name
 from sequences.sheets.margins import NEAR_ROWS, holds_no_data, require_no_other_units, require_one_table, with_units_row
+from sequences.sheets.shown import NO_STORED_VALUE, is_date, is_error
 from sequences.sheets.texts import text_rows
 from sequences.sheets.unit_cells import cells_under
 from sequences.sheets.units import number_and_unit
@@ -41,8 +43,14 @@ _SUMMARY = re.compile(
 _SURELY_A_TABLE = 5
 # With an antenna, the catalogue shows whether these are in the right unit.
 _CHECKED_BY_CATALOGUE = ("frequency", "distance", "bandwidth", "deliveredpower")
-# How a spreadsheet's error values begin, and a formula that was never calculated.
-_FAILED_FORMULAS = ("#N", "#D", "#V", "=(")
+
+
+class Found(NamedTuple):
+    """The rows of the table's sheet, its hidden columns, and remarks on the workbook's sheets."""
+
+    rows: Iterator[SheetRow]
+    hidden_columns: Collection[int] = ()
+    remarks: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -142,20 +150,29 @@ class Sheet:
     def _points_and_texts(
         self, essential: Collection[str], is_name: Callable[[str], object]
     ) -> tuple[list[SheetRow], list[SheetRow]]:
-        """The rows that may be points, and those that are words. An end mark and a row of zeros are neither."""
+        """The rows that may be points, and those that are words.
+
+        An end mark is neither, nor are the zeros that formulas leave where they are filled down past the last point.
+        """
         essential_at = [self.columns[name].position for name in essential if name in self.columns]
         values_at = [at for name, at in numeric_places(self.columns).items() if not name.startswith(("u1", "mpe"))]
-        points = []
+        points: list[SheetRow] = []
         texts = []
         for row in self.rows:
             cells = row.cells
             first = _first_filled(cells)
-            is_point = _has_number(cells, essential_at) and not _SUMMARY.fullmatch(first)
+            has_values = any(_is_nonzero(cells[at]) for at in values_at)
+            # A loss table may begin with 0 dB at 0 Hz.
+            opens_with_zeros = not points and all(number_and_unit(cells[at]) for at in values_at)
+            has_number = _has_number(cells, essential_at, has_values) or opens_with_zeros
+            is_point = has_number and not _SUMMARY.fullmatch(first)
             if is_point or cells == self.header or any(map(is_name, cells)):
                 points.append(row)
-            elif number_and_unit(first) or first.startswith(_FAILED_FORMULAS):
-                if any(_is_nonzero(cells[at]) for at in values_at):
+            elif number_and_unit(first) or is_error(first) or first == NO_STORED_VALUE:
+                if has_values:
                     points.append(row)
+                elif any(is_error(cells[at]) for at in essential_at):
+                    texts.append(row)
             elif first.upper() != "END":
                 texts.append(row)
         return points, texts
@@ -165,8 +182,8 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
     """Finds the header among the first rows by the `known` column names. Messages call the file `name`."""
     name = name or str(path)
     choices = choices or Choices()
-    rows, other_sheets = rows_in(read_bytes(path), name, known, choices)
-    titles, header, body = _split_at_header(rows, name, known, choices)
+    found = rows_in(read_bytes(path), name, known, choices)
+    titles, header, body = _split_at_header(found.rows, name, known, choices)
     columns = columns_of(header, name, known, choices)
     misplaced = [str(row.number) for row in titles if _looks_like_data(row, columns)]
     if misplaced:
@@ -180,34 +197,35 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
 
     sheet = Sheet(name, header.cells, columns, body, frozenset(choices.ignored(header.cells)))
     sheet.require_no_other_units(titles)
-    hidden = [row.number for row in body if row.is_hidden]
-    if hidden:
-        verb = "are" if len(hidden) > 1 else "is"
-        sheet.remark(f"row {first_few(hidden, 8)} {verb} hidden, and read all the same.")
-    if other_sheets:
-        sheet.remark(f"{_plural('the sheet', other_sheets, listed(other_sheets))} not read.")
+    _remark_on_hidden(sheet, found.hidden_columns)
+    for remark in found.remarks:
+        sheet.remark(remark)
     return sheet
 
 
-def rows_in(data: bytes, name: str, known: Collection[str], choices: Choices) -> tuple[Iterator[SheetRow], list[str]]:
-    """The rows of the table's sheet, and the other sheets that hold anything."""
-
+def rows_in(data: bytes, name: str, known: Collection[str], choices: Choices) -> Found:
     def score(rows: Sequence[SheetRow]) -> int:
         return best_header(rows[:HEADER_WITHIN_ROWS], known, choices)[0]
 
     if not is_workbook(data):
         if choices.sheet:
             raise InputError(f"{name} is a text file, and has no sheet '{choices.sheet}'.")
-        return text_rows(data, name, score), []
+        return Found(text_rows(data, name, score))
     grids = workbook_grids(data, name)
     if choices.sheet:
-        chosen = _sheet_called(choices.sheet, grids, name)
+        chosen = grids[_sheet_called(choices.sheet, grids, name)]
     elif grids:
-        chosen = _best_sheet({title: score(rows) for title, rows in grids.items()}, name)
+        scores = {title: score(grid.rows) for title, grid in grids.items()}
+        chosen = grids[_best_sheet(_preferring_visible(scores, grids), name)]
     else:
-        return iter([]), []
-    others = [f"'{title}' ({counted(len(rows), 'row')})" for title, rows in grids.items() if title != chosen]
-    return iter(grids[chosen]), others
+        return Found(iter([]))
+    remarks = []
+    if chosen.is_hidden:
+        remarks.append(f"the sheet '{chosen.title}' is hidden, and read all the same.")
+    others = [_described(grid) for grid in grids.values() if grid is not chosen]
+    if others:
+        remarks.append(f"{_plural('the sheet', others, listed(others))} not read.")
+    return Found(iter(chosen.rows), chosen.hidden_columns, remarks)
 
 
 def best_header(rows: Sequence[SheetRow], known: Collection[str], choices: Choices) -> tuple[int, int]:
@@ -217,6 +235,33 @@ def best_header(rows: Sequence[SheetRow], known: Collection[str], choices: Choic
     scores = [count_known(row.cells, known, choices) for row in rows]
     best = max(scores)
     return best, scores.index(best)
+
+
+def _remark_on_hidden(sheet: Sheet, hidden_columns: Collection[int]) -> None:
+    used = {at for column in sheet.columns.values() for at in (column.position, column.unit_at)}
+    hidden = {
+        "row": [str(row.number) for row in sheet.rows if row.is_hidden],
+        "column": [f"'{label_of(sheet.header, at)}'" for at in sorted(hidden_columns) if at in used],
+    }
+    for noun, names in hidden.items():
+        if names:
+            verb = "are" if len(names) > 1 else "is"
+            sheet.remark(f"{noun} {first_few(names, 8)} {verb} hidden, and read all the same.")
+
+
+def _described(grid: Grid) -> str:
+    size = counted(len(grid.rows), "row")
+    if grid.is_hidden:
+        return f"'{grid.title}' ({size}, hidden)"
+    return f"'{grid.title}' ({size})"
+
+
+def _preferring_visible(scores: dict[str, int], grids: dict[str, Grid]) -> dict[str, int]:
+    """A hidden sheet is left out if a person can see a table."""
+    visible = {title: score for title, score in scores.items() if not grids[title].is_hidden}
+    if max(visible.values(), default=0) >= min(max(scores.values()), _SURELY_A_TABLE):
+        return visible or scores
+    return scores
 
 
 def _sheet_called(wanted: str, titles: Collection[str], name: str) -> str:
@@ -291,10 +336,16 @@ def _first_filled(cells: list[str]) -> str:
     return next(cell for cell in cells if cell)
 
 
-def _has_number(cells: list[str], positions: list[int]) -> bool:
+def _has_number(cells: list[str], positions: list[int], has_values: bool) -> bool:
+    """A zero, an error or a date stands for a number only in a row that has other values."""
     for position in positions:
         cell = cells[position]
-        if cell[-1:].isdigit() or cell == NO_STORED_VALUE or number_and_unit(cell):
+        if cell == NO_STORED_VALUE:
+            return True
+        is_like_a_number = cell[-1:].isdigit() or number_and_unit(cell)
+        if has_values and (is_like_a_number or is_error(cell)):
+            return True
+        if cell[-1:].isdigit() and not (number_and_unit(cell) or is_error(cell) or is_date(cell)):
             return True
     return False
 

@@ -64,7 +64,6 @@ _SPELLINGS = {
     "(w/kg)/w": PER_WATT,
     "w/kg)/w": PER_WATT,
 }
-_FORMAT_TEXT = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]+)[^\]]*\]|\[[^\]]*\]|([°%])')
 # Units that change a number, unless they follow one, as in the title "2.45 GHz, 250 mW".
 _MENTION = re.compile(r"(?<![\w/])(?<!\d\s)(w/kg/w|mw/kg|cm|mw|[gk]?hz|(?<=[(\[])w|(?<=in\s)w)(?![\w/])")
 _NORMALISED = re.compile(
@@ -123,22 +122,3 @@ def quantity(text: str, units: Units, unit: str = "") -> float | None:
     if unit not in units:
         return None
     return units[unit](value)
-
-
-def as_shown(value: float, number_format: str) -> str:
-    """A workbook's number, with the unit that its format shows. A cell that shows 25 % holds 0.25."""
-    first = number_format.partition(";")[0]
-    if "%" in re.sub(r'"[^"]*"|\\.', "", first):
-        if abs(value) < 1:
-            return f"{100 * value:.12g}%"
-        return str(value)
-    unit = unit_key("".join("".join(parts) for parts in _FORMAT_TEXT.findall(first)))
-    # A short word behind the digits is a unit too. One that is not known must be refused, and not dropped.
-    is_short_word = unit.isalpha() and len(unit) <= 4 and first[0] in "0#"
-    if unit not in EVERY_UNIT and not is_short_word:
-        return str(value)
-    # Each comma behind the last digit divides what is shown by a thousand.
-    commas = re.search(r"[0#?](,+)(?![0#?,])", re.sub(r'"[^"]*"', "", first))
-    if commas:
-        value /= 1000 ** len(commas[1])
-    return f"{value} {unit}"

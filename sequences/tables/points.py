@@ -52,9 +52,11 @@ def _axis(reader: RowReader, column: str, reach: float) -> float | None:
 
 
 def _source(reader: RowReader, catalogue: Catalogue) -> Source | None:
-    name = reader.text("antenna")
+    name = reader.word("antenna")
     frequency_mhz = reader.number("frequency")
     distance_mm = reader.number("distance")
+    if name is None:
+        return None
     sources = catalogue.named(name)
     if not sources:
         reader.problems.append(_why_unknown(name, catalogue))
@@ -104,7 +106,9 @@ def _why_unknown(name: str, catalogue: Catalogue) -> str:
 
 def _signal(reader: RowReader, catalogue: Catalogue) -> _Signal | None:
     """Modulation, PAR and bandwidth. The file's figures win: they describe the signal that was measured."""
-    label = reader.text("modulation")
+    label = reader.word("modulation")
+    if label is None:
+        return None
     known = catalogue.modulation(label)
     if known is None and label.upper() == "CW":
         known = catalogue.carrier

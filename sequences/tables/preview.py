@@ -53,7 +53,7 @@ def preview(path: Path, catalogue: Catalogue, name: str, choices: Choices) -> Pr
 
 def _fill_in_top(found: Preview, data: bytes, name: str, choices: Choices) -> None:
     """The header and the first rows stay in `found`, even if the columns are then refused."""
-    rows, _ = rows_in(data, name, KNOWN, choices)
+    rows = rows_in(data, name, KNOWN, choices).rows
     head = list(islice(rows, HEADER_WITHIN_ROWS))
     if not head:
         return

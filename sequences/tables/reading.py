@@ -118,15 +118,16 @@ def results_in(
     _require_results(sheet, mass, uncertainty)
     checks_order = not any_order and {"sar1g", "sar10g"} <= sheet.columns.keys()
 
+    measured = results.with_results(sheet, mass)
     readers = []
     read = []
     unmeasured = []
     for reader, configuration in _rows_of(table):
         readers.append(reader)
-        if not results.is_measured(reader, mass):
+        if reader.row.number not in measured:
             unmeasured.append(reader.row.number)
             if not partial:
-                reader.problems.append(f"sar{mass} is empty. `verify --partial` judges the other rows")
+                reader.problems.append(results.why_no_result(reader, mass))
             continue
         if checks_order:
             results.require_right_way_round(reader)

@@ -10,6 +10,7 @@ from sequences.configuration import Configuration, Mass, decibels
 from sequences.judging import MAX_SAR_W_KG, Measurement, is_swapped, mpe_db, uncertainty_in_force, uncertainty_problem
 from sequences.sheets.cells import RowReader
 from sequences.sheets.reading import Sheet
+from sequences.sheets.shown import NO_STORED_VALUE, is_error
 from sequences.sheets.units import PER_WATT, number_and_unit
 from sequences.words import first_few
 
@@ -18,17 +19,41 @@ _MIN_SAR_W_KG = 1 / MAX_SAR_W_KG**2
 _USUAL_DELIVERED_DB = 1.0
 _MAX_DELIVERED_DB = 6.0
 _NOT_MEASURED = ("", "-", "--", "–", "—", "n/a", "na", "tbd")
+# A CSV has a spreadsheet's FALSE in its user's language.
+_NO = ("", "no", "0", "false", "falsch", "faux", "falso")
 # Beyond the rounding of both cells, two figures for one thing may differ by this much.
 _AGREE_DB = 0.1
 _FAR_DB = 3.0
 _NEAR_DB = 2.0
 
 
-def is_measured(reader: RowReader, mass: Mass) -> bool:
-    return (
-        reader.text(f"sar{mass}").lower() not in _NOT_MEASURED
-        or reader.text(f"sard{mass}").lower() not in _NOT_MEASURED
-    )
+def with_results(sheet: Sheet, mass: Mass) -> set[int]:
+    """The numbers of the rows that have a result at this mass.
+
+    Beside a column of SAR values, a deviation is mostly a formula, which leaves something where the SAR is missing.
+    So a deviation without its SAR counts only if it cannot be such a leftover, and it gets a remark.
+    """
+    with_sar = set()
+    alone = []
+    for row in sheet.rows:
+        reader = RowReader(sheet, row)
+        if _is_given(reader, f"sar{mass}"):
+            with_sar.add(row.number)
+        elif _is_given(reader, f"sard{mass}"):
+            alone.append(reader)
+    if f"sar{mass}" not in sheet.columns:
+        return {reader.row.number for reader in alone}
+    typed = _typed_deviations(alone, f"sard{mass}", is_beside_values=bool(with_sar))
+    if typed:
+        sheet.remark(f"sar{mass} is empty, so sard{mass} was used, in row {first_few(typed, 8)}.")
+    return with_sar.union(typed)
+
+
+def why_no_result(reader: RowReader, mass: Mass) -> str:
+    problem = f"sar{mass} is empty"
+    if _is_given(reader, f"sard{mass}"):
+        problem += f", and its sard{mass} is taken for what a formula leaves"
+    return f"{problem}. `verify --partial` judges the other rows"
 
 
 def measurement_in(
@@ -37,6 +62,7 @@ def measurement_in(
     """The row's result. `uncertainty` serves a row that gives neither its own nor an MPE."""
     sar_w_kg, stated_db = _sar_and_stated_deviation(reader, mass)
     limit_db, uncertainty = _limit(reader, mass, uncertainty)
+    simulated = reader.word("simulated") or ""
     if configuration is None:
         return None
     for_dbm = None
@@ -60,7 +86,7 @@ def measurement_in(
         sar_w_kg=sar_w_kg,
         uncertainty=uncertainty,
         stated_deviation_db=stated_db,
-        simulated=reader.text("simulated").lower() not in ("", "no", "false", "0"),
+        simulated=simulated.lower() not in _NO,
     )
 
 
@@ -132,10 +158,29 @@ def _advice_on_unit(looks: str, unit: str, mass: Mass) -> str:
     return f"the values look {looks}. If they are, give {option}, or write that unit in the header."
 
 
+def _is_given(reader: RowReader, column: str) -> bool:
+    return reader.text(column).lower() not in _NOT_MEASURED
+
+
+def _typed_deviations(readers: Sequence[RowReader], column: str, is_beside_values: bool) -> list[int]:
+    """The rows whose deviation no formula has left. A formula leaves an error, 0, or one figure in all its rows."""
+    deviations_db = {}
+    for reader in readers:
+        text = reader.text(column)
+        if text != NO_STORED_VALUE and not is_error(text):
+            deviations_db[reader.row.number] = reader.number(column)
+    figures = set(deviations_db.values())
+    if len(figures) == 1 and (len(deviations_db) > 1 or figures == {0}):
+        return []
+    if is_beside_values:
+        return [number for number, db in deviations_db.items() if db != 0]
+    return list(deviations_db)
+
+
 def _sar_and_stated_deviation(reader: RowReader, mass: Mass) -> tuple[float | None, float | None]:
     sar_column = f"sar{mass}"
     deviation_column = f"sard{mass}"
-    if deviation_column in reader.sheet.columns and not reader.text(sar_column):
+    if deviation_column in reader.sheet.columns and not _is_given(reader, sar_column):
         return None, reader.number_within(deviation_column, -100, 100)
     sar_w_kg = reader.number(sar_column)
     if sar_w_kg is not None and not _MIN_SAR_W_KG < sar_w_kg < MAX_SAR_W_KG:

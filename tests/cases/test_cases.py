@@ -191,3 +191,18 @@ def test_these_exports_are_not():
 def test_every_file_here_has_a_test():
     text = Path(__file__).read_text(encoding="utf-8")
     assert [path.name for path in HERE.glob("*.*") if path.suffix not in (".py", ".md") and path.name not in text] == []
+
+
+def test_an_error_in_an_ods_cell_is_refused():
+    with pytest.raises(InputError, match="row 4: deliveredpower '#N/A' is the error of a formula"):
+        results("error_cell.ods")
+
+
+def test_the_zero_that_a_formula_leaves_is_no_result():
+    with pytest.raises(InputError, match="row 3: sar10g is empty"):
+        results("blank_sar_with_sard.csv")
+
+
+def test_half_a_matrix_gives_its_loss_at_every_frequency():
+    table = load_table("half_matrix.ts", HERE, 500)
+    assert {table.at(mhz) for mhz in range(200, 6201, 500)} == {30}
