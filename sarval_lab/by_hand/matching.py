@@ -1,5 +1,6 @@
 """Finds the point that each row of a table is for."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -88,8 +89,9 @@ def as_own_points(
 
 
 def _labelled(campaign: Campaign, row: Row) -> Point | None:
-    if row.label.isdecimal() and 1 <= int(row.label) <= len(campaign.points):
-        return campaign.points[int(row.label) - 1]
+    label = re.sub(r"[.,]0+$", "", row.label)  # A CSV has the decimals that the sheet showed.
+    if label.isdecimal() and 1 <= int(label) <= len(campaign.points):
+        return campaign.points[int(label) - 1]
     return None
 
 

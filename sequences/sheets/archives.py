@@ -16,8 +16,13 @@ MAX_PARSED_BYTES = 4 * MAX_BYTES
 MAX_UNPACKED_BYTES = 20 * MAX_BYTES
 _MAX_ELEMENT_BYTES = MAX_BYTES // 5
 _PIECE_BYTES = 64_000
+_MORSEL_BYTES = 2_000
 
 Pieces = Iterable[bytes]
+
+
+class Unreadable(Exception):
+    """Says why a workbook cannot be read, as a clause."""
 
 
 class Archive:
@@ -29,6 +34,7 @@ class Archive:
         # Some programs on Windows write backslashes, and letter case does not count.
         self._members = {each.filename.replace("\\", "/").lower(): each for each in self._zip.infolist()}
         self._parsed_bytes = 0
+        self._held_bytes = 0
         sizes = {part: member.file_size for part, member in self._members.items()}
         self._require_at_most(sum(sizes.values()), MAX_UNPACKED_BYTES)
         self._require_at_most(sum(size for part, size in sizes.items() if not _holds_cells(part)), MAX_BYTES)
@@ -53,19 +59,10 @@ class Archive:
 
         Those in `whole` come with all that they hold. Those in `opening` come as they open, with only their attributes.
         """
-        parser: Any = XMLPullParser(("start", "end"))
         path: list[Element] = []
         growing = None
-        growing_bytes = 0
-        for piece in thinned(self._pieces(part)):
-            self._parsed_bytes += len(piece)
-            self._require_at_most(self._parsed_bytes, MAX_PARSED_BYTES)
-            if growing is not None:
-                growing_bytes += len(piece)
-            if growing_bytes > _MAX_ELEMENT_BYTES:
-                raise InputError(f"{self._name} has a row of more than {_MAX_ELEMENT_BYTES // 1_000_000} MB.")
-            parser.feed(piece)
-            for event, element in parser.read_events():
+        for events in self._events(thinned(self._pieces(part))):
+            for event, element in events:
                 if growing is not None and element is not growing:
                     continue
                 name = name_of(element.tag)
@@ -79,11 +76,23 @@ class Archive:
                 if growing is not None:
                     yield name, element
                 growing = None
-                growing_bytes = 0
+                self._held_bytes = 0
                 path.pop()
                 if path:
                     path[-1].remove(element)
+
+    def _events(self, pieces: Pieces) -> Iterator[Iterator[tuple[str, Element]]]:
+        parser: Any = XMLPullParser(("start", "end"))
+        for morsel in _in_morsels(pieces):
+            self._parsed_bytes += len(morsel)
+            self._require_at_most(self._parsed_bytes, MAX_PARSED_BYTES)
+            self._held_bytes += len(morsel)
+            if self._held_bytes > _MAX_ELEMENT_BYTES:
+                raise InputError(f"{self._name} unpacks to more than {_MAX_ELEMENT_BYTES // 1_000_000} MB for a row.")
+            parser.feed(morsel)
+            yield parser.read_events()
         parser.close()
+        yield parser.read_events()  # Newer parsers hold the last ones back until now.
 
     def _pieces(self, part: str) -> Iterator[bytes]:
         with self._zip.open(self._member(part)) as file:
@@ -91,7 +100,7 @@ class Archive:
 
     def _member(self, part: str) -> zipfile.ZipInfo:
         if not self.has(part):
-            raise ValueError(f"it has no part {part}")
+            raise Unreadable(f"it has no part {part}")
         return self._members[part.lower()]
 
     def _require_at_most(self, size: int, most_bytes: int) -> None:
@@ -108,6 +117,13 @@ def name_of(tag: str) -> str:
 def attributes_of(element: Element) -> dict[str, str]:
     """By their names without a namespace."""
     return {name_of(key): value for key, value in element.items()}
+
+
+def _in_morsels(pieces: Pieces) -> Iterator[bytes]:
+    """With many elements alive at once, the garbage collector takes longer than the parser."""
+    for piece in pieces:
+        for start in range(0, len(piece), _MORSEL_BYTES):
+            yield piece[start : start + _MORSEL_BYTES]
 
 
 def _holds_cells(part: str) -> bool:

@@ -146,4 +146,6 @@ def _why_no_number(column: str, text: str, stated_unit: str) -> str:
     parts = number_and_unit(text)
     if parts is None:
         return problem
+    if parts[1] == "-":
+        return f"{problem}: write its minus sign in front"
     return f"{problem} in {' or '.join(UNITS[column])}: its unit is '{parts[1] or stated_unit}'"

@@ -20,7 +20,7 @@ def fill_merged(grid: Grid) -> None:
     for merged in sorted(grid.merged):
         # Only a damaged file has ranges that overlap, and they could take very long.
         overlaps = merged.top <= done_to.get(merged.left, 0)
-        if overlaps or merged.left >= MAX_COLUMNS:
+        if overlaps or merged.left > min(merged.right, MAX_COLUMNS - 1):
             continue
         done_to[merged.left] = merged.bottom
         rows = grid.rows[bisect_left(numbers, merged.top) : bisect_right(numbers, merged.bottom)]

@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from xml.etree.ElementTree import Element
 
-from sequences.sheets.archives import Archive, attributes_of, name_of
+from sequences.sheets.archives import Archive, Unreadable, attributes_of, name_of
 from sequences.sheets.grids import MAX_COLUMNS, Grid, Merged, Room
 from sequences.sheets.shown import (
     NO_STORED_VALUE,
@@ -37,7 +37,7 @@ def ods_grids(archive: Archive, room: Room) -> list[Grid]:
         if name in _STYLES:
             styles.add(name, element)
         elif element.tag == f"{_OFFICE}text":
-            raise ValueError("it is another kind of document")
+            raise Unreadable("it is another kind of document")
         elif name == "table":
             sheets.append(_Sheet(attributes_of(element), styles, room))
         elif name == "table-column":
@@ -226,4 +226,4 @@ def _is_hidden(stated: dict[str, str]) -> bool:
 def _require_no_password(archive: Archive) -> None:
     manifest = "META-INF/manifest.xml"
     if archive.has(manifest) and archive.tree(manifest).find(".//{*}encryption-data") is not None:
-        raise ValueError("it is password-protected")
+        raise Unreadable("it is password-protected")

@@ -34,6 +34,7 @@ FEWEST_KNOWN_COLUMNS = 2
 
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
 _DECIMALS = {".": re.compile(r"[-+]?\d*\.\d+"), ",": re.compile(r"[-+]?\d*,\d+")}
+_INDEX = re.compile(r"#*\d+([.,]0+)?")
 _INDEX_NAMES = ("", "#", "no", "nr", "n", "number", "index", "idx", "id", "point", "row", "unnamed:0")
 _SUMMARY = re.compile(
     r"(averages?|avg|mean|median|totals?|sum|count|min(imum)?|max(imum)?|st(an)?d(ard)?\.? ?(dev\w*)?|sd)\b.*",
@@ -329,7 +330,7 @@ def _is_index(name: str, position: int, cells: list[str]) -> bool:
     """Whether a column only numbers the rows. One without a name must be the first."""
     if name not in _INDEX_NAMES or (not name and position > 0):
         return False
-    return all(cell.lstrip("#").isdigit() for cell in cells)
+    return all(map(_INDEX.fullmatch, cells))
 
 
 def _first_filled(cells: list[str]) -> str:

@@ -22,7 +22,9 @@ _ERROR = re.compile(r"#[^\s\d#].{1,15}[!?]|#[^\W\d]/[^\W\d]|#NV|#GETTING_DATA|(E
 _DATE = re.compile(r"(\d{1,4}([-./])\d\d?\2\d{2}(\d\d)?)([ T]\d\d?:\d\d.*)?|\d\d?:\d\d(:\d\d)?(\s?[AP]M)?")
 _TRUTH = re.compile(r'("\w+");\1;"\w+"')
 # A format's parts: quoted text, an escaped sign, a currency, what shows no text, and any other sign.
-_PART = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[(?![hms]+\])[^\]]*\]|[_*].|(General|.)', re.IGNORECASE)
+_PART = re.compile(
+    r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[(?![hms]+\])[^\]]*\]|[_*].|(General|E[-+]|.)', re.IGNORECASE
+)
 _SECONDS_A_DAY = 86_400
 
 
@@ -131,6 +133,8 @@ def _sections(number_format: str) -> list[_Section]:
             continue
         if sign.lower() == "general":
             code += "0"
+        elif sign.isalpha() and code.endswith(("0", "#", ",")):  # A script may write a unit without quotation marks.
+            text += sign
         elif sign.isascii() and sign not in " +-()":
             code += sign
         else:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from sequences.errors import InputError
-from sequences.sheets.archives import Archive
+from sequences.sheets.archives import Archive, Unreadable
 from sequences.sheets.grids import Grid, Room
 from sequences.sheets.layouts import fill_merged
 from sequences.sheets.ods import ods_grids
@@ -56,6 +56,6 @@ def _grids(kind: str, data: bytes, name: str) -> Iterable[Grid]:
 def _cause(kind: str, error: Exception) -> str:
     if kind == "xls":
         return "It is damaged or password-protected"
-    if isinstance(error, LookupError | TypeError | SyntaxError):  # The XML parser's error is a SyntaxError.
-        return "it is damaged"
-    return str(error).removesuffix(".")
+    if isinstance(error, Unreadable):
+        return str(error)
+    return "it is damaged"

@@ -15,7 +15,7 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_ISO8601
 from openpyxl.utils.escape import unescape
 
-from sequences.sheets.archives import Archive, Pieces, attributes_of, name_of
+from sequences.sheets.archives import Archive, Pieces, Unreadable, attributes_of, name_of
 from sequences.sheets.grids import Grid, Merged, Room
 from sequences.sheets.shown import DAY_ZERO, DAY_ZERO_1904, NO_STORED_VALUE, date_text, number_text, truth_text
 
@@ -30,10 +30,10 @@ _EMPTY_CELLS = re.compile(rb'(<c r="\w+" s="\d+"(?: t="n")? ?(?:/>|></c>)){16,}'
 def xlsx_grids(archive: Archive, room: Room) -> Iterator[Grid]:
     book_part = _first(_related(archive, ""), "officeDocument") or "xl/workbook.xml"
     if book_part.endswith(".bin"):
-        raise ValueError("it is of the binary kind, xlsb. Save it as xlsx")
+        raise Unreadable("it is of the binary kind, xlsb. Save it as xlsx")
     book = archive.tree(book_part)
     if name_of(book.tag) != "workbook":
-        raise ValueError("it is another kind of document")
+        raise Unreadable("it is another kind of document")
     related = _related(archive, book_part)
     cells = _Cells(archive, book, related)
     for sheet in book.iterfind("{*}sheets/{*}sheet"):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from sarval_lab import InputError
 from sarval_lab.bench.losses import load_table
 from sequences.catalogue import load_catalogue
 from sequences.tables.reading import read_results
@@ -37,6 +38,15 @@ def test_a_typed_deviation_among_sar_values_counts_with_a_remark(tmp_path):
 def test_a_zero_counts_in_a_table_of_deviations(tmp_path, header, before):
     found = read(tmp_path, header, f"{before}0", f"{before}0.4")
     assert [each.deviation_db for each in found.measurements] == [0, 0.4]
+
+
+def test_row_numbers_with_a_decimal_point_get_no_remark(tmp_path):
+    assert read(tmp_path, "sar10g,point", "2.38,1.0", "2.4,2.0").table.remarks == []
+
+
+def test_a_minus_sign_behind_the_digits_is_named(tmp_path):
+    with pytest.raises(InputError, match="minus sign in front"):
+        read(tmp_path, "sard10g", "0.4-")
 
 
 def test_zeros_are_a_point_of_a_loss_table_only_at_its_top(tmp_path):

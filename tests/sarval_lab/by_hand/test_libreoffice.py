@@ -127,6 +127,7 @@ SAME_RESULTS = {
     "zeros hidden by three cases": (formatted("S", "0.00;-0.00;", S1="delivered_power", S2="=Z99", S3=30), ""),
     "gigahertz": (formatted("C", '0.000," GHz"'), ""),
     "thousands": (formatted("C", "#,##0"), ""),
+    "points with decimals": (formatted("A", "0.00"), ""),
     "scientific": (formatted("O", "0.000E+00"), ""),
     "accounting": (formatted("O", '_-* #,##0.00_-;-* #,##0.00_-;_-* "-"??_-;_-@_-'), ""),
     "a name by its format": (formatted("E", '"M"0', E2=1, E3=1, E4=1), ""),
@@ -252,6 +253,10 @@ def test_a_csv_that_has_lost_its_merged_cells_is_refused(saved):
 @pytest.mark.parametrize("case", REFUSED)
 def test_all_four_formats_give_the_same_refusal(saved, case):
     assert CASES[case][1] in the_one_outcome(saved, case).refusal
+
+
+def test_points_that_a_csv_numbers_with_decimals_are_recognised(saved, make_record):
+    assert submit(make_record(declared=BY_HAND), saved / "points with decimals.csv", "Zoë").remarks == []
 
 
 @pytest.mark.parametrize("ending", FORMATS)
