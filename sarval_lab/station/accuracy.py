@@ -1,5 +1,7 @@
 """What the power must be good for. The station's other thresholds follow from these, and from the measured noise."""
 
+import math
+
 # A SAR value is scaled to the power that was recorded, so that power is to be right within this. It is 1.2 %.
 RECORD_DB = 0.05
 # A change of this size in what the antenna takes is 2.3 %, and starts to matter beside the source's 15 %.
@@ -11,6 +13,6 @@ SURE = 4.0
 LIKELY = 2.0
 
 # The noise of one look. A short measurement has two, and their mean must surely be within `RECORD_DB`.
-LOOK_NOISE_DB = RECORD_DB / 3
+LOOK_NOISE_DB = RECORD_DB / SURE * math.sqrt(2)
 # Enough to choose the next of several large steps.
 ROUGH_NOISE_DB = 2 * POWER_DB

@@ -6,12 +6,15 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sarval_lab.station.accuracy import SURE
+from sarval_lab.station.accuracy import LOOK_NOISE_DB, SURE
 
 DB_PER_SHARE = 10 / math.log(10)
 
-# Until a kind of signal has been read a few times, it is taken to scatter as much as an ordinary bench's can.
+# Until a signal has been read a few times, it is taken to scatter as much as an ordinary bench's can.
 _UNKNOWN_SHARE = 0.05 / DB_PER_SHARE
+# A few readings can scatter little by chance. So that figure keeps the weight of this many pairs of readings.
+_UNKNOWN_PAIRS = 12
+_QUIET_SHARE = LOOK_NOISE_DB / 2 / DB_PER_SHARE
 _FEWEST_PAIRS = 5
 _RECENT_PAIRS = 8
 _KEPT_PAIRS = 80
@@ -65,7 +68,7 @@ def noise_between_db(one: Mean, other: Mean) -> float:
 
 
 class Scatter:
-    """The share by which readings of one kind of signal scatter, however strong it is.
+    """The share by which readings of one signal scatter, however strong it is.
 
     It is learnt from each reading and the one before it, which a slow drift does not disturb.
     """
@@ -85,12 +88,38 @@ class Scatter:
         if len(self._differences) >= _FEWEST_PAIRS:
             self.share = self._estimate()
 
+    @property
+    def is_quiet(self) -> bool:
+        return self.share <= _QUIET_SHARE
+
     def _estimate(self) -> float:
-        """The signal in hand may scatter more than earlier ones. One wrong reading counts for little."""
+        """One wrong reading counts for little. A scatter that has just become much larger counts at once."""
         kept = list(self._differences)
         recent = kept[-_RECENT_PAIRS:]
         largest = _ODD * _SIGMA_PER_MEDIAN * max(statistics.median(kept), statistics.median(recent))
-        return max(_rms([min(each, largest) for each in some]) for some in (kept, recent))
+        share, recent_share = (_rms([min(each, largest) for each in some]) for some in (kept, recent))
+        if recent_share > 2 * share:
+            share = recent_share
+        if not _QUIET_SHARE < share < _UNKNOWN_SHARE:
+            return share
+        return _rms([share] * len(kept) + [_UNKNOWN_SHARE] * _UNKNOWN_PAIRS)
+
+
+class Scatters:
+    """Each waveform has a scatter of its own, unless all earlier ones were quiet. CW and the pulse share one."""
+
+    def __init__(self) -> None:
+        self._steady = Scatter()
+        self._waveforms: dict[str, Scatter] = {}
+
+    def of(self, waveform: str | None) -> Scatter:
+        if not waveform:
+            return self._steady
+        if waveform not in self._waveforms:
+            earlier = list(self._waveforms.values())
+            are_quiet = bool(earlier) and all(each.is_quiet for each in earlier)
+            self._waveforms[waveform] = earlier[0] if are_quiet else Scatter()
+        return self._waveforms[waveform]
 
 
 def without_odd_ones(readings_mw: Sequence[float], noise_mw: float) -> list[float]:

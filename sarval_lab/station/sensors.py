@@ -49,8 +49,12 @@ class Sensor:
             for _ in range(_FLOOR_READINGS):
                 readings_mw.append(self._sensed_mw())
                 between()
-            usual_mw = without_odd_ones(readings_mw, 0)
+            # A meter in dBm shows no negative power, so then only the upper half of the noise can be seen.
+            upper_mw = statistics.quantiles(readings_mw, n=6)[-1] - statistics.median(readings_mw)
+            usual_mw = without_odd_ones(readings_mw, upper_mw if 0 in readings_mw else 0)
             self.floor_mw = statistics.stdev(usual_mw)
+            if 0 in readings_mw:
+                self.floor_mw = max(self.floor_mw, upper_mw)
             is_negligible = DB_PER_SHARE * self.floor_mw / self.min_mw < SURE * RECORD_DB
             if is_negligible or (len(readings_mw) + _FLOOR_READINGS) * self.meter.reading_s > _LONGEST_FLOOR_S:
                 break
@@ -110,12 +114,13 @@ class Port:
             alone = self._mean([now_mw], 1, is_repeat)
             if alone.is_above(alarm_dbm) or (gone_dbm > -math.inf and alone.is_below(gone_dbm)):
                 return alone
-            if readings_mw:
-                self.scatter.learn(before_mw, now_mw, sensor.floor_mw)
             readings_mw.append(now_mw)
+            is_at_odds = self._are_two_at_odds(readings_mw)
+            if len(readings_mw) > 1 and not is_at_odds:
+                self.scatter.learn(before_mw, now_mw, sensor.floor_mw)
             usual_mw = without_odd_ones(readings_mw, self._noise_mw(statistics.median(readings_mw)))
             mean = self._mean(usual_mw, len(readings_mw), is_repeat)
-            if mean.readings >= most or (is_enough(mean) and not self._are_two_at_odds(readings_mw)):
+            if mean.readings >= most or (is_enough(mean) and not is_at_odds):
                 return mean
             if mean.is_above(-math.inf):
                 gone_dbm = mean.dbm - GONE_DB

@@ -22,7 +22,7 @@ from sarval_lab.safety.guard import Guard
 from sarval_lab.safety.lease import Lease, Witness
 from sarval_lab.safety.own_limit import OwnLimit, note_of
 from sarval_lab.station.gains import Gains
-from sarval_lab.station.noise import Scatter
+from sarval_lab.station.noise import Scatters
 from sarval_lab.station.sensors import Port, Sensor
 
 _LEAP_S = 600  # A virtual clock can pass a whole night between two ticks.
@@ -74,7 +74,7 @@ class Station:
         )
         self.gains = Gains()
         self._traits: Mapping[str, Traits] = {}
-        self._scatters = {"steady": Scatter(), "waveform": Scatter()}
+        self._scatters = Scatters()
         self._mailboxes = mailboxes
         self._idled_at = steady_s()
         self._idled_s = 0.0
@@ -205,7 +205,7 @@ class Station:
 
     def ports(self, signal: Signal, forward_loss_db: float, reflected_loss_db: float) -> tuple[Port, Port]:
         """The two sensors, for a signal that is read under a lease."""
-        scatter = self._scatters["waveform" if signal.waveform else "steady"]
+        scatter = self._scatters.of(signal.waveform)
         forward, reflected = self.sensors
         return (
             Port(forward, forward_loss_db, scatter, self._go_on_reading),

@@ -8,7 +8,7 @@ import pytest
 
 from drivers.errors import NoSignal
 from drivers.meters.base import in_dbm
-from sarval_lab.station.noise import DB_PER_SHARE, Mean, Scatter, mw_of, without_odd_ones
+from sarval_lab.station.noise import DB_PER_SHARE, Mean, Scatter, Scatters, mw_of, without_odd_ones
 from sarval_lab.station.sensors import Port, Sensor
 from sarval_lab.station.trace import Look, Trace
 
@@ -71,6 +71,23 @@ def test_a_scatter_that_is_not_known_yet_is_taken_as_large():
     assert scatter.share == 0
 
 
+@pytest.mark.parametrize(("pairs", "scatter_db"), [(5, 0.0434), (80, 0.0259)])
+def test_a_scatter_that_matters_is_believed_only_as_readings_add_up(pairs, scatter_db):
+    scatter = Scatter()
+    for _ in range(pairs):
+        scatter.learn(1, mw_of(0.02 * math.sqrt(2)), 0)
+    assert DB_PER_SHARE * scatter.share == pytest.approx(scatter_db, abs=1e-4)
+
+
+@pytest.mark.parametrize(("step", "is_shared"), [(1.002, True), (1.004, False)])
+def test_a_new_waveform_is_taken_as_quiet_only_if_the_others_were(step, is_shared):
+    scatters = Scatters()
+    for _ in range(5):
+        scatters.of("one").learn(1, step, 0)
+    assert (scatters.of("two") is scatters.of("one")) == is_shared
+    assert not scatters.of(None).is_quiet
+
+
 @pytest.mark.parametrize(
     ("before_mw", "now_mw", "floor_mw"), [(1, 1, 0), (1, 1.1, 0.004)], ids=["a stuck meter", "the sensor's own noise"]
 )
@@ -90,8 +107,8 @@ def test_one_wrong_reading_hardly_widens_the_scatter_and_a_noisy_signal_does_at_
     scatter.learn(1, 9, 0)
     assert scatter.share < 3 * share
     for _ in range(8):
-        scatter.learn(1, 1.01, 0)
-    assert scatter.share == pytest.approx(10 * share, rel=0.01)
+        scatter.learn(1, 1.02, 0)
+    assert scatter.share == pytest.approx(19.8 * share, rel=0.01)
 
 
 @pytest.mark.parametrize(("scatter_db", "fewest", "most"), [(0.003, 1, 1), (0.05, 6, 25)])
@@ -155,6 +172,12 @@ def test_the_floor_is_measured_for_longer_where_it_matters(floor_mw, readings):
     sensor.measure_floor(lambda: None)
     assert sensor.floor_mw == pytest.approx(floor_mw, rel=0.35)
     assert (sensor.meter.count, sensor.offset_mw) == (readings, 0)
+
+
+def test_the_floor_of_a_meter_that_shows_no_negative_power():
+    sensor = port_of(max(mw, 0) for mw in noisy(-1e-7, 2e-6)).sensor
+    sensor.measure_floor(lambda: None)
+    assert sensor.floor_mw == pytest.approx(2e-6, rel=0.3)
 
 
 @pytest.mark.parametrize(("mw", "offset_mw"), [(3e-6, 3e-6), (-3e-6, 3e-6), (1e-3, 0)])
