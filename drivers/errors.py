@@ -1,6 +1,11 @@
 """What can go wrong with an instrument. The kind decides how a run recovers."""
 
+import re
+
 from drivers.text import writable
+
+_ERROR_NUMBER = re.compile(r"\[(?:Errno|WinError) -?\d+\] ")
+_SHOWN_LENGTH = 80
 
 
 class InstrumentError(Exception):
@@ -44,3 +49,28 @@ class NoSignal(BadReading):
 
 class PassedOver(Exception):
     """A file is not the result of the measurement in hand, or not yet. The message says why."""
+
+
+class BadReply(ValueError):
+    """A reply that makes no sense. Its words go on from "it answered X to Y,". Only the link catches it.
+
+    `reply` and `command` are needed only if they were not the last ones on the link.
+    """
+
+    def __init__(self, words: str = "which makes no sense there", *, reply: str = "", command: str = "") -> None:
+        super().__init__(words)
+        self.reply = reply
+        self.command = command
+
+
+def shown(reply: str) -> str:
+    """An instrument's words, fit for a message."""
+    text = "".join(each if each.isprintable() else "?" for each in reply[:_SHOWN_LENGTH])
+    return f"'{text}'"
+
+
+def plain_words(error: Exception) -> str:
+    """What the operating system or a library says, without Python's numbers and names for it."""
+    text = _ERROR_NUMBER.sub("", str(error))
+    text = re.sub(r"\w+Error\(\d+, '([^']*)'.*\)", r"\1", text)  # pyserial quotes Windows in this way.
+    return " ".join(text.split())

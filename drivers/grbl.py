@@ -2,24 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from drivers.errors import NoAnswer, Refused, SettingsLost
-from drivers.link import Address, Link, Session
+from drivers.axes import MOTION_S, coarsest, machine_position, tolerance
+from drivers.axes import Axis as Axis
+from drivers.errors import BadReply, NoAnswer, Refused, SettingsLost
+from drivers.link import SERIAL_BOOT_S, Address, Link, Session
 from drivers.naming import NamesItsErrors
-from drivers.resources import canonical
+from drivers.resources import is_serial
 from drivers.roles import Identity
 
 BAUD_RATE = 115_200
-_SERIAL_BOOT_S = 2.0  # Opening the port restarts an Arduino.
 _LETTERS = "XYZABC"
-_MOTION_S = 120.0
-# A motor stops at its nearest step. This much is allowed in any case, since it changes no SAR value.
-_TOLERANCE_MM = 0.1
-_TOLERANCE_DEG = 0.25
-# A step that can leave it further off than this is too coarse.
-_COARSEST_MM = 0.5
-_COARSEST_DEG = 1.0
 _LAST_DIGIT = 0.001
 _MAX_LINES = 200
 _RESET = "\x18"
@@ -36,22 +30,6 @@ class GrblRefusal(Refused):
         self.reply = reply
 
 
-@dataclass(frozen=True)
-class Axis:
-    """One motor. `origin` is the machine coordinate of zero. An angle's motor counts degrees as millimetres."""
-
-    letter: str
-    low: float
-    high: float
-    origin: float = 0.0
-    is_reversed: bool = False
-
-    def machine(self, value: float) -> float:
-        if self.is_reversed:
-            return self.origin - value
-        return self.origin + value
-
-
 def grbl_identity(session: Session) -> Identity:
     session.write("$I")
     for _ in range(_MAX_LINES):  # Past the greeting, and past late replies.
@@ -59,7 +37,7 @@ def grbl_identity(session: Session) -> Identity:
         if match:
             _until_ok(session)
             return Identity("GRBL", "positioner", serial=match[2], firmware=match[1])
-    raise ValueError("no [VER:] line in the reply")
+    raise BadReply("and gave no version")
 
 
 class GrblPositioner(NamesItsErrors):
@@ -72,8 +50,9 @@ class GrblPositioner(NamesItsErrors):
         self.name = link.name
         self._link = link
         self._axes = axes
+        link.advice["$I"] = 'A controller that is not GRBL needs driver = "commands".'
         self._arrived_at: dict[str, float] | None = None
-        self._tolerances = {axis.letter: _tolerance(name) for name, axis in axes.items()}
+        self._tolerances = {axis.letter: tolerance(name) for name, axis in axes.items()}
 
     def initialise(self) -> Identity:
         try:
@@ -93,12 +72,12 @@ class GrblPositioner(NamesItsErrors):
             if not is_homed:  # Only here, so that merely connecting moves nothing.
                 self._arrived_at = None
                 check()
-                self._command(session, "$H", _MOTION_S)
+                self._command(session, "$H", MOTION_S)
             check()
             self._arrived_at = None
             # Machine coordinates, which no work offset left by another program can shift.
             self._command(session, f"G21 G90 G53 G0 {words}")
-            self._command(session, "G4 P0.01", _MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
+            self._command(session, "G4 P0.01", MOTION_S)  # "ok" to a move means queued; to a dwell, finished.
             self._require_at(session, target)
             self._arrived_at = target
 
@@ -112,13 +91,8 @@ class GrblPositioner(NamesItsErrors):
 
     def _machine_position(self, pose: Mapping[str, float]) -> dict[str, float]:
         """By each motor's letter. A pose outside the travel is refused."""
-        position = {}
-        for name, value in pose.items():
-            axis = self._axes[name]
-            if not axis.low <= value <= axis.high:
-                raise Refused(f"{self.name}: {name} {value:g} is outside its travel, {axis.low:g} to {axis.high:g}.")
-            position[axis.letter] = axis.machine(value)
-        return position
+        position = machine_position(self.name, self._axes, pose)
+        return {self._axes[name].letter: value for name, value in position.items()}
 
     def _command(self, session: Session, line: str, busy_s: float = 0) -> list[str]:
         session.write(line, busy_s)
@@ -139,9 +113,9 @@ class GrblPositioner(NamesItsErrors):
     def _check_settings(self, session: Session) -> None:
         lines = self._command(session, "$$")
         values = dict(line.split("=", 1) for line in lines if "=" in line)
-        can_home = int(values.get("$22", "missing")) & 1
-        is_in_millimetres = int(values.get("$13", "missing")) == 0
-        reports_machine_position = int(values.get("$10", "missing")) & 1
+        can_home = int(values.get("$22", "0")) & 1
+        is_in_millimetres = int(values.get("$13", "1")) == 0
+        reports_machine_position = int(values.get("$10", "0")) & 1
         if not (can_home and is_in_millimetres and reports_machine_position):
             raise Refused(f"{self.name} needs homing, millimetres and machine positions: $22=1, $13=0, $10=1.")
         has_soft_limits = values.get("$20") == "1"
@@ -155,10 +129,10 @@ class GrblPositioner(NamesItsErrors):
     def _tolerance_by_steps(self, name: str, values: Mapping[str, str]) -> float:
         setting = f"${100 + _LETTERS.index(self._axes[name].letter)}"
         steps = float(values.get(setting, "inf").split()[0])
-        coarsest = _COARSEST_DEG if name == "angle" else _COARSEST_MM
-        if not steps >= 0.5 / coarsest:
-            raise Refused(f"{self.name}: with {setting}={steps:g} steps, {name} can be over {coarsest:g} off.")
-        return max(_tolerance(name), 0.5 / steps + _LAST_DIGIT)
+        most = coarsest(name)
+        if not steps >= 0.5 / most:
+            raise Refused(f"{self.name}: with {setting}={steps:g} steps, {name} can be over {most:g} off.")
+        return max(tolerance(name), 0.5 / steps + _LAST_DIGIT)
 
     def _require_at(self, session: Session, target: Mapping[str, float]) -> None:
         problem = _astray(session, target, self._tolerances)
@@ -167,8 +141,7 @@ class GrblPositioner(NamesItsErrors):
 
 
 def grbl_positioner(name: str, address: Address, axes: Mapping[str, Axis]) -> GrblPositioner:
-    is_serial = canonical(address.resource).startswith("asrl")
-    boot_s = _SERIAL_BOOT_S if is_serial else 0
+    boot_s = SERIAL_BOOT_S if is_serial(address.resource) else 0
     address = replace(address, baud_rate=address.baud_rate or BAUD_RATE)
     return GrblPositioner(Link(name, address, grbl_identity, boot_s=boot_s), axes)
 
@@ -184,11 +157,7 @@ def _until_ok(session: Session) -> list[str]:
         if line and not line.startswith(("[", "$", "<", ">", "Grbl")):
             break
         lines.append(line)
-    raise ValueError(f"unexpected reply '{line[:60]}'")
-
-
-def _tolerance(name: str) -> float:
-    return _TOLERANCE_DEG if name == "angle" else _TOLERANCE_MM
+    raise BadReply
 
 
 def _astray(session: Session, target: Mapping[str, float], tolerances: Mapping[str, float]) -> str:
@@ -197,7 +166,11 @@ def _astray(session: Session, target: Mapping[str, float], tolerances: Mapping[s
     is_at_target = all(abs(position.get(axis, 1e9) - value) <= tolerances[axis] for axis, value in target.items())
     if state == "Idle" and is_at_target:
         return ""
-    return f"is {state} at {position}, and should be idle at {target}"
+    return f"is {state} at {_in_words(position)}, and should be idle at {_in_words(target)}"
+
+
+def _in_words(position: Mapping[str, float]) -> str:
+    return " ".join(f"{letter}{value:.3f}" for letter, value in position.items())
 
 
 def _status(session: Session) -> tuple[str, dict[str, float]]:
@@ -205,6 +178,6 @@ def _status(session: Session) -> tuple[str, dict[str, float]]:
     line = session.read()
     match = _STATUS.match(line)
     if not match:
-        raise ValueError(f"unexpected reply '{line[:60]}'")
+        raise BadReply
     coordinates = map(float, match[2].split(","))
     return match[1], dict(zip(_LETTERS, coordinates, strict=False))

@@ -1,160 +1,62 @@
-"""The one VISA link. It owns terminations, timeouts, locking and reconnection.
+"""The one VISA link. It owns locking and reconnection, and finds out why an exchange has failed.
 
 After a timeout or a reply that makes no sense, the stream may hold the rest of an old reply. So the link is closed,
 and counts as open again only when the instrument has said who it is.
 """
 
-import contextlib
-import logging
-import math
-import socket
-import struct
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import pyvisa
-
-from drivers.errors import NoAnswer, Refused, SettingsLost
+from drivers.errors import BadReply, InstrumentError, NoAnswer, Refused, SettingsLost, shown
 from drivers.naming import NamesItsErrors
-from drivers.resources import visa_name
 from drivers.roles import Identity
+from drivers.session import STRAY_LINES, LooseSession, as_os_error
+from drivers.session import TRANSCRIPT as TRANSCRIPT
+from drivers.session import Address as Address
+from drivers.session import Session as Session
+from drivers.session import open_visa as open_visa
 
-# Every line to and from an instrument, at the level DEBUG.
-TRANSCRIPT = logging.getLogger("sarval_lab.transcript")
+# Opening a serial port restarts an Arduino, which is then deaf for up to this long.
+SERIAL_BOOT_S = 2.0
 
 _T = TypeVar("_T")
 _TRIES = 3
-_STALE_LINES = 8
-_MAX_REPLY_BYTES = 1_000_000
-_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
-
-
-@dataclass(frozen=True)
-class Address:
-    """Where an instrument is. `speed` is how much faster than real time it works: above 1 only on the virtual bench."""
-
-    resource: str
-    backend: str = "@py"
-    timeout_s: float = 5.0
-    baud_rate: int | None = None
-    speed: float = 1.0
-
-
-class Session:
-    """An open connection, lent to one exchange at a time. Whatever goes wrong in VISA is raised as `OSError`."""
-
-    def __init__(self, resource: Any, address: Address) -> None:
-        self._resource = resource
-        self._address = address
-        self._busy_s = 0.0
-        self.last_command = ""
-
-    def write(self, command: str, busy_s: float = 0, end: str = "\n") -> None:
-        """Sends one command.
-
-        `busy_s` is how long the instrument may work before it answers, on top of the timeout. Give the same value to
-        every write before a read. A serial port can lose bytes if its timeout changes just after a write.
-        """
-        data = (command + end).encode("ascii")
-        self.last_command = command
-        TRANSCRIPT.debug("%s > %s", self._address.resource, command)
-        with _as_os_error():
-            if busy_s != self._busy_s:
-                timeout_s = self._address.timeout_s + busy_s / self._address.speed
-                self._resource.timeout = math.ceil(1000 * timeout_s)
-                self._busy_s = busy_s
-            self._resource.write_raw(data)
-
-    def read(self) -> str:
-        """One line."""
-        with _as_os_error():
-            reply: bytes = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
-        text = reply.decode("latin-1").strip()
-        TRANSCRIPT.debug("%s < %.2000s", self._address.resource, text)
-        is_printable = text.replace("\t", " ").isprintable()
-        if len(reply) == _MAX_REPLY_BYTES or not is_printable:
-            raise ValueError(f"unreadable reply {reply[:40]!r}")
-        return text
-
-    def query(self, command: str, busy_s: float = 0) -> str:
-        self.write(command, busy_s)
-        return self.read()
-
-    def close(self, *, drop_unsent: bool = False) -> None:
-        """Without `drop_unsent`, the operating system goes on trying to deliver what was written, for minutes."""
-        if drop_unsent:
-            with contextlib.suppress(Exception):
-                stream = _socket_of(self._resource)
-                if stream:
-                    stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
-        with contextlib.suppress(Exception):
-            self._resource.close()
-
-
-@contextlib.contextmanager
-def _as_os_error() -> Iterator[None]:
-    """pyvisa-py raises `RuntimeError` for HiSLIP, `RPCError` for VXI-11, and a bare `Exception` for a bad host."""
-    try:
-        yield
-    except Exception as error:
-        words = " ".join(str(error).split())
-        raise OSError(words or type(error).__name__) from error
-
-
-def _socket_of(resource: Any) -> socket.socket | None:
-    """The raw socket under a pyvisa-py resource, if that is what it is."""
-    sessions = getattr(resource.visalib, "sessions", {})
-    stream = getattr(sessions.get(resource.session), "interface", None)
-    if isinstance(stream, socket.socket):
-        return stream
-    return None
+_NO_IDENTITY = 'An instrument that is not SCPI needs driver = "commands", with identify and identity_has.'
 
 
 def scpi_identity(session: Session, query: str = "*IDN?") -> Identity:
+    return Identity(*_fields(identity_line(session, query, _is_scpi_identity)))
+
+
+def identity_line(session: Session, query: str, is_identity: Callable[[str], bool]) -> str:
     """Reads past late replies, which on serial, GPIB and USB links outlive the closing of a connection."""
     session.write(query)
-    for _ in range(_STALE_LINES):
-        reply = session.read()
-        fields = [field.strip() for field in reply.split(",", 3)]
-        maker = fields[0]
-        is_name = maker[:1].isalpha() and ";" not in maker
-        if len(fields) == 4 and is_name:
-            return Identity(*fields)
-    raise ValueError(f"'{reply[:60]}' is not an identity")
+    for _ in range(STRAY_LINES):
+        reply = session.read_any() if isinstance(session, LooseSession) else session.read()
+        if reply != query and reply.isprintable() and is_identity(reply):
+            return reply
+    raise BadReply("and does not stop")
 
 
-def open_visa(address: Address) -> Any:
-    timeout_ms = math.ceil(1000 * address.timeout_s)
-    # The resource manager is shared by the whole process, so it is never closed.
-    manager = pyvisa.ResourceManager(address.backend)
-    resource: Any = manager.open_resource(visa_name(address.resource), open_timeout=timeout_ms)
-    try:
-        resource.timeout = timeout_ms
-        resource.read_termination = "\n"
-        if isinstance(resource, pyvisa.resources.SerialInstrument) and address.baud_rate:
-            resource.baud_rate = address.baud_rate
-        # pyvisa-py leaves Nagle's algorithm on, which stalls a query after a write by 44 ms, and its setter is broken.
-        stream = _socket_of(resource)
-        if stream:
-            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            stream.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        # An instrument that still waits in *OPC? obeys nothing else until it gets a device clear. A raw socket and
-        # a serial port have none, and there pyvisa-py's stand-in for it can spin without end.
-        if not isinstance(resource, pyvisa.resources.SerialInstrument | pyvisa.resources.TCPIPSocket):
-            with contextlib.suppress(pyvisa.errors.VisaIOError, NotImplementedError):  # Not every one takes it.
-                resource.clear()
-    except BaseException:
-        resource.close()
-        raise
-    return resource
+def _fields(reply: str) -> list[str]:
+    return [field.strip() for field in reply.split(",", 3)]
+
+
+def _is_scpi_identity(reply: str) -> bool:
+    fields = _fields(reply)
+    maker = fields[0]
+    return len(fields) == 4 and maker[:1].isalpha() and ";" not in maker
 
 
 class Link(NamesItsErrors):
-    """The connection to one instrument. `boot_s` is for a device that restarts when its port is opened."""
+    """The connection to one instrument.
+
+    `boot_s` is waited after each opening. `is_loose` is for an instrument that needs a `LooseSession`.
+    Its driver sets `ask_errors`, which gives the instrument's own words for what is wrong, and may add `advice`:
+    what to do if a certain command gets no proper answer.
+    """
 
     def __init__(
         self,
@@ -163,16 +65,23 @@ class Link(NamesItsErrors):
         identify: Callable[[Session], Identity] = scpi_identity,
         *,
         boot_s: float = 0,
+        is_loose: bool = False,
         opener: Callable[[Address], Any] = open_visa,
     ) -> None:
         self.name = name
+        self.ask_errors: Callable[[Session], list[str]] | None = None
+        self.advice: dict[str, str] = {}
         self._address = address
         self._identify = identify
         self._boot_s = boot_s
+        self._session_kind = LooseSession if is_loose or address.line_end != "\n" else Session
         self._opener = opener
         self._lock = threading.RLock()
         self._session: Session | None = None
         self._identity: Identity | None = None
+        self._is_recognised = False
+        self._has_answered = False
+        self._may_be_starting = True
 
     def identify(self) -> Identity:
         """Connects afresh and takes whatever instrument answers as the one for this link."""
@@ -191,18 +100,16 @@ class Link(NamesItsErrors):
         it, and before any reply is waited for, even that to *IDN?. They must do no harm if they arrive late.
         """
         with self._lock:
+            self._may_be_starting = True
             for tries_left in reversed(range(tries)):
                 try:
                     return exchange(self._ready(first))
                 except (OSError, ValueError, Refused) as error:
-                    command = self._session.last_command if self._session else ""
+                    session = self._session
                     self.close(drop_unsent=not first)
                     TRANSCRIPT.debug("%s ! %s", self._address.resource, error)
-                    if tries_left:
-                        continue
-                    if isinstance(error, Refused):
-                        raise
-                    raise self._no_answer(command, error) from None
+                    if not tries_left:
+                        raise self._explained(error, session, has_just_connected=tries > 1) from None
                 except BaseException:
                     self.close()
                     raise
@@ -211,42 +118,120 @@ class Link(NamesItsErrors):
     def close(self, *, drop_unsent: bool = False) -> None:
         with self._lock:
             if self._session:
+                self._has_answered |= self._session.has_answered
                 self._session.close(drop_unsent=drop_unsent)
             self._session = None
 
-    def _no_answer(self, command: str, error: Exception) -> NoAnswer:
-        """Why the last try failed. Without a `command`, no connection was made."""
-        cause = str(error)
-        if "VI_ERROR_TMO" in cause:
-            cause = "timeout"
-        what = "cannot connect"
-        if command:
-            what = f"no proper answer to '{command}'"
-        advice = "Check its power and its cable."
-        if not command or isinstance(error.__cause__, ConnectionRefusedError):
-            advice = "Check its resource in the bench file, its power and its cable."
-        return NoAnswer(f"{self.name} at {self._address.resource}: {what} ({cause}). {advice}")
+    def _explained(self, error: Exception, session: Session | None, has_just_connected: bool) -> InstrumentError:
+        """Why the last try failed. Without a `session`, no connection was made."""
+        if session is None:
+            return self._no_answer(f"cannot connect ({error}).", self._advice_on_silence(is_connected=False))
+        is_listening = has_just_connected and self._is_recognised
+        if isinstance(error, Refused):
+            if is_listening and not error.reported:
+                error.args = (f"{error} {self._own_words(session)}".strip(),)
+            return error
+        seen = _what_was_seen(error, session)
+        advice = self.advice.get(getattr(error, "command", "") or session.last_command, "")
+        if is_listening:
+            own_words = self._own_words(session) or "It does say who it is, so the link works."
+            return self._no_answer(seen, own_words, advice)
+        if not any(session.heard):
+            return self._no_answer(seen, self._advice_on_silence(is_connected=True))
+        if self._is_recognised or self._identity:
+            return self._no_answer(seen, advice)
+        if not all(line.isascii() and line.isprintable() for line in session.heard) and session.is_serial:
+            return self._no_answer(seen, "Check its baud_rate.")
+        return self._no_answer(seen, "That is not the identity that was expected.", advice or _NO_IDENTITY)
+
+    def _no_answer(self, *sentences: str) -> NoAnswer:
+        return NoAnswer(f"{self.name} at {self._address.resource}: {' '.join(filter(None, sentences))}")
+
+    def _advice_on_silence(self, is_connected: bool) -> str:
+        if self._has_answered:
+            return "It has answered before. Is it switched off, unplugged, or held by another program?"
+        if is_connected:
+            return "Check its power and its cable, and its resource, line_end and baud_rate in the bench file."
+        return "Check its resource in the bench file, its power and its cable. Does another program hold it?"
+
+    def _own_words(self, failed: Session) -> str:
+        """What it said in the exchange that failed, and what it says when it is asked what is wrong."""
+        sentences = []
+        if failed.asides:
+            sentences.append(f"It answered {', '.join(map(shown, dict.fromkeys(failed.asides)))}.")
+        errors = self._queued_errors()
+        if errors:
+            sentences.append(f"It reports: {'; '.join(errors)}.")
+        return " ".join(sentences)
+
+    def _queued_errors(self) -> list[str]:
+        if self.ask_errors is None:
+            return []
+        known = self._identity
+        self._may_be_starting = False
+        try:
+            return self.ask_errors(self._ready(()))
+        except (OSError, ValueError, InstrumentError):
+            self.close()
+            self._identity = known  # If another instrument has answered, the next exchange must learn of that.
+            return []
 
     def _ready(self, first: Sequence[str]) -> Session:
-        is_new = self._session is None
         if self._session is None:
-            with _as_os_error():
-                self._session = Session(self._opener(self._address), self._address)
-            time.sleep(self._boot_s)
+            return self._connect(first)
+        self._session.asides = []
         for command in first:
             self._session.write(command)
-        if is_new:
-            self._recognise(self._session)
         return self._session
 
-    def _recognise(self, session: Session) -> None:
+    def _connect(self, first: Sequence[str]) -> Session:
+        self._is_recognised = False
+        with as_os_error():
+            session = self._session_kind(self._opener(self._address), self._address)
+        self._session = session
+        deaf_s = SERIAL_BOOT_S if session.is_serial and self._may_be_starting else 0
+        self._may_be_starting = False
+        awake_at = time.monotonic() + deaf_s
+        time.sleep(self._boot_s)
+        while True:
+            was_awake = time.monotonic() >= awake_at
+            for command in first:
+                session.write(command)
+            try:
+                self._recognise(session, first)
+            except TimeoutError:
+                if was_awake:
+                    raise
+            else:  # Until then the port stays open, since opening it again would restart the device again.
+                session.note_identity()
+                self._is_recognised = True
+                return session
+
+    def _recognise(self, session: Session, first: Sequence[str]) -> None:
         identity = self._identify(session)
+        if first and isinstance(session, LooseSession):
+            session.asides = [line for line in session.heard[:-1] if line not in ("", session.last_command, *first)]
         known = self._identity
         if identity == known:
             return
-        if self._identify(session) != identity:  # It may only have been spoilt on its way.
-            raise ValueError("its identity reads differently each time")
+        again = self._identify(session)
+        # The first may have been spoilt on its way. Or it was a greeting, and then one more reply is due.
+        if again != identity and not session.says_it_again():
+            raise BadReply(f"and just before it was {shown(str(identity))}", reply=str(again))
         # The next connection goes through, whoever answers: turning RF off must never be barred.
-        self._identity = identity
-        if known:
-            raise SettingsLost(f"{self.name} was {known} and is now {identity}.")
+        self._identity = again
+        if known and again != known:
+            raise SettingsLost(f"{self.name} was {known} and is now {again}.")
+
+
+def _what_was_seen(error: Exception, session: Session) -> str:
+    """In the instrument's words and in ours. Python's own, as for a number that cannot be read, are left out."""
+    command = session.last_command
+    reply = next((line for line in reversed(session.heard) if line and line != command), "")
+    if isinstance(error, BadReply):
+        return f"it answered {shown(error.reply or reply)} to '{error.command or command}', {error}."
+    if isinstance(error, ValueError):
+        return f"it answered {shown(reply)} to '{command}', which makes no sense there."
+    if reply:
+        return f"it answered only {shown(reply)} to '{command}'."
+    return f"no proper answer to '{command}' ({error})."

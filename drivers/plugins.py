@@ -14,6 +14,8 @@ from drivers.roles import LEVEL_STEP_DB, Identity
 
 GENERATORS = "sarval_lab.generators"
 METERS = "sarval_lab.meters"
+SWITCHES = "sarval_lab.switches"
+POSITIONERS = "sarval_lab.positioners"
 SAR_SYSTEMS = "sarval_lab.sar_systems"
 
 
@@ -142,4 +144,6 @@ def _is_same(reply: object, value: object, within: float = 0) -> bool:
         return len(reply) == len(value) and all(map(_is_same, reply, value))
     if isinstance(value, float) and isinstance(reply, int | float):
         return math.isclose(reply, value, rel_tol=1e-6, abs_tol=within)
+    if isinstance(value, str) and isinstance(reply, int):  # A switch's channel may come back as a number.
+        return str(reply) == value
     return bool(reply == value)

@@ -9,12 +9,18 @@ from pyvisa import rname
 def visa_name(resource: str) -> str:
     """The name in a form that pyvisa takes. A serial port may be written as the system names it: COM3, /dev/ttyUSB0."""
     resource = resource.strip()
-    port = re.fullmatch(r"(?:ASRL)?COM(\d+)(?:::INSTR)?", resource, re.IGNORECASE)
+    port = re.fullmatch(r"(?:ASRL|\\\\\.\\)?COM(\d+)(?:::INSTR)?", resource, re.IGNORECASE)
     if port:
         return f"ASRL{port[1]}::INSTR"
     if resource.startswith("/dev/"):
         return f"ASRL{resource}::INSTR"
-    return resource
+    # VISA ignores case, but pyvisa does not in this word.
+    return re.sub(r"::(instr|socket)$", lambda found: found[0].upper(), resource, flags=re.IGNORECASE)
+
+
+def needs_installed_visa(resource: str) -> bool:
+    """For the names that only a maker's VISA library knows: an NRP-Z sensor, a remote resource, an IPv6 address."""
+    return bool(re.match(r"RSNRP::|visa://|TCPIP\d*::\[", resource.strip(), re.IGNORECASE))
 
 
 def canonical(resource: str) -> str:
@@ -31,6 +37,10 @@ def canonical(resource: str) -> str:
     return "::".join([interface, *parts])
 
 
+def is_serial(resource: str) -> bool:
+    return canonical(resource).startswith("asrl")
+
+
 def _in_decimal(number: str) -> str:
     if re.fullmatch(r"0x[0-9a-f]+", number):
         return str(int(number, 16))
@@ -41,7 +51,7 @@ def spelling_mistake(resource: str, may_be_alias: bool = False) -> str:
     """What is wrong with a resource's name, if anything. Only an installed VISA library knows aliases."""
     name = visa_name(resource)
     is_like_network_address = re.match(r"TCPIP|.*\d\.\d", name, re.IGNORECASE)
-    if may_be_alias and not is_like_network_address:
+    if needs_installed_visa(name) or (may_be_alias and not is_like_network_address):
         return ""
     try:
         parsed = rname.parse_resource_name(name)
@@ -52,12 +62,19 @@ def spelling_mistake(resource: str, may_be_alias: bool = False) -> str:
     if parsed.interface_type in ("TCPIP", "GPIB") and has_stray_character:
         return "it has a character that does not belong there"
     host = getattr(parsed, "host_address", "")
+    ports = [getattr(parsed, "port", "1")]
+    if parsed.resource_class == "INSTR" and host.count(",") == 1:  # VXI-11 on a port of its own.
+        host, port = host.split(",")
+        ports.append(port)
+    device = getattr(parsed, "lan_device_name", "")
+    if device.lower().startswith("hislip"):
+        ports += device.split(",")[1:]
     if _is_mistyped_ip_address(host):
         return f"'{host}' is not an IP address"
-    port = getattr(parsed, "port", "1")
-    if not (port.isdigit() and 0 < int(port) < 65536):
-        return f"'{port}' is not a port"
-    if getattr(parsed, "lan_device_name", "").isdigit():
+    for port in ports:
+        if not (port.isdecimal() and 0 < int(port) < 65536):
+            return f"'{port}' is not a port"
+    if device.isdigit():
         return "a port must be followed by ::SOCKET"
     for part in ("primary_address", "secondary_address"):
         address = getattr(parsed, part, None)

@@ -9,6 +9,8 @@ from drivers.errors import BadReading
 
 # A level may read back this far from what was asked: many generators set it in steps of 0.1 dB.
 LEVEL_STEP_DB = 0.101
+# A trial sets this much above the lowest level. It lies on no coarser step, so such steps show.
+TRIAL_STEP_DB = 0.25
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,14 @@ class Generator(Instrument, Protocol):
     def level_dbm(self) -> float:
         """The level that `tune` or `set_level` last made, as it read back."""
 
+    @property
+    def lowest_dbm(self) -> float:
+        """The lowest level that it is known to take."""
+
+    @property
+    def is_turned_on(self) -> bool:
+        """Whether it was last told to be on. This is no read-back, and no proof that RF is off."""
+
     def read_own_limit(self) -> float:
         """The highest level that the generator itself lets out, in dBm. Infinite if it has no such limit."""
 
@@ -118,6 +128,9 @@ class Generator(Instrument, Protocol):
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
         """With RF off."""
+
+    def try_out(self, signal: Signal) -> None:
+        """With RF off: tunes to the signal just above the lowest level, and proves that. Follow it with `rf_off`."""
 
     def set_level(self, level_dbm: float) -> None: ...
 

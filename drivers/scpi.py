@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from drivers.errors import Refused, SettingsLost
+from drivers.errors import BadReply, Refused, SettingsLost
 from drivers.link import Link, Session
 from drivers.naming import NamesItsErrors
 from drivers.roles import Identity
@@ -29,6 +29,18 @@ class Setting:
     argument: str
     holds: Callable[[str], bool]
     command: str = ""
+
+    def is_like(self, other: "Setting | None") -> bool:
+        """A command that rounds can be the same for two values, of which it makes only one."""
+        return other is not None and (str(other), other.argument) == (str(self), self.argument)
+
+    def is_proved_by(self, reply: str) -> bool:
+        try:
+            return self.holds(reply)
+        except BadReply as error:
+            raise BadReply(str(error), reply=reply, command=self.query) from None
+        except ValueError:
+            raise BadReply(reply=reply, command=self.query) from None
 
     @property
     def query(self) -> str:
@@ -76,7 +88,7 @@ def ask(session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str
     reply = session.query(line, busy_s)
     fields = [field.strip() for field in _FIELD.findall(reply)]
     if len(fields) != sum("?" in query for query in queries):
-        raise ValueError(f"unexpected reply '{reply[:80]}'")
+        raise BadReply
     return fields
 
 
@@ -93,7 +105,7 @@ def queued_errors(session: Session, first: str, query: str = ERROR_QUERY) -> lis
     while len(errors) < MAX_ERRORS:
         match = _ERROR.fullmatch(reply)
         if not match:
-            raise ValueError(f"unexpected reply '{reply[:80]}'")
+            raise BadReply(reply=reply)
         if int(match[1]) == 0:
             break
         errors.append(f"{match[2]} ({match[1]})")
@@ -108,6 +120,7 @@ class ScpiInstrument(NamesItsErrors):
         self.name = link.name
         self._link = link
         self._settings: dict[str, Setting] = {}
+        link.ask_errors = self._errors
 
     def close(self) -> None:
         self._link.close()
@@ -118,6 +131,9 @@ class ScpiInstrument(NamesItsErrors):
 
     def _ask(self, session: Session, queries: Sequence[str], busy_s: float = 0) -> list[str]:
         return ask(session, queries, busy_s)
+
+    def _errors(self, session: Session) -> list[str]:
+        return queued_errors(session, session.query(ERROR_QUERY))
 
     def _ask_with_errors(
         self, session: Session, queries: Sequence[str], busy_s: float = 0
@@ -132,7 +148,7 @@ class ScpiInstrument(NamesItsErrors):
 
     def _apply(self, settings: Iterable[Setting], busy_s: float = 0) -> None:
         """Makes the settings that differ from the remembered ones, in order."""
-        changed = [each for each in settings if str(self._settings.get(each.header)) != str(each)]
+        changed = [each for each in settings if not each.is_like(self._settings.get(each.header))]
         if not changed:
             return
         for setting in changed:
@@ -148,7 +164,7 @@ class ScpiInstrument(NamesItsErrors):
         waits = self._wait_queries()
         proofs = [each.query for each in settings]
         replies, errors = self._ask_with_errors(session, [*waits, *proofs], busy_s)
-        problems = errors + _differences(settings, replies[len(waits) :])
+        problems = errors + differences(settings, replies[len(waits) :])
         if problems:
             refusal = Refused(f"{self.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
             refusal.reported = tuple(errors)
@@ -162,15 +178,15 @@ class ScpiInstrument(NamesItsErrors):
         settings = list(self._settings.values())
         proofs = [each.query for each in settings]
         replies, errors = self._ask_with_errors(session, [*queries, *proofs])
-        differences = _differences(settings, replies[len(queries) :])
-        if differences:
-            raise SettingsLost(f"{self.name} has lost its settings: {'; '.join(differences[:3])}.")
+        lost = differences(settings, replies[len(queries) :])
+        if lost:
+            raise SettingsLost(f"{self.name} has lost its settings: {'; '.join([*lost[:3], *errors])}.")
         return replies[: len(queries)], errors
 
 
-def _differences(settings: Sequence[Setting], replies: Sequence[str]) -> list[str]:
+def differences(settings: Sequence[Setting], replies: Sequence[str]) -> list[str]:
     return [
         f"{setting.header} reads {reply}, not {setting.argument}"
         for setting, reply in zip(settings, replies, strict=True)
-        if not setting.holds(reply)
+        if not setting.is_proved_by(reply)
     ]

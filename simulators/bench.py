@@ -62,6 +62,9 @@ class VirtualBench:
         self._control = serve_control(physics, self.operator)
         self.control_port = self._control.port
 
+    def connections_made(self, role: str) -> int:
+        return self._servers[self.devices[role]].connections_made
+
     def close(self) -> None:
         for server in self._servers.values():
             server.close()

@@ -9,16 +9,24 @@ from functools import partial
 from weakref import WeakSet
 
 from simulators.faults import Faults, Kind
+from simulators.instruments.manners import Manners
 from simulators.instruments.scpi import Device
 
 HOST = "127.0.0.1"
 _MAX_LINE_BYTES = 65_536
+# So long it may take a thread to see that the last connection has ended.
+_HANG_UP_S = 0.05
 
 
 class LineServer:
     """Gives each connection a thread. `respond` gets the connection and one line; it raises OSError to hang up."""
 
-    def __init__(self, respond: Callable[[socket.socket, str], None], immediate: bytes = b"") -> None:
+    def __init__(
+        self, respond: Callable[[socket.socket, str], None], immediate: bytes = b"", manners: Manners | None = None
+    ) -> None:
+        self._manners = manners or Manners()
+        self._only_line = threading.Lock()
+        self.connections_made = 0
         self._respond = respond
         self._immediate = immediate
         self._listener = socket.create_server((HOST, 0))
@@ -42,14 +50,31 @@ class LineServer:
             while True:
                 connection, _ = self._listener.accept()
                 self._connections.add(connection)
+                self.connections_made += 1
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
     def _serve(self, connection: socket.socket) -> None:
-        with connection, contextlib.suppress(OSError):
+        awake_at = time.monotonic() + self._manners.deaf_s
+        with connection, contextlib.suppress(OSError), self._admitted():
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.sendall(self._manners.greeting.encode("latin-1"))
             for line in self._lines(connection):
-                self._respond(connection, line.decode("latin-1"))
+                if time.monotonic() >= awake_at:
+                    self._respond(connection, line.decode("latin-1"))
         self._connections.discard(connection)
+
+    @contextlib.contextmanager
+    def _admitted(self) -> Iterator[None]:
+        second = self._manners.second_connection
+        if second == "served":
+            yield
+            return
+        if not self._only_line.acquire(timeout=_HANG_UP_S if second == "refused" else -1):
+            raise ConnectionRefusedError
+        try:
+            yield
+        finally:
+            self._only_line.release()
 
     def _lines(self, connection: socket.socket) -> Iterator[bytes]:
         pending = b""
@@ -60,7 +85,7 @@ class LineServer:
             # Such a character is picked out of the stream and needs no line end.
             yield from (bytes([each]) for each in data if each in self._immediate)
             data = data.translate(None, self._immediate)
-            *lines, pending = (pending + data).split(b"\n")
+            *lines, pending = (pending + data).split(self._manners.command_end.encode())
             yield from lines
 
 
@@ -74,8 +99,12 @@ class InstrumentServer:
         self._faults = faults
         self._holding: WeakSet[socket.socket] = WeakSet()
         self._last_replies: dict[str, str] = {}
-        self._server = LineServer(self._respond, device.immediate)
+        self._server = LineServer(self._respond, device.immediate, device.manners)
         self.resource = f"TCPIP0::{HOST}::{self._server.port}::SOCKET"
+
+    @property
+    def connections_made(self) -> int:
+        return self._server.connections_made
 
     def close(self) -> None:
         self._server.close()
@@ -96,7 +125,14 @@ class InstrumentServer:
         if fault == "disconnect":
             raise ConnectionResetError
         is_lost = fault == "drop" or self._name in self._faults.mute
-        if reply is not None and not is_lost:
+        if is_lost:
+            return
+        manners = self._device.manners
+        if manners.echoes:
+            connection.sendall((line + manners.command_end).encode("latin-1"))
+        if reply is None:
+            reply = manners.acknowledges
+        if reply is not None:
             self._send(connection, reply, fault)
 
     def _draw_fault(self, connection: socket.socket, line: str) -> Kind | None:
@@ -143,7 +179,9 @@ class InstrumentServer:
         return reply
 
     def _send(self, connection: socket.socket, reply: str, fault: Kind | None) -> None:
-        data = (reply + self._device.line_end).encode("latin-1", errors="replace")
+        manners = self._device.manners
+        end = manners.reply_end or self._device.line_end
+        data = (reply + end + manners.padding).encode("latin-1", errors="replace")
         if fault == "split":
             half = len(data) // 2
             connection.sendall(data[:half])

@@ -1,4 +1,4 @@
-"""A generator and a meter in a dialect that no driver knows and that is not SCPI, and plug-ins that speak it."""
+"""A generator, a meter and a positioner in a dialect that is not SCPI, and plug-ins for each role."""
 
 import math
 import socket
@@ -7,6 +7,8 @@ from dataclasses import replace
 from sarval_lab import Identity
 from simulators.instruments.scpi import Device
 from simulators.server import InstrumentServer
+
+_LETTERS = {"x": "X", "y": "Y", "angle": "Z"}
 
 
 class _Stranger(Device):
@@ -28,7 +30,7 @@ class _Stranger(Device):
         elif not value:
             return (
                 self.values[word]
-                if self.values[word][-1].isalpha() or word == "WAVE"
+                if self.values[word][-1:].isalpha() or word == "WAVE"
                 else f"{word} {self.values[word]} U"
             )
         elif word not in self.deaf_to:
@@ -79,9 +81,40 @@ class Meter(_Stranger):
             return super().handle(line)
         sensor = self.sensors[int(channel) - 1]
         self.work(0.2)
-        sensor.measure(1e9 * float(self.values[f"GHZ{channel}"]), 0.2)
+        sensor.measure(1e9 * float(self.values[f"GHZ{channel}"]), 0.2, 4)
         value = 1000 * sensor.reading("W", 0) if self.values["SHOW"] == "MW" else sensor.reading("DBM", 0)
         return f"P{channel} {value:.6E}"
+
+
+class Positioner(_Stranger):
+    """It needs some looks to arrive, and after a restart it takes wherever it stands for zero until it is homed."""
+
+    def __init__(self, physics):
+        super().__init__(physics, "ACME XY-3", {"X": "0", "Y": "0", "Z": "0", "HOMED": "NO"})
+        self.zero = dict.fromkeys("XYZ", 0.0)
+        self.looks_left = 0
+        self.homings = 0
+
+    def handle(self, line):
+        word = line.strip()
+        if word == "HOME":
+            self.homings += 1
+            self.zero = dict.fromkeys("XYZ", 0.0)
+            line = "HOMED YES"
+            self.values |= dict.fromkeys("XYZ", "0")
+        if word in self.zero and self.looks_left:
+            self.looks_left -= 1
+            return f"{word} 999 U"
+        return super().handle(line)
+
+    def restart(self):
+        self.zero = {letter: self.physics.machine[letter] for letter in "XYZ"}
+        self.values = dict(self.defaults)
+
+    def update(self):
+        self.physics.log("move")
+        self.looks_left = 1
+        self.physics.machine |= {letter: float(self.values[letter]) + self.zero[letter] for letter in "XYZ"}
 
 
 def attach(lab):
@@ -119,6 +152,12 @@ METER_COMMANDS = _COMMON | {
     "zero": "NULL{channel}",
     "read": "GO{channel}",
     "unit": "mW",
+}
+POSITIONER_COMMANDS = _COMMON | {
+    "home": {"set": "HOME", "ask": "HOMED", "reads": "YES"},
+    "x": _proved("X", "{position}"),
+    "y": _proved("Y", "{position}"),
+    "angle": _proved("Z", "{position}"),
 }
 
 
@@ -186,3 +225,28 @@ class MeterPlugin(_Plugin):
 
     def read_w(self):
         return float(self.ask(f"GO{self.channel}")) / 1000
+
+
+class PositionerPlugin(_Plugin):
+    def set(self, name, value):
+        self.send(f"{_LETTERS[name]} {value}")
+
+    def get(self, name):
+        return float(self.ask(_LETTERS[name]))
+
+
+class SwitchPlugin(_Plugin):
+    """For the Mini-Circuits box, which greets with an empty line."""
+
+    def __init__(self, resource):
+        super().__init__(resource)
+        self.lines.readline()
+
+    def initialise(self):
+        return Identity("Mini-Circuits", self.ask("MN?"))
+
+    def set(self, name, value):
+        self.ask(f"SETP={value}")
+
+    def get(self, name):
+        return int(self.ask("SWPORT?"))

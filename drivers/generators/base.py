@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from drivers.commands import first_number
 from drivers.errors import InstrumentError, PeakOverLimit, Refused, SettingsLost
 from drivers.link import Link, Session
-from drivers.roles import LEVEL_STEP_DB, Identity, Output, Pulse, Signal
+from drivers.replies import numbers_in
+from drivers.roles import LEVEL_STEP_DB, TRIAL_STEP_DB, Identity, Output, Pulse, Signal
 from drivers.scpi import ScpiInstrument, Setting, ask, flag, keyword, number
 
 # The lowest level differs from model to model, and is at most this.
@@ -32,12 +32,14 @@ class LineGenerator(ScpiInstrument, ABC):
 
     _on: Setting
     _off: Sequence[Setting]
+    lowest_dbm = LOWEST_DBM
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self._is_set_up = False
         self._exchanged: SettingsLost | None = None
         self.level_dbm = -math.inf
+        self.is_turned_on = False
 
     def read_own_limit(self) -> float:
         return math.inf
@@ -54,6 +56,13 @@ class LineGenerator(ScpiInstrument, ABC):
         self._is_set_up = True
         return identity
 
+    @abstractmethod
+    def tune(self, signal: Signal, level_dbm: float) -> None: ...
+
+    def try_out(self, signal: Signal) -> None:
+        self.tune(signal, self.lowest_dbm + TRIAL_STEP_DB)
+        self.verify()
+
     def set_level(self, level_dbm: float) -> None:
         self._apply([self._noted_level(level_dbm)])
 
@@ -66,6 +75,7 @@ class LineGenerator(ScpiInstrument, ABC):
             self._send(session, [str(on)], [on], 0)
 
         self._settings.pop(on.header, None)
+        self.is_turned_on = True
         self._link.run(exchange)
         self._settings[on.header] = on
 
@@ -84,6 +94,7 @@ class LineGenerator(ScpiInstrument, ABC):
             self._note_exchange(error)
             self._link.run(exchange, first=commands)
         self._settings |= {each.header: each for each in self._off}
+        self.is_turned_on = False
 
     def read_output(self) -> Output:
         try:
@@ -102,9 +113,9 @@ class LineGenerator(ScpiInstrument, ABC):
         def holds(reply: str) -> bool:
             if not setting.holds(reply):
                 return False
-            read_dbm = first_number(reply)
-            is_level = abs(read_dbm - level_dbm) <= _LARGEST_STEP_DB  # A reply in words may open with another number.
-            self.level_dbm = read_dbm if is_level else round(level_dbm, 2)
+            # A reply that was proved as text, or by one field, may hold other numbers too.
+            near_dbm = [each for each in numbers_in(reply) if abs(each - level_dbm) <= _LARGEST_STEP_DB]
+            self.level_dbm = min(near_dbm, key=lambda each: abs(each - level_dbm), default=round(level_dbm, 2))
             return True
 
         return replace(setting, holds=holds)

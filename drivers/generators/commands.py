@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from drivers.commands import Commands, Described, Proved, filled, frequency_values
-from drivers.errors import Refused
+from drivers.errors import BadReply, Refused
 from drivers.generators.base import LOWEST_DBM, RESET_S, WAVEFORM_LOAD_S, LineGenerator, loading_s
 from drivers.link import Link, Session
 from drivers.roles import LEVEL_STEP_DB, Output, Pulse, Signal
@@ -35,6 +35,10 @@ class GeneratorCommands(Commands):
     def __post_init__(self) -> None:
         if self.on.ask != self.off.ask or self.on.reads == self.off.reads:
             raise ValueError("on and off must ask the same query, and read differently")
+        if self.on.field != self.off.field:
+            raise ValueError("on and off must read the same field")
+        if self.off.within:
+            raise ValueError("off must read back exactly: remove its within")
         if (self.pulse or self.waveform) and not self.cw:
             raise ValueError("give cw too: the commands that turn the pulse and the waveform off")
         if _SAYS_ON.search(self.off.set) and _SAYS_OFF.search(self.on.set):
@@ -63,16 +67,10 @@ class GeneratorCommands(Commands):
             raise ValueError(f"{other} must turn the {name} off too, and prove that with {switches[0]}")
 
     def lines(self) -> Iterator[str]:
-        """Every command, filled in with some values. Raises `LookupError` for a name that has no value."""
-        setup = [filled(each, {}) for each in self.setup]
-        yield from (self.identify, self.done, self.errors, *setup)
-        settings = [each.setting({}) for each in (self.on, self.off, *self.settings)]
-        settings.append(self.at_level(0))
+        settings = [self.on.setting({}), self.off.setting({}), self.at_level(0)]
         for signal in (Signal(1000), Signal(1000, pulse=Pulse(0.01, 0.1)), Signal(1000, waveform="name")):
             settings += self.playing(signal)
-        for setting in settings:
-            yield setting.command
-            yield setting.query
+        return self._common_lines({}, settings)
 
     def at_level(self, level_dbm: float) -> Setting:
         return self.level.setting({"level_dbm": round(level_dbm, 2)}, LEVEL_STEP_DB)
@@ -114,7 +112,8 @@ class DescribedGenerator(Described, LineGenerator):
 
     def __init__(self, link: Link, commands: GeneratorCommands) -> None:
         super().__init__(link)
-        self._commands = commands
+        self._describe(link, commands)
+        self.lowest_dbm = commands.lowest_dbm
         self._on = commands.on.setting({})
         self._off = (commands.off.setting({}), commands.at_level(commands.lowest_dbm))
         self._playing: list[Setting] = []
@@ -151,8 +150,11 @@ class DescribedGenerator(Described, LineGenerator):
 
     def _output(self, session: Session) -> Output:
         off, lowest = self._off
-        is_off = off.holds(session.query(off.query))
-        is_lowest = lowest.holds(session.query(lowest.query))
+        state = session.query(off.query)
+        is_off = off.is_proved_by(state)
+        if not (is_off or self._on.is_proved_by(state)):
+            raise BadReply(f"where off reads '{off.argument}' and on reads '{self._on.argument}'")
+        is_lowest = lowest.is_proved_by(session.query(lowest.query))
         return Output(is_on=not is_off, is_at_lowest_level=is_lowest)
 
     def _level(self, level_dbm: float) -> Setting:

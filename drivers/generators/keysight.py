@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from drivers.errors import BadReply
 from drivers.generators.base import ScpiGenerator
 from drivers.link import Session
 from drivers.roles import Identity, Pulse, Signal
@@ -50,7 +51,7 @@ class KeysightGenerator(ScpiGenerator):
         def exchange(session: Session) -> frozenset[str]:
             reply = session.query(f'MMEM:CAT? "{memory}:"')
             if not re.match(r"\+?\d+,\+?\d+", reply):
-                raise ValueError(f"unexpected reply '{reply[:80]}'")
+                raise BadReply
             entries = (unquoted(entry) for entry in re.findall(r'"(?:[^"]|"")*"', reply))
             return frozenset(entry.rsplit(",", 2)[0].upper() for entry in entries)
 

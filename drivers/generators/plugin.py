@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.errors import InstrumentError, Refused
 from drivers.plugins import GENERATORS, SettingsPlugin
-from drivers.roles import LEVEL_STEP_DB, Identity, Output, Signal
+from drivers.roles import LEVEL_STEP_DB, TRIAL_STEP_DB, Identity, Output, Signal
 
 
 class PluginGenerator(SettingsPlugin):
@@ -16,6 +16,7 @@ class PluginGenerator(SettingsPlugin):
         super().__init__(GENERATORS, name, options)
         self._lowest: float | None = None
         self.level_dbm = -math.inf
+        self.is_turned_on = False
 
     def initialise(self) -> Identity:
         self.rf_off()
@@ -44,6 +45,10 @@ class PluginGenerator(SettingsPlugin):
         self.set_level(level_dbm)
         self._apply(frequency_mhz=float(signal.frequency_mhz), **_modulations(signal))
 
+    def try_out(self, signal: Signal) -> None:
+        self.tune(signal, self.lowest_dbm + TRIAL_STEP_DB)
+        self.verify()
+
     def set_level(self, level_dbm: float) -> None:
         level_dbm = round(float(level_dbm), 2)
         with self._lock:
@@ -55,20 +60,23 @@ class PluginGenerator(SettingsPlugin):
     def rf_on(self) -> None:
         with self._lock:
             self.verify()
+            self.is_turned_on = True
             self._apply(output=True)
 
     def rf_off(self) -> None:
         with self._lock:
             self._call("set", "output", False)  # Before anything is asked.
-            self._apply(output=False, level_dbm=self._lowest_dbm())
+            self._apply(output=False, level_dbm=self.lowest_dbm)
+            self.is_turned_on = False
 
     def read_output(self) -> Output:
         with self._lock:
-            is_lowest = not self._difference("level_dbm", self._lowest_dbm(), within=0.1)
+            is_lowest = not self._difference("level_dbm", self.lowest_dbm, within=0.1)
             is_off = not self._difference("output", False)
             return Output(is_on=not is_off, is_at_lowest_level=is_lowest)
 
-    def _lowest_dbm(self) -> float:
+    @property
+    def lowest_dbm(self) -> float:
         if self._lowest is None:
             lowest = self._call("get", "lowest_dbm")
             if not isinstance(lowest, int | float):

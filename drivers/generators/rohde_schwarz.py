@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
-from drivers.errors import Refused
+from drivers.errors import BadReply, Refused
 from drivers.generators.base import ScpiGenerator
 from drivers.link import Session
 from drivers.roles import Pulse, Signal
@@ -21,7 +21,7 @@ class RohdeSchwarzGenerator(ScpiGenerator):
         def exchange(session: Session) -> float:
             first, second = map(float, ask(session, ["POW:LIM?", "POW:LIM?"]))
             if first != second:  # A wrong digit here would be kept as the lab's own value.
-                raise ValueError(f"its limit reads {first:g} and {second:g}")
+                raise BadReply("which are two different limits")
             return first
 
         self._limit_dbm = self._link.run(exchange)

@@ -4,21 +4,31 @@ import math
 
 from drivers.errors import BadReading, NoSignal
 from drivers.link import Session
+from drivers.replies import number_in
 from drivers.scpi import ScpiInstrument
 
 ZERO_S = 40.0
 
 
+def is_value(number: float) -> bool:
+    """In SCPI, 9.91E37 is not-a-number, and ±9.9E37 are the infinities."""
+    return abs(number) < 1e30
+
+
+def no_signal(meter: str, power_mw: float = 0.0) -> NoSignal:
+    noise = NoSignal(f"{meter} sees no power.")
+    noise.power_mw = power_mw
+    return noise
+
+
 def in_dbm(meter: str, value: float, unit: str) -> float:
     """Converts a meter's reading, whose `unit` is "W", "mW" or "dBm"."""
-    if not abs(value) < 1e30:  # 9.91E37 is not-a-number, and ±9.9E37 are the infinities.
-        raise BadReading(f"{meter} gave {value:.3G}, which is not a value.")
+    if not is_value(value):
+        raise BadReading(f"{meter} gave {value:.3G}, which is not a value. Is its sensor overloaded?")
     if unit == "dBm":
         return value
     if value <= 0:
-        noise = NoSignal(f"{meter} sees no power.")
-        noise.power_mw = 1000 * value if unit == "W" else value
-        raise noise
+        raise no_signal(meter, 1000 * value if unit == "W" else value)
     if unit == "W":
         return 10 * math.log10(value) + 30
     return 10 * math.log10(value)
@@ -36,8 +46,7 @@ class ScpiMeter(ScpiInstrument):
         """Fetches watts together with the settings that they were measured under."""
         (reply,), errors = self._verify(session, query)
         self._refuse_errors(errors)
-        watts = float(reply.split(",")[0])
-        return in_dbm(self.name, watts, "W")
+        return in_dbm(self.name, number_in(reply, field=1), "W")
 
     def _refuse_errors(self, errors: list[str]) -> None:
         if errors:

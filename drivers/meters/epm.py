@@ -1,13 +1,21 @@
 """One channel of a Keysight EPM power meter (N1914A, E4419B) or of an N1911A. Untried on hardware."""
 
+import contextlib
+import re
+
+from drivers.errors import BadReply, NoAnswer, Refused, shown
 from drivers.link import Link, Session
 from drivers.meters.base import ZERO_S, ScpiMeter
 from drivers.roles import Identity
-from drivers.scpi import flag, keyword, number
+from drivers.scpi import Setting, flag, keyword, number, unquoted
 
 _SAMPLE_S = 0.05  # At the normal rate of 20 readings a second.
 _COUNTS = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
 _WEAK_SIGNAL_S = 20.0
+# The 8480 series names itself by one letter. Like an N8480 with the option CFT, it holds no calibration factors.
+_NEEDS_TABLE = re.compile(r"[ABDH]|(HP)?848\w+|.*CFT.*")
+# This table has 100 % at every frequency.
+_FLAT_TABLE = "DEFAULT"
 
 
 class EpmChannel(ScpiMeter):
@@ -37,7 +45,39 @@ class EpmChannel(ScpiMeter):
                 flag(f"CALC{n}:GAIN:STAT", False),
             ]
         )
+        self._require_calibration_factors()
         return identity
+
+    def _require_calibration_factors(self) -> None:
+        """Without them the meter takes each frequency, and ignores it. Only the lab knows its sensor's table."""
+        n = self._n
+        kind = f"SERV:SENS{n}:TYPE"
+        sensor = self._text_of(f"{kind}?")
+        self._settings[kind] = Setting(kind, sensor, lambda reply: unquoted(reply).upper() == sensor)
+        if not _NEEDS_TABLE.fullmatch(sensor):  # With any other sensor, the table's commands get no reply.
+            return
+        table = flag(f"SENS{n}:CORR:CSET1:STAT", True)
+        is_on = self._link.run(lambda session: table.is_proved_by(session.query(table.query)))
+        if not is_on or self._table_name() == _FLAT_TABLE:
+            raise Refused(
+                f"{self.name}: the sensor on channel {n} (type {sensor}) holds no calibration factors, and the meter "
+                "has no table of them on. Enter that sensor's own table in the meter, select it and turn it on."
+            )
+        self._settings[table.header] = table
+
+    def _table_name(self) -> str:
+        with contextlib.suppress(NoAnswer):
+            return self._text_of(f"SENS{self._n}:CORR:CSET1:SEL?")
+        return ""
+
+    def _text_of(self, query: str) -> str:
+        def exchange(session: Session) -> str:
+            first = session.query(query)
+            if session.query(query) != first:  # One spoilt letter would make it another kind of sensor.
+                raise BadReply(f"and just before it was {shown(first)}")
+            return unquoted(first).upper()
+
+        return self._link.run(exchange)
 
     def zero(self) -> None:
         self._command(f"CAL{self._n}:ZERO:AUTO ONCE", busy_s=ZERO_S)

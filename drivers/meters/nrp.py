@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from drivers.errors import BadReply
 from drivers.link import Session
 from drivers.meters.base import ZERO_S, ScpiMeter
 from drivers.roles import Identity
@@ -62,7 +63,7 @@ class NrpSensor(ScpiMeter):
         deadline = time.monotonic() + 2 * self.reading_s + 2
         while int(session.query("STAT:OPER:COND?")) & _MEASURING_BIT:
             if time.monotonic() > deadline:
-                raise ValueError("the measurement does not end")
+                raise BadReply("so its measurement does not end")
             time.sleep(_POLL_S)
 
     def _wait_queries(self) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from drivers.errors import BadReading, NoAnswer, PassedOver
+from drivers.errors import BadReading, NoAnswer, PassedOver, plain_words
 from drivers.naming import NamesItsErrors
 from drivers.roles import Identity, SarRequest, SarResult
 
@@ -82,7 +82,7 @@ class FolderSarSystem(NamesItsErrors):
             self._first_seen = dict.fromkeys(self._entries(), math.inf)
             self._write_request(request)
         except OSError as error:
-            raise NoAnswer(f"The SAR system's folder cannot be used: {error}.") from None
+            raise NoAnswer(f"The SAR system's folder cannot be used: {plain_words(error)}.") from None
         self._unchanged_since.clear()
         self._told.clear()
         self._request = request
@@ -121,7 +121,7 @@ class FolderSarSystem(NamesItsErrors):
         try:
             request_file.unlink(missing_ok=True)
         except OSError as error:
-            raise NoAnswer(f"The SAR system's request file cannot be removed: {error}.") from None
+            raise NoAnswer(f"The SAR system's request file cannot be removed: {plain_words(error)}.") from None
 
     def close(self) -> None:
         """Nothing is held open."""
@@ -162,7 +162,7 @@ class FolderSarSystem(NamesItsErrors):
                     stamps[path] = _Stamp(stat.st_mtime_ns, stat.st_size)
             return stamps
         except OSError as error:
-            raise NoAnswer(f"The SAR system's folder cannot be read: {error}.") from None
+            raise NoAnswer(f"The SAR system's folder cannot be read: {plain_words(error)}.") from None
 
     def _result(self, path: Path, content: bytes) -> SarResult | None:
         is_only_touched = path in self._old and self._old[path].content_hash == hash(content)

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from drivers.errors import BadReading, Refused, SettingsLost
+from drivers.errors import BadReading, BadReply, Refused, SettingsLost
 from drivers.link import Link, Session
 from drivers.naming import NamesItsErrors
 from drivers.roles import Identity, SarRequest, SarResult
@@ -46,6 +46,8 @@ class ScpiSarSystem(NamesItsErrors):
         self._link = link
         self._commands = commands or SarCommands()
         self._request: SarRequest | None = None
+        link.ask_errors = self._errors
+        link.advice[self._commands.errors] = 'If it has no such query, set errors = "".'
 
     def initialise(self) -> Identity:
         identity = self._link.identify()
@@ -92,7 +94,7 @@ class ScpiSarSystem(NamesItsErrors):
         is_complete = len(values) == len(self._commands.fields)
         # A reply that lost a digit on its way is still a believable number. Two alike are not.
         if not is_complete or session.query(self._commands.fetch) != reply:
-            raise ValueError(f"unexpected reply '{reply[:80]}'")
+            raise BadReply
         texts = dict(zip(self._commands.fields, values, strict=True))
         if not is_for(self._request, texts):
             raise BadReading(f"{self.name} gave the result of another measurement: {reply}.")
@@ -112,7 +114,7 @@ class ScpiSarSystem(NamesItsErrors):
         state = unquoted(reply).removeprefix("+")
         bare = state.replace("_", "").replace(" ", "").removeprefix("-")
         if not bare.isalnum():
-            raise ValueError(f"unexpected reply '{state[:80]}'")
+            raise BadReply
         return state
 
     def _errors(self, session: Session) -> list[str]:

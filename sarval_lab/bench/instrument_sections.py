@@ -4,16 +4,19 @@ import re
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
+from drivers.commands import Commands
 from drivers.generators.commands import GeneratorCommands
 from drivers.meters.commands import MeterCommands
+from drivers.positioners import PositionerCommands
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES, Fitted
 from drivers.resources import canonical
 from drivers.roles import SarRequest
 from drivers.sar.scpi import SarCommands
 from drivers.sar.values import PROOF_FIELDS, RESULT_FIELDS
-from drivers.switch import SwitchCommands
+from drivers.switch import AnySwitchCommands, SwitchCommands
+from sarval_lab.bench.command_tables import as_written, tidied
 from sarval_lab.bench.sections import (
     Bounds,
     CalibratedSection,
@@ -26,18 +29,32 @@ from sarval_lab.bench.sections import (
 )
 from sequences.planning.logistics import POSE_AXES
 
+_LINE_ENDS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "lfcr": "\n\r"}
+
+
+def _line_end(text: str) -> str:
+    """In single quotes, TOML leaves a backslash as it is."""
+    text = _LINE_ENDS.get(text.lower(), text).replace("\\r", "\r").replace("\\n", "\n")
+    if not (text.isascii() and re.fullmatch(r"\W{1,2}", text)):
+        raise ValueError('give the characters that end a command, such as "\\n", "\\r" or "\\r\\n"')
+    return text
+
+
+LineEnd = Annotated[str, AfterValidator(_line_end)]
+
 
 class ConnectedSection(CalibratedSection):
     resource: str = ""
     timeout_s: Positive = 5
     baud_rate: int | None = Field(None, gt=0)
+    line_end: LineEnd = "\n"
 
 
 class _AnyMake(ConnectedSection):
-    """A generator or a meter. Besides the built-in drivers, it can have "commands" or a "plugin"."""
+    """An instrument that, besides the built-in drivers, can have "commands" or a "plugin"."""
 
     driver: str
-    commands: GeneratorCommands | MeterCommands | None = None
+    commands: Any = None
     plugin: str = ""
     options: dict[str, Any] = Field(default_factory=dict)
 
@@ -47,24 +64,19 @@ class _AnyMake(ConnectedSection):
 
     @model_validator(mode="after")
     def _has_what_its_driver_needs(self) -> Self:
-        for name in ("commands", "plugin"):
-            is_given = bool(getattr(self, name))
-            is_needed = self.driver == name
-            if is_given != is_needed:
+        given = {"commands": isinstance(self.commands, Commands), "plugin": bool(self.plugin)}
+        for name, is_given in given.items():
+            if is_given != (self.driver == name):
                 raise ValueError(f'{name} and driver = "{name}" go together: give both or neither')
-        if not self.commands:
-            return self
-        try:
+        if self.commands:
             for line in self.commands.lines():
                 one_line(line)
-        except (LookupError, AttributeError) as error:
-            raise ValueError(f"a command names {error}, which has no value there") from None
         return self
 
 
 class GeneratorSection(_AnyMake):
     driver: Annotated[str, one_of(GENERATORS)]
-    commands: GeneratorCommands | None = None
+    commands: Annotated[GeneratorCommands | None, as_written(GeneratorCommands)] = None
     waveforms: Line | dict[str, Line] = Field(default_factory=dict)
     sample_rates_mhz: dict[str, Positive] = Field(default_factory=dict)
     pulse: bool = True
@@ -92,7 +104,7 @@ class GeneratorSection(_AnyMake):
 
 class MeterSection(_AnyMake):
     driver: Annotated[str, one_of(METERS)]
-    commands: MeterCommands | None = None
+    commands: Annotated[MeterCommands | None, as_written(MeterCommands)] = None
     channel: Literal[1, 2, 3, 4] = 1
     min_dbm: float = -60
     max_dbm: float = 20
@@ -112,14 +124,15 @@ class MeterSection(_AnyMake):
 
 
 class AxisSection(Section):
-    letter: Literal["X", "Y", "Z", "A", "B", "C"]
+    letter: Literal["X", "Y", "Z", "A", "B", "C"] | None = None
     travel: Bounds
     origin: float = 0
     reversed: bool = False
 
 
-class PositionerSection(ConnectedSection):
+class PositionerSection(_AnyMake):
     driver: Annotated[str, one_of(POSITIONERS)] = "grbl"
+    commands: Annotated[PositionerCommands | None, as_written(PositionerCommands)] = None
     x: AxisSection | None = None
     y: AxisSection | None = None
     angle: AxisSection | None = None
@@ -132,23 +145,30 @@ class PositionerSection(ConnectedSection):
     @model_validator(mode="after")
     def _has_distinct_axes(self) -> Self:
         letters = [axis.letter for axis in self.axes.values()]
-        if not letters or has_repeats(letters):
-            raise ValueError("give at least one of x, y and angle, each with a letter of its own")
+        if not letters:
+            raise ValueError("give at least one of x, y and angle")
+        if self.driver == "grbl" and (None in letters or has_repeats(letters)):
+            raise ValueError("give each of x, y and angle that has a motor a letter of its own")
+        if self.commands and self.commands.moves.keys() != self.axes.keys():
+            raise ValueError(f"commands must move just the axes that have a travel: {', '.join(self.axes)}")
         return self
 
 
-class SwitchSection(ConnectedSection):
+class SwitchSection(_AnyMake):
     driver: Annotated[str, one_of(SWITCHES)] = "scpi"
-    commands: SwitchCommands = Field(default_factory=SwitchCommands)
+    commands: AnySwitchCommands | SwitchCommands = Field(default_factory=SwitchCommands)
 
-    @model_validator(mode="after")
-    def _has_usable_commands(self) -> Self:
-        try:
-            for command in vars(self.commands).values():
-                one_line(command.format(channel="1"))
-        except (LookupError, AttributeError) as error:
-            raise ValueError(f"a command may name only {{channel}}, not {error}") from None
-        return self
+    @field_validator("commands", mode="before")
+    @classmethod
+    def _of_its_driver(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if info.data.get("driver") == "commands":
+            return TypeAdapter(AnySwitchCommands).validate_python(tidied(table, AnySwitchCommands))
+        others = sorted(table.keys() - vars(SwitchCommands()).keys())
+        if others:
+            raise ValueError(f'{others[0]} needs driver = "commands". Without it, give only close, is_closed and open')
+        return TypeAdapter(SwitchCommands).validate_python(table)
 
 
 class WatchdogSection(Section):
@@ -157,6 +177,7 @@ class WatchdogSection(Section):
     answers: bool = False
     settle_s: float = Field(0.1, ge=0, le=1)
     baud_rate: int | None = Field(None, gt=0)
+    line_end: LineEnd = "\n"
 
 
 class _Sar(CalibratedSection):

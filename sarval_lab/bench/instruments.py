@@ -2,21 +2,21 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from drivers import plugins
+from drivers.axes import Axis
 from drivers.errors import InstrumentError
-from drivers.grbl import Axis
 from drivers.link import Address, Link, scpi_identity
 from drivers.registry import GENERATORS, METERS, POSITIONERS, SWITCHES
-from drivers.resources import canonical, spelling_mistake
+from drivers.resources import canonical, needs_installed_visa, spelling_mistake
 from drivers.roles import Generator, Identity, Instrument, Positioner, PowerMeter, SarSystem, Switch
 from drivers.sar.folder import FolderSarSystem, FolderSettings
 from drivers.sar.plugin import PluginSarSystem
-from drivers.sar.scpi import ScpiSarSystem
+from drivers.sar.scpi import SarCommands, ScpiSarSystem
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.exports.reading import result_for
 from sarval_lab.bench.instrument_sections import (
@@ -41,7 +41,18 @@ TITLES = {
     "sar": "SAR system",
 }
 
-_PLUGIN_GROUPS = {"generator": plugins.GENERATORS, "sar": plugins.SAR_SYSTEMS}
+_PLUGIN_GROUPS = {
+    "generator": plugins.GENERATORS,
+    "forward_meter": plugins.METERS,
+    "reflected_meter": plugins.METERS,
+    "positioner": plugins.POSITIONERS,
+    "switch": plugins.SWITCHES,
+    "band_switch": plugins.SWITCHES,
+    "sar": plugins.SAR_SYSTEMS,
+}
+_WATCHDOG_TIMEOUT_S = 0.5
+# A waveform's peaks, or an error in a loss table, can overload a sensor at a mean that is this far under its top.
+_OVERLOAD_MARGIN_DB = 10.0
 _RESOURCE_FORMS = "Write it like TCPIP0::192.0.2.1::5025::SOCKET, GPIB0::19::INSTR or COM3"
 
 
@@ -74,7 +85,17 @@ def address_of(settings: BenchSettings, section: ConnectedSection) -> Address:
     speed = 1.0
     if settings.simulation:
         speed = settings.simulation.speed or math.inf
-    return Address(section.resource, settings.visa_backend, section.timeout_s, section.baud_rate, speed)
+    return Address(
+        section.resource, settings.visa_backend, section.timeout_s, section.baud_rate, speed, section.line_end
+    )
+
+
+def watchdog_address(settings: BenchSettings) -> Address:
+    section = settings.watchdog
+    assert section
+    return Address(
+        section.resource, settings.visa_backend, _WATCHDOG_TIMEOUT_S, section.baud_rate, line_end=section.line_end
+    )
 
 
 def unusable_connections(bench: Bench) -> dict[str, str]:
@@ -96,6 +117,8 @@ def _why_unusable(role: str, section: object, backend: str) -> str:
         return _why_not_installed(role, plugin)
     if resource is None:
         return ""
+    if backend == "@py" and needs_installed_visa(resource):
+        return f"{role}.resource '{resource}' needs a maker's VISA library. Install it, and set visa_backend = \"@ivi\""
     mistake = spelling_mistake(resource, may_be_alias=backend != "@py")
     if mistake:
         return f"{role}.resource '{resource}' is mistyped: {mistake}. {_RESOURCE_FORMS}"
@@ -103,7 +126,7 @@ def _why_unusable(role: str, section: object, backend: str) -> str:
 
 
 def _why_not_installed(role: str, plugin: str) -> str:
-    installed = plugins.installed_plugins(_PLUGIN_GROUPS.get(role, plugins.METERS))
+    installed = plugins.installed_plugins(_PLUGIN_GROUPS[role])
     if plugin in installed:
         return ""
     names = ", ".join(installed) or "none"
@@ -129,28 +152,46 @@ def build_instruments(bench: Bench, now: Callable[[], float], tell: Tell = lambd
     switch_links: dict[str, Link] = {}
     is_one_meter = canonical(settings.forward_meter.resource) == canonical(settings.reflected_meter.resource)
 
+    generator = build_generator(settings)
+
     def meter(role: str, section: MeterSection) -> PowerMeter:
         name = "Power meter" if is_one_meter else TITLES[role]
         own_link = section.fitted.link(name, address_of(settings, section))
         link = meter_links.setdefault(canonical(section.resource), own_link)
-        return METERS[section.driver](link, section.fitted)
+        may_be_overloaded = partial(_may_overload, bench, generator, role)
+        return METERS[section.driver](link, replace(section.fitted, may_be_overloaded=may_be_overloaded))
 
-    def switch(role: str, section: SwitchSection | None, channels: Sequence[str]) -> Switch | None:
+    def switch(role: str, section: SwitchSection | None) -> Switch | None:
         if section is None:
             return None
-        own_link = Link(TITLES[role], address_of(settings, section))
+        own_link = section.fitted.link(TITLES[role], address_of(settings, section))
         link = switch_links.setdefault(canonical(section.resource), own_link)
-        return SWITCHES[section.driver](link, channels, section.commands)
+        return SWITCHES[section.driver](link, settings.switch_channels[role], section.fitted)
 
     return Instruments(
-        generator=build_generator(settings),
+        generator=generator,
         forward_meter=meter("forward_meter", settings.forward_meter),
         reflected_meter=meter("reflected_meter", settings.reflected_meter),
         positioner=_positioner(settings),
-        switch=switch("switch", settings.switch, [slot.channel for slot in settings.slots]),
-        band_switch=switch("band_switch", settings.band_switch, [band.channel or "" for band in settings.bands]),
+        switch=switch("switch", settings.switch),
+        band_switch=switch("band_switch", settings.band_switch),
         sar=_SAR_ROUTES[settings.sar.driver](settings.sar, bench, now, tell),
     )
+
+
+def _may_overload(bench: Bench, generator: Generator, role: str, frequency_mhz: float) -> bool:
+    """Whether the level that is now set could overload a sensor, with the highest gain and all power coming back."""
+    if not generator.is_turned_on:
+        return False
+    gain_db = bench.gain_db(frequency_mhz)
+    if gain_db is None:
+        return True
+    settings = bench.settings
+    port = role.removesuffix("_meter")
+    loss_db = min(bench.loss_db(port, slot, frequency_mhz) or 0 for slot in range(len(settings.slots)))
+    highest_gain_db = gain_db + bench.band_of(frequency_mhz).settings.gain_tolerance_db
+    section: MeterSection = getattr(settings, role)
+    return generator.level_dbm + highest_gain_db - loss_db > section.max_dbm - _OVERLOAD_MARGIN_DB
 
 
 def declared_identity(settings: BenchSettings) -> Identity:
@@ -162,13 +203,16 @@ def _positioner(settings: BenchSettings) -> Positioner | None:
     section = settings.positioner
     if section is None:
         return None
-    axes = {name: Axis(axis.letter, *axis.travel, axis.origin, axis.reversed) for name, axis in section.axes.items()}
-    return POSITIONERS[section.driver](TITLES["positioner"], address_of(settings, section), axes)
+    axes = {}
+    for name, axis in section.axes.items():
+        axes[name] = Axis(axis.letter or "", *axis.travel, axis.origin, axis.reversed)
+    return POSITIONERS[section.driver](TITLES["positioner"], address_of(settings, section), axes, section.fitted)
 
 
 def _scpi_sar(sar: ScpiSar, bench: Bench, now: Callable[[], float], tell: Tell) -> SarSystem:
-    query = sar.commands.identify
-    link = Link(TITLES["sar"], address_of(bench.settings, sar), lambda session: scpi_identity(session, query))
+    identify = partial(scpi_identity, query=sar.commands.identify)
+    is_mapped = sar.commands != SarCommands()
+    link = Link(TITLES["sar"], address_of(bench.settings, sar), identify, is_loose=is_mapped)
     return ScpiSarSystem(link, sar.commands)
 
 

@@ -14,7 +14,7 @@ _ONE_WATT_DBM = 30
 
 
 def mistakes_in(bench: Bench) -> Iterator[str]:
-    for find in (_antennas, _waveforms, _bands, _certificates, _system_checks):
+    for find in (_antennas, _waveforms, _bands, _switches, _certificates, _system_checks):
         yield from find(bench)
 
 
@@ -70,6 +70,14 @@ def _bands(bench: Bench) -> Iterator[str]:
             split.add(source.antenna)
     for name in sorted(split):
         yield f"bands: without a [band_switch], all frequencies of {name} must lie in one band"
+
+
+def _switches(bench: Bench) -> Iterator[str]:
+    for role, used in bench.settings.switch_channels.items():
+        given = getattr(getattr(bench.settings, role).commands, "channels", None)
+        for channel in used:
+            if given and channel not in given:
+                yield f"{role}.commands.channels has no commands for the channel {channel}"
 
 
 def _certificates(bench: Bench) -> Iterator[str]:

@@ -255,6 +255,15 @@ class BenchSettings(Section):
         return self.positioner.axes
 
     @property
+    def switch_channels(self) -> dict[str, list[str]]:
+        """The channels in use, by the role of each switch."""
+        channels = {
+            "switch": [slot.channel for slot in self.slots],
+            "band_switch": [band.channel or "" for band in self.bands],
+        }
+        return {role: used for role, used in channels.items() if getattr(self, role)}
+
+    @property
     def notification_title(self) -> str:
         if self.simulation:
             return f"sarval: {self.name} (SIMULATED)"

@@ -13,8 +13,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
-from drivers.link import Address
-from sarval_lab.bench.instruments import address_of
+from sarval_lab.bench.instruments import address_of, watchdog_address
 from sarval_lab.bench.settings import BenchSettings
 from sarval_lab.clock import steady_s
 from sarval_lab.faults import BenchFault
@@ -32,7 +31,6 @@ _BUSY_S = 600.0
 # A watchdog's relay holds for two seconds or more.
 _FRESH_FEED_S = 0.75
 _STALE_FEED_S = 1.5
-_WATCHDOG_TIMEOUT_S = 0.5
 
 
 class Problem(NamedTuple):
@@ -143,7 +141,10 @@ class Guard:
         assert self._watchdog
         if steady_s() - self._child.heard_at > _FRESH_FEED_S:
             return _GUARD_IS_GONE
-        return Problem(f"The watchdog at {self._watchdog.resource} cannot be reached.", "watchdog unfed")
+        words = f"The watchdog at {self._watchdog.resource} cannot be reached."
+        if self._child.report.why_unfed:
+            words = f"The watchdog is not fed. {self._child.report.why_unfed}"
+        return Problem(words, "watchdog unfed")
 
     def _new_child(self) -> "_Child":
         return _Child(json.dumps(asdict(self._orders)), self._is_alive)
@@ -184,7 +185,7 @@ def _orders_for(settings: BenchSettings) -> Orders:
     watchdog = settings.watchdog
     if watchdog is None:
         return orders
-    address = Address(watchdog.resource, settings.visa_backend, _WATCHDOG_TIMEOUT_S, watchdog.baud_rate)
+    address = watchdog_address(settings)
     return replace(
         orders, watchdog=asdict(address), watchdog_command=watchdog.command, watchdog_answers=watchdog.answers
     )

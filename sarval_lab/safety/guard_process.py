@@ -20,13 +20,14 @@ from functools import partial
 
 import filelock
 
+from drivers.errors import InstrumentError
 from drivers.link import Address
 from drivers.registry import GENERATORS, Fitted
 from drivers.roles import Generator
 from drivers.watchdog import LineWatchdog
 from sarval_lab.clock import steady_s
 from sarval_lab.locks import bench_stem
-from sarval_lab.safety import windows
+from sarval_lab.safety import guard_witness, windows
 from sarval_lab.safety.containing import contained
 from sarval_lab.safety.guard_rules import GuardRules, Orders, Report
 from sarval_lab.safety.notifications import Notifier
@@ -35,6 +36,7 @@ from sarval_lab.safety.own_limit import OwnLimit, note_of
 _TICK_S = 0.02
 _REPORT_S = 0.25
 _FEED_S = 0.5
+_MAIL_S = 0.1
 _TIMEOUT_S = 2.0
 _MAX_ATTEMPTS_AT_ONCE = 20
 # A dying run's last "RF on" may still be on its way to the generator.
@@ -114,6 +116,8 @@ class _Guard:
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._report = Report()
         self._fed_at = 0.0
+        self._why_unfed = ""
+        self._awaits_watchdog = bool(orders.watchdog)
         self._has_news = threading.Event()
         self._is_leased = threading.Event()
         # The next run's guard waits for this lock, so that this one's "off" cannot fall into its measurement.
@@ -123,6 +127,7 @@ class _Guard:
         _aside(self._read)
         self._take_lock(_HARD_S + 4 * _TIMEOUT_S)
         _aside(self._write)
+        _aside(self._bear_witness)
         if self._orders.watchdog:
             _aside(self._feed)
         windows.at_log_off(self._log_off)
@@ -142,8 +147,8 @@ class _Guard:
         self._act()
         if self._orders.watchdog and self._rules.feeds_watchdog(steady_s()):
             self._is_leased.set()
-        is_busy = self._rules.cutting_since is not None or self._hands.is_busy
-        report = Report(self._rules.answers, is_busy, self._fed_at)
+        is_busy = self._rules.cutting_since is not None or self._hands.is_busy or self._awaits_watchdog
+        report = Report(self._rules.answers, is_busy, self._fed_at, self._why_unfed)
         if report != self._report:
             self._report = report
             self._has_news.set()
@@ -200,18 +205,47 @@ class _Guard:
             self._has_news.wait(_REPORT_S)
             self._has_news.clear()
 
+    def _bear_witness(self) -> None:
+        resource = self._orders.generator["resource"]
+        questions = guard_witness.questions(resource)
+        answers = guard_witness.answers(resource)
+        asked_at = math.inf
+        while True:
+            time.sleep(_MAIL_S)
+            if questions.take():
+                asked_at = steady_s()
+            if self._rules.has_read_off_since(asked_at):
+                asked_at = math.inf
+                with contained():
+                    answers.send(guard_witness.ANSWER)
+
     def _feed(self) -> None:
         orders = self._orders
         assert orders.watchdog
         watchdog = LineWatchdog(Address(**orders.watchdog), orders.watchdog_command, orders.watchdog_answers)
+        with self._noting_why_unfed():  # Opening its port may restart it, so no lease begins before that is over.
+            watchdog.connect()
+        self._awaits_watchdog = False
         while self._is_leased.wait():
             self._is_leased.clear()
             began_at = steady_s()
-            if self._rules.feeds_watchdog(began_at):
-                with contextlib.suppress(Exception):
+            with self._noting_why_unfed():
+                watchdog.connect()  # The lease may end while this takes its time.
+                began_at = steady_s()
+                if self._rules.feeds_watchdog(began_at):
                     watchdog.feed()
                     self._fed_at = began_at
-                time.sleep(max(began_at + _FEED_S - steady_s(), 0))
+            time.sleep(max(began_at + _FEED_S - steady_s(), 0))
+
+    @contextlib.contextmanager
+    def _noting_why_unfed(self) -> Iterator[None]:
+        with contextlib.suppress(Exception):
+            try:
+                yield
+            except InstrumentError as error:
+                self._why_unfed = str(error)
+            else:
+                self._why_unfed = ""
 
 
 def _aside(work: Callable[[], object]) -> threading.Thread:

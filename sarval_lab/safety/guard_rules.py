@@ -44,6 +44,7 @@ class Report(NamedTuple):
     answers: int = 0
     is_busy: bool = False
     fed_at: float = 0.0
+    why_unfed: str = ""
 
 
 class Hands(Protocol):
@@ -85,6 +86,7 @@ class GuardRules:
         self._starves = False
         self._why_gone = KILLED
         self._alarmed = False
+        self._offs_heard_at = (-math.inf, -math.inf)
         self.answers = 0
         self.may_be_on = False
         self.cutting_since: float | None = None
@@ -94,6 +96,10 @@ class GuardRules:
 
     def feeds_watchdog(self, now: float) -> bool:
         return self.holds_lease(now) and not self._starves
+
+    def has_read_off_since(self, asked_at: float) -> bool:
+        """Whether the run has read RF back as off twice since then, with no lease. One of them may be older news."""
+        return not self.may_be_on and min(self._offs_heard_at) > asked_at
 
     def hear(self, line: str, now: float) -> None:
         word, number = line.split()
@@ -108,6 +114,7 @@ class GuardRules:
         elif word == "off":
             self._drop_lease()
             self._starves = False
+            self._offs_heard_at = (self._offs_heard_at[1], now)
             self._confirmed()
         elif word == "starve":
             self._starves = True
@@ -144,6 +151,7 @@ class GuardRules:
             return
         self._acts_at = until
         self._is_leased = True
+        self._offs_heard_at = (-math.inf, -math.inf)
         self.may_be_on = True
 
     def _drop_lease(self) -> None:

@@ -1,6 +1,8 @@
 """Turns RF off where no run holds a lease: from another terminal, or in an idle service."""
 
 import contextlib
+import math
+import threading
 import time
 
 from drivers.errors import InstrumentError
@@ -9,6 +11,7 @@ from sarval_lab.bench.instruments import build_generator
 from sarval_lab.bench.settings import BenchSettings
 from sarval_lab.clock import steady_s
 from sarval_lab.locks import Mailbox
+from sarval_lab.safety import guard_witness
 from sarval_lab.safety.alarm import ALARM
 from sarval_lab.safety.containing import as_generator_fault, contained
 from sequences.errors import InputError
@@ -17,6 +20,9 @@ from sequences.errors import InputError
 _MAIL_S = 0.3
 # A run may hold the only connection that the generator allows.
 _HANDOVER_S = 3.0
+# A guard that was still starting has missed the question.
+_ASK_AGAIN_S = 1.5
+_POLL_S = 0.05
 
 
 class OffLink:
@@ -61,15 +67,58 @@ def turn_off(settings: BenchSettings) -> tuple[bool, str]:
         Mailbox.of_bench(settings.generator.resource).send("pause")
     except InputError as error:
         problem = f"{error} So a run on this bench is NOT paused, and will turn RF on again. Stop it in its terminal."
-    deadline = steady_s() + _HANDOVER_S
-    with contextlib.closing(OffLink(settings)) as generator:
-        while True:
-            try:
-                generator.rf_off()
+    attempts = _Attempts(settings)
+    try:
+        if _run_reads_off(settings.generator.resource, attempts.have_ended) or attempts.is_off:
+            return True, problem
+    finally:
+        attempts.give_up()
+    return False, f"{attempts.problem}\n\a{ALARM}"
+
+
+class _Attempts:
+    """Turns RF off over a connection of its own. It has a thread, since a generator that is held may just be silent."""
+
+    def __init__(self, settings: BenchSettings) -> None:
+        self._settings = settings
+        self._deadline = steady_s() + _HANDOVER_S
+        self.is_off = False
+        self.problem = ""
+        self.have_ended = threading.Event()
+        threading.Thread(target=self._try, daemon=True).start()
+
+    def give_up(self) -> None:
+        self._deadline = -math.inf
+
+    def _try(self) -> None:
+        with contained(), contextlib.closing(OffLink(self._settings)) as generator:
+            while not self._turn_off(generator) and steady_s() <= self._deadline:
                 time.sleep(_MAIL_S)
-                generator.rf_off()
-                return True, problem
-            except InstrumentError as error:
-                if steady_s() > deadline:
-                    return False, f"{error}\n\a{ALARM}"
-                time.sleep(_MAIL_S)
+        self.have_ended.set()
+
+    def _turn_off(self, generator: OffLink) -> bool:
+        try:
+            generator.rf_off()
+            time.sleep(_MAIL_S)
+            generator.rf_off()
+        except InstrumentError as error:
+            self.problem = str(error)
+        else:
+            self.is_off = True
+        return self.is_off
+
+
+def _run_reads_off(generator_resource: str, enough: threading.Event) -> bool:
+    """Whether a run reads RF back as off, once it has had the time to pause, and before `enough` is set."""
+    if enough.wait(2 * _MAIL_S):
+        return False
+    answers = guard_witness.answers(generator_resource)
+    asked_at = -math.inf
+    while not answers.take():
+        if steady_s() - asked_at > _ASK_AGAIN_S:
+            asked_at = steady_s()
+            with contextlib.suppress(InputError):
+                guard_witness.questions(generator_resource).send(guard_witness.QUESTION)
+        if enough.wait(_POLL_S):
+            return False
+    return True

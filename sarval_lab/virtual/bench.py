@@ -14,7 +14,7 @@ from typing import Any
 import tomlkit
 
 from sarval_lab.bench.description import Band, Bench
-from sarval_lab.bench.instrument_sections import FolderSar
+from sarval_lab.bench.instrument_sections import FolderSar, PositionerSection
 from sarval_lab.bench.loading import load_bench, parse_bench, parse_settings
 from sarval_lab.virtual.connecting import connect
 from sequences.errors import InputError
@@ -171,9 +171,17 @@ def _dialect(driver: str, usual: str) -> str:
     return driver
 
 
+def _letters(positioner: PositionerSection | None) -> dict[str, str]:
+    """Of the virtual GRBL controller, which also stands in for any other."""
+    if positioner is None or positioner.driver != "grbl":
+        return {"x": "X", "y": "Y", "angle": "Z"}
+    return {name: str(axis.letter) for name, axis in positioner.axes.items()}
+
+
 def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
     settings = like.settings
     axes = settings.positioner.axes if settings.positioner else {}
+    letters = _letters(settings.positioner)
     export_folder = None
     exports_dasy5 = False
     if isinstance(settings.sar, FolderSar):
@@ -192,7 +200,7 @@ def _layout(like: Bench, simulation: Simulation, path: Path) -> Layout:
         meters=(_dialect(settings.forward_meter.driver, "nrp"), _dialect(settings.reflected_meter.driver, "nrp")),
         waveforms={name: modulation for modulation, name in like.waveforms.items()},
         bands=[_band(like, band) for band in like.bands],
-        axes={name: (axis.letter, axis.origin) for name, axis in axes.items()},
+        axes={name: (letters[name], axis.origin) for name, axis in axes.items()},
         reversed_axes=frozenset(name for name, axis in axes.items() if axis.reversed),
         slots=[SlotLayout(slot.channel, slot.origin_mm) for slot in settings.slots],
         export_folder=export_folder,

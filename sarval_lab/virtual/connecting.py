@@ -48,10 +48,15 @@ def _describe_hardware(document: Any, like: Bench, layout: Layout) -> None:
 
 def _set_drivers(document: Any, layout: Layout) -> None:
     drivers = {"generator": layout.generator, "forward_meter": layout.meters[0], "reflected_meter": layout.meters[1]}
+    drivers |= {"positioner": "grbl", "switch": "scpi", "band_switch": "scpi"}
     for role, driver in drivers.items():
+        if role not in document:
+            continue
         document[role]["driver"] = driver
-        document[role].pop("plugin", None)
-        document[role].pop("options", None)
+        for name in ("plugin", "options", "line_end"):
+            document[role].pop(name, None)
+    for name, (letter, _) in layout.axes.items():
+        document["positioner"][name]["letter"] = letter
 
 
 def _anchor_catalogue_files(document: Any, like: Bench) -> None:

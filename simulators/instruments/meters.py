@@ -1,9 +1,20 @@
-"""Virtual power meters: R&S NRP sensors and the two-channel Keysight EPM."""
+"""Virtual power meters: R&S NRP sensors and their base unit, the two-channel Keysight EPM, and a Boonton."""
 
 import math
 from typing import Any
 
-from simulators.instruments.scpi import HERTZ, SECONDS, Call, ScpiDevice, ScpiError, boolean, choice, real, string
+from simulators.instruments.scpi import (
+    HERTZ,
+    SECONDS,
+    Call,
+    ScpiDevice,
+    ScpiError,
+    boolean,
+    choice,
+    in_quotes,
+    real,
+    string,
+)
 from simulators.physics import Physics
 
 _NOISE_W = 2e-11
@@ -11,6 +22,8 @@ _UNZEROED_W = 3e-9
 _RELATIVE_NOISE = 8e-4
 _OVERLOAD_W = 0.25
 _NOT_A_NUMBER = 9.91e37
+_READING_S = 0.2
+_BOONTON_FLOOR_DBM = -70.0
 
 
 class Sensor:
@@ -46,6 +59,10 @@ class Sensor:
         self.result_w = self._last_w
         port = "connector" if self._physics.is_on_connector(self.name) else self.name
         self._physics.log("reading", port=port)
+
+    @property
+    def is_overloaded(self) -> bool:
+        return self.result_w == _NOT_A_NUMBER
 
     def reading(self, unit: str, offset_db: float) -> float:
         if self.result_w is None:
@@ -165,6 +182,71 @@ class NrpSensor(_Meter):
         return f"{sensor.reading(self.get('unit'), offset_db):.6E}"
 
 
+class NrpBaseUnit(_Meter):
+    """An NRP2 with two sensors. It starts in dBm, where a power of zero or less is not-a-number, as an overload is.
+
+    While it `is_not_idle`, a reading gets no reply and queues an error. Under `floor_dbm` it shows no number either.
+    """
+
+    identity = "Rohde&Schwarz,NRP2,100003,07.11 simulated"
+    channels = 2
+
+    def __init__(self, physics: Physics, sensors: list[Sensor]) -> None:
+        super().__init__(physics, sensors)
+        self.is_not_idle = False
+        self.floor_dbm = -math.inf
+        self.setting("UNIT#:POWer", "unit", choice("W", "DBM"), "DBM")
+        self.on("READ#?", self._read)
+
+    def _read(self, call: Call) -> str:
+        if self.is_not_idle:
+            raise ScpiError(-200, "Sensor not Idle")
+        sensor = self.sensors[call.suffix - 1]
+        self.work(_READING_S)
+        sensor.measure(self.get("frequency", call.suffix), _READING_S, 4)
+        unit = self.get("unit", call.suffix)
+        value = sensor.reading(unit, 0)
+        if unit == "DBM" and value < self.floor_dbm:
+            value = _NOT_A_NUMBER
+        return f"{value:.6E}"
+
+
+class BoontonMeter(_Meter):
+    """A Boonton 4540. A reading is a condition code and a power in dBm. Only code 1 is a good one.
+
+    With `is_stopped` it gives its last power again, under the code -1.
+    """
+
+    identity = "BOONTON ELECTRONICS,4542,10001,20100101 simulated"
+    channels = 2
+
+    def __init__(self, physics: Physics, sensors: list[Sensor]) -> None:
+        super().__init__(physics, sensors)
+        self.is_stopped = False
+        self._shown_dbm = {1: _BOONTON_FLOOR_DBM, 2: _BOONTON_FLOOR_DBM}
+        self.setting("[SENSe#]:CORRection:FREQuency", "frequency", real(1e6, 40e9, HERTZ), 1e9)
+        self.on("CALibration#:ZERO", lambda call: self._zero(Call(call.suffix, ["ONCE"])))
+        self.on("READ#:CW:POWer?", self._read)
+
+    def _read(self, call: Call) -> str:
+        code = -1 if self.is_stopped else self._measure(call.suffix)
+        return f"{code},{self._shown_dbm[call.suffix]:.3f}"
+
+    def _measure(self, channel: int) -> int:
+        sensor = self.sensors[channel - 1]
+        self.work(_READING_S)
+        sensor.measure(self.get("frequency", channel), _READING_S, 4)
+        if sensor.is_overloaded:
+            self._shown_dbm[channel] = 10 * math.log10(_OVERLOAD_W) + 30
+            return 3
+        dbm = sensor.reading("DBM", 0)
+        if dbm == _NOT_A_NUMBER or dbm < _BOONTON_FLOOR_DBM:
+            self._shown_dbm[channel] = _BOONTON_FLOOR_DBM
+            return 2
+        self._shown_dbm[channel] = dbm
+        return 1
+
+
 # Each of these keeps a value of the last user's.
 _EPM_CORRECTIONS = {
     "[SENSe#]:CORRection:GAIN2:STATe": "offset_on",
@@ -173,10 +255,16 @@ _EPM_CORRECTIONS = {
     "CALCulate#:GAIN:STATe": "window_gain_on",
 }
 _LEFT_CORRECTION_DB = 2.0
+_SERIES_8480 = ("A", "B", "D", "H")
+_REFERENCE_HZ = 5e7
 
 
 class EpmMeter(_Meter):
-    """On CONF, FETC and UNIT the suffix is a display window. The last user left the two windows crossed."""
+    """On CONF, FETC and UNIT the suffix is a display window. The last user left the two windows crossed.
+
+    `sensor_types` has each channel's sensor. One of the 8480 series, such as "A", holds no calibration factors.
+    The frequency then counts only while a table of them is on, which `tables` names. "DEFAULT" is a flat one.
+    """
 
     identity = "Keysight Technologies,N1914A,MY00000000,A2.01.15 simulated"
     channels = 2
@@ -185,6 +273,12 @@ class EpmMeter(_Meter):
     def __init__(self, physics: Physics, is_e4419b: bool = False) -> None:
         super().__init__(physics, [Sensor(physics, "forward"), Sensor(physics, "reflected")])
         self._windows = {1: 2, 2: 1}
+        self.sensor_types = {1: "E9301A", 2: "E9301A"}
+        self.tables = {1: "DEFAULT", 2: "DEFAULT"}
+        self.setting("[SENSe#]:CORRection:CSET1:STATe", "factors_on", boolean, False, lasting=True)
+        self.on("[SENSe#]:CORRection:CSET1:STATe?", lambda call: self.format(self._has_factors_on(call.suffix)))
+        self.on("[SENSe#]:CORRection:CSET1[:SELect]?", lambda call: in_quotes(self.tables[call.suffix]))
+        self.on("SERVice:SENSor#:TYPE?", lambda call: self.sensor_types[call.suffix])
         self.setting("UNIT#:POWer", "unit", choice("W", "DBM"), "DBM")
         if is_e4419b:
             self.identity = "Agilent Technologies,E4419B,MY00000000,A2.09.01 simulated"
@@ -220,14 +314,26 @@ class EpmMeter(_Meter):
         self.work(window_s)
         sensor = self.sensors[call.suffix - 1]
         sensor.averages = averages
-        sensor.measure(self.get("frequency", call.suffix), window_s)
+        sensor.measure(self._corrected_for_hz(call.suffix), window_s)
+
+    def _has_factors_on(self, channel: int) -> bool:
+        if self.sensor_types[channel] not in _SERIES_8480:
+            raise ScpiError(-241)
+        return bool(self.get("factors_on", channel))
+
+    def _corrected_for_hz(self, channel: int) -> float:
+        has_table = self.get("factors_on", channel) and self.tables[channel] != "DEFAULT"
+        if self.sensor_types[channel] in _SERIES_8480 and not has_table:
+            return _REFERENCE_HZ
+        return float(self.get("frequency", channel))
 
     def _fetch(self, call: Call) -> str:
         channel = self._windows[call.suffix]
         offset_db = self._corrections_db(call.suffix, channel)
         value = self.sensors[channel - 1].reading(self.get("unit", call.suffix), offset_db)
         if value == _NOT_A_NUMBER:
-            self.queue(ScpiError(-231, "Input overload or log error"))
+            is_overloaded = self.sensors[channel - 1].is_overloaded
+            self.queue(ScpiError(-231, "Input Overload" if is_overloaded else "Upper window log error"))
         return self.format(value)
 
     def _corrections_db(self, window: int, channel: int) -> float:

@@ -1,4 +1,4 @@
-"""The virtual GRBL positioner and SCPI RF switch."""
+"""The virtual GRBL positioner and RF switches."""
 
 import re
 from typing import NamedTuple
@@ -195,4 +195,43 @@ class RfSwitch(ScpiDevice):
             self.physics.band = index
         else:
             self.physics.selected = index
+        self.physics.changed()
+
+
+class MiniCircuitsSwitch(Device):
+    """A Mini-Circuits switch box on its Telnet port. It answers every line: 1 for done, and 0 for failed.
+
+    Its state is one number, which is a slot's channel here. While it `has_no_supply`, it cannot move its relays.
+    """
+
+    line_end = "\r\n"
+
+    def __init__(self, physics: Physics) -> None:
+        super().__init__(physics)
+        self.manners.greeting = "\n"
+        self.has_no_supply = False
+        self._channels = [slot.channel for slot in physics.layout.slots]
+        self._state = "0"
+
+    def handle(self, line: str) -> str:
+        line = line.strip().upper()
+        replies = {"MN?": "MN=RC-2SPDT-A18", "SN?": "SN=11800000001", "SWPORT?": self._state}
+        if line in replies:
+            return replies[line]
+        setting = re.fullmatch(r"SETP=(\d{1,3})", line)
+        if not setting or self.has_no_supply:
+            return "0"
+        self._connect(str(int(setting[1])))
+        self.work(0.025)
+        return "1"
+
+    def restart(self) -> None:
+        self._connect("0")
+
+    def _connect(self, state: str) -> None:
+        self._state = state
+        slot = self._channels.index(state) if state in self._channels else None
+        if slot is not None:
+            self.physics.log("switch", slot=slot + 1)
+        self.physics.selected = slot
         self.physics.changed()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from simulators.instruments.manners import Manners
 from simulators.physics import Physics
 
 _TEXTS = {
@@ -15,6 +16,7 @@ _TEXTS = {
     -113: "Undefined header",
     -114: "Header suffix out of range",
     -131: "Invalid suffix",
+    -200: "Execution error",
     -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",
@@ -123,6 +125,7 @@ class Device:
     def __init__(self, physics: Physics) -> None:
         self.physics = physics
         self.owed_s = 0.0
+        self.manners = Manners()
 
     def handle(self, line: str) -> str | None:
         raise NotImplementedError

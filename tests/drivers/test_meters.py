@@ -84,12 +84,13 @@ def test_epm_binds_its_window_and_sets_the_count_after_conf():
         *("INIT2:CONT OFF", "UNIT2:POW W", "SENS2:MRAT NORM", "SENS2:CORR:GAIN2:STAT OFF"),
         *("SENS2:CORR:CSET2:STAT OFF", "SENS2:CORR:DCYC:STAT OFF", "CALC2:GAIN:STAT OFF"),
         (f"*OPC?;:{settings};:SYST:ERR?", f"+1;0;W;NORM;0;0;0;0;{PLUS_OK}"),
+        *[("SERV:SENS2:TYPE?", "E9301A")] * 2,
         *("CAL2:ZERO:AUTO ONCE", done, "SENS2:FREQ 5800000000", "SENS2:AVER:COUN 8"),
         ("*OPC?;:SENS2:FREQ?;:SENS2:AVER:COUN?;:SYST:ERR?", f"+1;+5.80000000E+009;+8;{PLUS_OK}"),
         ("INIT2;*OPC?;:SYST:ERR?", f"+1;{PLUS_OK}"),
         (
-            f"FETC2?;:{settings};:SENS2:FREQ?;:SENS2:AVER:COUN?;:SYST:ERR?",
-            f"+1.00000000E-005;0;W;NORM;0;0;0;0;+5.8E+009;+8;{PLUS_OK}",
+            f"FETC2?;:{settings};:SERV:SENS2:TYPE?;:SENS2:FREQ?;:SENS2:AVER:COUN?;:SYST:ERR?",
+            f"+1.00000000E-005;0;W;NORM;0;0;0;0;E9301A;+5.8E+009;+8;{PLUS_OK}",
         ),
     ]
     with expecting(*hello(EPM), *steps) as link:

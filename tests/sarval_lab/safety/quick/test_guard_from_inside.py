@@ -15,6 +15,7 @@ from drivers.errors import NoAnswer
 from drivers.link import Address
 from drivers.registry import Fitted
 from sarval_lab.safety import guard_process as module
+from sarval_lab.safety import guard_witness
 from sarval_lab.safety.alarm import ALARM, CONFIRMED_OFF
 from sarval_lab.safety.guard_rules import ENDED, KILLED, LAPSED, SILENT, TURNED_OFF, Orders, Report
 from tests.fake_threads import START_S, Ended, Queue
@@ -43,6 +44,7 @@ class Bench:
         self.feed_error = None
         self.answers_in_s = 0.0
         self.prints_in_s = 0.0
+        self.opens_in_s = 0.0
         self.lock_is_free_at = 0.0
         self.holds_lock = False
         self.connections = 0
@@ -171,13 +173,17 @@ class Bench:
     def _watchdog(self, *settings):
         self.watchdog = settings
 
+        def connect():
+            self.world.sleep(self.opens_in_s)
+            self.opens_in_s = 0.0
+
         def feed():
             self.feeds_s.append(self.elapsed_s)
             self.world.sleep(0.1)
             if self.feed_error:
                 raise self.feed_error
 
-        return SimpleNamespace(feed=feed)
+        return SimpleNamespace(feed=feed, connect=connect)
 
     def _notifier(self, urls, title):
         def notify(kind, text):
@@ -193,6 +199,7 @@ def bench(world, tmp_path, monkeypatch):
     bench.note.write_text('{"lab_limit_dbm": 7}')
     for name, stand_in in bench.stand_ins().items():
         monkeypatch.setattr(module, name, stand_in)
+    monkeypatch.setattr(guard_witness, "bench_stem", module.bench_stem)
     yield bench
     world.close()  # While the stand-ins are still in place.
 
@@ -434,3 +441,49 @@ def test_a_feed_that_fails_is_not_reported_and_is_tried_again(world, bench):
     bench.feed_error = None
     world.sleep(0.5)
     assert bench.reports[-1].fed_at == pytest.approx(START_S + 1)
+
+
+def test_no_lease_can_begin_while_the_watchdog_is_starting(world, bench):
+    bench.opens_in_s = 2
+    bench.start(**WATCHDOG)
+    world.sleep(1.9)
+    assert bench.reports[-1].is_busy
+    world.sleep(0.2)
+    assert not bench.reports[-1].is_busy
+
+
+def test_a_watchdog_that_was_connected_anew_is_not_fed_after_the_lease(world, bench):
+    bench.start(**WATCHDOG)
+    world.sleep(0.1)
+    bench.opens_in_s = 2
+    bench.lease(1)
+    world.sleep(3)
+    assert bench.feeds_s == []
+
+
+def test_the_run_is_told_why_the_watchdog_is_not_fed(world, bench):
+    bench.feed_error = NoAnswer("It is silent.")
+    bench.start(**WATCHDOG).lease(10)
+    world.sleep(0.4)
+    assert bench.reports[-1].why_unfed == "It is silent."
+
+
+@pytest.mark.parametrize(
+    ("lines", "is_witnessed"),
+    [
+        (["off inf", "off inf"], True),
+        ([], False),
+        (["off inf"], False),
+        (["off inf", "lease inf", "off inf"], False),
+        (["off inf", "off inf", "ending inf"], False),
+    ],
+)
+def test_the_guard_says_off_only_after_two_read_backs_that_follow_the_question(world, bench, lines, is_witnessed):
+    answers = guard_witness.answers("COM8")
+    bench.start().say("off inf", "off inf")
+    world.sleep(0.05)
+    guard_witness.questions("COM8").send(guard_witness.QUESTION)
+    world.sleep(0.2)
+    bench.say(*lines)
+    world.sleep(0.2)
+    assert bool(answers.take()) == is_witnessed

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from drivers.link import Address
 from sarval_lab.faults import BenchFault, Stopped
 from sarval_lab.safety import guard as module
 from sarval_lab.safety.guard import Guard
@@ -146,7 +147,7 @@ def test_the_guard_is_told_all_that_it_needs_to_act_alone(processes):
     assert (orders.run_pid, orders.hang_s, orders.simulated) == (os.getpid(), 30, False)
     assert (orders.driver, orders.generator["resource"]) == ("rs", "COM8")
     assert pickle.loads(bytes.fromhex(orders.fitted)) == bench_with(changes).settings.generator.fitted
-    assert orders.watchdog == {"resource": "COM9", "backend": "@sim", "timeout_s": 0.5, "baud_rate": 9600, "speed": 1}
+    assert Address(**orders.watchdog) == Address("COM9", "@sim", timeout_s=0.5, baud_rate=9600)
     assert (orders.watchdog_command, orders.watchdog_answers) == ("FEED", True)
 
 
