@@ -137,7 +137,9 @@ class Link(NamesItsErrors):
             own_words = self._own_words(session) or "It does say who it is, so the link works."
             return self._no_answer(seen, own_words, advice)
         if not any(session.heard):
-            return self._no_answer(seen, self._advice_on_silence(is_connected=True))
+            if self._has_answered:
+                advice = ""
+            return self._no_answer(seen, self._advice_on_silence(is_connected=True), advice)
         if self._is_recognised or self._identity:
             return self._no_answer(seen, advice)
         if not all(line.isascii() and line.isprintable() for line in session.heard) and session.is_serial:

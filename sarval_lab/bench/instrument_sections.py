@@ -105,7 +105,7 @@ class GeneratorSection(_AnyMake):
 class MeterSection(_AnyMake):
     driver: Annotated[str, one_of(METERS)]
     commands: Annotated[MeterCommands | None, as_written(MeterCommands)] = None
-    channel: Literal[1, 2, 3, 4] = 1
+    channel: int = Field(1, ge=1, le=4)
     min_dbm: float = -60
     max_dbm: float = 20
     zero: bool = True

@@ -20,6 +20,7 @@ from sequences.files import read_bytes, read_text
 
 _UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _BACKSLASH_IN_DOUBLE_QUOTES = re.compile(r'"[^"\n]*\\')
+_LINE_END = re.compile(r'"(\\[rn])+"')
 
 
 def load_bench(path: str | Path) -> Bench:
@@ -51,7 +52,7 @@ def parse_settings(text: str, path: Path) -> BenchSettings:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         words = f"{path} is not a bench file: {error}."
-        if _BACKSLASH_IN_DOUBLE_QUOTES.search(text):
+        if _BACKSLASH_IN_DOUBLE_QUOTES.search(_LINE_END.sub("", text)):
             words += " Write a Windows path in single quotes, and save as UTF-8."
         raise InputError(words) from None
     version = document.get("format_version")

@@ -9,11 +9,12 @@ import pytest
 from drivers import plugins
 from drivers.errors import BadReading, NoSignal, Refused, SettingsLost
 from drivers.roles import Signal
-from sarval_lab import InputError
+from sarval_lab import InputError, load_bench
 from sarval_lab.bench.instruments import build_instruments
 from sarval_lab.safety import off
 from sarval_lab.safety.alarm import ALARM
 from sarval_lab.station.checking import check_bench
+from simulators.flaws import Flaws
 from simulators.instruments.meters import BoontonMeter, NrpBaseUnit
 from simulators.instruments.motion import MiniCircuitsSwitch
 from simulators.server import InstrumentServer
@@ -77,7 +78,9 @@ def fit_boonton(lab, serve, without=()):
 
 def fit_nrp2_in_dbm(lab, serve):
     meter = NrpBaseUnit(lab.physics, list(lab.virtual.sensors.values()))
-    fit_meters(lab, serve(lab, meter), from_the_manual("forward_meter")["commands"] | {"settings": [], "unit": "dBm"})
+    section = from_the_manual("forward_meter") | {"resource": serve(lab, meter), "timeout_s": 0.3, "channel": 2}
+    section["commands"] |= {"settings": [], "unit": "dBm", "reading_s": 0.2}
+    lab.edit({"reflected_meter": section | {"max_dbm": 23}})
     return meter
 
 
@@ -246,9 +249,17 @@ def test_a_well_matched_point_counts_with_a_meter_in_dbm_under_its_floor(lab, se
     readings_dbm = []
     lab.at("scan_start", lambda: readings_dbm.append(lab.physics.sensor_dbm("reflected")))
     assert problems(lab) == ""
+    lab.at("rf_off", lambda: vars(lab.controls).update(stopped=True), count=5)  # A run that parks would never end.
     assert lab.run(WEAK).measured == 1
     assert lab.failures == []
     assert readings_dbm[0] < -48
+
+
+def test_weak_points_count_with_a_meter_in_dbm_whose_noise_has_no_number(make_lab, serve):
+    lab = make_lab(flaws=Flaws(sensor_noise_w=3e-9))
+    fit_nrp2_in_dbm(lab, serve)
+    assert lab.run([f"D5200,5200,-4,M1,5,15,{x},0" for x in range(6)]).measured == 6
+    assert lab.failures == []
 
 
 @pytest.mark.parametrize("fit", [fit_nrp2_in_dbm, fit_boonton])
@@ -506,3 +517,10 @@ def test_a_bench_that_speaks_no_scpi_completes_a_validation(make_lab, serve):
     assert result["validated"]
     assert lab.failures == []
     lab.assert_sound()
+
+
+def test_a_line_end_is_not_taken_for_a_windows_path(tmp_path):
+    (tmp_path / "bench.toml").write_text('line_end = "\\r\\n"\nnonsense')
+    with pytest.raises(InputError) as refusal:
+        load_bench(tmp_path / "bench.toml")
+    assert "Windows" not in str(refusal.value)
