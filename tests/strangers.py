@@ -81,7 +81,7 @@ class Meter(_Stranger):
             return super().handle(line)
         sensor = self.sensors[int(channel) - 1]
         self.work(0.2)
-        sensor.measure(1e9 * float(self.values[f"GHZ{channel}"]), 0.2, 4)
+        sensor.measure(1e9 * float(self.values[f"GHZ{channel}"]), 0.2)
         value = 1000 * sensor.reading("W", 0) if self.values["SHOW"] == "MW" else sensor.reading("DBM", 0)
         return f"P{channel} {value:.6E}"
 

@@ -12,7 +12,15 @@ _HARMLESS_SECTIONS = {
     *("notify", "simulation", "catalogue"),  # A changed catalogue is refused.
 }
 _HARMLESS_KEYS = {
-    *("resource", "timeout_s", "baud_rate", "folder", "max_measure_s", "hang_s", "stand_clear_s", "attempts"),
+    *(
+        "resource",
+        "timeout_s",
+        "baud_rate",
+        "line_end",
+        "folder",
+        "max_measure_s",
+    ),
+    *("hang_s", "stand_clear_s", "attempts"),
     *("laboratory", "address", "customer", "authorised_by", "ambient"),
     *("gain_db", "gain_tolerance_db", "max_input_dbm", "settle_s"),
     *("forward_loss", "reflected_loss"),  # Their values are compared instead.

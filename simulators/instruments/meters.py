@@ -203,7 +203,7 @@ class NrpBaseUnit(_Meter):
             raise ScpiError(-200, "Sensor not Idle")
         sensor = self.sensors[call.suffix - 1]
         self.work(_READING_S)
-        sensor.measure(self.get("frequency", call.suffix), _READING_S, 4)
+        sensor.measure(self.get("frequency", call.suffix), _READING_S)
         unit = self.get("unit", call.suffix)
         value = sensor.reading(unit, 0)
         if unit == "DBM" and value < self.floor_dbm:
@@ -235,7 +235,7 @@ class BoontonMeter(_Meter):
     def _measure(self, channel: int) -> int:
         sensor = self.sensors[channel - 1]
         self.work(_READING_S)
-        sensor.measure(self.get("frequency", channel), _READING_S, 4)
+        sensor.measure(self.get("frequency", channel), _READING_S)
         if sensor.is_overloaded:
             self._shown_dbm[channel] = 10 * math.log10(_OVERLOAD_W) + 30
             return 3
