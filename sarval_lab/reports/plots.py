@@ -130,12 +130,16 @@ def power_plot(campaign: Campaign) -> Plot:
         pairs = [(point.configuration.power_dbm, point.counted) for point in campaign.points if point.counted]
         error, drift = figure.subplots(1, 2)
         requested = [power_dbm for power_dbm, _ in pairs]
-        error.plot(requested, [reading.delivered_dbm - dbm for dbm, reading in pairs], ".", color=BLUE, ms=3)
-        error.set(xlabel="Requested power (dBm)", ylabel="Delivered − requested (dB)", ylim=(-0.11, 0.11))
+        errors_db = [reading.delivered_dbm - dbm for dbm, reading in pairs]
+        uncertainties_db = [reading.power_uncertainty_db or 0 for _, reading in pairs]
+        error.errorbar(requested, errors_db, uncertainties_db, fmt=".", color=BLUE, ms=3, ecolor=GREY, elinewidth=0.3)
+        reach_db = 1.1 * max([0.1, *(abs(db) + more for db, more in zip(errors_db, uncertainties_db, strict=True))])
+        error.set(xlabel="Requested power (dBm)", ylabel="Delivered − requested (dB)", ylim=(-reach_db, reach_db))
         drift.plot(requested, [reading.forward_drift_db for _, reading in pairs], ".", color=BLUE, ms=3)
         drift.set(xlabel="Requested power (dBm)", ylabel="Forward drift (dB)")
 
-    return Plot("power", "Delivered power, and its drift during each measurement", 2.2, draw, campaign.simulated)
+    title = "Delivered power with its uncertainty, and its drift during each measurement"
+    return Plot("power", title, 2.2, draw, campaign.simulated)
 
 
 def timetable_plot(plan: Plan, logistics: Logistics, simulated: bool) -> Plot:

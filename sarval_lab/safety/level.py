@@ -19,6 +19,8 @@ from sarval_lab.safety.own_limit import OwnLimit
 # The generator's own limit stands this far above the level, so that a small correction needs no new one.
 _OWN_LIMIT_MARGIN_DB = 0.3
 _READ_BACK_DB = 0.011
+# A generator may reckon higher peaks than the catalogue. From the second refusal on, each gives them 1 dB more.
+_PEAK_TRIES = 4
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Level:
         self._tuning: _Tuning | None = None
         self.steps = LevelSteps()
         self.limit_acts_on_peaks = False
+        self._higher_peaks_db = 0.0
 
     @property
     def dbm(self) -> float:
@@ -142,13 +145,17 @@ class Level:
         return self._tuning
 
     def _send(self, tuning: "_Tuning", wanted_dbm: float, still_to_go_db: float, send: Callable[[float], None]) -> None:
-        level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
-        try:
-            send(level_dbm)
-        except PeakOverLimit:
-            self.limit_acts_on_peaks = True
+        for tries in range(_PEAK_TRIES):
             level_dbm = self._make_room(tuning, wanted_dbm, still_to_go_db)
-            send(level_dbm)
+            try:
+                send(level_dbm)
+                break
+            except PeakOverLimit:
+                if tries == _PEAK_TRIES - 1:
+                    raise
+                self.limit_acts_on_peaks = True
+                # The first refusal may have been for the last signal, which still played.
+                self._higher_peaks_db = max(self._higher_peaks_db, tries)
         tuning.level_dbm = self._generator.level_dbm
         self.steps.saw(level_dbm, tuning.level_dbm)
         excess_db = tuning.level_dbm - max(tuning.bounds.top_dbm(tuning.gain_db), level_dbm)
@@ -169,8 +176,9 @@ class Level:
         # A waveform's peaks get room where there is some, or where the generator is known to need it.
         peaks_db = bounds.par_db - bounds.level_above_mean_db
         if self.limit_acts_on_peaks and peaks_db > 0:
+            peaks_db += self._higher_peaks_db
             held_dbm = level_dbm + peaks_db
-            spare_db = _OWN_LIMIT_MARGIN_DB / 2  # The PAR in a waveform's file may be rounded otherwise than ours.
+            spare_db = _OWN_LIMIT_MARGIN_DB / 2
             highest_dbm += peaks_db + _OWN_LIMIT_MARGIN_DB
         else:
             held_dbm = level_dbm

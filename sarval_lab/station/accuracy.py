@@ -16,3 +16,7 @@ LIKELY = 2.0
 LOOK_NOISE_DB = RECORD_DB / SURE * math.sqrt(2)
 # Enough to choose the next of several large steps.
 ROUGH_NOISE_DB = 2 * POWER_DB
+
+# The most that an ordinary amplifier's gain sinks as it warms, and the shortest time constant of that.
+DROOP_DB = 0.35
+FASTEST_WARM_UP_S = 15.0

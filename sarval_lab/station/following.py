@@ -28,9 +28,10 @@ class Following:
     def __init__(self, level_dbm: float, forward: Mean) -> None:
         self._mark = _Mark(level_dbm, forward, forward.dbm - level_dbm)
 
-    def believed_gain_db(self, level_dbm: float, forward: Mean, level_step_db: float) -> float:
-        """Raises unless the reading follows. `level_step_db` is how far a level may be from what was asked.
+    def believed_gain_db(self, level_dbm: float, forward: Mean, level_step_db: float, drift_db: float = 0.0) -> float:
+        """Raises unless the reading follows.
 
+        `level_step_db` is how far a level may be from what was asked, and `drift_db` how far the gain may have moved.
         A stuck meter shows a falling gain. That is believed only as far as compression could explain the rise.
         """
         mark = self._mark
@@ -43,7 +44,7 @@ class Following:
                 check="forward stuck in levelling",
             )
         noise_db = min(noise_between_db(forward, mark.forward), _HALF_DB / SURE)
-        require_following(step_db, rise_db, SURE * noise_db + level_step_db)
+        require_following(step_db, rise_db, SURE * noise_db + level_step_db + drift_db)
         compression_db = max(rise_db, 0) * (1 / _MIN_RISE_SHARE - 1)
         least_db = mark.gain_db - LIKELY * mark.forward.noise_db - compression_db
         gain_db = max(forward.dbm - level_dbm, least_db)

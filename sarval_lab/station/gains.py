@@ -12,6 +12,8 @@ MAX_CHANGE_DB = 1.5
 _NO_POWER_DB = 20.0
 # More than an amplifier moves as it warms, or an antenna as it is mounted again.
 _SENSOR_SHIFT_DB = 0.5
+# A sensor may go on sagging between two looks at it.
+_MAX_GROWTH = 3
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Path:
 class _Learnt:
     gain_db: float
     setup: Setup
-    return_loss_db: float | None
+    look: Look | None
 
 
 class Gains:
@@ -43,7 +45,7 @@ class Gains:
 
     def __init__(self) -> None:
         self._learnt: dict[Path, _Learnt] = {}
-        self._max_shift_db = _SENSOR_SHIFT_DB
+        self._doubts_db: dict[Path, float] = {}
         self.excess_db = 0.0
 
     def learnt_db(self, path: Path) -> float | None:
@@ -65,18 +67,17 @@ class Gains:
         if not _is_clear(low):
             self.check_forward_sensor(path, gain_db, setup, levelled)
             low = levelled
-        assert low
-        return_loss_db = low.return_loss_db if _is_clear(low) else None
-        self._learnt[path] = _Learnt(gain_db, setup, return_loss_db)
+        self._learnt[path] = _Learnt(gain_db, setup, low if _is_clear(low) else None)
+        self._doubts_db.pop(path, None)
 
-    def doubt_forward_sensor(self) -> None:
-        """It was seen to move by itself. Until a person has looked, a much smaller shift is enough to refuse it."""
-        self._max_shift_db = POWER_DB
+    def doubt_forward_sensor(self, path: Path, moved_db: float) -> None:
+        """Its reading has moved by this much, and the reflected sensor has not shown that. Zero ends the doubt."""
+        self._doubts_db[path] = moved_db
 
     def forget(self) -> None:
         """After a person has taken over, and may have changed anything."""
         self._learnt.clear()
-        self._max_shift_db = _SENSOR_SHIFT_DB
+        self._doubts_db.clear()
 
     def check(self, path: Path, gain_db: float, is_pulse: bool, noise_db: float = 0.0) -> None:
         """Raises unless the gain is near the bench file's, and near the last one."""
@@ -106,13 +107,20 @@ class Gains:
         )
 
     def check_forward_sensor(self, path: Path, gain_db: float, setup: Setup, look: Look) -> None:
-        """Raises if the gain and the return loss have shifted alike. Only the forward sensor is part of both."""
+        """Raises if the return loss has shifted as the gain has. Only the forward sensor is part of both.
+
+        After a doubt, it is enough that the return loss has kept a part of the move that was seen.
+        """
         learnt = self._learnt.get(path)
-        if learnt is None or learnt.setup != setup or learnt.return_loss_db is None or not _is_clear(look):
+        if learnt is None or learnt.setup != setup or learnt.look is None or not _is_clear(look):
             return
-        shift_db = gain_db - learnt.gain_db
-        is_alike = abs(look.return_loss_db - learnt.return_loss_db - shift_db) < abs(shift_db) / 3
-        if abs(shift_db) > self._max_shift_db and is_alike:
+        shift_db = look.return_loss_db - learnt.look.return_loss_db
+        gain_shift_db = gain_db - learnt.gain_db
+        is_alike = abs(gain_shift_db) > _SENSOR_SHIFT_DB and abs(shift_db - gain_shift_db) < abs(gain_shift_db) / 3
+        doubt_db = self._doubts_db.get(path, 0.0)
+        has_stayed = abs(doubt_db) > POWER_DB and 0 < shift_db / doubt_db < _MAX_GROWTH
+        if is_alike or (has_stayed and look.return_loss_shift_db(learnt.look) > POWER_DB):
+            self._doubts_db[path] = shift_db
             raise BenchFault(
                 f"The forward sensor has shifted by {shift_db:+.1f} dB against the generator and the reflected sensor. "
                 "Check it and its connector. Then pause and resume the run.",

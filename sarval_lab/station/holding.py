@@ -7,7 +7,7 @@ both. But it can do so only while the probe stands still, or hardly changes the 
 import math
 
 from sarval_lab.faults import BenchFault
-from sarval_lab.station.accuracy import LIKELY, POWER_DB, RECORD_DB, SURE
+from sarval_lab.station.accuracy import DROOP_DB, FASTEST_WARM_UP_S, LIKELY, POWER_DB, RECORD_DB, SURE
 from sarval_lab.station.levelling import PowerLeveller
 from sarval_lab.station.noise import noise_between_db
 from sarval_lab.station.station import Station
@@ -17,8 +17,6 @@ from sarval_lab.station.trace import Look
 MAX_CORRECTION_DB = 1.0
 
 # An ordinary amplifier, for a bench whose own was not measured.
-_DROOP_DB = 0.35
-_FASTEST_WARM_UP_S = 15.0
 _SLOWEST_WARM_UP_S = 120.0
 _SLOW_DRIFT_DB_S = 3e-4
 # The reflected sensor stands still, against a gain that moves, if it shows less than this share of the move.
@@ -40,7 +38,7 @@ class Hold:
         self._level = station.rf.level
         self._leveller = leveller
         self._max_drift_db = station.bench.settings.limits.max_drift_db
-        self._droop_db = max(_DROOP_DB, traits.droop_db or 0)
+        self._droop_db = max(DROOP_DB, traits.droop_db or 0)
         self._warm_up_s = max(_SLOWEST_WARM_UP_S, traits.warm_up_s or 0)
         if traits.covers(leveller.aim_dbm) and traits.droop_db is not None:
             self._droop_db = 2 * traits.droop_db + RECORD_DB  # The amplifier was not quite cold when it was measured.
@@ -72,12 +70,27 @@ class Hold:
     def begin_scan(self) -> None:
         self._scan_level_dbm = self._level.dbm
 
+    def unconfirmed_db(self, look: Look) -> float:
+        """The part of the gain's move up to this look that the reflected sensor does not show, if it could."""
+        if not self._has_witness(look):
+            return 0.0
+        moved_db = look.gain_db - self._first.gain_db
+        shift_db = look.return_loss_db - self._first.return_loss_db
+        if moved_db * shift_db <= 0:
+            return 0.0
+        return math.copysign(min(abs(moved_db), look.return_loss_shift_db(self._first)), moved_db)
+
+    def doubt(self, moved_db: float) -> None:
+        """The next levelling then looks whether the forward sensor has kept this move."""
+        self._gains.doubt_forward_sensor(self._leveller.path, moved_db)
+
     def see(self, look: Look) -> None:
         """Raises if the forward sensor has moved by itself."""
         self.looks.append(look)
+        self.doubt(self.unconfirmed_db(look))
         self._looks_alone = self._looks_alone + 1 if self._has_moved_alone(0) else 0
         if self._looks_alone >= _FEWEST_LOOKS_ALONE and self._has_moved_alone(POWER_DB):
-            self._gains.doubt_forward_sensor()
+            self.doubt(self.moved_db)
             raise BenchFault(
                 f"The forward sensor has moved by {self.moved_db:+.2f} dB against the generator and the reflected "
                 "sensor. Check it and its connector. Then pause and resume the run.",
@@ -152,7 +165,7 @@ class Hold:
         looks = self.looks
         last = looks[-1]
         on_s = last.time_s - self._first.time_s
-        rates = [self._droop_db / max(_FASTEST_WARM_UP_S, math.e * on_s)]
+        rates = [self._droop_db / max(FASTEST_WARM_UP_S, math.e * on_s)]
         for earlier in (looks[0], looks[len(looks) // 2], *looks[-3:]):
             seconds = last.time_s - earlier.time_s
             if seconds > 0:

@@ -6,7 +6,16 @@ from sarval_lab.bench.limits import BACK_OFF_DB
 from sarval_lab.faults import PointFault
 from sarval_lab.safety.level import Bounds
 from sarval_lab.safety.level_steps import FINEST_STEP_DB, USUAL_STEP_DB, floored
-from sarval_lab.station.accuracy import LIKELY, LOOK_NOISE_DB, POWER_DB, RECORD_DB, ROUGH_NOISE_DB, SURE
+from sarval_lab.station.accuracy import (
+    DROOP_DB,
+    FASTEST_WARM_UP_S,
+    LIKELY,
+    LOOK_NOISE_DB,
+    POWER_DB,
+    RECORD_DB,
+    ROUGH_NOISE_DB,
+    SURE,
+)
 from sarval_lab.station.following import Following, require_reflected_following
 from sarval_lab.station.gains import Path
 from sarval_lab.station.meters import Meters
@@ -70,6 +79,7 @@ class PowerLeveller:
         self.compression_noise_db = 0.0
         self.harmonic_share = 0.0
         self._misses = 0
+        self._on_since_s = 0.0
 
     @property
     def step_db(self) -> float:
@@ -99,6 +109,7 @@ class PowerLeveller:
         station.tick()
         station.rf.grant(station.look_s)
         first = self._first_forward()
+        self._on_since_s = station.moment.elapsed_s
         gain_db = self._gain_db(first)
         self._gains.check(self.path, gain_db, bool(self.window.signal.pulse), first.noise_db)
         self.meters.within_limits(first)
@@ -143,7 +154,8 @@ class PowerLeveller:
         path = self.path
         least_dbm = self._level.dbm - self._bounds.level_above_mean_db + path.nominal_db - path.tolerance_db
         self._station.wait(self._station.settle_s)
-        forward = self.meters.forward(lambda mean: mean.noise_db <= ROUGH_NOISE_DB or mean.is_below(least_dbm))
+        noise_db = LOOK_NOISE_DB if self.meters.has_time else ROUGH_NOISE_DB
+        forward = self.meters.forward(lambda mean: mean.noise_db <= noise_db or mean.is_below(least_dbm))
         self._station.rf.looked(self._station.moment.elapsed_s)
         self._gains.see(path, self._gain_db(forward))
         if self._gains.excess_db or not was_lowered:
@@ -159,16 +171,16 @@ class PowerLeveller:
         forward = first
         self._misses = 0
         stays = 0
-        has_measured_steps = False
         for _ in range(_MAX_STEPS):
-            has_moved = self._step(forward)
-            stays = 0 if has_moved else stays + 1
-            if stays == 1 and level.steps.step_db is None and not has_measured_steps:
-                has_measured_steps = True  # Room is left under a limit for steps that the generator may not have.
-                measure_resolution(self._station, self.meters)
+            if not self._step(forward):
+                stays += 1
+                if stays == 1:  # Room is left under a limit for steps that the generator may not have.
+                    measure_resolution(self._station, self.meters)
             forward = self._next_forward(gone_dbm=forward.dbm - GONE_DB)
             gain_db = forward.dbm - level.dbm
-            believed_db = following.believed_gain_db(level.dbm, forward, self.step_db or USUAL_STEP_DB)
+            step_db = level.steps.step_db or USUAL_STEP_DB
+            drift_db = self._possible_drift_db()
+            believed_db = following.believed_gain_db(level.dbm, forward, step_db, drift_db)
             self.saw_gain(believed_db, forward)
             self.compression_db = first_gain_db - gain_db
             self.compression_noise_db = noise_between_db(first, forward)
@@ -177,10 +189,11 @@ class PowerLeveller:
             missing_db = abs(self.aim_dbm - forward.dbm)
             if missing_db <= self._tolerance_db(forward):
                 return forward
-            # The ceiling rests on the last two readings, so it is final once both were at this level.
-            is_near_enough = missing_db <= POWER_DB + self.step_db + SURE * forward.noise_db
-            has_followed = believed_db - gain_db < USUAL_STEP_DB - FINEST_STEP_DB / 2
-            if is_near_enough and has_followed and (stays > 1 or self._misses > 2 * _MISSES):
+            # The ceiling rests on the last two readings, so one stay does not show that it is final.
+            is_final = stays > 1 or self._misses > 2 * _MISSES
+            is_near_enough = missing_db <= POWER_DB + step_db + SURE * forward.noise_db + drift_db
+            has_followed = believed_db - gain_db < USUAL_STEP_DB - FINEST_STEP_DB / 2 + max(drift_db - RECORD_DB, 0)
+            if is_final and is_near_enough and has_followed:
                 return forward
         raise PointFault(
             f"The power does not settle: it is {forward.dbm:.2f} dBm after {_MAX_STEPS} steps towards "
@@ -188,6 +201,11 @@ class PowerLeveller:
             "`sarval bench commission` measures both.",
             check="settling",
         )
+
+    def _possible_drift_db(self) -> float:
+        """Of a gain that has sunk as fast as an ordinary one can, since RF came on."""
+        on_s = self._station.moment.elapsed_s - self._on_since_s
+        return DROOP_DB * (1 - math.exp(-on_s / FASTEST_WARM_UP_S))
 
     def _step(self, forward: Mean) -> bool:
         """Takes one step from this power, and says whether the level could move."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from sarval_lab.bench.limits import Window
 from sarval_lab.faults import BenchFault, Mismatch, PointFault
-from sarval_lab.station.accuracy import SURE
+from sarval_lab.station.accuracy import LOOK_NOISE_DB, POWER_DB, SURE
 from sarval_lab.station.noise import Mean
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look
@@ -13,6 +13,9 @@ from sequences.configuration import Configuration
 
 # Under its range a sensor still tells a weak signal from none. This far under it, there is none.
 _NO_SIGNAL_DB = 10.0
+# In such a point a forward sensor has time to sag, so the reflected one is read well enough to show that.
+_LONG_POINT_S = 60.0
+_MOST_REFLECTED = 8
 
 IsEnough = Callable[[Mean], bool]
 
@@ -32,6 +35,7 @@ class Meters:
         self._needed_db = bench.min_return_loss_db(configuration.setup)
         self._max_return_loss_db = bench.settings.limits.max_return_loss_db
         self._window = window
+        self.has_time = bench.logistics.point_s > _LONG_POINT_S
         self.readings = 0
 
     def forward(self, is_enough: IsEnough) -> Mean:
@@ -63,7 +67,8 @@ class Meters:
 
         def is_decided(reflected: Mean) -> bool:
             if least_dbm <= reflected.dbm <= most_dbm:
-                return is_enough(reflected)
+                can_be_better = self.has_time and LOOK_NOISE_DB < reflected.noise_db < POWER_DB
+                return is_enough(reflected) and not (can_be_better and reflected.readings < _MOST_REFLECTED)
             return reflected.is_above(most_dbm) or _is_absent(reflected, least_dbm)
 
         reflected = self._reflected_port.average(is_decided)

@@ -13,8 +13,10 @@ _FEWEST_READINGS = 3  # So that one wrong reading decides nothing.
 
 
 def measure_resolution(station: Station, meters: Meters) -> None:
-    """Reads two levels just under the present one. If the noise hides the answer, the steps stay unknown."""
+    """Unless the steps are known, reads two levels just under the present one. Noise may hide the answer."""
     level = station.rf.level
+    if level.steps.step_db or not meters.forward_port.scatter.is_quiet:
+        return
     middle_dbm = floored(level.dbm - USUAL_STEP_DB / 2, USUAL_STEP_DB)
     low = _forward_at(station, meters, middle_dbm - _APART_DB / 2)
     high = _forward_at(station, meters, middle_dbm + _APART_DB / 2)

@@ -13,7 +13,7 @@ from sarval_lab.station.noise import DB_PER_SHARE, Mean, dbm_of, noise_between_d
 class Look:
     """Both meters, referred to the antenna's connector. `time_s` is by the bench's elapsed time.
 
-    `lowest_dbm` is the bottom of the reflected sensor's range.
+    `lowest_dbm` is the bottom of the reflected sensor's range. `is_test` marks a look at a level that was lowered.
     """
 
     time_s: float
@@ -21,6 +21,7 @@ class Look:
     forward: Mean
     reflected: Mean
     lowest_dbm: float
+    is_test: bool = False
 
     @property
     def gain_db(self) -> float:
@@ -71,7 +72,7 @@ class Look:
 class Trace:
     """The looks from just before a measurement until just after it.
 
-    `bias_mw` is how much of the forward reading may be no signal: the sensor's zero error, and harmonics.
+    `bias_mw` is how much of the forward reading may be wrong throughout: by its zero, by harmonics or by a sag.
     """
 
     looks: Sequence[Look]
@@ -105,7 +106,7 @@ class Trace:
     def drift_db(self) -> float:
         """The furthest that the forward power was from its first value."""
         first_dbm = self.looks[0].forward.dbm
-        return max((look.forward.dbm - first_dbm for look in self.looks), key=abs)
+        return max((look.forward.dbm - first_dbm for look in self.looks if not look.is_test), key=abs)
 
     @property
     def reflected_dbm(self) -> float | None:

@@ -42,8 +42,9 @@ class Watch:
     @property
     def trace(self) -> Trace:
         port = self._leveller.meters.forward_port
-        harmonics_mw = self._leveller.harmonic_share * self._looks[0].forward.mw
-        return Trace(self._looks, port.sensor.offset_mw * mw_of(port.loss_db) + harmonics_mw)
+        sag_share = abs(self._hold.unconfirmed_db(self._hold.looks[-1])) / DB_PER_SHARE
+        bias_mw = (self._leveller.harmonic_share + sag_share) * self._looks[0].forward.mw
+        return Trace(self._looks, bias_mw + port.sensor.offset_mw * mw_of(port.loss_db))
 
     @property
     def until_look_s(self) -> float:
@@ -192,6 +193,7 @@ class Watch:
         return abs(now.dbm - earlier.dbm) - SURE * noise_between_db(now, earlier)
 
     def _drifted(self, look: Look, earlier: Look, when: str) -> PointFault:
+        self._hold.doubt(look.gain_db - self._hold.looks[0].gain_db)  # A moving probe may have hidden the cause.
         drift_db = look.forward.dbm - earlier.forward.dbm
         return PointFault(
             f"The forward power drifted by {drift_db:+.2f} dB {when} the measurement. {self.gain_words(look)}",
@@ -243,6 +245,7 @@ class Watch:
             self._proved = (by_match[0], by_match[-1])
         if not is_last:  # The step was part of the measurement.
             back_s = self._station.read_clock().elapsed_s
+            lower = replace(lower, is_test=True)
             self._looks += [replace(lower, time_s=look.time_s), lower, replace(look, time_s=back_s)]
 
 

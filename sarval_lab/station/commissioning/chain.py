@@ -15,6 +15,8 @@ _STEP_DB = 5.1
 _MAX_COMPRESSION_DB = 2.0
 # The meters are tested this far under the top, where no amplifier that is fit for use compresses.
 _LINEAR_DB = 5.1
+# Nor does it make harmonics up to this power, which the reflected meter would count.
+_WITHOUT_HARMONICS_DBM = 22.0
 _FOLLOW_DB = 2 * POWER_DB
 _QUIET_DB = 10.0
 _GONE_DB = 20.0
@@ -63,7 +65,7 @@ def _gain_advice(setting: str, gain_db: float, nominal_db: float) -> str:
 def meters(probe: Probe) -> Iterator[Line]:
     station = probe.station
     settle_s = station.settle_s
-    high_dbm = probe.top_dbm - _LINEAR_DB
+    high_dbm = min(probe.top_dbm - _LINEAR_DB, _WITHOUT_HARMONICS_DBM - probe.nominal_db)
     with probe.playing(probe.carrier, high_dbm - _STEP_DB):
         low = probe.settled()
         low_dbm = station.rf.level.dbm

@@ -21,6 +21,7 @@ _SWEEP_STEP_DB = 0.03
 _SWEEP_STEPS = 20
 _LINEAR_DB = 15.0
 _CLIMB_STEP_DB = 1.0
+_COOLING_S = 120.0
 _FIRST_LOOK_S = 5.0
 _SHORTEST_WATCH_S = 40.0
 _LONGEST_WATCH_S = 320.0
@@ -71,10 +72,17 @@ def level_step(probe: Probe) -> Iterator[Line]:
 
 def full_power(probe: Probe) -> Iterator[Line]:
     """Only once the meters have been proved: this goes by their readings, up to the power that was asked for."""
+    level = probe.station.rf.level
     with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB, trusts_readings=True):
         rungs = _climb(probe)
-        yield _clean_power(probe, rungs)
-        yield _warm_up(probe, rungs[-1].power_dbm)
+        top_dbm = level.dbm
+    yield _clean_power(probe, rungs)
+    probe.station.wait(_COOLING_S)
+    with probe.playing(probe.carrier, probe.top_dbm - _LINEAR_DB, trusts_readings=True):
+        for under_db in (_LINEAR_DB, _LINEAR_DB / 2, 0):
+            probe.glance(probe.station.settle_s)
+            level.set(min(top_dbm - under_db, level.top_dbm))
+        yield _warm_up(probe)
 
 
 def _climb(probe: Probe) -> list[_Rung]:
@@ -111,12 +119,13 @@ def _clean_power(probe: Probe, rungs: list[_Rung]) -> Line:
     )
 
 
-def _warm_up(probe: Probe, power_dbm: float) -> Line:
+def _warm_up(probe: Probe) -> Line:
     """Watches for twice as long each time, until the gain has stopped moving."""
     station = probe.station
     began_s = station.read_clock().elapsed_s
     moves_db = {0.0: 0.0}
-    first = probe.look()
+    first = probe.settled()
+    power_dbm = first.forward_dbm
     after_s = _FIRST_LOOK_S
     while True:
         sight = _look_at(probe, began_s + after_s)

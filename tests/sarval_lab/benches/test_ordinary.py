@@ -29,6 +29,11 @@ FLAWS = {
     "steps of the turntable": (Flaws(motor_steps=(80, 4.444)), {}, ANGLES),
     "noisy sensors": (Flaws(sensor_noise_w=700e-12, added_coupling_db=9), KEYSIGHT, ROWS),
     "four digits": (Flaws(meter_digits=4), {"durations.point_s": 120}, ROWS),
+    "hidden steps, scatter and a quick sink at the peak limit": (
+        Flaws(0.3, 15, True, scatter_db=(0.05, 0.05), level_step_db=0.1, hides_level_step=True),
+        {},
+        ["D2450,2450,43,M14,10,0,0,0", "D2450,2450,36.7,M24,10,0,0,0", "D2450,2450,35,M3,10,0,0,0"] * 3,
+    ),
     "harmonics": (Flaws(harmonics_dbc=-24), {}, ["D300,300,46,M1,15,0,0,0"]),
     "a limit on the peaks": (Flaws(limit_acts_on_peaks=True), {}, [AT_THE_PEAK_LIMIT, *ROWS]),
 }
@@ -91,15 +96,15 @@ def test_at_three_times_the_size_a_point_counts_or_its_fault_names_the_part(make
         assert re.search("amplifier.*(compression|harmonics|gain|saturated)|Generator.*POW reads", reason), reason
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_sensors_as_noisy_as_their_data_sheet_allows_pass_commissioning(make_lab, seed):
+@pytest.mark.parametrize(("seed", "power_dbm"), [(0, 20), (1, 20), (2, 20), (3, 46)])
+def test_sensors_as_noisy_as_their_data_sheet_allows_pass_commissioning(make_lab, seed, power_dbm):
     flaws = replace(Flaws.ordinary(seed), sensor_noise_w=700e-12, added_coupling_db=9)
     lab = make_lab(FEW_WAVEFORMS, seed=seed, flaws=flaws)
-    run = commission(lab)
+    run = commission(lab, power_dbm)
     assert [str(line) for line in run.lines if line.passed is False] == []
     assert run.traits.forward_noise_mw == pytest.approx(2.75 * 700e-9, rel=0.35)
     assert (run.traits.level_step_db, run.traits.limit_acts_on_peaks) == (0.1, True)
-    assert max(event["peak_dbm"] for event in lab.events("power")) < 20
+    assert max(event["peak_dbm"] for event in lab.events("power")) < power_dbm
 
 
 def test_a_sensor_that_is_far_noisier_than_its_range_says_is_named(make_lab):

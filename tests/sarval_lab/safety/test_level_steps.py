@@ -85,12 +85,12 @@ def test_a_level_that_is_rounded_past_the_ceiling_is_taken_back_at_once(fake):
     assert level.set(0) == -3
 
 
-def holding_peaks(fake):
+def holding_peaks(fake, par_db=7.89):
     generator = fake.generator
     set_level = generator.set_level
 
     def set_or_refuse(level_dbm):
-        if generator.signal.waveform and level_dbm + 7.89 > generator.limit_dbm:
+        if generator.signal.waveform and level_dbm + par_db > generator.limit_dbm:
             raise PeakOverLimit("Pep value greater than defined limit")
         set_level(level_dbm)
 
@@ -123,3 +123,10 @@ def test_a_level_on_a_step_is_never_above_the_own_limit(fake):
         level.saw_gain(47.985)
     assert level.set(0) == -2.1
     assert fake.generator.limit_dbm == -2.01
+
+
+@pytest.mark.parametrize(("par_db", "refused"), [(8.4, False), (10.1, False), (10.3, True)])
+def test_a_generator_may_reckon_peaks_up_to_two_decibels_higher(fake, par_db, refused):
+    holding_peaks(fake, par_db)
+    with raises_if(refused, PeakOverLimit):
+        fake.levelled(point(39, "M5"))

@@ -1,5 +1,6 @@
 """The wait for a steady gain, the corrections during a scan, and their bounds."""
 
+import contextlib
 import math
 from itertools import pairwise
 
@@ -157,6 +158,7 @@ def test_a_moving_probe_is_no_fault_and_needs_few_steps(make_fake):
     over_time(fake, match_db=wobbling)
     trace = scan(fake)
     assert trace.delivered_dbm == pytest.approx(30, abs=0.001)
+    assert abs(trace.drift_db) < 0.001
     assert 1 < fake.generator.levels.count(-18.2) < 8
 
 
@@ -167,3 +169,38 @@ def test_a_meter_that_freezes_behind_a_moving_probe_is_found_after_the_scan(make
     with pytest.raises(BenchFault, match="forward meter is stuck") as raised:
         scan(fake)
     assert raised.value.doubtful
+
+
+@pytest.mark.parametrize("probe_moves", [False, True])
+@pytest.mark.parametrize("droop_db", [0, 0.3])
+@pytest.mark.parametrize("sags_at_s", [5, 400])
+def test_a_sag_that_stays_never_leads_past_a_limit_however_the_gain_moves(scanning, probe_moves, droop_db, sags_at_s):
+    over_time(
+        scanning,
+        gain_db=lambda on_s: sinking(droop_db, 15)(on_s) + 0.2 * math.sin(on_s / 4000),
+        sensor_db=lambda on_s: -0.35 * min(max(on_s - sags_at_s, 0) / 60, 1),
+        match_db=lambda on_s: wobbling(on_s) if probe_moves and 310 < on_s < 1200 else 0,
+    )
+    with contextlib.suppress(Fault):
+        assert scan(scanning, 46).uncertainty_db > 0.15
+    highest_dbm = max(scanning.powers)
+    for _ in range(5):
+        scanning.rf.end()
+        scanning.clock.passed(1500)
+        with pytest.raises(BenchFault, match=r"forward sensor has shifted by -0\.[34] dB"):
+            scanning.levelled(point(46))
+        highest_dbm = max(highest_dbm, *scanning.powers)
+    assert highest_dbm < 46
+
+
+def test_a_sag_behind_a_sinking_gain_is_in_the_uncertainty(scanning):
+    over_time(scanning, sinking(0.3, 15), sensor_db=sinking(0.25, 15))
+    trace = scan(scanning)
+    assert 0.2 < max(scanning.powers[-9:]) - trace.delivered_dbm < trace.uncertainty_db < 0.3
+
+
+def test_a_gain_that_has_stepped_casts_no_lasting_doubt_on_the_sensor(scanning):
+    over_time(scanning, gain_db=lambda on_s: -0.4 if on_s > 100 else 0)
+    with pytest.raises(PointFault, match="drifted"):
+        scan(scanning)
+    assert scan(scanning).uncertainty_db < 0.01
