@@ -192,7 +192,8 @@ class PowerLeveller:
             # The ceiling rests on the last two readings, so one stay does not show that it is final.
             is_final = stays > 1 or self._misses > 2 * _MISSES
             is_near_enough = missing_db <= POWER_DB + step_db + SURE * forward.noise_db + drift_db
-            has_followed = believed_db - gain_db < USUAL_STEP_DB - FINEST_STEP_DB / 2 + max(drift_db - RECORD_DB, 0)
+            unseen_db = max(step_db - FINEST_STEP_DB / 2, self._tolerance_db(forward)) + max(drift_db - RECORD_DB, 0)
+            has_followed = believed_db - gain_db < unseen_db
             if is_final and is_near_enough and has_followed:
                 return forward
         raise PointFault(

@@ -196,7 +196,8 @@ def test_a_sag_that_stays_never_leads_past_a_limit_however_the_gain_moves(scanni
 def test_a_sag_behind_a_sinking_gain_is_in_the_uncertainty(scanning):
     over_time(scanning, sinking(0.3, 15), sensor_db=sinking(0.25, 15))
     trace = scan(scanning)
-    assert 0.2 < max(scanning.powers[-9:]) - trace.delivered_dbm < trace.uncertainty_db < 0.3
+    assert max(scanning.powers[-9:]) - trace.delivered_dbm == pytest.approx(0.25, abs=0.01)
+    assert trace.uncertainty_db == pytest.approx(0.25, abs=0.01)
 
 
 def test_a_gain_that_has_stepped_casts_no_lasting_doubt_on_the_sensor(scanning):

@@ -342,3 +342,32 @@ def test_a_system_that_gives_its_own_result_takes_no_typed_one(make_fake):
     assert measure(fake).result == as_given(fake)
     assert not fake.operator.seen[0][0].takes_values
     assert fake.operator.check is None
+
+
+def test_a_test_step_during_the_scan_is_part_of_the_mean_and_no_drift(fake):
+    fake.station.settle_s = 2
+    trace = measure(fake, meanwhile=lambda: vars(fake.reflected).update(offset_db=0.3), takes_s=20).trace
+    whole_s = trace.looks[-1].time_s - trace.looks[0].time_s
+    assert trace.delivered_dbm == pytest.approx(30 - 0.2 * 2 / whole_s, abs=1e-3)
+    assert trace.drift_db == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("step_db", "floor_mw", "test_db"), [(None, 0, 0.2), (0.5, 0, 0.5), (None, 0.02, 0.4)])
+def test_the_test_step_is_larger_for_a_coarse_generator_or_a_noisy_sensor(fake, step_db, floor_mw, test_db):
+    fake.rf.level.steps.step_db = step_db
+    fake.station.sensors[0].floor_mw = floor_mw
+    fake.forward.shows = lambda dbm: round(dbm, 2)
+    measure(fake)
+    assert fake.generator.levels[-2] == pytest.approx(-18 - test_db, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("sensor_db", "words"), [(0, "Both sensors show that the amplifier's"), (0.3, "gain, or the forward sensor, has")]
+)
+def test_a_drift_names_the_part_that_the_two_sensors_point_to(fake, sensor_db, words):
+    def drift():
+        fake.gain_db = 47.6 + sensor_db
+        fake.forward.offset_db = -sensor_db
+
+    with pytest.raises(PointFault, match=f"drifted by -0.40 dB during the measurement.*{words}.*moved by -0.40 dB"):
+        measure(fake, meanwhile=drift)
