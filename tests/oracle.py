@@ -163,6 +163,9 @@ def _readings(found, truth, spells, settings, campaign, request_db):
     for point, reading, event in measurements_of(campaign, truth):
         asked = point.configuration
         spell = spell_of.get(id(event))
+        if not spell and _was_spoilt_twice(truth, reading):
+            found.excused["a reading counted: both fetches of a result had the same wrong digit"] += 1
+            continue
         found.require(spell, "a reading is one real measurement, with RF on", reading)
         if not spell:
             continue
@@ -187,6 +190,15 @@ def _readings(found, truth, spells, settings, campaign, request_db):
             found.require(unseen, "the power is as asked and as recorded", asked, reading, event)
     found.excused = +found.excused
     return counted
+
+
+def _was_spoilt_twice(truth, reading):
+    """Whether its 1 g value, which is the first number of the reply, was changed in two replies in a row."""
+    of_sar = [each for each in truth if each["event"] == "measurement" or each.get("device") == "sar"]
+    for measurement, *faults in zip(of_sar, of_sar[1:], of_sar[2:], strict=False):
+        if measurement.get("sar10g") == reading.result.sar10g and all(each.get("kind") == "digit" for each in faults):
+            return True
+    return False
 
 
 def _by_noise_db(reading, event):

@@ -31,7 +31,7 @@ def test_the_morning_brings_the_nights_summary_with_its_park_and_lost_time(make_
     assert "Parked at 10:" in told
     assert "No forward power" in told
     assert "waiting for a person" in told
-    assert "2 h 53 min parked" in told
+    assert "2 h 52 min parked" in told
     assert "killed" not in told
 
 

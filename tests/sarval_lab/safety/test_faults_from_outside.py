@@ -167,7 +167,7 @@ def test_an_instrument_that_is_exchanged_in_mid_run_is_refused_until_the_first_i
     [
         (lambda event: event["event"] == "power" and event.update(power_dbm=46.01), "no limit is passed"),
         (lambda event: event["event"] == "power" and event.update(reflected_sensor_dbm=23.1), "no limit is passed"),
-        (lambda event: event["event"] == "measurement" and event.update(power_dbm=45.8), "the power is within"),
+        (lambda event: event["event"] == "measurement" and event.update(power_dbm=45.8), "the power is as asked"),
         (lambda event: event["event"] == "measurement" and event.update(x=1), "a reading is of the right"),
         (lambda event: event["event"] == "measurement" and event.update(sar1g=1), "a reading is one real"),
         (lambda event: event["event"] == "measurement" and event.update(liquid_c=26), "the liquid"),

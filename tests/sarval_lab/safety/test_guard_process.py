@@ -208,4 +208,4 @@ def test_rf_stays_off_while_the_watchdog_cannot_be_reached(make_lab):
         with lab.running():
             assert "watchdog" in wait_until(lambda: lab.notices("trouble"))[0]
     assert not any(event["level_dbm"] > -100 and event["rf_on"] for event in lab.truth)
-    assert not lab.events("reading")
+    assert not lab.events("rf_on")
