@@ -14,7 +14,7 @@ from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look, Trace
 
 # A reply with few digits may well come twice. This many in a row need a proof that the meter is alive.
-_REPEATS = 4
+_REPEATS = 3
 _FIRST_WAIT_S = 10.0
 # Of a point's time. At a limit no correction may help, so it is worth waiting longer.
 _WAITING_SHARE = 0.07
@@ -172,12 +172,13 @@ class Watch:
         self._require_match(look, first)
         return look
 
-    def _forward(self, expected_dbm: float) -> Mean:
+    def _forward(self, expected_dbm: float, repeats: int = _REPEATS) -> Mean:
+        """So many `repeats` end it, since the power may be anything while the meter is stuck."""
         meters = self._leveller.meters
         gone_dbm = expected_dbm - GONE_DB
 
         def is_enough(forward: Mean) -> bool:
-            if forward.is_below(gone_dbm):
+            if forward.is_below(gone_dbm) or (forward.is_repeat and forward.readings >= repeats):
                 return True
             return forward.noise_db <= LOOK_NOISE_DB and _is_sound(forward, expected_dbm, RECORD_DB)
 
@@ -227,7 +228,7 @@ class Watch:
         step_db = max(2 * POWER_DB, leveller.step_db, min(2 * SURE * look.forward.noise_db * math.sqrt(2), 1.0))
         with self._level.lowered(step_db) as level_dbm:
             self._station.wait(self._station.settle_s)
-            forward = self._forward(look.forward.dbm - step_db)
+            forward = self._forward(look.forward.dbm - step_db, repeats=1)
             lower = leveller.meters.look(forward, level_dbm, _is_fresh)
         step_db = look.level_dbm - level_dbm
         if not step_db / 4 <= look.forward.dbm - lower.forward.dbm <= 7 * step_db / 4:

@@ -352,7 +352,7 @@ def test_a_test_step_during_the_scan_is_part_of_the_mean_and_no_drift(fake):
     assert trace.drift_db == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize(("step_db", "floor_mw", "test_db"), [(None, 0, 0.2), (0.5, 0, 0.5), (None, 0.02, 0.4)])
+@pytest.mark.parametrize(("step_db", "floor_mw", "test_db"), [(None, 0, 0.2), (0.5, 0, 0.5), (None, 0.02, 0.57)])
 def test_the_test_step_is_larger_for_a_coarse_generator_or_a_noisy_sensor(fake, step_db, floor_mw, test_db):
     fake.rf.level.steps.step_db = step_db
     fake.station.sensors[0].floor_mw = floor_mw
