@@ -11,7 +11,11 @@ from drivers.roles import Identity
 from drivers.scpi import MAX_ERRORS, ScpiInstrument, Setting, unquoted
 
 _ALL_IS_WELL = re.compile(r"\b(no[ _]?err\w*|ok|none)\b", re.IGNORECASE)
-_COMPLAINT = re.compile(r"\b(err(or)?|fail\w*|invalid|illegal|unknown|unrecogni[sz]ed)(?![a-z])", re.IGNORECASE)
+# A word for an error, or one of SCPI's codes with its text, as in "-113 Undefined header".
+_COMPLAINT = re.compile(
+    r'\b(err(or)?|fail\w*|invalid|illegal|unknown|unrecogni[sz]ed|denied|nak)(?![a-z])|^-[1-4]\d\d[, "]+[a-z]{4}',
+    re.IGNORECASE,
+)
 
 Values = Mapping[str, str | float]
 
@@ -120,9 +124,12 @@ class Described(ScpiInstrument):
         self, session: Session, queries: Sequence[str], busy_s: float = 0
     ) -> tuple[list[str], list[str]]:
         session.catch_up(busy_s)
-        complaints = [each for each in session.asides if _COMPLAINT.search(each) and _is_error(each)]
+        complaints = self._complaints(session)
         replies = [session.query(query, busy_s, may_be_empty=query in self._may_be_empty) for query in queries]
         return replies, list(dict.fromkeys(complaints + self._errors(session, busy_s)))
+
+    def _complaints(self, session: Session) -> list[str]:
+        return [each for each in session.asides if _COMPLAINT.search(each) and _is_error(each)]
 
     def _errors(self, session: Session, busy_s: float = 0) -> list[str]:
         query = self._commands.errors

@@ -20,7 +20,12 @@ class InstrumentError(Exception):
 
 
 class NoAnswer(InstrumentError):
-    """The instrument cannot be reached, or gives nothing that can be understood."""
+    """The instrument cannot be reached, or gives nothing that can be understood.
+
+    A link gives `seen` too: the message without its advice, for a caller that knows a likelier cause.
+    """
+
+    seen = ""
 
 
 class SettingsLost(InstrumentError):

@@ -129,13 +129,13 @@ class Link(NamesItsErrors):
         is_listening = has_just_connected and self._is_recognised
         if isinstance(error, Refused):
             if is_listening and not error.reported:
-                error.args = (f"{error} {self._own_words(session)}".strip(),)
+                error.args = (f"{error} {self._own_words(session, 'It answered')}".strip(),)
             return error
         seen = _what_was_seen(error, session)
         advice = self.advice.get(getattr(error, "command", "") or session.last_command, "")
         if is_listening:
-            own_words = self._own_words(session) or "It does say who it is, so the link works."
-            return self._no_answer(seen, own_words, advice)
+            own_words = self._own_words(session, "To earlier commands it answered")
+            return self._no_answer(seen, own_words or "It does say who it is, so the link works.", advice)
         if not any(session.heard):
             if self._has_answered:
                 advice = ""
@@ -146,8 +146,11 @@ class Link(NamesItsErrors):
             return self._no_answer(seen, "Check its baud_rate.")
         return self._no_answer(seen, "That is not the identity that was expected.", advice or _NO_IDENTITY)
 
-    def _no_answer(self, *sentences: str) -> NoAnswer:
-        return NoAnswer(f"{self.name} at {self._address.resource}: {' '.join(filter(None, sentences))}")
+    def _no_answer(self, seen: str, *sentences: str) -> NoAnswer:
+        seen = f"{self.name} at {self._address.resource}: {seen}"
+        error = NoAnswer(" ".join(filter(None, (seen, *sentences))))
+        error.seen = seen
+        return error
 
     def _advice_on_silence(self, is_connected: bool) -> str:
         if self._has_answered:
@@ -156,11 +159,11 @@ class Link(NamesItsErrors):
             return "Check its power and its cable, and its resource, line_end and baud_rate in the bench file."
         return "Check its resource in the bench file, its power and its cable. Does another program hold it?"
 
-    def _own_words(self, failed: Session) -> str:
+    def _own_words(self, failed: Session, opening: str) -> str:
         """What it said in the exchange that failed, and what it says when it is asked what is wrong."""
         sentences = []
         if failed.asides:
-            sentences.append(f"It answered {', '.join(map(shown, dict.fromkeys(failed.asides)))}.")
+            sentences.append(f"{opening} {', '.join(map(shown, dict.fromkeys(failed.asides)))}.")
         errors = self._queued_errors()
         if errors:
             sentences.append(f"It reports: {'; '.join(errors)}.")
@@ -236,4 +239,6 @@ def _what_was_seen(error: Exception, session: Session) -> str:
         return f"it answered {shown(reply)} to '{command}', which makes no sense there."
     if reply:
         return f"it answered only {shown(reply)} to '{command}'."
+    if session.passed_over:
+        return f"it answered only the bytes {session.passed_over.hex(' ').upper()} to '{command}', which are not text."
     return f"no proper answer to '{command}' ({error})."

@@ -5,7 +5,7 @@ import re
 from drivers.errors import BadReply, shown
 
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?"
-_NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}|(?<![A-Z])(?:NAN|INF(?:INITY)?)(?![A-Z]))", re.IGNORECASE)
+_NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}|(?:NAN|INF(?:INITY)?)(?![A-Z]))", re.IGNORECASE)
 # A display of fixed width sets the sign apart from the digits.
 _LOOSE_SIGN = re.compile(r"(?<=[-+]) +(?=\.?\d)")
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
@@ -46,6 +46,13 @@ def word_after_number(reply: str, field: int | None = None) -> str:
     text = " ".join(_fields(reply)[(field or 1) - 1 :])
     rest = text[_numbers(text)[0].end() :]
     return next(iter(rest.split()), "")
+
+
+def around_number(text: str) -> tuple[str, str]:
+    """What stands before and behind the number. Only for a text in which `number_in` finds one."""
+    text = _LOOSE_SIGN.sub("", text)
+    numbers = _numbers(text)
+    return text[: numbers[0].start()], text[numbers[0].end() :]
 
 
 def _fields(reply: str) -> list[str]:

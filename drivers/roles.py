@@ -126,6 +126,10 @@ class Generator(Instrument, Protocol):
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]: ...
 
+    @property
+    def refused_waveforms(self) -> Mapping[str, str]:
+        """The generator's words for each one that it refused in the last call of `missing_waveforms`."""
+
     def tune(self, signal: Signal, level_dbm: float) -> None:
         """With RF off."""
 

@@ -135,6 +135,10 @@ class ScpiInstrument(NamesItsErrors):
     def _errors(self, session: Session) -> list[str]:
         return queued_errors(session, session.query(ERROR_QUERY))
 
+    def _complaints(self, session: Session) -> list[str]:
+        """The errors that it has given unasked in this exchange. SCPI gives none."""
+        return []
+
     def _ask_with_errors(
         self, session: Session, queries: Sequence[str], busy_s: float = 0
     ) -> tuple[list[str], list[str]]:
@@ -166,7 +170,8 @@ class ScpiInstrument(NamesItsErrors):
         replies, errors = self._ask_with_errors(session, [*waits, *proofs], busy_s)
         problems = errors + differences(settings, replies[len(waits) :])
         if problems:
-            refusal = Refused(f"{self.name} did not take '{'; '.join(commands)}': {'; '.join(problems)}.")
+            verb = f"did not take '{'; '.join(commands)}'" if commands else "reports"
+            refusal = Refused(f"{self.name} {verb}: {'; '.join(problems)}.")
             refusal.reported = tuple(errors)
             raise refusal
 

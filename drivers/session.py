@@ -46,6 +46,7 @@ class Session:
     """An open connection, lent to one exchange at a time. Whatever goes wrong in VISA is raised as `OSError`.
 
     `heard` holds the lines that have come since `last_command`. `asides` holds those that answered no query.
+    `passed_over` is the last line since `last_command` that held nothing but what was taken for Telnet's options.
     """
 
     def __init__(self, resource: Any, address: Address) -> None:
@@ -55,6 +56,7 @@ class Session:
         self.last_command = ""
         self.heard: list[str] = []
         self.asides: list[str] = []
+        self.passed_over = b""
         self.has_answered = False
 
     @property
@@ -72,6 +74,7 @@ class Session:
         data = (command + end).encode("ascii")
         self.last_command = command
         self.heard = []
+        self.passed_over = b""
         TRANSCRIPT.debug("%s > %s", self._address.resource, command)
         with as_os_error():
             if busy_s != self._busy_s:
@@ -203,8 +206,10 @@ class LooseSession(Session):
 
     def _next_line(self) -> str:
         is_stream = self.is_serial or isinstance(self._resource, pyvisa.resources.TCPIPSocket)
-        text = self._line_of_stream() if is_stream else super()._next_line()
-        text = _TELNET_OPTION.sub("", text).strip(_PADDING)
+        line = self._line_of_stream() if is_stream else super()._next_line()
+        text = _TELNET_OPTION.sub("", line).strip(_PADDING)
+        if not text and _TELNET_OPTION.search(line):
+            self.passed_over = line.strip(_PADDING).encode("latin-1")[:16]
         return _PROMPT.sub("", text)
 
     def _line_of_stream(self) -> str:

@@ -88,6 +88,10 @@ def is_running(directory: Path) -> bool:
     return _is_held(directory / _LOCK_NAME)
 
 
+def is_bench_in_use(generator_resource: str) -> bool:
+    return _is_held(bench_stem(generator_resource).with_suffix(".lock"))
+
+
 def _is_held(path: Path) -> bool:
     try:
         with _shared_lock(path).acquire(timeout=0):

@@ -38,6 +38,8 @@ class LineGenerator(ScpiInstrument, ABC):
         super().__init__(link)
         self._is_set_up = False
         self._exchanged: SettingsLost | None = None
+        self._complaints_at_off: list[str] = []
+        self.refused_waveforms: dict[str, str] = {}
         self.level_dbm = -math.inf
         self.is_turned_on = False
 
@@ -53,6 +55,7 @@ class LineGenerator(ScpiInstrument, ABC):
         identity = self._identify()
         self.rf_off()
         self._set_up()
+        self._complaints_at_off = []
         self._is_set_up = True
         return identity
 
@@ -82,6 +85,7 @@ class LineGenerator(ScpiInstrument, ABC):
     def rf_off(self) -> None:
         def exchange(session: Session) -> None:
             output = self._output(session)
+            self._complaints_at_off = list(dict.fromkeys(self._complaints(session)))
             if output.is_on:
                 raise Refused(f"{self.name} still has its output on.")
             if self._is_set_up and not output.is_at_lowest_level:  # Before that, an offset or a unit may hide it.
@@ -136,6 +140,9 @@ class LineGenerator(ScpiInstrument, ABC):
     def _prove(self, session: Session) -> None:
         if self._exchanged:
             raise self._exchanged
+        if self._complaints_at_off:  # RF that reads back as off is off, but it might not go off again.
+            words = "; ".join(self._complaints_at_off)
+            raise InstrumentError(f"{self.name} answered {words} when it was last turned off, so RF stays off.")
         _, errors = self._verify(session)
         if errors:
             raise InstrumentError(f"{self.name} reports: {'; '.join(errors)}.")

@@ -120,14 +120,14 @@ class DescribedGenerator(Described, LineGenerator):
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]:
         """With RF off. There is no list to ask for, so each one is selected."""
-        missing = []
+        self.refused_waveforms = {}
         for name in names:
             try:
                 _frequency, *selecting = self._commands.playing(Signal(0, waveform=name))
                 self._play(selecting, WAVEFORM_LOAD_S)
-            except Refused:
-                missing.append(name)
-        return missing
+            except Refused as refusal:
+                self.refused_waveforms[name] = str(refusal)
+        return list(self.refused_waveforms)
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
         self.set_level(level_dbm)
@@ -145,8 +145,19 @@ class DescribedGenerator(Described, LineGenerator):
         self._playing = []
         setup = [filled(each, {}) for each in self._commands.setup]
         self._command(*setup, busy_s=RESET_S)
-        lasting = [each.setting({}) for each in self._commands.settings]
-        self._apply([*reversed(self._off), *lasting])
+        off, lowest = self._off
+        self._try_again(off, "RF is not turned on until it takes that. Check off in its commands.")
+        self._apply(each.setting({}) for each in self._commands.settings)
+        self._try_again(lowest, f"Is lowest_dbm = {self.lowest_dbm:g} within its range?")
+
+    def _try_again(self, setting: Setting, advice: str) -> None:
+        """Turning off heeds no refusal, and an output that was off already reads back as off."""
+        self._settings.pop(setting.header, None)
+        try:
+            self._apply([setting])
+        except Refused as refusal:
+            refusal.args = (f"{refusal} {advice}",)
+            raise
 
     def _output(self, session: Session) -> Output:
         off, lowest = self._off

@@ -15,6 +15,7 @@ class PluginGenerator(SettingsPlugin):
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         super().__init__(GENERATORS, name, options)
         self._lowest: float | None = None
+        self.refused_waveforms: dict[str, str] = {}
         self.level_dbm = -math.inf
         self.is_turned_on = False
 
@@ -32,14 +33,14 @@ class PluginGenerator(SettingsPlugin):
 
     def missing_waveforms(self, names: Collection[str]) -> list[str]:
         """With RF off. There is no list to ask for, so each one is selected."""
-        missing = []
+        self.refused_waveforms = {}
         for name in names:
             try:
                 self._apply(pulse=None, waveform=name)
-            except InstrumentError:
+            except InstrumentError as error:
                 self.rf_off()  # This raises if it is the generator, and not the waveform, that is missing.
-                missing.append(name)
-        return missing
+                self.refused_waveforms[name] = str(error)
+        return list(self.refused_waveforms)
 
     def tune(self, signal: Signal, level_dbm: float) -> None:
         self.set_level(level_dbm)

@@ -10,6 +10,7 @@ from drivers.commands import Commands, Described, Proved, filled, frequency_valu
 from drivers.errors import BadReading, BadReply, shown
 from drivers.link import Link, Session
 from drivers.meters.base import ZERO_S, ScpiMeter, in_dbm, is_value, no_signal
+from drivers.meters.words import odd_words, says_trouble
 from drivers.replies import field_of, is_number, number_in, numbers_in, word_after_number
 from drivers.roles import Identity
 
@@ -123,13 +124,25 @@ class DescribedMeter(Described, ScpiMeter):
         if self._is_under_range(reply):
             self._require_weak_signal(reply)
             raise no_signal(self.name, self._noise_mw(reply))
+        if says_trouble(self._without_status(reply)):
+            raise BadReading(f"{self.name} gave {shown(reply)} in place of a power.")
         value, unit = self._power(reply)
+        odd = odd_words(field_of(reply, self._commands.field))
+        if odd:
+            raise BadReply(f"which is no power: {shown(' '.join(odd))} is neither a unit nor a label")
         if unit == "dBm" and _has_no_logarithm(value):
             if value > 0 or math.isnan(value):  # Some meters give the same for an overload.
                 self._require_weak_signal(reply)
             raise no_signal(self.name)
         self._refuse_errors(errors)
         return in_dbm(self.name, value, unit)
+
+    def _without_status(self, reply: str) -> str:
+        """The bench file says what a status means, whatever its word is."""
+        status = self._commands.status
+        if status is None or is_number(status.good):
+            return reply
+        return reply.replace(field_of(reply, status.field), "", 1)
 
     def _is_under_range(self, reply: str) -> bool:
         status = self._commands.status
@@ -149,7 +162,8 @@ class DescribedMeter(Described, ScpiMeter):
             raise BadReading(f"{self.name} gave {shown(reply)} at a high power. Its sensor is overloaded or unplugged.")
 
     def _noise_mw(self, reply: str) -> float:
-        if not numbers_in(field_of(reply, self._commands.field)):
+        is_error_code = says_trouble(self._without_status(reply))
+        if is_error_code or not numbers_in(field_of(reply, self._commands.field)):
             return 0.0
         value, unit = self._power(reply)
         if unit == "dBm" and _has_no_logarithm(value):

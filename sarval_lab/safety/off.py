@@ -5,12 +5,12 @@ import math
 import threading
 import time
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, NoAnswer
 from drivers.roles import Generator, Output
 from sarval_lab.bench.instruments import build_generator
 from sarval_lab.bench.settings import BenchSettings
 from sarval_lab.clock import steady_s
-from sarval_lab.locks import Mailbox
+from sarval_lab.locks import Mailbox, is_bench_in_use
 from sarval_lab.safety import guard_witness
 from sarval_lab.safety.alarm import ALARM
 from sarval_lab.safety.containing import as_generator_fault, contained
@@ -23,6 +23,10 @@ _HANDOVER_S = 3.0
 # A guard that was still starting has missed the question.
 _ASK_AGAIN_S = 1.5
 _POLL_S = 0.05
+_HELD = (
+    "A run is using this bench, and has not said that RF is off. If the generator takes only one connection, "
+    "that run holds it: end the run's process, and try again."
+)
 
 
 class OffLink:
@@ -73,6 +77,8 @@ def turn_off(settings: BenchSettings) -> tuple[bool, str]:
             return True, problem
     finally:
         attempts.give_up()
+    if attempts.silence and is_bench_in_use(settings.generator.resource):
+        return False, f"{attempts.silence} {_HELD}\n\a{ALARM}"
     return False, f"{attempts.problem}\n\a{ALARM}"
 
 
@@ -84,6 +90,7 @@ class _Attempts:
         self._deadline = steady_s() + _HANDOVER_S
         self.is_off = False
         self.problem = ""
+        self.silence = ""
         self.have_ended = threading.Event()
         threading.Thread(target=self._try, daemon=True).start()
 
@@ -103,6 +110,9 @@ class _Attempts:
             generator.rf_off()
         except InstrumentError as error:
             self.problem = str(error)
+            self.silence = ""
+            if isinstance(error, NoAnswer):
+                self.silence = error.seen or self.problem
         else:
             self.is_off = True
         return self.is_off

@@ -1,6 +1,7 @@
 """Tries every instrument out, and lists all that is wrong with a bench. RF stays off and no motor moves."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -9,7 +10,7 @@ from drivers.errors import InstrumentError, NoAnswer, NoSignal
 from drivers.roles import Identity, Instrument, PowerMeter, Signal
 from drivers.watchdog import LineWatchdog
 from sarval_lab.bench.description import Bench
-from sarval_lab.bench.instrument_sections import WatchdogSection
+from sarval_lab.bench.instrument_sections import MeterSection, WatchdogSection
 from sarval_lab.bench.instruments import (
     TITLES,
     Instruments,
@@ -32,6 +33,10 @@ from sequences.sampling.space import Space
 
 # A watchdog behind a network port may also restart when it is connected, and miss its first lines.
 _FEEDS = 5
+# With RF off, neither noise nor a missing zero brings a sensor above both of these in each of a few readings.
+_STRONG_ABOVE_RANGE_DB = 20.0
+_STRONG_DBM = -30.0
+_STRONG_READINGS = 3
 
 
 @dataclass
@@ -111,7 +116,7 @@ class _Trial:
         if role == "generator":
             self._try_generator()
         elif role in ("forward_meter", "reflected_meter"):
-            self._try_meter(getattr(self._instruments, role), getattr(self._bench.settings, role).zero)
+            self._try_meter(role)
         elif role in ("switch", "band_switch") and self._rf == "off":
             for channel in self._bench.settings.switch_channels[role]:
                 getattr(self._instruments, role).select(channel)
@@ -132,7 +137,7 @@ class _Trial:
         self._found.problems += _too_strong(self._bench, generator.lowest_dbm)
         with self.noting_problems():
             missing = generator.missing_waveforms(sorted(set(self._bench.waveforms.values())))
-            self._found.problems += [f"Generator: waveform '{name}' is not there" for name in missing]
+            self._found.problems += [_why_missing(name, generator.refused_waveforms.get(name)) for name in missing]
             for signal in self._signals:
                 if signal.waveform not in missing:
                     generator.try_out(signal)
@@ -140,19 +145,41 @@ class _Trial:
         with contained():  # It may take only one connection, which `bench off` must be able to have.
             generator.close()
 
-    def _try_meter(self, meter: PowerMeter, is_zeroed: bool) -> None:
-        if is_zeroed and self._rf == "off":
+    def _try_meter(self, role: str) -> None:
+        meter: PowerMeter = getattr(self._instruments, role)
+        section: MeterSection = getattr(self._bench.settings, role)
+        if section.zero and self._rf == "off":
             meter.zero()
         for signal in self._signals:
             meter.tune(signal.frequency_mhz, signal.pulse.period_s if signal.pulse else None)
-        with contextlib.suppress(NoSignal):  # With RF off, that is what a working sensor sees.
-            meter.read_dbm()
+        strong_dbm = max(section.min_dbm + _STRONG_ABOVE_RANGE_DB, _STRONG_DBM)
+        for _ in range(_STRONG_READINGS):
+            power_dbm = _reading_dbm(meter)
+            if power_dbm <= strong_dbm or self._rf != "off":
+                return
+        problem = f"{TITLES[role]} shows {power_dbm:.1f} dBm, although RF reads back as off. "
+        if section.driver == "commands":
+            problem += "Check read, field and unit in its commands. "
+        self._found.problems.append(f"{problem}Is it stuck, or does other RF reach its sensor?")
 
     def _note_rf(self, rf: Rf) -> None:
         self._rf = rf
 
     def _warn(self, kind: str, text: str, topic: str) -> None:
         self._found.warnings.append(text)
+
+
+def _reading_dbm(meter: PowerMeter) -> float:
+    try:
+        return meter.read_dbm()
+    except NoSignal:  # With RF off, that is what a working sensor sees.
+        return -math.inf
+
+
+def _why_missing(waveform: str, refusal: str | None) -> str:
+    if refusal:
+        return f"Generator: waveform '{waveform}' cannot be played. {refusal}"
+    return f"Generator: waveform '{waveform}' is not there"
 
 
 def _signals_to_try(bench: Bench) -> list[Signal]:

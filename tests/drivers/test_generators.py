@@ -185,7 +185,11 @@ def test_off_by_commands_sends_the_lowest_level_before_any_reply_is_waited_for()
 
 def test_off_by_commands_is_an_error_if_the_level_stays_up():
     is_off = [*ACME_OFF, ("RF", "DOWN"), ("DB", "-127")]
-    set_up = [("*OPC?", "1"), ("SYST:ERR?", OK)]
+    done = ("*OPC?", "1")
+    no_error = ("SYST:ERR?", OK)
+    off_is_taken = ["RF DOWN", done, ("RF", "DOWN"), no_error]
+    lowest_is_taken = ["DB -127", done, ("DB", "-127"), no_error]
+    set_up = [done, no_error, *off_is_taken, *lowest_is_taken]
     high = [("RF", "DOWN"), ("DB", "-20")]
     again = [*ACME_OFF, ("*IDN?", ACME), *high]
     with expecting(*hello(ACME), *is_off, *set_up, *ACME_OFF, *high, *again, *again) as link:

@@ -7,10 +7,11 @@ from contextlib import ExitStack, closing
 import pytest
 
 from drivers import plugins
-from drivers.errors import BadReading, NoSignal, Refused, SettingsLost
+from drivers.errors import BadReading, InstrumentError, NoSignal, Refused, SettingsLost
 from drivers.roles import Signal
 from sarval_lab import InputError, load_bench
 from sarval_lab.bench.instruments import build_instruments
+from sarval_lab.locks import bench_lock
 from sarval_lab.safety import off
 from sarval_lab.safety.alarm import ALARM
 from sarval_lab.station.checking import check_bench
@@ -277,12 +278,23 @@ def test_an_overload_is_not_taken_for_no_signal(lab, serve, fit):
     assert not isinstance(caught.value, NoSignal)
 
 
-def read_with(lab, serve, reply, error=0):
-    meter = strangers.Meter(lab.physics, [])
-    usual = meter.handle
-    replies = {"GO1": reply}
-    meter.handle = lambda line: replies.get(line) or usual(line)
-    fit_meters(lab, serve(lab, meter), strangers.METER_COMMANDS | {"unit": "dBm"})
+def answering(device, replies):
+    """It gives these replies, and does not obey their commands."""
+    usual = device.handle
+    device.handle = lambda line: replies.get(line.strip()) or usual(line)
+    return device
+
+
+def fit_meter_that_reads(lab, serve, reply, **commands):
+    meter = answering(
+        strangers.Meter(lab.physics, list(lab.virtual.sensors.values())), {"GO1": reply, "GO2": "-70,-70"}
+    )
+    fit_meters(lab, serve(lab, meter), strangers.METER_COMMANDS | {"unit": "dBm"} | commands)
+    return meter
+
+
+def read_with(lab, serve, reply, error=0, **commands):
+    meter = fit_meter_that_reads(lab, serve, reply, **commands)
     with instruments(lab) as bench:
         bench.forward_meter.initialise()
         meter.error = error
@@ -299,6 +311,8 @@ def test_a_reading_is_taken_with_its_sign_and_its_unit(lab, serve, reply, dbm):
     [
         ("9.91E37", 0, NoSignal),
         ("NaN", 0, NoSignal),
+        ("PWRNaN", 0, NoSignal),
+        ("PWRnan", 0, NoSignal),
         ("-9.9E37", 0, NoSignal),
         ("UNDER RANGE", 0, NoSignal),
         ("9.91E37", "-231 Log error", NoSignal),
@@ -313,6 +327,130 @@ def test_only_what_can_mean_too_little_power_is_no_signal(lab, serve, reply, err
     with pytest.raises(BadReading) as caught:
         read_with(lab, serve, reply, error)
     assert type(caught.value) is kind
+
+
+@pytest.mark.parametrize("field", [None, 2])
+@pytest.mark.parametrize(
+    "reply", ["ERR 12 NO SENSOR", "ERROR -113", "ERR-40", "E 17", "CH1 NO SENSOR", "ERROR -30 sensor not calibrated"]
+)
+def test_a_meters_error_is_not_read_as_a_power(lab, serve, reply, field):
+    commands = {"field": field} if field else {}
+    with pytest.raises(BadReading, match=f"gave '{reply}' in place of a power"):
+        read_with(lab, serve, reply, **commands)
+
+
+@pytest.mark.parametrize("reply", ["-50 PLEASE ZERO", "HEAD OPEN -50", "-50 dBuV"])
+def test_a_reading_with_other_words_is_refused_with_them(lab, serve, reply):
+    fit_meter_that_reads(lab, serve, reply)
+    assert f"answered '{reply}' to 'GO1', which is no power" in problems(lab)
+
+
+def test_an_error_code_for_too_little_power_is_not_taken_for_the_noise(lab, serve):
+    with pytest.raises(NoSignal) as caught:
+        read_with(lab, serve, "ERR 12 UNDER RANGE")
+    assert caught.value.power_mw == 0
+
+
+@pytest.mark.parametrize(
+    ("reply", "commands"),
+    [
+        ("PWR -10.5 DBM", {}),
+        ("LVL1 -10.5 DBM", {}),
+        ("CH1 LEISTUNG=-1.05E+01dBm AVG", {}),
+        ("1,-10.5", {"field": 2}),
+        ("NO ERROR,-10.5,AUTO", {"field": 3}),
+        ("NO,-10.5", {"field": 2, "status": {"field": 1, "good": "NO"}}),
+    ],
+)
+def test_labels_units_and_other_fields_may_stand_around_a_power(lab, serve, reply, commands):
+    assert read_with(lab, serve, reply, **commands) == -10.5
+
+
+@pytest.mark.parametrize(("reply", "commands", "dbm"), [("PWR-10.5", {}, -10.5), ("2,-70", {"field": 1}, 2.0)])
+def test_check_is_not_ready_if_a_meter_shows_a_strong_power_with_rf_off(lab, serve, reply, commands, dbm):
+    fit_meter_that_reads(lab, serve, reply, **commands)
+    assert f"shows {dbm} dBm, although RF reads back as off" in problems(lab)
+
+
+@pytest.mark.parametrize(("reply", "min_dbm"), [("-32", -60), ("-22", -30)])
+def test_check_lets_the_offset_of_a_thermal_sensor_pass(lab, serve, reply, min_dbm):
+    fit_meter_that_reads(lab, serve, reply)
+    lab.edit({"forward_meter.min_dbm": min_dbm})
+    assert problems(lab) == ""
+
+
+def test_check_lets_ordinary_sensors_pass_that_are_not_zeroed(make_lab):
+    lab = make_lab({"forward_meter.zero": False, "reflected_meter.zero": False}, flaws=Flaws.ordinary(1))
+    assert problems(lab) == ""
+
+
+@pytest.mark.parametrize("answer", ["ERROR 5", "-113 Undefined header"])
+def test_an_off_command_that_is_refused_keeps_rf_from_going_on(lab, serve, answer):
+    answering(fit_generator(lab, serve), {"RF DOWN": answer})
+    assert f"did not take 'RF DOWN': {answer}. RF is not turned on" in problems(lab)
+    assert not lab.run(ROWS[:1]).finished
+    assert not lab.events("rf_on")
+    assert off.turn_off(lab.bench.settings) == (True, "")
+
+
+def test_an_off_command_that_only_queues_an_error_is_a_problem_too(lab, serve):
+    fit_generator(lab, serve, {"off": {"set": "OUTPUT DOWN", "ask": "RF", "reads": "DOWN"}})
+    assert "did not take 'OUTPUT DOWN': E 17" in problems(lab)
+
+
+def test_an_off_command_that_is_refused_later_bars_rf_until_one_is_taken(lab, serve):
+    replies = {}
+    answering(fit_generator(lab, serve), replies)
+    with instruments(lab) as bench:
+        bench.generator.initialise()
+        replies["RF DOWN"] = "ERROR 5"
+        bench.generator.rf_off()
+        with pytest.raises(InstrumentError, match="ERROR 5 when it was last turned off"):
+            bench.generator.rf_on()
+        assert not lab.events("rf_on")
+        replies.clear()
+        bench.generator.rf_off()
+        bench.generator.rf_on()
+        assert lab.physics.output.on
+
+
+def test_a_waveform_that_is_refused_is_named_with_the_generators_words(lab, serve):
+    answering(fit_generator(lab, serve), {"WAVE M19": "ERROR 9 ARB option not licensed"})
+    [problem] = check_bench(lab.bench).problems
+    assert "waveform 'M19' cannot be played" in problem
+    assert "ERROR 9 ARB option not licensed" in problem
+
+
+def test_a_lowest_level_under_the_generators_range_is_named(lab, serve):
+    answering(fit_generator(lab, serve, {"lowest_dbm": -150}), {"DB -150.00": "-222 Data out of range"})
+    found = check_bench(lab.bench)
+    assert "did not take 'DB -150.00': -222 Data out of range" in found.problems[0]
+    assert "Is lowest_dbm = -150 within its range?" in found.problems[0]
+    assert "does not answer" not in " ".join(found.warnings)
+
+
+def test_bytes_that_are_no_text_are_shown_and_an_earlier_answer_is_called_so(lab, serve):
+    answering(fit_generator(lab, serve, acknowledges="OK"), {"MHZ": "\xff\xfe  "})
+    assert "only the bytes FF FE to 'MHZ', which are not text. To earlier commands it answered 'OK'" in problems(lab)
+
+
+def test_an_error_where_no_command_was_sent_names_none(make_lab, serve):
+    lab = make_lab(TWO_SLOTS)
+    answering(fit_switch(lab, serve, errors="ERR?"), {"ERR?": "-99 Unrecognized Command"})
+    assert problems(lab).startswith("RF switch reports: -99 Unrecognized Command")
+
+
+def test_bench_off_blames_the_cable_only_if_no_run_can_hold_the_connection(lab, monkeypatch):
+    monkeypatch.setattr(off, "_HANDOVER_S", 0)
+    lab.faults.unreachable.add("generator")
+    lab.edit({"generator.timeout_s": 0.05})
+    settings = lab.bench.settings
+    assert "cable" in off.turn_off(settings)[1]
+    with bench_lock(settings.generator.resource):
+        _, problem = off.turn_off(settings)
+    assert "that run holds it" in problem
+    assert "cable" not in problem
+    assert ALARM in problem
 
 
 EACH_CHANNEL = {name: {"set": f"SETP={name}", "ask": "SWPORT?", "reads": name} for name in "12"}
