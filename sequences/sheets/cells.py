@@ -40,7 +40,7 @@ class RowReader:
     def word(self, column: str) -> str | None:
         """The cell of a column of names. None, with a problem noted, if it holds a formula that gave none."""
         text = self.text(column)
-        problem = _formula_problem(column, text)
+        problem = _formula_problem(self.sheet.label(column), text)
         if problem:
             self.problems.append(problem)
             return None
@@ -67,7 +67,7 @@ class RowReader:
     def number_within(self, column: str, low: float, high: float) -> float | None:
         value = self.number(column)
         if value is not None and not low <= value <= high:
-            return self._refuse(f"{column} {value:g} is outside {low:g} to {high:g}")
+            return self._refuse(f"{self.sheet.label(column)} {value:g} is outside {low:g} to {high:g}")
         return value
 
     def _stated_unit(self, column: str) -> str:
@@ -79,9 +79,10 @@ class RowReader:
         return unit_key(self.row.cells[found.unit_at]).strip("-") or found.unit
 
     def _parsed(self, column: str, text: str, unit: str) -> float | None:
+        label = self.sheet.label(column)
         if not text:
-            return self._refuse(f"{column} is empty")
-        problem = _formula_problem(column, text)
+            return self._refuse(f"{label} is empty")
+        problem = _formula_problem(label, text)
         if problem:
             return self._refuse(problem)
         text = text.translate(PLAIN)
@@ -89,12 +90,12 @@ class RowReader:
             text = self._ungrouped(text, unit)
         value = quantity(text, UNITS[column], unit)
         if value is None:
-            return self._refuse(_why_no_number(column, text, unit))
+            return self._refuse(_why_no_number(column, label, text, unit))
         may_be_thousands = "," in text and _THOUSANDS.fullmatch(text)
         if may_be_thousands and self.sheet.decimal_mark == ".":
-            return self._refuse(f"{column} '{text}' is ambiguous in a file that has decimal points")
+            return self._refuse(f"{label} '{text}' is ambiguous in a file that has decimal points")
         if not math.isfinite(value):
-            return self._refuse(f"{column} '{text}' is out of range")
+            return self._refuse(f"{label} '{text}' is out of range")
         return value + 0.0  # This makes 0 of -0.
 
     def _ungrouped(self, text: str, unit: str) -> str:
@@ -131,16 +132,16 @@ def problems_of(readers: Iterable[RowReader]) -> list[str]:
     return lines
 
 
-def _formula_problem(column: str, text: str) -> str:
+def _formula_problem(label: str, text: str) -> str:
     if text == NO_STORED_VALUE:
-        return f"{column} is a formula with no stored value: open the file in a spreadsheet program, and save it"
+        return f"{label} is a formula with no stored value: open the file in a spreadsheet program, and save it"
     if is_error(text):
-        return f"{column} '{text}' is the error of a formula: mend it, or empty the cell"
+        return f"{label} '{text}' is the error of a formula: mend it, or empty the cell"
     return ""
 
 
-def _why_no_number(column: str, text: str, stated_unit: str) -> str:
-    problem = f"{column} '{text}' is not a number"
+def _why_no_number(column: str, label: str, text: str, stated_unit: str) -> str:
+    problem = f"{label} '{text}' is not a number"
     if is_date(text):
         return f"{problem}, but a date or a time: give the cell a number format, and type it again"
     parts = number_and_unit(text)

@@ -17,11 +17,15 @@ _STANDARD_UNITS = frozenset(map(standard_unit, UNITS))
 
 
 class Column(NamedTuple):
-    """Where a column stands, and its unit. `unit_at` is the position of a column that gives that unit row by row."""
+    """Where a column stands, and its unit. `unit_at` is the position of a column that gives that unit row by row.
+
+    `label` is what the file calls it, without a unit in brackets.
+    """
 
     position: int
     unit: str
     unit_at: int | None = None
+    label: str = ""
 
     @property
     def has_unit(self) -> bool:
@@ -110,14 +114,24 @@ def columns_of(header: SheetRow, name: str, known: Collection[str], choices: Cho
                 continue
             if key in columns:
                 first = columns[key].position
-                problems.append(f"{key} appears twice, in columns {first + 1} and {position + 1}: remove one")
+                problems.append(
+                    f"{label_of(cells, first)} appears twice, in columns {first + 1} and {position + 1}: remove one"
+                )
             columns[key] = Column(position, unit)
     for key, column in columns.items():
         if column.unit and key in UNITS and column.unit not in UNITS[key]:
             problems.append(f"'{cells[column.position]}' has an unknown unit: use {' or '.join(UNITS[key])}")
     if problems:
         raise InputError(f"{name}, row {header.number}: the header cannot be used.", problems)
-    return columns
+    return {key: column._replace(label=_own_name(cells, column)) for key, column in columns.items()}
+
+
+def _own_name(header: Sequence[str], column: Column) -> str:
+    """A message gives values in the standard unit, so it leaves the header's unit out."""
+    label = label_of(header, column.position)
+    if column.unit:
+        return re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", label)
+    return label
 
 
 def with_unit_columns(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sequences.errors import InputError
+from sequences.sheets.shown import Unseen
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 500
@@ -13,11 +14,16 @@ HEADER_WITHIN_ROWS = 100
 
 
 class SheetRow(NamedTuple):
-    """A row that holds anything. `number` counts from the top of the file, as a spreadsheet does."""
+    """A row that holds anything. `number` counts from the top of the file, as a spreadsheet does.
+
+    `unseen` are the positions of the numbers that their format hides. `commas` counts those that part a CSV's cells.
+    """
 
     number: int
     cells: list[str]
     is_hidden: bool = False
+    unseen: tuple[int, ...] = ()
+    commas: int = 0
 
 
 class Merged(NamedTuple):
@@ -62,7 +68,8 @@ class Room:
         if self._cells > MAX_CELLS:
             raise InputError(f"{self._name} has more than the limit of {MAX_CELLS:,} cells.")
         if cells:
-            grid.rows += [SheetRow(number + repeat, list(cells), is_hidden) for repeat in range(times)]
+            unseen = tuple(at for at, text in texts.items() if isinstance(text, Unseen))
+            grid.rows += [SheetRow(number + repeat, list(cells), is_hidden, unseen) for repeat in range(times)]
 
 
 def tidied(raw: Iterable[str]) -> list[str]:

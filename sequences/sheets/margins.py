@@ -51,7 +51,8 @@ def with_units_row(row: SheetRow, header: SheetRow, columns: Columns, name: str)
         if not in_header:
             found[key] = columns[key]._replace(unit=unit)
         elif not _is_same(key, unit, in_header):
-            problems.append(f"{key} is in {in_header} by the header, and in {unit} by row {row.number}")
+            label = columns[key].label
+            problems.append(f"{label} is in {in_header} by the header, and in {unit} by row {row.number}")
     problems += _half_stated_pairs(stated, found)
     if problems:
         raise InputError(f"{name}, row {row.number}: the units cannot be used.", problems)
@@ -66,9 +67,10 @@ def require_no_other_units(texts: Iterable[SheetRow], unitless: Collection[str],
             keys = [key for key in unitless if unit in UNITS[key]]
             if keys:
                 usual = standard_unit(keys[0])
+                labels = [columns[key].label for key in keys]
                 raise InputError(
-                    f"{name}: row {row.number} speaks of {unit}, and no unit is given for {', '.join(keys)}. "
-                    f"Write it in the header, as “{keys[0]} [{unit}]” or “{keys[0]} [{usual}]”."
+                    f"{name}: row {row.number} speaks of {unit}, and no unit is given for {', '.join(labels)}. "
+                    f"Write it in the header, as “{labels[0]} [{unit}]” or “{labels[0]} [{usual}]”."
                 )
 
 
@@ -111,7 +113,7 @@ def _unfit_units(cells: dict[str, str], stated: dict[str, str], columns: Columns
     for key, cell in cells.items():
         has_unit = key in stated or columns[key].unit
         if not has_unit and cell != "-":
-            problems.append(f"'{cell}' is not a unit of {key}: use {' or '.join(UNITS[key])}")
+            problems.append(f"'{cell}' is not a unit of {columns[key].label}: use {' or '.join(UNITS[key])}")
     return problems
 
 

@@ -194,6 +194,8 @@ def _format_code(kind: str, style: Element) -> str:
         name = name_of(part.tag)
         if name in ("text", "currency-symbol"):
             code += "".join(f"\\{sign}" for sign in part.text or "")
+        elif name == "text-content":
+            code += "@"
         elif name in ("number", "scientific-number", "fraction"):
             divisor = float(attributes_of(part).get("display-factor", 1))
             thousands = f"{divisor:,.0f}".count(",")

@@ -22,6 +22,7 @@ from sequences.sheets.columns import (
 from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_ROWS, Grid, SheetRow, too_many_rows
 from sequences.sheets.headers import bare_name
 from sequences.sheets.margins import NEAR_ROWS, holds_no_data, require_no_other_units, require_one_table, with_units_row
+from sequences.sheets.notes import take_notes
 from sequences.sheets.shown import NO_STORED_VALUE, is_date, is_error
 from sequences.sheets.texts import text_rows
 from sequences.sheets.unit_cells import cells_under
@@ -72,6 +73,12 @@ class Sheet:
 
     def has_any(self, *names: str) -> bool:
         return any(name in self.columns for name in names)
+
+    def label(self, name: str) -> str:
+        """What the file calls a column."""
+        if name not in self.columns:
+            return name
+        return self.columns[name].label or name
 
     def require(self, names: Iterable[str]) -> None:
         missing = [name for name in names if name not in self.columns]
@@ -191,13 +198,17 @@ def read_sheet(path: Path, known: Collection[str], name: str | None = None, choi
         raise InputError(
             f"{name}: row {', '.join(misplaced)} holds data, but the header is below, in row {header.number}."
         )
+    notes = take_notes(header, body, columns)
     columns = _take_units_rows(titles, header, body, columns, name)
     if not body:
         raise InputError(f"{name} has a header but no rows.")
     columns = with_unit_columns(header.cells, body, columns, name)
 
     sheet = Sheet(name, header.cells, columns, body, frozenset(choices.ignored(header.cells)))
-    sheet.require_no_other_units(titles)
+    sheet.require_no_other_units([*titles, *notes])
+    if notes:
+        named = [f"{row.number} ('{row.cells[0][:30]}')" for row in notes]
+        sheet.remark(f"what stands beside the table was not used, in row {first_few(named, 8)}.")
     _remark_on_hidden(sheet, found.hidden_columns)
     for remark in found.remarks:
         sheet.remark(remark)
@@ -248,6 +259,13 @@ def _remark_on_hidden(sheet: Sheet, hidden_columns: Collection[int]) -> None:
         if names:
             verb = "are" if len(names) > 1 else "is"
             sheet.remark(f"{noun} {first_few(names, 8)} {verb} hidden, and read all the same.")
+    for key, column in sheet.columns.items():
+        rows = [row.number for row in sheet.rows if column.position in row.unseen and row.cells[column.position]]
+        if rows:
+            sheet.remark(
+                f"{sheet.label(key)} is hidden by its number format, and read all the same, "
+                f"in row {first_few(rows, 8)}."
+            )
 
 
 def _described(grid: Grid) -> str:

@@ -28,6 +28,12 @@ _PART = re.compile(
 _SECONDS_A_DAY = 86_400
 
 
+class Unseen(str):
+    """The text of a number that its format hides, as ;;; does."""
+
+    __slots__ = ()
+
+
 class _Look(NamedTuple):
     """What a number format does to the meaning of a number."""
 
@@ -60,6 +66,13 @@ def number_text(value: float, number_format: str = "", day_zero: datetime = DAY_
     """A number with the unit that its format shows. A cell that shows 25 % holds 0.25."""
     if value == 0 and _hides_zero(number_format):
         return ""
+    text = _formatted(value, number_format, day_zero)
+    if _hides(number_format, value < 0):
+        return Unseen(text)
+    return text
+
+
+def _formatted(value: float, number_format: str, day_zero: datetime) -> str:
     look = _look_of(number_format)
     if look.is_date:
         return _days_text(value, day_zero)
@@ -95,6 +108,15 @@ def _hides_zero(number_format: str) -> bool:
     """People hide the zeros that formulas leave with a format such as 0.00;-0.00;; whose third case is empty."""
     positive, *others = _sections(number_format)
     return len(others) > 1 and bool(positive.code) and not "".join(others[1]).strip()
+
+
+@lru_cache(maxsize=1000)
+def _hides(number_format: str, is_negative: bool) -> bool:
+    positive, *others = _sections(number_format)
+    if not others:
+        return False
+    section = others[0] if is_negative else positive
+    return not "".join(section).strip()
 
 
 @lru_cache(maxsize=1000)

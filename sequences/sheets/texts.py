@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from sequences.errors import InputError
 from sequences.files import decode
-from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_COLUMNS, SheetRow, filled
+from sequences.sheets.grids import HEADER_WITHIN_ROWS, MAX_COLUMNS, SheetRow, filled, tidied
 
 _NUMERIC = re.compile(r'\s*"?[-+]?[\d.,]+"?\s*')
 
@@ -35,7 +35,10 @@ def text_rows(data: bytes, name: str, score: Callable[[Sequence[SheetRow]], int]
         for number, cells in enumerate(reader, start=1):
             if reader.line_num > number and any(_swallowed_rows(cell, delimiter, len(cells)) for cell in cells):
                 raise InputError(f"{name}, row {number}: a quotation mark is opened and not closed.")
-            yield from filled([(number, cells)])
+            commas = len(cells) - 1 if delimiter == "," else 0
+            texts = tidied(cells)
+            if texts:
+                yield SheetRow(number, texts, commas=commas)
     except csv.Error as error:
         raise InputError(f"{name}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
 

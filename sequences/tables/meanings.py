@@ -81,7 +81,8 @@ def _remark_on_delivered_power(sheet: Sheet) -> None:
     has_sar = sheet.has_any("sar1g", "sar10g")
     has_delivered_power = "deliveredpower" in sheet.columns
     if has_delivered_power and not has_sar:
-        sheet.remark("delivered_power was not used: it only scales a SAR value, and the file gives none.")
+        label = sheet.label("deliveredpower")
+        sheet.remark(f"{label} was not used: it only scales a SAR value, and the file gives none.")
     if has_sar and not has_delivered_power:
         for label in filter(_LIKE_A_POWER.search, sheet.unused(QUIET)):
             advice = f'--column delivered_power="{label}"'

@@ -138,6 +138,7 @@ def results_in(
 
     measurements = [measurement for _, measurement in read]
     results.remark_on_results(sheet, read, mass)
+    results.remark_on_other_mass(sheet, mass)
     if uncertainty is not None and remarks_on_own_uncertainty:
         results.remark_on_own_uncertainty(sheet, measurements, uncertainty)
     doubt = results.wrong_scale(measurements)

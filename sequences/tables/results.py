@@ -6,7 +6,7 @@ from decimal import Decimal
 from statistics import median
 
 from sequences.catalogue import ONE_WATT_DBM, Catalogue
-from sequences.configuration import Configuration, Mass, decibels
+from sequences.configuration import Configuration, Mass, decibels, the_other
 from sequences.judging import MAX_SAR_W_KG, Measurement, is_swapped, mpe_db, uncertainty_in_force, uncertainty_problem
 from sequences.sheets.cells import RowReader
 from sequences.sheets.reading import Sheet
@@ -50,9 +50,10 @@ def with_results(sheet: Sheet, mass: Mass) -> set[int]:
 
 
 def why_no_result(reader: RowReader, mass: Mass) -> str:
-    problem = f"sar{mass} is empty"
+    label = reader.sheet.label
+    problem = f"{label(f'sar{mass}')} is empty"
     if _is_given(reader, f"sard{mass}"):
-        problem += f", and its sard{mass} is taken for what a formula leaves"
+        problem += f", and its {label(f'sard{mass}')} is taken for what a formula leaves"
     return f"{problem}. `verify --partial` judges the other rows"
 
 
@@ -119,13 +120,25 @@ def remark_on_results(sheet: Sheet, read: Sequence[tuple[RowReader, Measurement]
         rows = [each.row for reader, each in read if _is_scaled_far(reader, each)]
         if rows:
             sheet.remark(
-                f"SAR was scaled from a delivered_power more than {_USUAL_DELIVERED_DB:g} dB from the listed one, "
-                f"in row {first_few(rows, 8)}."
+                f"SAR was scaled from a {sheet.label('deliveredpower')} more than {_USUAL_DELIVERED_DB:g} dB "
+                f"from the listed one, in row {first_few(rows, 8)}."
             )
     if f"mpe{mass}" in sheet.columns:
         rows = [each.row for reader, each in read if _states_other_mpe(reader, each)]
         if rows:
             sheet.remark(f"mpe{mass} disagrees with u{mass}, which was used, in row {first_few(rows, 8)}.")
+
+
+def remark_on_other_mass(sheet: Sheet, mass: Mass) -> None:
+    """A cell there that is no number changes no verdict at this mass, but may show that the row went wrong."""
+    column = f"sar{the_other(mass)}"
+    rows = []
+    for row in sheet.rows:
+        reader = RowReader(sheet, row)
+        if _is_given(reader, column) and reader.number(column) is None:
+            rows.append(f"{row.number} ('{reader.text(column)[:30]}')")
+    if rows:
+        sheet.remark(f"{sheet.label(column)} is not a number, and was not used, in row {first_few(rows, 8)}.")
 
 
 def remark_on_own_uncertainty(sheet: Sheet, measurements: Sequence[Measurement], given: float) -> None:
@@ -184,7 +197,8 @@ def _sar_and_stated_deviation(reader: RowReader, mass: Mass) -> tuple[float | No
         return None, reader.number_within(deviation_column, -100, 100)
     sar_w_kg = reader.number(sar_column)
     if sar_w_kg is not None and not _MIN_SAR_W_KG < sar_w_kg < MAX_SAR_W_KG:
-        reader.problems.append(f"{sar_column} {sar_w_kg:g} is not a measured SAR: it must be above zero, in W/kg")
+        label = reader.sheet.label(sar_column)
+        reader.problems.append(f"{label} {sar_w_kg:g} is not a measured SAR: it must be above zero, in W/kg")
     if reader.text(deviation_column):
         return sar_w_kg, reader.number(deviation_column)
     return sar_w_kg, None
@@ -210,7 +224,7 @@ def _limit(reader: RowReader, mass: Mass, given: float | None) -> tuple[float | 
         return reader.number_within(mpe_column, 0.1, _MAX_MPE_DB), None
     elif given is None:
         column = u_column if u_column in reader.sheet.columns else mpe_column
-        reader.problems.append(f"{column} is empty")
+        reader.problems.append(f"{reader.sheet.label(column)} is empty")
         return None, None
     else:
         stated = given
@@ -226,7 +240,7 @@ def _own_uncertainty(reader: RowReader, column: str) -> float | None:
         return None
     problem = uncertainty_problem(uncertainty)
     if problem:
-        reader.problems.append(f"{column} {problem}")
+        reader.problems.append(f"{reader.sheet.label(column)} {problem}")
         return None
     return uncertainty
 

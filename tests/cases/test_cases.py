@@ -194,7 +194,7 @@ def test_every_file_here_has_a_test():
 
 
 def test_an_error_in_an_ods_cell_is_refused():
-    with pytest.raises(InputError, match="row 4: deliveredpower '#N/A' is the error of a formula"):
+    with pytest.raises(InputError, match="row 4: delivered_power '#N/A' is the error of a formula"):
         results("error_cell.ods")
 
 

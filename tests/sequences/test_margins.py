@@ -11,6 +11,7 @@ from sarval_lab.bench.losses import load_table
 from sarval_lab.bench.sections import TableFile
 from sequences.catalogue import load_catalogue
 from sequences.tables.reading import read_results
+from tests import spreadsheets
 from tests.support import sarval_json
 
 HEADER = "antenna,frequency,power,modulation,distance,angle,x,y,sar10g,u10g"
@@ -171,3 +172,48 @@ def test_loss_tables(tmp_path, name, text, cause):
 def test_ports_are_not_ignored_for_a_table(tmp_path):
     with pytest.raises(InputError, match="ports are only for a Touchstone"):
         load_table(TableFile(file="a.csv", ports=(1, 3)), tmp_path, 500)
+
+
+@pytest.mark.parametrize(
+    "write", [spreadsheets.as_text, spreadsheets.as_xlsx, spreadsheets.as_xls, spreadsheets.as_ods]
+)
+def test_a_note_beside_the_table_gets_a_remark(tmp_path, write):
+    rows = [line.split(",") for line in (HEADER, f"{FIRST},,,Liquid,22.1", SECOND)]
+    results = read(tmp_path, write({"data": rows}))
+    assert [each.sar_w_kg for each in results.measurements] == [2.4, 2.5]
+    assert results.table.remarks == ["t: what stands beside the table was not used, in row 2 ('Liquid')."]
+
+
+def test_a_short_note_is_no_shift_where_all_rows_have_as_many_commas(tmp_path):
+    assert len(read(tmp_path, [f"{HEADER},,", f"{FIRST},,22", f"{SECOND},,"]).measurements) == 2
+
+
+def test_a_note_beside_the_table_that_speaks_of_a_unit_is_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match="row 2 speaks of cm"):
+        read(tmp_path, [f"{HEADER},,", f"{FIRST},,positions in cm"])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [HEADER, "D2450,2450,20,M1,10,15,4,5,2,5,0,25"],
+        [f"{HEADER},note,operator", "D2450,2450,20,M1,10,15,4,5,2,5,0,25,,Max"],
+        [HEADER.replace(",", ";"), f"{FIRST},Liquid".replace(",", ";")],
+    ],
+    ids=["decimal commas", "they push an empty cell into the gap", "no gap"],
+)
+def test_any_other_row_that_is_too_wide_is_refused(tmp_path, lines):
+    with pytest.raises(InputError, match="quote decimal commas"):
+        read(tmp_path, lines)
+
+
+@pytest.mark.parametrize(("number_format", "rows"), [(";;;", ["2, 3"]), ("0.0;;", ["2"]), ("0.0;-0.0;;@", [])])
+def test_a_value_that_its_format_hides_counts_with_a_remark(tmp_path, number_format, rows):
+    def hide(sheet):
+        for cell in sheet["G"]:
+            cell.number_format = number_format
+
+    results = read(tmp_path, workbook([HEADER, FIRST, SECOND], hide))
+    assert first_place(results) == (-1.2, 3)
+    words = "t: x is hidden by its number format, and read all the same, in row"
+    assert results.table.remarks == [f"{words} {each}." for each in rows]

@@ -68,3 +68,24 @@ def test_a_delivered_power_beside_a_deviation_is_said_to_be_unused(write):
     assert results.table.remarks == [
         "results.csv: delivered_power was not used: it only scales a SAR value, and the file gives none."
     ]
+
+
+def test_an_error_at_the_other_mass_gets_a_remark_and_an_empty_cell_none(write):
+    path = write("sar1g,sar10g", *(f"{POINT},{cell},2.4" for cell in ("#DIV/0!", "#N/A", "", "n/a", "5.2")))
+    assert read_results(path, "10g", 0.25, CATALOGUE).table.remarks == [
+        "results.csv: sar1g is not a number, and was not used, in row 2 ('#DIV/0!'), 3 ('#N/A')."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "words"),
+    [
+        ("delivered_power", "40", "row 2: delivered_power 40 is outside"),
+        ("Delivered Power", "#N/A", "row 2: Delivered Power '#N/A' is the error"),
+        ("Delivered power [W]", "10", "row 2: Delivered power 40 is outside"),
+    ],
+)
+def test_a_message_calls_a_column_as_the_file_does(write, header, cell, words):
+    with pytest.raises(InputError) as error:
+        read_results(write(f"sar10g,{header}", f"{POINT},2.4,{cell}"), "10g", 0.25, CATALOGUE)
+    assert words in str(error.value)

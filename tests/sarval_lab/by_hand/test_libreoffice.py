@@ -140,6 +140,11 @@ SAME_RESULTS = {
     "errors filled down": (filled_down("=NA()"), "are no points"),
     "an error in an unused column": (typed(S1="check", S2="=1/0"), "the column 'check' was not used"),
     "dates in an unused column": (typed(S1="day", S2=date(2025, 3, 4)), "the column 'day' was not used"),
+    "a note beside it": (
+        typed(U2="Liquid", V2=22.1, U7="Zoë"),
+        "beside the table was not used, in row 2 ('Liquid'), 7",
+    ),
+    "a format with a case for text": (formatted("S", "0.00;@", S1="sard1g", S2=-1, S3=0), ""),
     "a dated footer": (typed(B6="Measured", C6=date(2025, 3, 4)), "row 6 ('Measured') is not a point"),
     "a merged footer": (with_a_merged_footer, "row 6 ('Measured by Zoë') is not a point"),
 }
@@ -152,8 +157,9 @@ ONLY_IN_WORKBOOKS = {
     "a hidden copy": (with_a_hidden_copy, "the sheet 'old' (4 rows, hidden) was not read"),
     "a merged column": (with_a_merged_column, ""),
 }
+UNSEEN = {"a hidden value": (formatted("O", ";;;"), "sar10g is hidden by its number format")}
 REFUSED = {
-    "no power": (typed(S1="delivered_power", S3="=NA()"), "row 3: deliveredpower '#' is the error of a formula"),
+    "no power": (typed(S1="delivered_power", S3="=NA()"), "row 3: delivered_power '#' is the error of a formula"),
     "division by zero": (typed(O2="=1/0"), "row 2: sar10g '#' is the error"),
     "a bad argument": (typed(Q4="=SQRT(-1)"), "row 4: u10g '#' is the error"),
     "a lost reference": (typed(J3="=#REF!"), "row 3: x '#' is the error"),
@@ -171,7 +177,7 @@ REFUSED = {
     "a deviation that fails": (deviations("=10*LOG10(O@/L@)"), "row 3: sar10g is empty, and its sard10g"),
     "a deviation of no text": (deviations('=IF(O@="","",10*LOG10(O@/L@))'), "row 3: sar10g is empty."),
 }
-CASES = SAME_RESULTS | ONLY_IN_WORKBOOKS | REFUSED
+CASES = SAME_RESULTS | ONLY_IN_WORKBOOKS | UNSEEN | REFUSED
 
 
 @pytest.fixture(scope="module")
@@ -236,7 +242,7 @@ def test_all_four_formats_give_the_plain_worksheets_results(saved, filled_in, ca
     check_results_and_remark(the_one_outcome(saved, case), outcome(filled_in[0]), CASES[case][1])
 
 
-@pytest.mark.parametrize("case", ONLY_IN_WORKBOOKS)
+@pytest.mark.parametrize("case", ONLY_IN_WORKBOOKS | UNSEEN)
 def test_all_workbooks_show_what_is_hidden_or_merged(saved, filled_in, case):
     check_results_and_remark(the_one_outcome(saved, case, WORKBOOKS), outcome(filled_in[0]), CASES[case][1])
 
