@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from sarval_lab.bench.limits import Window
 from sarval_lab.faults import BenchFault, Mismatch, PointFault
-from sarval_lab.station.accuracy import LOOK_NOISE_DB, POWER_DB, SURE
+from sarval_lab.station.accuracy import LOOK_NOISE_DB, POWER_DB, RECORD_DB, SURE
 from sarval_lab.station.noise import Mean
+from sarval_lab.station.sensors import GONE_DB
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look
 from sequences.configuration import Configuration
@@ -16,6 +17,8 @@ _NO_SIGNAL_DB = 10.0
 # In such a point a forward sensor has time to sag, so the reflected one is read well enough to show that.
 _LONG_POINT_S = 60.0
 _MOST_REFLECTED = 8
+# A reply with few digits may well come twice. This many in a row need a proof that the meter is alive.
+_REPEATS = 3
 
 IsEnough = Callable[[Mean], bool]
 
@@ -52,6 +55,23 @@ class Meters:
             )
         return forward
 
+    def held_forward(self, expected_dbm: float, repeats: int = _REPEATS) -> Mean:
+        """Of a power that has been levelled. So many `repeats` end it: behind a stuck meter it may be anything."""
+        gone_dbm = expected_dbm - GONE_DB
+
+        def is_enough(forward: Mean) -> bool:
+            if forward.is_below(gone_dbm) or (forward.is_repeat and forward.readings >= repeats):
+                return True
+            return forward.noise_db <= LOOK_NOISE_DB and is_sound(forward, expected_dbm, RECORD_DB)
+
+        forward = self.within_limits(self.forward(is_enough))
+        if forward.dbm < gone_dbm:
+            raise PointFault(
+                "The forward power is gone. Check the amplifier, any relay, and the forward sensor.",
+                check="forward gone",
+            )
+        return forward
+
     def look(self, forward: Mean, level_dbm: float, is_enough: IsEnough = lambda reflected: True) -> Look:
         """Reads the reflected power that goes with this forward power. A doubt about it is settled by averaging."""
         if forward.dbm < self.forward_port.lowest_dbm:
@@ -85,6 +105,17 @@ class Meters:
                 check="no reflected power",
             )
         return look
+
+
+def is_sound(mean: Mean, expected_dbm: float, within_db: float) -> bool:
+    """A single reading that has jumped is taken again, so that one wrong value decides nothing. So is a repeat."""
+    has_jumped = abs(mean.dbm - expected_dbm) > max(within_db, SURE * mean.noise_db)
+    return is_fresh(mean) and (mean.readings > 1 or not has_jumped)
+
+
+def is_fresh(mean: Mean) -> bool:
+    """Or as near to that as more readings can make it."""
+    return not mean.is_repeat or mean.readings >= _REPEATS
 
 
 def _is_absent(reflected: Mean, least_dbm: float) -> bool:

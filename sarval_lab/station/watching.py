@@ -4,17 +4,16 @@ import math
 from dataclasses import replace
 
 from drivers.errors import InstrumentError, NoAnswer
-from sarval_lab.faults import BenchFault, Fault, PointFault
-from sarval_lab.station.accuracy import LIKELY, LOOK_NOISE_DB, POWER_DB, RECORD_DB, SURE
+from sarval_lab.faults import Fault, PointFault
+from sarval_lab.station.accuracy import LIKELY, POWER_DB, SURE
 from sarval_lab.station.holding import MAX_CORRECTION_DB, Hold
 from sarval_lab.station.levelling import PowerLeveller
+from sarval_lab.station.meters import is_sound
 from sarval_lab.station.noise import DB_PER_SHARE, Mean, mw_of, noise_between_db
-from sarval_lab.station.sensors import GONE_DB
+from sarval_lab.station.proving import MeterProof
 from sarval_lab.station.station import Station
 from sarval_lab.station.trace import Look, Trace
 
-# A reply with few digits may well come twice. This many in a row need a proof that the meter is alive.
-_REPEATS = 3
 _FIRST_WAIT_S = 10.0
 # Of a point's time. At a limit no correction may help, so it is worth waiting longer.
 _WAITING_SHARE = 0.07
@@ -36,8 +35,7 @@ class Watch:
         self._max_s = math.inf
         self._start_s = levelled.time_s
         self._due_s = 0.0
-        # The worst and the best match at which the forward meter has been seen to be alive.
-        self._proved = (levelled, levelled)
+        self._proof = MeterProof(station, leveller, levelled)
 
     @property
     def trace(self) -> Trace:
@@ -128,14 +126,11 @@ class Watch:
     def _look(self, is_last: bool) -> None:
         look = self._read(self._looks[-1].forward.dbm)
         self._looks.append(look)
-        worst, best = self._proved
-        is_outside = not worst.return_loss_db <= look.return_loss_db <= best.return_loss_db
-        shift_db = min(look.return_loss_shift_db(worst), look.return_loss_shift_db(best))
-        has_new_match = is_outside and shift_db > self._limits.max_drift_db
-        # A moving probe hides a meter that has frozen. After the measurement, a step does it no harm.
-        has_moved = has_new_match or (is_last and worst is not best)
-        if _is_repeat(look) or has_moved:
-            self._prove_meters(look, is_last)
+        if self._proof.is_due(look, is_last):
+            lower = self._proof.prove(look)
+            if not is_last:  # The step was part of the measurement.
+                back_s = self._station.read_clock().elapsed_s
+                self._looks += [replace(lower, time_s=look.time_s), lower, replace(look, time_s=back_s)]
         instruments = self._station.instruments
         for instrument in (instruments.generator, instruments.positioner, instruments.switch, instruments.band_switch):
             if instrument:
@@ -158,37 +153,19 @@ class Watch:
         meters = self._leveller.meters
         first = self._looks[0]
         last = self._looks[-1]
-        forward = self._forward(expected_dbm)
+        forward = meters.held_forward(expected_dbm)
         expected_reflected_dbm = last.reflected.dbm + forward.dbm - last.forward.dbm
 
         def is_enough(reflected: Mean) -> bool:
             if reflected.dbm < last.lowest_dbm and not last.reflected_in_range:
                 return True
-            return _is_sound(reflected, expected_reflected_dbm, self._limits.max_drift_db)
+            return is_sound(reflected, expected_reflected_dbm, self._limits.max_drift_db)
 
         look = meters.look(forward, self._level.dbm, is_enough)
         if self._shift_db(forward, first.forward) > self._max_drift_db:
             raise self._drifted(look, first, "during" if self._max_s < math.inf else "before")
         self._require_match(look, first)
         return look
-
-    def _forward(self, expected_dbm: float, repeats: int = _REPEATS) -> Mean:
-        """So many `repeats` end it, since the power may be anything while the meter is stuck."""
-        meters = self._leveller.meters
-        gone_dbm = expected_dbm - GONE_DB
-
-        def is_enough(forward: Mean) -> bool:
-            if forward.is_below(gone_dbm) or (forward.is_repeat and forward.readings >= repeats):
-                return True
-            return forward.noise_db <= LOOK_NOISE_DB and _is_sound(forward, expected_dbm, RECORD_DB)
-
-        forward = meters.within_limits(meters.forward(is_enough))
-        if forward.dbm < gone_dbm:
-            raise PointFault(
-                "The forward power is gone. Check the amplifier, any relay, and the forward sensor.",
-                check="forward gone",
-            )
-        return forward
 
     def _shift_db(self, now: Mean, earlier: Mean) -> float:
         return abs(now.dbm - earlier.dbm) - SURE * noise_between_db(now, earlier)
@@ -221,45 +198,3 @@ class Watch:
                 "and its connector.",
                 check="reflected drift",
             )
-
-    def _prove_meters(self, look: Look, is_last: bool) -> None:
-        """Both must follow a short step down."""
-        leveller = self._leveller
-        step_db = max(2 * POWER_DB, leveller.step_db, min(2 * SURE * look.forward.noise_db * math.sqrt(2), 1.0))
-        with self._level.lowered(step_db) as level_dbm:
-            self._station.wait(self._station.settle_s)
-            forward = self._forward(look.forward.dbm - step_db, repeats=1)
-            lower = leveller.meters.look(forward, level_dbm, _is_fresh)
-        step_db = look.level_dbm - level_dbm
-        if not step_db / 4 <= look.forward.dbm - lower.forward.dbm <= 7 * step_db / 4:
-            raise BenchFault(
-                "The forward meter is stuck: it does not follow a small step of the generator.",
-                check="forward stuck in measuring",
-            )
-        if lower.reflected_in_range and lower.reflected.is_repeat:
-            raise BenchFault(
-                "The reflected meter is stuck: it does not follow a small step of the generator.",
-                check="reflected stuck in measuring",
-            )
-        if look.return_loss_shift_db(self._proved[0]) or look.return_loss_shift_db(self._proved[1]):
-            by_match = sorted([*self._proved, look], key=lambda each: each.return_loss_db)
-            self._proved = (by_match[0], by_match[-1])
-        if not is_last:  # The step was part of the measurement.
-            back_s = self._station.read_clock().elapsed_s
-            lower = replace(lower, is_test=True)
-            self._looks += [replace(lower, time_s=look.time_s), lower, replace(look, time_s=back_s)]
-
-
-def _is_repeat(look: Look) -> bool:
-    return look.forward.is_repeat or (look.reflected_in_range and look.reflected.is_repeat)
-
-
-def _is_sound(mean: Mean, expected_dbm: float, within_db: float) -> bool:
-    """A single reading that has jumped is taken again, so that one wrong value decides nothing. So is a repeat."""
-    has_jumped = abs(mean.dbm - expected_dbm) > max(within_db, SURE * mean.noise_db)
-    return _is_fresh(mean) and (mean.readings > 1 or not has_jumped)
-
-
-def _is_fresh(mean: Mean) -> bool:
-    """Or as near to that as more readings can make it."""
-    return not mean.is_repeat or mean.readings >= _REPEATS

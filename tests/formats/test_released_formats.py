@@ -28,12 +28,12 @@ from sarval_lab.console.campaign_queue import CampaignQueue
 from sarval_lab.console.events import EventLog
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.summary import happenings_of
-from sarval_lab.station.commissioning.results import earlier_runs
+from sarval_lab.station.commissioning.results import earlier_runs, traits_of
 from sarval_lab.virtual.bench import Simulation, virtual_bench
 from tests.truth import assert_each_point_once
 
 SETTINGS = {"fit": FitSettings, "confirm": ConfirmSettings, "search": SearchSettings}
-V1, V2 = (Path(__file__).with_name(name) for name in ("v1", "v2"))
+V1, V2, V3 = (Path(__file__).with_name(name) for name in ("v1", "v2", "v3"))
 
 
 @pytest.fixture
@@ -157,3 +157,15 @@ def test_a_campaign_by_hand_a_night_and_the_files_beside_them(tmp_path):
     assert [run.passed for run in earlier_runs(replace(load_bench(V1 / "bench.toml"), path=V2 / "bench.toml"))] == [
         True
     ]
+
+
+def test_a_campaign_of_version_3_and_a_commissioning_of_version_2(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as db:
+        db.executescript((V3 / "campaign.sql").read_text(encoding="utf-8"))
+    assert audit_record(tmp_path, "f8e6ba060d3a150459cb92dc1d417dc83e60285276406483a31f5b04ccb609f2").intact
+    with Campaign(tmp_path) as campaign:
+        assert judge(campaign).headline.startswith("WITHIN THE MPE at 10 g")
+        assert campaign.declared.system.name == "Virtual system array-1"
+        assert [point.counted.power_uncertainty_db for point in campaign.points] == [0.0326, 0.0386, 0.0596]
+    [traits] = traits_of(replace(load_bench(V1 / "bench.toml"), path=V3 / "bench.toml")).values()
+    assert (traits.level_step_db, traits.droop_db, traits.limit_acts_on_peaks) == (0.1, 0.206, True)

@@ -53,6 +53,13 @@ def test_the_demo_validates_and_a_lab_can_follow_with_its_model(tmp_path):
         assert len({p.configuration.key for p in campaign.of_step("test")} - trained) == 50
 
 
+def test_the_demo_on_an_ordinary_bench_ends_with_a_verdict_and_a_report(tmp_path):
+    assert sarval_json("demo", "--ordinary", "--out", tmp_path)["validated"]
+    assert "VALIDATED at 10 g" in pypdf.PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
+    with Campaign(tmp_path) as campaign:
+        assert all(point.counted.result.is_coarse for point in campaign.points)
+
+
 def test_the_flawed_demo_fails_on_its_measurements(tmp_path):
     result = sarval_json("demo", "--scenario", "flawed", "--out", tmp_path, status=1)
     assert not result["passed"]
