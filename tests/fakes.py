@@ -83,6 +83,7 @@ class Part:
 class Generator(Part):
     def __init__(self, calls):
         super().__init__("generator", calls)
+        self.refused_waveforms = {}
         self.on, self.level_dbm, self.limit_dbm, self.signal, self.levels = False, -145.0, 30.0, None, []
 
     def tune(self, signal, level_dbm):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from drivers.roles import Identity
+from drivers.roles import Generator, Identity
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.traits import unclean_points
@@ -42,7 +42,7 @@ def require_playable(station: Station, campaign: Campaign) -> None:
     generator = station.instruments.generator
     absent = generator.missing_waveforms(sorted({waveforms[name] for name in needed if name in waveforms}))
 
-    problems = [f"waveform '{name}' is not on the generator" for name in absent]
+    problems = [_missing(name, generator) for name in absent]
     for point in pending:
         problem = _why_unplayable(station, point.configuration, absent)
         if problem:
@@ -95,6 +95,14 @@ def _essence(role: str, identity: Identity | None) -> tuple[str, ...]:
     if role == "sar":
         return identity.model, identity.serial, identity.firmware
     return identity.model, identity.serial
+
+
+def _missing(waveform: str, generator: Generator) -> str:
+    words = f"waveform '{waveform}' is not on the generator"
+    refusal = generator.refused_waveforms.get(waveform)
+    if refusal:
+        return f"{words}, or cannot be played. {refusal}"
+    return words
 
 
 def _why_unplayable(station: Station, configuration: Configuration, absent_waveforms: list[str]) -> str:

@@ -111,6 +111,14 @@ def test_a_missing_waveform_is_refused_with_every_point_that_needs_it(make_run):
     assert run.campaign.connections == []
 
 
+def test_a_waveform_that_the_generator_refuses_is_named_with_its_words(make_run):
+    run = make_run(point(20, "M19"))
+    run.fake.generator.missing_waveforms = lambda names: names
+    run.fake.generator.refused_waveforms = {"M19": "It answered 'ERROR 9 no licence'."}
+    with pytest.raises(InputError, match=r"or cannot be played\. It answered 'ERROR 9 no licence'"):
+        run.go()
+
+
 def test_a_procedure_that_chooses_its_points_needs_every_waveform(make_run):
     run = make_run(point(20, "M19"))
     run.procedure = replace(run.procedure, chooses_points=True)
