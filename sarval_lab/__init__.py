@@ -11,7 +11,7 @@ from sarval_lab.clashes import naming_clashes
 if TYPE_CHECKING:
     from drivers.errors import InstrumentError
     from drivers.roles import Identity, SarRequest, SarResult, SarSystem
-    from sarval_lab.api import hunt, run_list, validate
+    from sarval_lab.api import amend, hunt, plan_validation, run_list, validate
     from sarval_lab.bench.loading import load_bench
     from sarval_lab.engine.confirmation import confirm_model
     from sarval_lab.engine.criteria import verify
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "drivers.errors": ["InstrumentError"],
     "drivers.roles": ["Identity", "SarRequest", "SarResult", "SarSystem"],
-    "sarval_lab.api": ["hunt", "run_list", "validate"],
+    "sarval_lab.api": ["amend", "hunt", "plan_validation", "run_list", "validate"],
     "sarval_lab.reports.export": ["export_campaign"],
     "sarval_lab.reports.results": ["report_campaign"],
     "sarval_lab.bench.loading": ["load_bench"],
@@ -66,6 +66,7 @@ __all__ = [
     "SarSystem",
     "SearchSettings",
     "ValidationRequest",
+    "amend",
     "check_residuals",
     "confirm_model",
     "create_model",
@@ -73,6 +74,7 @@ __all__ = [
     "hunt",
     "load_bench",
     "load_model",
+    "plan_validation",
     "read_measurements",
     "report_campaign",
     "run_list",

@@ -3,8 +3,9 @@
 Every route asks this module: the bench, typed values, tables that are handed in, and files.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sequences.configuration import MASSES, Configuration, Mass, decibels, spaced
@@ -32,9 +33,21 @@ def uncertainty_of_mpe(limit_db: float) -> float:
     return float(10 ** (limit_db / 10) - 1 - SOURCE_UNCERTAINTY)
 
 
+def uncertainty_behind(limit_db: float) -> float:
+    """What may be declared of a system that was held to this MPE."""
+    return min(max(round(uncertainty_of_mpe(limit_db), 9), _MIN_UNCERTAINTY), MAX_UNCERTAINTY)
+
+
 def uncertainty_in_force(own: float | None, declared: float = MAX_UNCERTAINTY) -> float:
     """A result's own uncertainty goes before the declared one. Neither can be wider than the method allows."""
     return min(own or declared, MAX_UNCERTAINTY)
+
+
+def covering_uncertainty(deviations_db: Iterable[float]) -> float | None:
+    """The smallest whole per cent whose MPE holds all these deviations. None if the method allows none so wide."""
+    worst_db = max(map(abs, deviations_db))
+    needed = max(math.ceil(100 * uncertainty_of_mpe(worst_db)) / 100, _MIN_UNCERTAINTY)
+    return needed if needed <= MAX_UNCERTAINTY else None
 
 
 def is_wider(limit_db: float, than_db: float) -> bool:
@@ -185,7 +198,8 @@ class Yardstick:
     """What the values of one point are held against.
 
     `targets_w_kg` are for the power `at_dbm`. `declared` holds the declared uncertainty of each mass.
-    `masses` are those at which a failure fails the point.
+    `masses` are those at which a failure fails the point. At those that are `amended`, no result's own uncertainty
+    can be smaller than the declared one.
     With a `tolerance`, as for a reference dipole, that share of the target takes the place of the MPE.
     """
 
@@ -194,13 +208,21 @@ class Yardstick:
     declared: Mapping[Mass, float]
     masses: tuple[Mass, ...]
     tolerance: float | None = None
+    amended: tuple[Mass, ...] = ()
 
     def target_w_kg(self, mass: Mass, power_dbm: float) -> float:
         return float(self.targets_w_kg[mass] * 10 ** ((power_dbm - self.at_dbm) / 10))
 
     def uncertainty(self, mass: Mass, result: Result | None = None) -> float:
         own = result.own_uncertainty(mass) if result else None
+        if own and mass in self.amended:
+            own = max(own, self.declared[mass])
         return uncertainty_in_force(own, self.declared[mass])
+
+    def with_stored(self, uncertainties: Mapping[Mass, float]) -> "Yardstick":
+        """For a reading that was stored with these. They stay in force until an amendment takes their place."""
+        amended = {mass: self.declared[mass] for mass in self.amended}
+        return replace(self, declared={**uncertainties, **amended})
 
     @property
     def limit_name(self) -> str:

@@ -11,13 +11,14 @@ from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.campaign.store import Store
 from sequences.catalogue import load_catalogue
 from sequences.judging import Result
+from sequences.uncertainty import Uncertainty
 from tests.fakes import point
 
 # In local time, as reports give it. It is a Monday.
 MORNING = datetime(2027, 1, 4, 8).timestamp()
 DAY_S = 86_400
 # The MPE is 1.52 dB at 1 g, and 1.46 dB at 10 g.
-ON_A_BENCH = Declaration(u1g=0.27, u10g=0.25, results_from="system")
+ON_A_BENCH = Declaration(uncertainty=Uncertainty.flat(0.27, 0.25), results_from="system")
 TYPED = replace(ON_A_BENCH, results_from="typed")
 BY_HAND = replace(ON_A_BENCH, results_from="tables")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ from sequences.catalogue import Catalogue, Modulation, Source
 from sequences.configuration import Configuration, Setup, nearest_turn
 from sequences.errors import InputError
 from sequences.planning.logistics import Logistics
+from sequences.uncertainty import Uncertainty
 
 PORTS = ("forward", "reflected")
 
@@ -45,7 +46,10 @@ class Band:
 
 @dataclass(frozen=True)
 class Bench:
-    """A bench as its file describes it. `remarks` say what of its files was not used, or may be misread."""
+    """A bench as its file describes it. `remarks` say what of its files was not used, or may be misread.
+
+    `uncertainty` has no rows if the file declares none.
+    """
 
     path: Path
     text: str
@@ -53,6 +57,7 @@ class Bench:
     catalogue: Catalogue
     bands: tuple[Band, ...]
     remarks: tuple[str, ...] = ()
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
 
     @property
     def gain(self) -> LossTable | float:

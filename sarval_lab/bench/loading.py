@@ -13,10 +13,20 @@ from sarval_lab.bench.description import Band, Bench
 from sarval_lab.bench.losses import LossTable, load_table
 from sarval_lab.bench.mistakes import mistakes_in
 from sarval_lab.bench.sections import TableSource
-from sarval_lab.bench.settings import FORMAT_VERSION, BandSection, BenchSettings, LossesSection, with_stand_ins
+from sarval_lab.bench.settings import (
+    FORMAT_VERSION,
+    BandSection,
+    BenchSettings,
+    LossesSection,
+    SystemSection,
+    with_stand_ins,
+)
 from sequences.catalogue import Catalogue, from_certificate, load_catalogue
+from sequences.configuration import MASSES
 from sequences.errors import InputError, invalid
 from sequences.files import read_bytes, read_text
+from sequences.tables.uncertainties import read_uncertainty, typed_uncertainty
+from sequences.uncertainty import Uncertainty
 
 _UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _BACKSLASH_IN_DOUBLE_QUOTES = re.compile(r'"[^"\n]*\\')
@@ -78,11 +88,32 @@ def parse_bench(text: str, path: Path) -> Bench:
     bands = tuple(loader.band(section) for section in settings.all_bands)
     remarks += loader.remarks
 
-    bench = Bench(path, text, settings, catalogue, bands, tuple(dict.fromkeys(remarks)))
-    problems = [*loader.problems, *mistakes_in(bench)]
+    problems = loader.problems
+    uncertainty = Uncertainty()
+    try:
+        uncertainty = _declared_uncertainty(settings.system, catalogue, folder)
+    except InputError as error:
+        problems += [f"system.uncertainty: {error.summary}", *error.problems]
+
+    bench = Bench(path, text, settings, catalogue, bands, tuple(dict.fromkeys(remarks)), uncertainty)
+    problems += mistakes_in(bench)
     if problems:
         raise InputError(f"{path} cannot be used as a bench file.", problems)
     return bench
+
+
+def _declared_uncertainty(system: SystemSection, catalogue: Catalogue, folder: Path) -> Uncertainty:
+    """`u1g` and `u10g` serve a mass that has no row."""
+    declared = Uncertainty()
+    if isinstance(system.uncertainty, list):
+        declared = typed_uncertainty(";".join(system.uncertainty), catalogue)
+    elif system.uncertainty is not None:
+        declared = read_uncertainty(system.uncertainty, catalogue, folder)
+    stated = [mass for mass in MASSES if f"u{mass}" in system.model_fields_set]
+    if stated and not declared:
+        return Uncertainty.flat(system.u1g, system.u10g)
+    left = [mass for mass in stated if mass not in declared.masses]
+    return declared + Uncertainty.flat(system.u1g, system.u10g).at(left)
 
 
 @dataclass

@@ -42,6 +42,7 @@ Channel = Annotated[str, Field(pattern=r"^[\w!(),:]+$", coerce_numbers_to_str=Tr
 class SystemSection(Section, SystemInfo):
     u1g: Uncertainty = MAX_UNCERTAINTY
     u10g: Uncertainty = MAX_UNCERTAINTY
+    uncertainty: Uncertainty | str | list[str] | None = None
     area_mm: tuple[NotNegative, NotNegative] = (120, 240)
     angles_deg: Bounds = (0, 345)
 

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sarval_lab.campaign.places import NoBench, Place, declared_at
-from sarval_lab.options import pairs, uncertainty_from
+from sarval_lab.options import pairs
+from sequences.uncertainty import Uncertainty
 
 
 def declare(
     usual: Place,
     *,
     system: Mapping[str, str],
-    uncertainty: str | None = None,
+    uncertainty: Uncertainty | None = None,
     antennas: str | None = None,
     area_mm: tuple[float, float] | None = None,
     angles_deg: tuple[float, float] | None = None,
@@ -23,13 +24,11 @@ def declare(
     declared = replace(
         before,
         system=before.system.model_copy(update=system),
+        uncertainty=uncertainty or before.uncertainty,
         antennas=owned or before.antennas,
         area_mm=area_mm or before.area_mm,
         angles_deg=angles_deg or before.angles_deg,
         details=before.details | pairs(details),
         results_from="tables",
     )
-    given = uncertainty_from(uncertainty)
-    if given is not None:
-        declared = replace(declared, u1g=given, u10g=given)
-    return NoBench(declared, usual.catalogue)
+    return NoBench(declared, usual.catalogue, usual.logistics)

@@ -23,7 +23,7 @@ class Match(NamedTuple):
 
 
 def matched(campaign: Campaign, rows: Sequence[Row]) -> tuple[list[Match], list[Row]]:
-    """The rows that have a point, and those that have none.
+    """The rows that have a point, and those that have none. An empty row of a point that was dropped is neither.
 
     A configuration can be listed twice. A row goes to the point that has its values, or else to one that waits.
     """
@@ -31,12 +31,14 @@ def matched(campaign: Campaign, rows: Sequence[Row]) -> tuple[list[Match], list[
     for point in campaign.points:
         if not point.left_out:
             free.setdefault(point.configuration.key, []).append(point)
+    dropped = {point.configuration.key for point in campaign.points if point.is_dropped}
     matches = []
     strangers = []
     for row in rows:
         fitting = free.get(row.configuration.key)
         if not fitting:
-            strangers.append(row)
+            if row.own or row.configuration.key not in dropped:
+                strangers.append(row)
             continue
         best = min(fitting, key=lambda each: (not row.is_same(each.counted), not each.pending))
         fitting.remove(best)
@@ -62,7 +64,8 @@ def is_mislabelled(campaign: Campaign, row: Row) -> bool:
 
 def is_the_labs_own(campaign: Campaign, step: Step, matches: Sequence[Match], rows: Sequence[Row]) -> bool:
     """Whether these rows can take the place of the points that were drawn for the step."""
-    is_untouched = not any(point.history for point in campaign.of_step(step.name))
+    drawn = [point for point in campaign.points if point.step == step.name]
+    is_untouched = not any(point.history for point in drawn) and drawn == campaign.points[-len(drawn) :]
     is_other_sample = len(matches) <= _CHANCE_SHARE * len(rows)
     return step.is_sample and is_untouched and is_other_sample
 
@@ -76,12 +79,13 @@ def as_own_points(
         words = f"{name} is not the worksheet. A table of the lab's own points must be handed in whole."
         raise InputError(words, empty[:_MAX_PROBLEMS])
     try:
-        step.require_usable(campaign, [row.own for row in rows if row.own])
+        for mass in campaign.masses:
+            step.require_usable(campaign, [row.needed[mass] for row in rows])
     except InputError as error:
         raise InputError(f"{name} does not hold the worksheet's points. {error.summary}", error.problems) from None
     configurations = tuple(row.configuration for row in rows)
     reach = Coverage.of_points(configurations) if step.sets_reach else None
-    first_number = campaign.of_step(step.name)[0].number
+    first_number = next(point.number for point in campaign.points if point.step == step.name)
     matches = [
         Match(row, Point(number, step.name, row.configuration)) for number, row in enumerate(rows, start=first_number)
     ]
@@ -99,6 +103,8 @@ def _why_strange(campaign: Campaign, row: Row) -> str:
     listed = {point.configuration.key for point in campaign.points if not point.left_out}
     if row.configuration.key in listed:
         return f"{row.configuration} stands in an earlier row too"
+    if row.configuration.antenna in campaign.without:
+        return f"{row.configuration} is on an antenna that the campaign does without"
     point = _labelled(campaign, row)
     if point:
         return f"{row.configuration} was not asked for. Point {point.number} is {point.configuration}"

@@ -22,6 +22,7 @@ class Receipt:
     past_mpe: dict[int, float] = field(default_factory=dict)
     missing: list[int] = field(default_factory=list)
     is_brought: bool = False
+    observed: list[int] = field(default_factory=list)
 
     @property
     def lines(self) -> list[str]:
@@ -30,6 +31,7 @@ class Receipt:
         groups = {
             "Corrected": self.corrected,
             "Handed in before, and unchanged": self.known,
+            "Measured by the bench, and so not taken from a table": self.observed,
             "To be repeated, and unchanged. If the repeat gave the same value, say so as a reason": self.unrepeated,
         }
         for what, numbers in groups.items():

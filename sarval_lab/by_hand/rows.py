@@ -1,18 +1,30 @@
 """A table that is handed in, row by row, with its results at both masses."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sarval_lab.campaign.entries import Purpose, Reading
+from sarval_lab.campaign.amendments import amend_command
+from sarval_lab.campaign.entries import Declared, Purpose, Reading
 from sarval_lab.campaign.record import Campaign
-from sequences.configuration import Configuration, Mass, spaced, the_other
+from sequences.configuration import MASSES, Configuration, Mass, spaced, the_other
 from sequences.errors import InputError
-from sequences.judging import Measurement, Result, is_wider, mpe_db, uncertainty_in_force, uncertainty_of_mpe
+from sequences.judging import (
+    MAX_UNCERTAINTY,
+    Measurement,
+    Result,
+    Yardstick,
+    is_wider,
+    mpe_db,
+    uncertainty_in_force,
+    uncertainty_of_mpe,
+)
 from sequences.sheets.columns import Choices
 from sequences.tables.reading import Table, read_result_table, results_in
 from sequences.tables.results import wrong_scale
-from sequences.words import first_few
+from sequences.uncertainty import Uncertainty
+from sequences.words import first_few, percent
 
 _MAX_ROWS_NAMED = 8
 
@@ -21,15 +33,21 @@ _MAX_ROWS_NAMED = 8
 class Row:
     """One row of such a table.
 
-    `own` is its result at the campaign's mass, if it has one. `label` is its point's number, if the table gives those.
+    `needed` holds its result at each mass that has a verdict, or nothing if it lacks one. `own` is the first of those.
+    `uncertainties` are those in force for it. `label` is its point's number, if the table gives those.
     """
 
     number: int
     configuration: Configuration
-    own: Measurement | None
+    needed: dict[Mass, Measurement]
     result: Result
     uncertainties: dict[Mass, float]
     label: str
+    yardstick: Yardstick
+
+    @property
+    def own(self) -> Measurement | None:
+        return next(iter(self.needed.values()), None)
 
     def reading(self, time: float, point: int, purpose: Purpose, operator: str) -> Reading:
         assert self.own
@@ -58,7 +76,7 @@ class Row:
         for mass, value in self.result.values.items():
             if not math.isclose(value, stored.get(mass, 0), rel_tol=1e-7):
                 return False
-            if not math.isclose(self.uncertainties[mass], reading.uncertainties[mass]):
+            if not math.isclose(self.uncertainties[mass], reading.uncertainty(mass, self.yardstick)):
                 return False
         return True
 
@@ -72,42 +90,46 @@ class Rows:
 
 
 def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Rows:
-    mass = campaign.opened.mass
-    other_mass = the_other(mass)
     table = read_result_table(path, campaign.opened.catalogue, name=name, choices=choices)
-    own = _results_by_row(campaign, table, mass)
-    other = _results_by_row(campaign, table, other_mass) if table.has_results(other_mass) else {}
-    if not own:
-        raise InputError(f"{name} holds no result at {spaced(mass)} yet. Fill in the column sar{mass}.")
+    masses = [mass for mass in MASSES if mass in campaign.masses or table.has_results(mass)]
+    by_mass = {mass: _results_by_row(campaign, table, mass) for mass in masses}
+    for mass in campaign.masses:
+        if not by_mass[mass]:
+            raise InputError(f"{name} holds no result at {spaced(mass)} yet. Fill in the column sar{mass}.")
     remarks = list(dict.fromkeys(table.remarks))
-    only_other = sorted(other.keys() - own.keys())
-    if only_other:
-        rows_named = first_few(only_other, _MAX_ROWS_NAMED)
-        remarks.append(f"{name}: row {rows_named} has no result at {spaced(mass)}, so its other one was not used.")
+    for mass in campaign.masses:
+        only_other = sorted(by_mass.get(the_other(mass), {}).keys() - by_mass[mass].keys())
+        if only_other:
+            rows_named = first_few(only_other, _MAX_ROWS_NAMED)
+            remarks.append(f"{name}: row {rows_named} has no result at {spaced(mass)}, so its other one was not used.")
 
     header = [cell.lower() for cell in table.sheet.header]
     rows = []
     for line, configuration in zip(table.sheet.rows, table.configurations, strict=True):
-        given = [results[line.number] for results in (own, other) if line.number in results]
-        values = {each.mass: _sar_w_kg(campaign, each) for each in given}
+        given = {mass: results[line.number] for mass, results in by_mass.items() if line.number in results}
+        values = {mass: _sar_w_kg(campaign, each) for mass, each in given.items()}
         original = f"{name}, row {line.number}: {', '.join(line.cells)}"
+        yardstick = campaign.yardstick(configuration)
+        is_whole = all(mass in given for mass in campaign.masses)
         row = Row(
             number=line.number,
             configuration=configuration,
-            own=own.get(line.number),
+            needed={mass: given[mass] for mass in campaign.masses if is_whole},
             result=Result(values.get("1g"), values.get("10g"), original=original),
-            uncertainties=campaign.declared.uncertainties | {each.mass: _uncertainty(each) for each in given},
+            uncertainties={mass: _uncertainty(given.get(mass), mass, yardstick) for mass in MASSES},
             label=line.cells[header.index("point")] if "point" in header else "",
+            yardstick=yardstick,
         )
         rows.append(row)
     is_worksheet = any(cell.startswith(("lowest1", "highest1")) for cell in header)
-    return Rows(rows, remarks, is_worksheet, simulated=any(each.simulated for each in own.values()))
+    simulated = any(each.simulated for each in by_mass[campaign.opened.mass].values())
+    return Rows(rows, remarks, is_worksheet, simulated)
 
 
 def _results_by_row(campaign: Campaign, table: Table, mass: Mass) -> dict[int, Measurement]:
     """The declared uncertainty is only a bound here: a row may have a smaller one."""
     name = table.sheet.name
-    declared = campaign.declared.uncertainties[mass]
+    declared = campaign.declared.uncertainty.at([mass]) or Uncertainty.flat(MAX_UNCERTAINTY, MAX_UNCERTAINTY)
     catalogue = campaign.opened.catalogue
     results = results_in(
         table, mass, declared, catalogue, partial=True, any_order=True, remarks_on_own_uncertainty=False
@@ -115,13 +137,29 @@ def _results_by_row(campaign: Campaign, table: Table, mass: Mass) -> dict[int, M
     doubt = wrong_scale(results.measurements)
     if doubt and not table.sheet.columns[f"sar{mass}"].unit:
         raise InputError(f"{name}: {doubt} If they are as measured, give the unit [W/kg] in the same way.")
-    wider = [each.row for each in results.measurements if is_wider(each.mpe_db, mpe_db(declared))]
-    if wider:
-        raise InputError(
-            f"{name}: row {first_few(wider, _MAX_ROWS_NAMED)} has a wider MPE than the declared uncertainty of "
-            f"{declared:g}. That was fixed when the validation was opened. Lower u{mass} there, or leave it empty."
-        )
+    _refuse_wider(campaign, results.measurements, name)
     return {each.row: each for each in results.measurements}
+
+
+def _refuse_wider(campaign: Campaign, measurements: Sequence[Measurement], name: str) -> None:
+    """A worksheet from before an amendment still has the figure that was declared then."""
+    ever = [campaign.declared.uncertainty]
+    if campaign.amendments:
+        ever = [entry.declaration.uncertainty for entry in campaign.timeline if isinstance(entry, Declared)]
+    wider = []
+    for each in measurements:
+        widest = max(declared.figure(each.mass, each.configuration).u for declared in ever)
+        if is_wider(each.mpe_db, mpe_db(widest)):
+            wider.append(each)
+    if not wider:
+        return
+    mass = wider[0].mass
+    declared = percent(*(campaign.declared.uncertainty.figure(mass, each.configuration).u for each in wider))
+    raise InputError(
+        f"{name}: row {first_few((each.row for each in wider), _MAX_ROWS_NAMED)} has a wider MPE than the declared "
+        f"uncertainty of {declared}. Lower u{mass} there, or leave it empty. To declare another: "
+        f"{amend_command(campaign.directory, '--uncertainty U')}."
+    )
 
 
 def _sar_w_kg(campaign: Campaign, given: Measurement) -> float:
@@ -132,6 +170,8 @@ def _sar_w_kg(campaign: Campaign, given: Measurement) -> float:
     return source.target_w_kg(given.mass, given.configuration.power_dbm + given.deviation_db)
 
 
-def _uncertainty(given: Measurement) -> float:
-    """A table may give only the MPE."""
+def _uncertainty(given: Measurement | None, mass: Mass, yardstick: Yardstick) -> float:
+    """A table may give only the MPE. An amended figure goes before a table's."""
+    if given is None or mass in yardstick.amended:
+        return yardstick.declared[mass]
     return uncertainty_in_force(given.uncertainty, uncertainty_of_mpe(given.mpe_db))

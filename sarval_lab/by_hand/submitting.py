@@ -49,7 +49,7 @@ def submit(
             f"{name}: row {first_few(mislabelled, 8)} has another point's number. It was placed by its configuration."
         )
 
-    intake = _Intake(campaign, receipt, now, operator, reason.strip())
+    intake = _Intake(receipt, now, operator, reason.strip())
     intake.take_all(matches)
     if receipt.corrected and not reason.strip():
         changed = [f"point {number}" for number in receipt.corrected]
@@ -67,8 +67,7 @@ def submit(
 class _Intake:
     """Works out the entries for a table's rows, and fills in the receipt. It stores nothing."""
 
-    def __init__(self, campaign: Campaign, receipt: Receipt, now: float, operator: str, reason: str) -> None:
-        self._campaign = campaign
+    def __init__(self, receipt: Receipt, now: float, operator: str, reason: str) -> None:
         self._receipt = receipt
         self._now = now
         self._operator = operator
@@ -84,7 +83,9 @@ class _Intake:
             if row.own is None:
                 continue
             is_unchanged = row.is_same(point.counted)
-            if is_unchanged and not point.repeat_requested:
+            if not (point.pending or point.is_typed):
+                self._receipt.observed.append(point.number)
+            elif is_unchanged and not point.repeat_requested:
                 self._receipt.known.append(point.number)
             elif is_unchanged and not is_fresh:
                 self._receipt.unrepeated.append(point.number)
@@ -93,20 +94,21 @@ class _Intake:
             above = Earlier(row.result, row.configuration)
 
     def _take(self, row: Row, point: Point, above: Earlier | None) -> None:
-        assert row.own
-        doubt = self._campaign.yardstick(row.configuration).implausibility(row.result, row.configuration, above)
+        doubt = row.yardstick.implausibility(row.result, row.configuration, above)
         if doubt:
             self._doubt(row, point, doubt)
             return
-        if not row.own.within_mpe:
-            self._receipt.past_mpe[point.number] = row.own.deviation_db
         purpose = _purpose(point)
+        reading = row.reading(self._now, point.number, purpose, self._operator)
+        failures = reading.failures(row.yardstick)
+        if failures:
+            self._receipt.past_mpe[point.number] = max(failures, key=lambda each: each.excess_db).deviation_db
         if purpose == "corrected":
             self._receipt.corrected.append(point.number)
             self.requests.append(RepeatRequested(self._now, point.number, self._reason, self._operator))
         else:
             self._receipt.taken.append(point.number)
-        self.results.append(row.reading(self._now, point.number, purpose, self._operator))
+        self.results.append(reading)
 
     def _doubt(self, row: Row, point: Point, doubt: str) -> None:
         """It is recorded once, however often the same table comes."""

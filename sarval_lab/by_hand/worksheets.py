@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from sarval_lab.campaign.amendments import amend_command
 from sarval_lab.campaign.places import NoBench
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
@@ -39,7 +40,8 @@ class Waiting:
 def advance(campaign: Campaign) -> Waiting | None:
     """Analyses what is complete, and lists the next step's points. None once the procedure has ended."""
     if not campaign.declared.is_by_hand:
-        raise InputError(f"{campaign.directory} is measured on a bench. Only `validate --by-hand` takes tables.")
+        command = amend_command(campaign.directory, "--by-hand")
+        raise InputError(f"{campaign.directory} is measured on a bench. To hand in the rest as tables: {command}.")
     campaign.require_intact()
     place = NoBench(campaign.declared, campaign.opened.catalogue)
     try:
@@ -63,21 +65,23 @@ def _waiting(needed: Next | None) -> Waiting | None:
 
 
 def write_worksheet(path: Path, campaign: Campaign, points: Sequence[Point]) -> None:
-    """Its limits are those of the campaign's own mass. The other mass may be left empty."""
-    mass = campaign.opened.mass
-    other = the_other(mass)
+    """It has limits for each mass that has a verdict. Any other mass may be left empty."""
+    first = campaign.opened.mass
+    masses = (first, the_other(first))
     yardstick_of = procedure_of(campaign).yardsticks(campaign)
     rows: list[list[Cell]] = []
     for point in points:
         asked = point.configuration
         yardstick = yardstick_of(point)
-        target = yardstick.target_w_kg(mass, asked.power_dbm)
-        limit = yardstick.limit(mass)
-        figures = [float(f"{target * 10 ** (db / 10):.4g}") for db in (0, limit.low_db, limit.high_db)]
-        uncertainties = [yardstick.uncertainty(mass), yardstick.uncertainty(other)]
+        figures = []
+        for mass in campaign.masses:
+            target = yardstick.target_w_kg(mass, asked.power_dbm)
+            limit = yardstick.limit(mass)
+            figures += [float(f"{target * 10 ** (db / 10):.4g}") for db in (0, limit.low_db, limit.high_db)]
+        uncertainties = [yardstick.uncertainty(mass) for mass in masses]
         rows.append([point.number, *asked.site_row().values(), *figures, None, None, *uncertainties])
-    limits = [f"target{mass}", f"lowest{mass}", f"highest{mass}"]
-    results = [f"sar{mass}", f"sar{other}", f"u{mass}", f"u{other}"]
+    limits = [f"{name}{mass}" for mass in campaign.masses for name in ("target", "lowest", "highest")]
+    results = [f"{name}{mass}" for name in ("sar", "u") for mass in masses]
     write_table(path, ["point", *SITE_COLUMNS, *limits, *results], rows)
 
 

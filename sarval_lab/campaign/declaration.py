@@ -5,8 +5,7 @@ from datetime import date
 from typing import Literal
 
 from sarval_lab.identity import SystemInfo
-from sequences.configuration import Mass
-from sequences.judging import MAX_UNCERTAINTY
+from sequences.uncertainty import Uncertainty
 
 # The SAR system gives them to the run, a person types them during the run, or they are handed in with no bench.
 ResultsFrom = Literal["system", "typed", "tables"]
@@ -30,8 +29,7 @@ class Declaration:
     """
 
     system: SystemInfo = field(default_factory=SystemInfo)
-    u1g: float = MAX_UNCERTAINTY
-    u10g: float = MAX_UNCERTAINTY
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     antennas: tuple[str, ...] | None = None
     area_mm: tuple[float, float] = (120, 240)
     angles_deg: tuple[float, float] = (0, 345)
@@ -40,19 +38,16 @@ class Declaration:
     results_from: ResultsFrom = "tables"
 
     @property
-    def uncertainties(self) -> dict[Mass, float]:
-        return {"1g": self.u1g, "10g": self.u10g}
-
-    @property
     def is_by_hand(self) -> bool:
         return self.results_from == "tables"
 
     def at_start(self, of_bench: "Declaration", *, is_first: bool) -> "Declaration":
         """What holds after a start on a bench whose file now says `of_bench`.
 
-        The uncertainty sets the MPE, so it stays as it was at the first start. The system stays the same.
+        The uncertainty sets the MPE, so after the first start only an amendment changes it. The system stays the same.
         """
-        amended = replace(of_bench, system=self.system)
-        if is_first:
-            return amended
-        return replace(amended, u1g=self.u1g, u10g=self.u10g)
+        uncertainty = self.uncertainty
+        is_amended = any(row.is_amended for row in uncertainty.rows)
+        if is_first and of_bench.uncertainty and not is_amended:
+            uncertainty = of_bench.uncertainty
+        return replace(of_bench, system=self.system, uncertainty=uncertainty)

@@ -8,12 +8,13 @@ from sarval_lab.campaign.entries import Connected, Reading
 from sarval_lab.campaign.points import YardstickOf
 from sarval_lab.campaign.record import Campaign
 from sequences.configuration import spaced
+from sequences.words import listed
 
 
 def drift_remarks(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
     """Such a reading is kept for a value that fails. Its value at the other mass may pass, and proves less."""
     limits_db = _limits_passed(campaign)
-    mass = campaign.opened.mass
+    masses = listed([spaced(mass) for mass in campaign.masses])
     named = []
     unproven = []
     for number in sorted({reading.point for reading in limits_db}):
@@ -28,7 +29,7 @@ def drift_remarks(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str
     if named:
         yield f"Readings that count although the SAR system reported a drift beyond the limit: {', '.join(named)}."
     if unproven:
-        yield f"Of those, points that pass at {spaced(mass)} on drifting readings alone: point {', '.join(unproven)}."
+        yield f"Of those, points that pass at {masses} on drifting readings alone: point {', '.join(unproven)}."
 
 
 def _limits_passed(campaign: Campaign) -> dict[Reading, float]:

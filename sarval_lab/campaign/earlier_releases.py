@@ -18,6 +18,7 @@ from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.entries import Connected, Declared, Entry, Failure, Opened
 from sarval_lab.campaign.recorded_settings import RecordedSettings, flattened
 from sequences.errors import InputError
+from sequences.uncertainty import Uncertainty
 
 _INTERRUPTIONS = ("The run was paused", "The run was stopped")
 # Those releases' defaults, which a later one may change.
@@ -80,4 +81,6 @@ def _settings_in(bench_file: str) -> RecordedSettings:
 
 
 def _declaration(**fields: Any) -> Declaration:
+    if "u1g" in fields:
+        fields["uncertainty"] = Uncertainty.flat(fields.pop("u1g"), fields.pop("u10g"))
     return TypeAdapter(Declaration).validate_python(fields)

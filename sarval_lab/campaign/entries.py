@@ -3,23 +3,25 @@
 Times are POSIX seconds by the bench's clock. Points and slots are counted from 1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 from drivers.roles import Identity
+from sarval_lab.campaign.amendments import AnyAmendment, LossesSettled
 from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.identity import Try
 from sequences.catalogue import Catalogue
-from sequences.configuration import Configuration, Mass, Setup
+from sequences.configuration import Configuration, Mass, Setup, the_other
 from sequences.judging import Judgement, Measurement, Result, Yardstick
 from sequences.sampling.coverage import Coverage
 
-# A procedure names its own steps. These two can be part of any campaign, and their points are counted apart.
+# A procedure names its own steps. These can be part of any campaign, and their points are counted apart.
 OPENING_CHECK = "opening check"
+EXCHANGE_CHECK = "exchange check"
 CLOSING_CHECK = "closing check"
 
 # A point's first reading; one taken unasked because that looked wrong; one that an operator asked for;
@@ -97,6 +99,7 @@ class Opened:
     """The first entry. `kind` names the campaign's procedure. `id` is drawn at random; version 1 has none.
 
     With a `check_tolerance`, system checks open and close the campaign. It is the widest of their tolerances.
+    One that `has_both_masses` has a verdict for `mass` and one for the other. `bench_path` is where its bench file lay.
     """
 
     time: float
@@ -110,10 +113,19 @@ class Opened:
     hunt: Hunt | None = None
     id: str = ""
     references: tuple[Reference, ...] = ()
+    has_both_masses: bool = False
+    bench_path: str = ""
 
     def __post_init__(self) -> None:
         if not self.kind:  # The first release had two kinds, and did not store them.
             object.__setattr__(self, "kind", "validation" if self.validation else "list")
+
+    @property
+    def masses(self) -> tuple[Mass, ...]:
+        """Those that have a verdict, `mass` first."""
+        if self.has_both_masses:
+            return self.mass, the_other(self.mass)
+        return (self.mass,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,6 +200,7 @@ class Connected:
     commissioning: str = ""
     remarks: tuple[str, ...] = ()
     settings: RecordedSettings | None = None
+    bench_path: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -256,7 +269,7 @@ _StoredResult = Annotated[Result, BeforeValidator(_with_both_masses)]
 class Reading:
     """A good attempt. `result` is as the SAR system gave it, at the delivered power.
 
-    `u1g` and `u10g` are those that the MPE uses. `reflected_dbm` is None below the sensor's range.
+    `u1g` and `u10g` were in force when it was taken. `reflected_dbm` is None below the sensor's range.
     One that was handed in has slot 0, and the listed power: nothing was observed. Its table may state a deviation.
     `power_uncertainty_db` bounds the error of `delivered_dbm`. Versions 1 and 2 have none.
     """
@@ -286,13 +299,17 @@ class Reading:
     def uncertainties(self) -> dict[Mass, float]:
         return {"1g": self.u1g, "10g": self.u10g}
 
+    def uncertainty(self, mass: Mass, yardstick: Yardstick) -> float:
+        """The one that is in force now."""
+        return yardstick.with_stored(self.uncertainties).uncertainty(mass, self.result)
+
     def judged(self, yardstick: Yardstick) -> dict[Mass, Judgement]:
-        """Each of its values against its point's yardstick, with the uncertainties that were stored with it."""
-        return replace(yardstick, declared=self.uncertainties).judge(self.result, self.delivered_dbm)
+        """Each of its values against its point's yardstick, with the uncertainties that are in force for it."""
+        return yardstick.with_stored(self.uncertainties).judge(self.result, self.delivered_dbm)
 
     def failures(self, yardstick: Yardstick) -> list[Judgement]:
         """Those of its values that fail its point."""
-        return replace(yardstick, declared=self.uncertainties).failures(self.result, self.delivered_dbm)
+        return yardstick.with_stored(self.uncertainties).failures(self.result, self.delivered_dbm)
 
 
 @dataclass(frozen=True, slots=True)
@@ -328,12 +345,16 @@ class RepeatRequested:
 
 @dataclass(frozen=True, slots=True)
 class Analysed:
-    """The engine's result for a step: a model, a confirmation or a search. It holds while `basis` is current."""
+    """The engine's result for a step: a model, a confirmation or a search. It holds while `basis` is current.
+
+    Without a `mass`, it is for the one that the campaign was opened with.
+    """
 
     time: float
     step: str
     basis: str
     result: dict[str, Any]
+    mass: Mass | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -354,7 +375,8 @@ class Halted:
     reason: str
 
 
-SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted | Declared
+SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted
+SinceVersion3 = Declared | AnyAmendment | LossesSettled
 Entry = (
     Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
-) | SinceVersion2
+) | (SinceVersion2 | SinceVersion3)

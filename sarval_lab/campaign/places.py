@@ -4,8 +4,8 @@ The procedures ask these functions, so they need not know which it is.
 """
 
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instrument_sections import TypedSar
@@ -15,18 +15,20 @@ from sarval_lab.campaign.details import ReportDetails
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import Configuration
 from sequences.errors import InputError
-from sequences.judging import uncertainty_problem
+from sequences.planning.logistics import Logistics
 from sequences.sampling.space import Space
 
 _MAX_SIDE_MM = 2000
+_ALL_BY_HAND = Logistics(motorised=frozenset(), sar_prompts=1)
 
 
 @dataclass(frozen=True)
 class NoBench:
-    """A lab that connects no instrument."""
+    """A lab that connects no instrument. Its `logistics` serve only to estimate the hours."""
 
     declared: Declaration = field(default_factory=Declaration)
     catalogue: Catalogue = field(default_factory=load_catalogue)
+    logistics: Logistics = _ALL_BY_HAND
     simulated: bool = field(default=False, init=False)
     checks: tuple[Configuration, ...] = field(default=(), init=False)
 
@@ -40,10 +42,6 @@ class NoBench:
         for name in self.declared.antennas or ():
             if not self.catalogue.named(name):
                 yield f"antenna '{name}' is not in the catalogue"
-        for uncertainty in self.declared.uncertainties.values():
-            problem = uncertainty_problem(uncertainty)
-            if problem:
-                yield f"the uncertainty {problem}"
         if not all(0 <= side <= _MAX_SIDE_MM for side in self.declared.area_mm):
             yield f"the area needs two sides from 0 to {_MAX_SIDE_MM} mm"
 
@@ -62,8 +60,7 @@ def declared_at(place: Place) -> Declaration:
     }
     return Declaration(
         system=system.info,
-        u1g=system.u1g,
-        u10g=system.u10g,
+        uncertainty=place.uncertainty,
         antennas=settings.antennas,
         area_mm=system.area_mm,
         angles_deg=system.angles_deg,
@@ -73,14 +70,25 @@ def declared_at(place: Place) -> Declaration:
     )
 
 
-def space_at(place: Place) -> Space:
-    """All that sampling and the search may choose there."""
+def owned_antennas(declared: Declaration, catalogue: Catalogue) -> set[str]:
+    names = catalogue.antennas if declared.antennas is None else declared.antennas
+    return {source.antenna for name in names for source in catalogue.named(name)}
+
+
+def space_at(place: Place, without: Collection[str] = ()) -> Space:
+    """All that sampling and the search may choose there, `without` some antennas."""
+    space = _whole_space(place)
+    if not without:
+        return space
+    owned = place.catalogue.antennas if space.antennas is None else space.antennas
+    return replace(space, antennas=set(owned) - set(without))
+
+
+def _whole_space(place: Place) -> Space:
     if isinstance(place, Bench):
         return Limits(place).space()
     declared = place.declared
-    owned = None
-    if declared.antennas is not None:
-        owned = {source.antenna for name in declared.antennas for source in place.catalogue.named(name)}
+    owned = owned_antennas(declared, place.catalogue)
     width, length = declared.area_mm
     return Space(place.catalogue, owned, (-width / 2, width / 2), (-length / 2, length / 2), declared.angles_deg)
 
@@ -91,3 +99,7 @@ def start_time(place: Place) -> float:
         simulation = place.settings.simulation
         return simulation.start.timestamp()
     return time.time()
+
+
+def bench_path(place: Place) -> str:
+    return str(place.path.resolve()) if isinstance(place, Bench) else ""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sarval_lab.campaign.entries import (
     CLOSING_CHECK,
+    EXCHANGE_CHECK,
     OPENING_CHECK,
     Attempted,
     Failure,
@@ -28,6 +29,8 @@ class Point:
     `measured_id` is the same, but a correction does not move it.
     `mount` is the number of the entry at which the counted reading's set-up was mounted.
     `is_typed` says that a person gave its values, so that one of them may be a slip.
+    `is_over_limit` marks a critical case that a limit on their number left out, and `is_dropped` one whose antenna the
+    campaign does without. `was_attempted` says that a measurement of it was started, or a result handed in.
     """
 
     number: int
@@ -35,7 +38,9 @@ class Point:
     configuration: Configuration
     why: str = ""
     listed_at: float = 0.0
-    left_out: bool = False
+    is_over_limit: bool = False
+    is_dropped: bool = False
+    was_attempted: bool = False
     history: tuple[Event, ...] = ()
     counted: Reading | None = None
     looks: tuple[Reading, ...] = ()
@@ -49,8 +54,12 @@ class Point:
 
     @property
     def is_check(self) -> bool:
-        """Whether it belongs to the system check before or after a campaign."""
-        return self.step in (OPENING_CHECK, CLOSING_CHECK)
+        """Whether it belongs to a system check before, during or after a campaign."""
+        return self.step in (OPENING_CHECK, EXCHANGE_CHECK, CLOSING_CHECK)
+
+    @property
+    def left_out(self) -> bool:
+        return self.is_over_limit or self.is_dropped
 
     @property
     def pending(self) -> bool:

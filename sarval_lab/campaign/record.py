@@ -2,11 +2,12 @@
 
 import contextlib
 import hashlib
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from sarval_lab.campaign import earlier_releases, entries
+from sarval_lab.campaign import amendments, earlier_releases, entries
 from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.entries import Entry, Reading
 from sarval_lab.campaign.points import Event, Point
@@ -14,14 +15,14 @@ from sarval_lab.campaign.seals import Chain, Row
 from sarval_lab.campaign.store import Store, decoded
 from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.identity import report_number
-from sequences.configuration import Configuration, Mass, Setup, the_other
+from sequences.configuration import MASSES, Configuration, Mass, Setup, the_other
 from sequences.errors import InputError
 from sequences.judging import Earlier, Measurement, Result, Yardstick, mpe_db
 from sequences.sampling.coverage import Coverage
 
 
 class Issue(NamedTuple):
-    """The record as it stood when all was measured, before a repeat opened it again."""
+    """The record as it stood before an amendment, or before a repeat opened it again when all was measured."""
 
     time: float
     seal: str
@@ -33,7 +34,9 @@ class Campaign:
     If the record has been altered, `chain.damage` says where, and only the entries before that are taken in.
     `declared` is what the lab declares now, with every amendment.
     `mounted_at` holds the number of the entry at which each slot got its set-up, and `mount_times` its time.
-    `timeline` holds every entry.
+    `timeline` holds every entry. `owed` counts the points that amendments have asked of a step, until it lists them.
+    `exchanged` holds the roles that were exchanged before each start, by its index in `connections`.
+    `losses_in_doubt` are the loss tables from before an exchange, until they are made again or confirmed.
     """
 
     def __init__(self, directory: str | Path) -> None:
@@ -45,7 +48,7 @@ class Campaign:
         self.mount_tests: list[entries.MountTested] = []
         self.incidents: list[entries.Incident] = []
         self.operators: dict[str, None] = {}
-        self.analyses: dict[str, entries.Analysed] = {}
+        self.analyses: dict[tuple[str, Mass], entries.Analysed] = {}
         self.analyses_replaced = 0
         self.repeats_requested = 0
         self.simulated = False
@@ -59,6 +62,12 @@ class Campaign:
         self.checked_slots: set[int] = set()
         self.earlier_issues: list[Issue] = []
         self.declared = Declaration()
+        self.amendments: list[amendments.AnyAmendment] = []
+        self.without: list[str] = []
+        self.owed: Counter[str] = Counter()
+        self.draws: Counter[str] = Counter()
+        self.exchanged: dict[int, list[str]] = {}
+        self.losses_in_doubt: entries.Connected | None = None
         self.last_result: Earlier | None = None
         self.handed_in: list[entries.HandedIn] = []
         self.brought_steps: list[str] = []
@@ -99,6 +108,10 @@ class Campaign:
             self.refresh()
             self.require_intact()
 
+    def copy_to(self, directory: Path) -> None:
+        """Makes a campaign with the same record, to try something out on."""
+        self._store.copy_to(directory)
+
     def require_intact(self) -> None:
         if self.chain.damage:
             raise InputError(
@@ -123,7 +136,18 @@ class Campaign:
     @property
     def has_begun(self) -> bool:
         """Until then it holds nothing that could be lost. By hand, a lab may be measuring its worksheet already."""
-        return bool(self.connections) or self.declared.is_by_hand
+        return bool(self.connections or self.amendments) or self.declared.is_by_hand
+
+    @property
+    def masses(self) -> tuple[Mass, ...]:
+        return self.opened.masses
+
+    @property
+    def bench_file(self) -> Path | None:
+        """The one that it was last started with, if that is still where it was."""
+        paths = [self.opened.bench_path, *(each.bench_path for each in self.connections)]
+        last = Path(paths[-1])
+        return last if last.is_file() else None
 
     @property
     def files(self) -> list[Path]:
@@ -135,7 +159,7 @@ class Campaign:
 
     @property
     def main_points(self) -> list[Point]:
-        """All but the system checks, and the critical cases that were left out."""
+        """All but the system checks, and the points that were left out."""
         return [point for point in self.points if not (point.is_check or point.left_out)]
 
     @property
@@ -144,13 +168,15 @@ class Campaign:
         return sum(not point.pending for point in self.main_points)
 
     def yardstick(self, configuration: Configuration) -> Yardstick:
-        """The catalogue's targets, and the MPE at the campaign's mass. A step may hold its points to another."""
+        """The catalogue's targets, and the MPE at the campaign's masses. A step may hold its points to another."""
         source = self.opened.catalogue.source_of(configuration)
+        figures = {mass: self.declared.uncertainty.figure(mass, source) for mass in MASSES}
         return Yardstick(
             targets_w_kg={"1g": source.target_sar1g, "10g": source.target_sar10g},
             at_dbm=source.target_power_dbm,
-            declared=self.declared.uncertainties,
-            masses=(self.opened.mass,),
+            declared={mass: figure.u for mass, figure in figures.items()},
+            masses=self.masses,
+            amended=tuple(mass for mass, figure in figures.items() if figure.is_amended),
         )
 
     def measurement(self, point: Point, reading: Reading, mass: Mass | None = None) -> Measurement:
@@ -158,7 +184,7 @@ class Campaign:
         mass = mass or self.opened.mass
         configuration = point.configuration
         sar_w_kg = reading.result.values[mass]
-        uncertainty = reading.uncertainties[mass]
+        uncertainty = reading.uncertainty(mass, self.yardstick(configuration))
         source = self.opened.catalogue.source_of(configuration)
         return Measurement(
             row=point.number,
@@ -172,11 +198,11 @@ class Campaign:
             simulated=self.simulated,
         )
 
-    def deviation_db(self, point: Point) -> float:
-        """Of a measured point, at the campaign's mass. Much quicker than a whole `Measurement`."""
+    def deviation_db(self, point: Point, mass: Mass | None = None) -> float:
+        """Of a measured point, by default at the campaign's mass. Much quicker than a whole `Measurement`."""
         reading = point.counted
         assert reading
-        mass = self.opened.mass
+        mass = mass or self.opened.mass
         source = self.opened.catalogue.source_of(point.configuration)
         return source.deviation_db(mass, reading.delivered_dbm, reading.result.values[mass])
 
@@ -213,7 +239,9 @@ class Campaign:
             raise InputError(f"{self._store.path} is damaged at entry {row.number}: {error}") from None
 
     def _reopens(self, entry: Entry) -> bool:
-        """Whether it asks for a repeat when all was measured. One that a look at a mount leads to is part of a run."""
+        """Whether it starts a new issue of the report. A repeat that a look at a mount leads to is part of a run."""
+        if isinstance(entry, amendments.Amendment):
+            return True
         if not isinstance(entry, entries.RepeatRequested):
             return False
         if self.mount_checks and self.mount_checks[-1].time == entry.time:
@@ -249,12 +277,14 @@ class Campaign:
                 self.simulated |= entry.simulated
             case entries.Halted():
                 pass
+            case amendments.Amendment():
+                self._amend(entry)
+            case amendments.LossesSettled():
+                self.losses_in_doubt = None
             case entries.Incident():
                 self.incidents.append(entry)
             case entries.Analysed():
-                if entry.step in self.analyses:
-                    self.analyses_replaced += 1
-                self.analyses[entry.step] = entry
+                self._analyse(entry)
             case _ if entry.point is not None:
                 self._apply_to(self.points[entry.point - 1], entry)
         self.file_remarks |= dict.fromkeys(getattr(entry, "remarks", ()))
@@ -262,13 +292,47 @@ class Campaign:
         if operator:
             self.operators[operator] = None
 
+    def _analyse(self, analysed: entries.Analysed) -> None:
+        key = (analysed.step, analysed.mass or self.opened.mass)
+        if key in self.analyses:
+            self.analyses_replaced += 1
+        self.analyses[key] = analysed
+
+    def _amend(self, amendment: amendments.AnyAmendment) -> None:
+        self.amendments.append(amendment)
+        match amendment:
+            case amendments.Exchanged():
+                self.exchanged.setdefault(len(self.connections), []).append(amendment.role)
+                self.owed[entries.EXCHANGE_CHECK] = 1
+                if amendment.role in amendments.ROLES_UNDER_LOSSES:
+                    self.losses_in_doubt = self.connections[-1]
+            case amendments.DoneWithout():
+                self.without.append(amendment.antenna)
+                for number in amendment.dropped:
+                    self._drop(self.points[number - 1], amendment.redrawn)
+            case amendments.Retrained():
+                for number in amendment.joined:
+                    point = self.points[number - 1]
+                    del self.owed[point.step]
+                    point.step = amendment.step
+                self.owed[amendment.step] += amendment.points
+
+    def _drop(self, point: Point, redrawn: tuple[str, ...]) -> None:
+        point.is_dropped = True
+        point.set_aside = None
+        if point.step in redrawn:
+            self.owed[point.step] += 1
+
     def _list(self, listed: entries.Listed) -> None:
         if listed.is_brought:
             self._drop_drawn(listed)
         for number, configuration in enumerate(listed.configurations, start=len(self.points) + 1):
             self.points.append(Point(number, listed.step, configuration, listed.why, listed.time))
+        del self.owed[listed.step]
         if listed.seed is not None:
-            self.seeds[listed.step] = listed.seed
+            self.draws[listed.step] += 1
+            draws = self.draws[listed.step]
+            self.seeds[listed.step if draws == 1 else f"{listed.step}, draw {draws}"] = listed.seed
         if listed.reach:
             self.reaches.append(listed.reach)
 
@@ -299,12 +363,13 @@ class Campaign:
         self.limit = limited
         left_out = set(limited.left_out)
         for point in self.points:
-            point.left_out = point.number in left_out
+            point.is_over_limit = point.number in left_out
 
     def _apply_to(self, point: Point, event: Event) -> None:
         match event:
             case entries.Attempted():
                 self._attempt = event
+                point.was_attempted = True
             case entries.Failure():
                 self._end_attempt(point, event.doubtful)
             case entries.Reading():
@@ -321,6 +386,7 @@ class Campaign:
         point.history = tuple(each for each in point.history if each is not self._attempt)
         if result is None:
             return
+        point.was_attempted = True
         last = self.last_result
         if last is None or last.result.values != result.values:
             self.last_result = Earlier(result, point.configuration)

@@ -40,14 +40,14 @@ class RecordedSettings:
         given = settings.model_dump(mode="json", by_alias=True, exclude_unset=True)
         return cls(flattened(every), tuple(flattened(given)))
 
-    def changes_to(self, later: "RecordedSettings") -> Iterator[str]:
+    def changes_to(self, later: "RecordedSettings", but_for: tuple[str, ...] = ()) -> Iterator[str]:
         """A setting that neither file states has not changed, even if only one release has it."""
         given = {*self.given, *later.given}
         for name in self.values | later.values:
             before = self.values.get(name)
             now = later.values.get(name)
             is_filled_in = name.endswith("serial") and not before
-            if name in given and before != now and not is_filled_in:
+            if name in given and before != now and not is_filled_in and not name.startswith(but_for):
                 yield f"{name} went from {_shown(before)} to {_shown(now)}"
 
 

@@ -6,6 +6,7 @@ from datetime import date
 
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.settings import LimitsSection, SystemCheckSection
+from sarval_lab.campaign import amendment_words
 from sarval_lab.campaign.changes import bench_changes
 from sarval_lab.campaign.drifting import drift_remarks
 from sarval_lab.campaign.entries import Attempted, Purpose
@@ -30,6 +31,7 @@ def remarks_on(campaign: Campaign, yardstick_of: YardstickOf) -> list[str]:
         *_own_rules(campaign),
         *_calibrations(campaign),
         *_points(campaign, yardstick_of),
+        *_own_uncertainties(campaign),
         *_other_mass(campaign, yardstick_of),
         *drift_remarks(campaign, yardstick_of),
         *_wrong_mounts(campaign),
@@ -40,8 +42,10 @@ def remarks_on(campaign: Campaign, yardstick_of: YardstickOf) -> list[str]:
     return remarks
 
 
-def caveats_of(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
-    """Those of the remarks that can turn a failure into a pass, as phrases for the headline."""
+def caveats_of(campaign: Campaign, yardstick_of: YardstickOf, mass: Mass) -> Iterator[str]:
+    """What can turn a failure at this mass into a pass, as phrases for the headline."""
+    yield from amendment_words.phrases(campaign, mass)
+    yield from by_own_uncertainty(len(_passing_by_own_uncertainty(campaign, mass)))
     if bench_changes(campaign):
         yield "on a bench that changed on the way (see the remarks)"
     if _own_targets(campaign):
@@ -53,6 +57,14 @@ def caveats_of(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
             yield f"after 1 failing point was {how}"
         elif cleared:
             yield f"after {len(cleared)} failing points were {how}"
+
+
+def by_own_uncertainty(count: int) -> Iterator[str]:
+    """The headline's phrase for so many points that the declared uncertainty would fail."""
+    if count == 1:
+        yield "with 1 point that passes only by its own uncertainty, wider than declared"
+    elif count:
+        yield f"with {count} points that pass only by their own uncertainty, wider than declared"
 
 
 def overdue(campaign: Campaign) -> dict[str, date]:
@@ -105,7 +117,7 @@ def _calibrations(campaign: Campaign) -> Iterator[str]:
 
 
 def _origin(campaign: Campaign) -> Iterator[str]:
-    if campaign.declared.is_by_hand:
+    if campaign.declared.is_by_hand and not campaign.connections:
         yield "The lab measured by hand and handed its results in. The power and the conditions were not observed."
     if campaign.brought_steps:
         yield f"The {listed(campaign.brought_steps)} points were not drawn here: they came with the lab's own table."
@@ -141,11 +153,10 @@ def _own_conditions(campaign: Campaign) -> Iterator[str]:
 
 
 def _points(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
-    mass = campaign.opened.mass
     eventful = [point for point in campaign.points if point.is_eventful]
     replaced = _replaced(campaign, "requested")
     corrected = _replaced(campaign, "corrected")
-    widened = [point for point in (*replaced, *corrected) if _has_wider_mpe(point, mass)]
+    widened = [point for point in (*replaced, *corrected) if _has_wider_mpe(point, yardstick_of(point))]
     doubted = [point for point in eventful if _has_failing_doubt(point, yardstick_of(point))]
     cut_short = [point for point in eventful if any(isinstance(each, Attempted) for each in point.history)]
     set_aside = [point for point in eventful if point.set_aside is not None]
@@ -175,6 +186,24 @@ def _by_limit(what: str, points: list[Point], yardstick_of: YardstickOf) -> Iter
         groups.setdefault(yardstick_of(point).limit_name, []).append(point)
     for name, group in groups.items():
         yield from _group(f"{what} past {name}", group)
+
+
+def _passing_by_own_uncertainty(campaign: Campaign, mass: Mass) -> list[Point]:
+    found = []
+    for point in campaign.main_points:
+        if point.counted is None:
+            continue
+        yardstick = campaign.yardstick(point.configuration)
+        judgement = point.judged(yardstick).get(mass)
+        if judgement and judgement.passes and not yardstick.limit(mass).holds(judgement.deviation_db):
+            found.append(point)
+    return found
+
+
+def _own_uncertainties(campaign: Campaign) -> Iterator[str]:
+    for mass in campaign.masses:
+        what = f"Points that pass at {spaced(mass)} only because the system gave a wider uncertainty than declared"
+        yield from _group(what, _passing_by_own_uncertainty(campaign, mass))
 
 
 def _other_mass(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
@@ -225,9 +254,11 @@ def _cleared(points: list[Point], yardstick_of: YardstickOf) -> list[Point]:
     return cleared
 
 
-def _has_wider_mpe(point: Point, mass: Mass) -> bool:
-    assert point.counted
-    return point.counted.uncertainties[mass] > point.readings[0].uncertainties[mass]
+def _has_wider_mpe(point: Point, yardstick: Yardstick) -> bool:
+    first = point.readings[0]
+    last = point.counted
+    assert last
+    return any(last.uncertainty(mass, yardstick) > first.uncertainty(mass, yardstick) for mass in yardstick.masses)
 
 
 def _has_failing_doubt(point: Point, yardstick: Yardstick) -> bool:

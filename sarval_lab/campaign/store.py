@@ -1,5 +1,6 @@
 """The campaign's SQLite file: a table of entries, which can only be added to, and a table of their seals."""
 
+import contextlib
 import math
 import sqlite3
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from sequences.errors import InputError
 from sequences.files import replacing
 
 FILE_NAME = "campaign.sqlite"
-# Version 2 has seals. Version 3 has the lab's declaration as an entry.
+# Version 2 has seals. Version 3 has the lab's declaration as an entry, and amendments.
 # An older file is read as it is, and gets this version when it is added to.
 FORMAT_VERSION = 3
 
@@ -94,6 +95,13 @@ class Store:
                 self._db.rollback()
         except sqlite3.Error as error:
             raise InputError(f"{self.path} is damaged: {error}") from None
+
+    def copy_to(self, directory: Path) -> None:
+        try:
+            with contextlib.closing(sqlite3.connect(directory / FILE_NAME)) as copy:
+                self._db.backup(copy)
+        except sqlite3.Error as error:
+            raise InputError(f"{self.path} cannot be copied to {directory}: {error}.") from None
 
     def last_id(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(id), 0) FROM entries").fetchone()[0])

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.loading import load_bench
+from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.cli.output import remark, warn
 from sarval_lab.identity import SystemInfo, login_name
-from sarval_lab.options import pairs, uncertainty_from
+from sarval_lab.options import pairs
 from sarval_lab.procedures.scope import wide_mpe
 from sequences.catalogue import Catalogue, load_catalogue, remarks_on_targets
 from sequences.configuration import Mass, the_other
@@ -18,7 +21,9 @@ from sequences.errors import InputError
 from sequences.judging import Measurement
 from sequences.sampling.space import Space
 from sequences.sheets.columns import Choices
-from sequences.tables.reading import Results, Table, read_results, read_table
+from sequences.tables.reading import Results, Table, read_result_table, read_table, results_in
+from sequences.tables.uncertainties import read_uncertainty
+from sequences.uncertainty import Uncertainty
 
 _MAX_NAME_CHARACTERS = 100
 
@@ -43,10 +48,40 @@ def table_from(file: Path, catalogue: Catalogue, choices: Choices) -> Table:
     return table
 
 
+def bench_for(campaign: Path, path: Path | None) -> Bench:
+    """The bench file that is given, or else the one that the campaign in this folder last had."""
+    if path:
+        return bench_at(path)
+    if not (campaign / FILE_NAME).exists():
+        raise InputError(f"{campaign} holds no campaign yet. Give --bench FILE.")
+    with Campaign(campaign) as record:
+        stored = record.bench_file
+    if stored is None:
+        raise InputError(f"The bench file of {campaign} is not known, or is no longer where it was. Give --bench FILE.")
+    return bench_at(stored)
+
+
+class Declared(NamedTuple):
+    """The uncertainty for a table's rows that give none. Unless it `is_given`, it is a bench's or a model's."""
+
+    uncertainty: Uncertainty
+    is_given: bool
+
+
+def declared_from(text: str | None, catalogue: Catalogue, *usual: Uncertainty | None) -> Declared:
+    if text is not None:
+        return Declared(read_uncertainty(text, catalogue), is_given=True)
+    return Declared(next(filter(None, usual), Uncertainty()), is_given=False)
+
+
 def results_from(
-    file: Path, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices, partial: bool = False
+    file: Path, mass: Mass, declared: Declared, catalogue: Catalogue, choices: Choices, partial: bool = False
 ) -> Results:
-    results = read_results(file, mass, uncertainty_from(uncertainty), catalogue, choices=choices, partial=partial)
+    table = read_result_table(file, catalogue, choices=choices)
+    uncertainty = declared.uncertainty or None
+    results = results_in(
+        table, mass, uncertainty, catalogue, partial=partial, remarks_on_own_uncertainty=declared.is_given
+    )
     configurations = [each.configuration for each in results.measurements]
     one_of_each = {(each.source, each.distance_mm): each for each in configurations}
     sources = [catalogue.source_of(each) for each in one_of_each.values()]
@@ -75,11 +110,16 @@ def space_from(files: list[Path] | None, bench: Bench | None) -> Space:
     return limits.space()
 
 
-def system_from(facts: list[str] | None, bench: Bench | None) -> SystemInfo:
+def system_facts(facts: list[str] | None) -> dict[str, str]:
     given = pairs(facts)
     unknown = given.keys() - SystemInfo.model_fields.keys()
     if unknown:
         raise InputError(f"--system takes {', '.join(SystemInfo.model_fields)}, not {', '.join(sorted(unknown))}.")
+    return given
+
+
+def system_from(facts: list[str] | None, bench: Bench | None) -> SystemInfo:
+    given = system_facts(facts)
     if bench:
         system = bench.settings.system
         given = dict(system.info) | given
@@ -96,7 +136,7 @@ def operator_from(name: str | None) -> str:
 
 
 def other_mass(
-    results: Results, mass: Mass, uncertainty: str | None, catalogue: Catalogue, choices: Choices
+    results: Results, mass: Mass, declared: Declared, catalogue: Catalogue, choices: Choices
 ) -> list[Measurement]:
     """A file's results at the other mass, for a report. They are optional, so trouble with them is only a warning."""
     other = the_other(mass)
@@ -104,7 +144,7 @@ def other_mass(
     if not table.has_results(other):
         return []
     try:
-        found = results_from(Path(table.sheet.name), other, uncertainty, catalogue, choices, partial=True)
+        found = results_from(Path(table.sheet.name), other, declared, catalogue, choices, partial=True)
     except InputError as error:
         warn(f"The report leaves out {other}. {error}")
         return []
@@ -112,7 +152,7 @@ def other_mass(
 
 
 @contextmanager
-def about(file: Path) -> Iterator[None]:
+def about(file: Path | str) -> Iterator[None]:
     """Names the file in a complaint about its data."""
     try:
         yield

@@ -15,15 +15,20 @@ from sequences.judging import Measurement
 from sequences.words import first_few
 
 ModelFile = Annotated[Path, typer.Argument(help="A model file, of sarval or of sarvalidation.site.")]
-ModelMass = Annotated[MassChoice | None, typer.Option(help="Must be the model's, which is the default.")]
+ModelMass = Annotated[MassChoice | None, typer.Option(help="By default the model's, or 10g if it holds both.")]
 
 _SAME_TARGET_DB = 0.01
 
 
 def model_from(path: Path, catalogue: Catalogue, mass: MassChoice | None) -> Model:
     model = load_model(path, catalogue)
-    if mass and mass.mass != model.mass:
+    if mass and mass.mass not in model.masses:
         raise InputError(f"{path} is a model for {model.mass}, not {mass.mass}.")
+    if model.other and not mass:
+        remark(
+            f"{path.name} holds both masses, and {model.mass} was used. For the other, give --mass {model.other.mass}."
+        )
+    model = model.at(mass.mass if mass else model.mass)
     changed = [each for each in model.training if _has_other_target(each, catalogue)]
     if changed:
         sources = dict.fromkeys(each.configuration.source for each in changed)

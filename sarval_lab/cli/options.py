@@ -19,6 +19,18 @@ class MassChoice(StrEnum):
         return "1g" if self is MassChoice.ONE else "10g"
 
 
+class MassesChoice(StrEnum):
+    ONE = "1g"
+    TEN = "10g"
+    BOTH = "both"
+
+    @property
+    def masses(self) -> list[Literal["1g", "10g"]]:
+        if self is MassesChoice.BOTH:
+            return ["1g", "10g"]
+        return [MassChoice(self.value).mass]
+
+
 class FitChoice(StrEnum):
     ROBUST = "robust"
     PUBLISHED = "published"
@@ -33,12 +45,13 @@ class ScenarioChoice(StrEnum):
 
 
 CampaignArgument = Annotated[Path, typer.Argument(help="The campaign's folder.")]
-CampaignOption = Annotated[Path, typer.Option(help="The campaign's folder. The same command again resumes it.")]
+CampaignOption = Annotated[Path, typer.Option(help="The campaign's folder. It is all that a resume needs.")]
 BenchArgument = Annotated[Path, typer.Argument(help="The bench file.")]
 OperatorName = Annotated[str | None, typer.Option(help="Who is at the bench. By default, the login name.")]
 Report = Annotated[Path | None, typer.Option(help="Also write this part of the PDF report.")]
+UNCERTAINTY_FORMS = "a figure such as 25%, rows such as '300-3000 MHz 20%; 3000-6000 MHz 28%', or a table's file"
 Uncertainty = Annotated[
-    str | None, typer.Option(help="The system's expanded uncertainty, such as 0.25 or 25%, for rows that give none.")
+    str | None, typer.Option(help=f"The system's expanded uncertainty, for rows that give none: {UNCERTAINTY_FORMS}.")
 ]
 FitOption = Annotated[FitChoice, typer.Option(help="'published' gives the paper's figures and the site's variogram.")]
 Mpe = Annotated[float | None, typer.Option(help="In dB. By default each source's smallest in the training data.")]
@@ -71,6 +84,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on s
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Seed of the random draws. A fresh one by default.")]
 BenchFile = Annotated[Path, typer.Option("--bench", help="The bench file.")]
+CampaignBench = Annotated[
+    Path | None, typer.Option("--bench", help="The bench file. By default, the one that the campaign last had.")
+]
 OptionalBench = Annotated[
     Path | None, typer.Option("--bench", help="A bench file: its catalogue, antennas and limits apply.")
 ]

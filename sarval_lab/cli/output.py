@@ -30,13 +30,15 @@ class Status(IntEnum):
 
 
 def failure_lines(measurements: Sequence["Measurement"], diagnosis: "Diagnosis | None") -> list[str]:
+    from sarval_lab.procedures.remedies import on_covering  # noqa: PLC0415 - slow
+
     rows = [
         f"Past the MPE of {each.mpe_db:.2f} dB: row {each.row} ({each.configuration}), {each.deviation_db:+.3f} dB"
         for each in measurements
         if not each.within_mpe
     ]
     if diagnosis:
-        rows.append(str(diagnosis))
+        rows += [str(diagnosis), on_covering(measurements)]
     return rows
 
 

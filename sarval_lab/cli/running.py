@@ -1,12 +1,14 @@
 """Runs a campaign in the terminal, and ends the command with its result."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.by_hand.receipt import Receipt
-from sarval_lab.by_hand.worksheets import WORKSHEETS, Waiting, advance, leave_worksheets, warnings_for
+from sarval_lab.by_hand.worksheets import WORKSHEETS, Waiting, advance, leave_worksheets, waiting_in, warnings_for
+from sarval_lab.campaign.amendments import quoted
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.cli.inputs import operator_from
 from sarval_lab.cli.output import Status, finish, warn
@@ -20,7 +22,7 @@ from sarval_lab.procedures.summary import as_text, status_of
 from sarval_lab.procedures.verdict import Verdict
 from sequences.configuration import Mass
 from sequences.errors import InputError
-from sequences.words import counted
+from sequences.words import counted, listed
 
 
 def run_and_finish(directory: Path, bench: Bench, operator: str | None, as_json: bool) -> NoReturn:
@@ -63,7 +65,7 @@ def finish_by_hand(directory: Path, as_json: bool, receipt: Receipt | None = Non
         lines.append(as_text(data, verdict))
         if waiting:
             notes += warnings_for(campaign, waiting)
-            lines += _what_to_measure(directory, waiting, verdict.mass)
+            lines += _what_to_measure(directory, waiting, campaign.masses)
         has_report = (directory / REPORT_FILE).exists()
         if not waiting or has_report:  # After a repeat, the old one no longer holds.
             lines += _leave_results(campaign)
@@ -79,12 +81,35 @@ def finish_by_hand(directory: Path, as_json: bool, receipt: Receipt | None = Non
     finish(as_json, data, "\n".join(lines), _status(is_stopped=is_stopped, failed=verdict.failed))
 
 
+def finish_amended(directory: Path, as_json: bool, effect: Mapping[str, object]) -> NoReturn:
+    """Brings the worksheets and the results up to date, and says how to go on."""
+    with campaign_lock(directory), Campaign(directory) as campaign:
+        procedure = procedure_of(campaign)
+        verdict = judge(campaign)
+        data = status_of(campaign, verdict, running=False)
+        is_finished = procedure.is_finished(campaign)
+        lines = ["The amendment is stored."]
+        waiting = waiting_in(campaign)
+        if campaign.declared.is_by_hand:
+            for note in leave_worksheets(campaign, waiting):
+                warn(note)
+        if (directory / REPORT_FILE).exists() or (is_finished and procedure.leaves_results):
+            lines += _leave_results(campaign)
+        if waiting:
+            lines += _what_to_measure(directory, waiting, campaign.masses)
+        elif not is_finished:
+            lines.append(f"Go on with `sarval {procedure.command} --campaign {quoted(str(directory))}`.")
+    worksheet = str(directory / WORKSHEETS[0]) if waiting else None
+    data |= {**effect, "finished": is_finished, "campaign": str(directory), "worksheet": worksheet}
+    finish(as_json, data, "\n".join(lines))
+
+
 def _fails_the_command(campaign: Campaign, verdict: Verdict) -> bool:
     """An altered record does, and so does a decisive step that has failed."""
     if verdict.damage:
         return True
-    judged = zip(procedure_of(campaign).steps(campaign), verdict.steps, strict=True)
-    return any(step.is_decisive and result.state == "failed" for step, result in judged)
+    decisive = {step.name for step in procedure_of(campaign).steps(campaign) if step.is_decisive}
+    return any(result.step in decisive and result.state == "failed" for result in verdict.steps)
 
 
 def _status(*, is_stopped: bool, failed: bool) -> Status:
@@ -93,11 +118,12 @@ def _status(*, is_stopped: bool, failed: bool) -> Status:
     return Status.of_verdict(passed=not failed)
 
 
-def _what_to_measure(directory: Path, waiting: Waiting, mass: Mass) -> list[str]:
+def _what_to_measure(directory: Path, waiting: Waiting, masses: Sequence[Mass]) -> list[str]:
     points = counted(len(waiting.points), "point")
+    columns = listed([f"sar{mass}" for mass in masses])
     return [
         f"{waiting.step.title}: measure the {points} of {directory / WORKSHEETS[0]} (or .xlsx).",
-        f"Fill in sar{mass}, and hand it in with `sarval submit {directory} FILE`.",
+        f"Fill in {columns}, and hand it in with `sarval submit {directory} FILE`.",
     ]
 
 

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, Query, Response, UploadFile
 
+from sarval_lab.amending import amend_campaign, outlook_at
+from sarval_lab.bench.description import Bench
 from sarval_lab.by_hand.submitting import submit
 from sarval_lab.by_hand.worksheets import advance, waiting_in, write_worksheet
 from sarval_lab.campaign.entries import OPENING_CHECK
@@ -17,17 +19,19 @@ from sarval_lab.console.service import Service
 from sarval_lab.console.transfers import Columns, SheetName, download, received
 from sarval_lab.engine.model_files import save_model, save_site_model
 from sarval_lab.locks import campaign_lock
+from sarval_lab.procedures.changing import Change
 from sarval_lab.procedures.earlier_validations import model_to_hand_on
 from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.history import history_plot, read_history
 from sarval_lab.reports.plots import timetable_plot
 from sarval_lab.reports.results import report_campaign
-from sequences.configuration import Configuration
+from sequences.configuration import Configuration, Mass
 from sequences.errors import InputError
 from sequences.planning import plans, timetable
 from sequences.sampling import samples
 from sequences.sheets.columns import Choices
+from sequences.tables.uncertainties import typed_uncertainty
 from sequences.tables.writing import write_configurations
 from sequences.words import first_few
 
@@ -62,6 +66,13 @@ def _add_reading_routes(router: APIRouter, service: Service) -> None:
         planned = _plan(service, campaign_id)
         facts = timetable.summary(planned, service.bench.logistics)
         return schemas.PlanSummary(**facts, simulated=service.bench.simulated)
+
+    @router.get("/campaigns/{campaign_id}/outlook")
+    def outlook(campaign_id: str) -> schemas.Outlook:
+        """The hours, mounts and prompts of every step that is left, and the scope that the verdict can reach."""
+        with Campaign(service.queue.directory(campaign_id)) as record:
+            ahead = outlook_at(record, _bench_of(service), service.status.snapshot.time)
+        return schemas.Outlook(**ahead.as_json(), lines=str(ahead).splitlines())
 
     @router.get("/campaigns/{campaign_id}/plan.png", response_class=Response)
     def plan_chart(campaign_id: str) -> Response:
@@ -103,6 +114,28 @@ def _add_changing_routes(router: APIRouter, service: Service) -> None:
             correct_values(record, slip.point, slip.sar1g, slip.sar10g, slip.reason, slip.operator)
         service.tell(f"{slip.operator} corrected point {slip.point}: {slip.reason}")
         return carry_on(campaign_id, record)
+
+    @router.post("/campaigns/{campaign_id}/amendments")
+    def amend(campaign_id: str, asked: schemas.Amendment) -> schemas.Amended:
+        """Changes a campaign that is not running, and keeps its readings. Queue it again to carry on."""
+        directory = queue.directory(campaign_id)
+        uncertainty = None
+        if asked.uncertainty is not None:
+            with Campaign(directory) as record:
+                uncertainty = typed_uncertainty(str(asked.uncertainty), record.opened.catalogue)
+        change = Change(
+            uncertainty=uncertainty,
+            exchange=asked.exchange.replace(",", " ").split(),
+            without=asked.without.replace(",", " ").split(),
+            more_training=asked.more_training,
+            by_hand=asked.by_hand,
+        )
+        bench = _bench_of(service)
+        effect = amend_campaign(directory, change, asked.reason, asked.operator, bench, lambda _: not asked.preview)
+        if effect.is_stored:
+            service.dequeue(campaign_id)
+            service.tell(f"{asked.operator} amended a campaign: {asked.reason}")
+        return schemas.Amended(**service.described(campaign_id, views.summary), effect=effect)
 
     def carry_on(campaign_id: str, record: Campaign) -> schemas.Summary:
         if not record.declared.is_by_hand:
@@ -185,15 +218,19 @@ def _add_download_routes(router: APIRouter, service: Service) -> None:
 
     @router.get("/campaigns/{campaign_id}/model", response_class=Response)
     def model(
-        campaign_id: str, site: Annotated[bool, Query(description="In the format of sarvalidation.site.")] = False
+        campaign_id: str,
+        site: Annotated[bool, Query(description="In the format of sarvalidation.site, which holds one mass.")] = False,
+        mass: Annotated[Mass | None, Query(description="Only this one, of a model of both.")] = None,
     ) -> Response:
         with Campaign(queue.directory(campaign_id)) as record:
             found = model_to_hand_on(record, judge(record))
         if found is None:
             raise NotFound("This campaign has no model.")
+        chosen = found.at(mass) if mass else found
+        stem = "-".join(filter(None, [campaign_id, "model", mass]))
         if site:
-            return download(f"{campaign_id}-model-site.json", lambda path: save_site_model(found, path))
-        return download(f"{campaign_id}-model.json", lambda path: save_model(found, path))
+            return download(f"{stem}-site.json", lambda path: save_site_model(chosen, path))
+        return download(f"{stem}.json", lambda path: save_model(chosen, path))
 
     @router.get("/campaigns/{campaign_id}/report", response_class=Response)
     def report(campaign_id: str) -> Response:
@@ -213,6 +250,10 @@ def _add_download_routes(router: APIRouter, service: Service) -> None:
 
 def _summary(service: Service, campaign_id: str) -> schemas.Summary:
     return schemas.Summary(**service.described(campaign_id, views.summary))
+
+
+def _bench_of(service: Service) -> Bench | None:
+    return service.bench if service.has_bench else None
 
 
 def _require_campaign(service: Service, campaign_id: str) -> None:

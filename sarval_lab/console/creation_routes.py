@@ -1,7 +1,7 @@
 """The API's routes that make a campaign. Nothing runs until it is queued."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, UploadFile
 
@@ -23,6 +23,7 @@ from sequences.errors import InputError
 from sequences.sheets.columns import Choices
 from sequences.tables.preview import Preview, preview
 from sequences.tables.reading import read_table
+from sequences.tables.uncertainties import typed_uncertainty, uncertainty_in_table
 
 Title = Annotated[str, Form(alias="name", max_length=100, description="What people will call it.")]
 
@@ -41,6 +42,12 @@ def creation_routes(service: Service) -> APIRouter:
         """How a table would be read. Nothing is stored."""
         with received(file) as (path, name):
             return preview(path, service.place.catalogue, name, Choices.of(sheet or None, column or ()))
+
+    @router.post("/tables/uncertainty")
+    def uncertainty_table(file: UploadFile) -> schemas.Uncertainty:
+        """A table of declared uncertainties, as the text that the other routes take. Nothing is stored."""
+        with received(file) as (path, name):
+            return schemas.Uncertainty(uncertainty=str(uncertainty_in_table(path, service.place.catalogue, name)))
 
     @router.post("/campaigns/list", status_code=201)
     def new_list(
@@ -61,7 +68,7 @@ def creation_routes(service: Service) -> APIRouter:
     @router.post("/campaigns/validation", status_code=201)
     def new_validation(
         model: UploadFile | None = None,
-        mass: Annotated[Mass | None, Form()] = None,
+        mass: Annotated[Mass | Literal["both"] | None, Form()] = None,
         seed: Annotated[int | None, Form(ge=0, lt=2**62)] = None,
         training_size: Annotated[int, Form()] = 400,
         test_size: Annotated[int, Form()] = 50,
@@ -70,7 +77,7 @@ def creation_routes(service: Service) -> APIRouter:
         title: Title = "",
         by_hand: Annotated[bool, Form(description="With worksheets. It is the only way without a bench.")] = False,
         system: Annotated[str, Form(max_length=200, description="By hand: the system's name.")] = "",
-        uncertainty: Annotated[str, Form(description="By hand: the declared one.")] = "",
+        uncertainty: Annotated[str, Form(description="By hand: the declared one, as a figure or as rows.")] = "",
         antennas: Annotated[str, Form(description="By hand: those that the lab owns.")] = "",
         scanning: Annotated[bool, Form(description="By hand: the system has one position.")] = False,
         detail: Annotated[list[str] | None, Form(description="By hand: NAME=VALUE, for page one.")] = None,
@@ -94,7 +101,7 @@ def creation_routes(service: Service) -> APIRouter:
             place = declare(
                 place,
                 system={"name": system.strip()} if system.strip() else {},
-                uncertainty=uncertainty.strip() or None,
+                uncertainty=typed_uncertainty(uncertainty, place.catalogue) if uncertainty.strip() else None,
                 antennas=antennas,
                 area_mm=(0, 0) if scanning else None,
                 details=detail,

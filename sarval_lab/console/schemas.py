@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from sarval_lab.amending import Effect
 from sarval_lab.by_hand.receipt import Receipt
 from sarval_lab.campaign.entries import Liquid
 from sarval_lab.engine.diagnosis import Diagnosis
@@ -83,6 +84,23 @@ class Correction(BaseModel):
     operator: str = Field(max_length=100)
 
 
+class Amendment(BaseModel):
+    """Exactly one of the five changes."""
+
+    reason: str = Field(max_length=1000)
+    operator: str = Field(max_length=100)
+    uncertainty: float | str | None = Field(None, description='Such as "27 %", or "300-3000 MHz 24 %".')
+    exchange: str = Field("", description="A role, as the bench file names it.")
+    without: str = Field("", description="One or more antennas.")
+    more_training: int | None = None
+    by_hand: bool = False
+    preview: bool = Field(False, description="Only say what it would do.")
+
+
+class Uncertainty(BaseModel):
+    uncertainty: str
+
+
 class Name(BaseModel):
     name: str = Field(max_length=100)
 
@@ -118,6 +136,16 @@ class Worksheet(BaseModel):
     warnings: list[str]
 
 
+class MassVerdict(BaseModel):
+    passed: bool
+    validated: bool
+    verdict: str
+    advice: str
+    diagnosis: Diagnosis | None
+    cases: int | None
+    steps: list[StepSummary]
+
+
 class Summary(BaseModel):
     id: str
     revision: int = Field(description="Grows with every entry in the record.")
@@ -130,7 +158,10 @@ class Summary(BaseModel):
     place: Literal["running", "queued", "not queued"]
     note: str = Field(description="Why its last run ended early.")
     simulated: bool
-    mass: Mass
+    mass: Mass | Literal["both"]
+    masses: dict[Mass, MassVerdict]
+    amendments: list[str]
+    uncertainty: str = Field(description="The declared one, as it can be typed in.")
     points: int
     measured: int
     passed: bool
@@ -161,6 +192,10 @@ class Submitted(Summary):
     lines: list[str]
 
 
+class Amended(Summary):
+    effect: Effect
+
+
 class PointResult(BaseModel):
     point: int
     step: str
@@ -186,6 +221,7 @@ class PointResult(BaseModel):
 class PlotName(BaseModel):
     name: str
     step: str
+    title: str = Field(description="That of its step.")
     caption: str
 
 
@@ -193,6 +229,10 @@ class Detail(Summary):
     has_model: bool
     can_correct: bool = Field(description="People gave its values, so a slip can be corrected.")
     can_try_again: bool = Field(description="Only the statistics of step 2 failed.")
+    finished: bool = Field(description="Nothing is left to measure or to analyse.")
+    can_amend: list[str] = Field(description="The changes of an amendment that apply now.")
+    antennas: list[str] = Field(description="Those that it has points on.")
+    roles: dict[str, str] = Field(description="The title of each instrument that can be exchanged.")
     results: list[PointResult]
     plots: list[PlotName]
 
@@ -219,3 +259,20 @@ class PlanSummary(BaseModel):
     needs_watchdog: bool
     timetable: list[Visit]
     simulated: bool
+
+
+class StepAhead(BaseModel):
+    step: str
+    title: str
+    points: int
+    antenna_mounts: int
+    prompts: int
+    hours: float
+    known: bool = Field(description="False where its points follow from results that are not there yet.")
+
+
+class Outlook(PlanSummary):
+    steps: list[StepAhead]
+    covers: str
+    scope: list[str]
+    lines: list[str]

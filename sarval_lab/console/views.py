@@ -5,12 +5,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from sarval_lab.bench.instruments import TITLES
 from sarval_lab.by_hand.worksheets import waiting_in, warnings_for
 from sarval_lab.campaign.happenings import Happening
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME, Store
 from sarval_lab.console.campaign_queue import NotFound
+from sarval_lab.procedures.changing import changes_that_apply
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.summary import happenings_of, status_of
 from sarval_lab.procedures.validation import second_try
@@ -62,6 +64,10 @@ def detail(directory: Path, stamp: Stamp) -> dict[str, Any]:
             "worksheet": _worksheet(campaign),
             "can_correct": campaign.declared.results_from != "system",
             "can_try_again": bool(campaign.opened.validation and second_try(campaign, verdict)),
+            "finished": procedure_of(campaign).is_finished(campaign),
+            "can_amend": changes_that_apply(campaign, verdict),
+            "antennas": sorted({each.configuration.antenna for each in campaign.points} - set(campaign.without)),
+            "roles": _roles(campaign),
             "happenings": happenings_of(campaign),
             "results": [_result(campaign, point, yardstick_of(point)) for point in campaign.points],
             "plots": _plots(campaign, content),
@@ -79,13 +85,20 @@ def _worksheet(campaign: Campaign) -> dict[str, Any] | None:
 def _plots(campaign: Campaign, content: Content) -> list[dict[str, str]]:
     """Of the steps whose points are all in."""
     plots = []
-    for step in content.verdict.steps:
+    steps = [(part, step) for part in content.parts for step in part.verdict.steps]
+    for (part, step), shown in zip(steps, content.verdict.steps, strict=True):
         if any(point.counted is None and point.set_aside is None for point in campaign.of_step(step.step)):
             continue
-        for plot in plots_of(content, step):
+        for plot in plots_of(part, step):
             if plot.name != "hunt-map":  # The page shows that one all the time.
-                plots.append({"name": plot.name, "step": step.step, "caption": plot.caption})
+                plots.append({"name": plot.name, "step": step.step, "title": shown.title, "caption": plot.caption})
     return plots
+
+
+def _roles(campaign: Campaign) -> dict[str, str]:
+    if not campaign.connections:
+        return {}
+    return {role: TITLES[role] for role in campaign.connections[-1].instruments if role != "sar"}
 
 
 def _result(campaign: Campaign, point: Point, yardstick: Yardstick) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Step 1: the model of a SAR system's error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal, Self
@@ -16,17 +16,24 @@ from sarval_lab.engine.gp.settings import FitSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.identity import SystemInfo, Try, software_version
+from sequences.catalogue import Catalogue
 from sequences.configuration import SITE_COLUMNS, Configuration, Mass, nearest_turn
 from sequences.errors import InputError
 from sequences.frozen import Frozen
-from sequences.judging import Measurement
+from sequences.judging import Measurement, uncertainty_behind
+from sequences.judging import mpe_db as mpe_of
+from sequences.uncertainty import Figure, Uncertainty, Where, name_of
 
 AXES = ("frequency", "power", "par", "bandwidth", "distance", "angle", "x", "y")
-FORMAT_VERSION = 1
+# Version 2 has the declared uncertainty, and may hold both masses.
+FORMAT_VERSION = 2
 
 # A file's own deviation that is further than this from its SAR value is not a matter of rounding.
 _ROUNDING_DB = 0.1
 _WIDE_GAP_DEG = 60.0
+
+# An MPE in dB to take the place of the model's own: one for all sources, or one for each source that it names.
+Limits = float | Mapping[str, float] | None
 
 
 class Prediction(Frozen):
@@ -63,11 +70,12 @@ class Model(Frozen):
     """All that a model file holds. `values_db` are the training deviations as the kriging uses them.
 
     `tries` are the validations that failed with this model, as far as the campaign that wrote the file knew of them.
-    A model `from_site` is judged by the site's definition of the NRMSE.
+    A model `from_site` is judged by the site's definition of the NRMSE. `uncertainty` is what its maker declared.
+    A model of both masses is the one for 10 g, with that for 1 g as its `other`.
     """
 
     format: Literal["sarval-model"] = "sarval-model"
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     software_version: str
     system: SystemInfo
     mass: Mass
@@ -80,6 +88,8 @@ class Model(Frozen):
     training: tuple[Measurement, ...] = Field(min_length=2, max_length=MAX_POINTS)
     tries: tuple[Try, ...] = ()
     from_site: bool = False
+    uncertainty: Uncertainty = Uncertainty()
+    other: "Model | None" = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -97,6 +107,8 @@ class Model(Frozen):
         column_lengths = {len(column) for column in dict(fit.lags).values()}
         if len(column_lengths) != 1:
             raise ValueError("the columns of the empirical variogram differ in length")
+        if self.other and (self.other.mass == self.mass or self.other.other):
+            raise ValueError("a file holds one model for each mass")
         return self
 
     @cached_property
@@ -108,6 +120,32 @@ class Model(Frozen):
     def _smallest_mpe_db(self) -> dict[str, float]:
         loosest_first = sorted(self.training, key=lambda each: -each.mpe_db)
         return {each.configuration.source: each.mpe_db for each in loosest_first}
+
+    @property
+    def masses(self) -> tuple[Mass, ...]:
+        if self.other:
+            return self.mass, self.other.mass
+        return (self.mass,)
+
+    def at(self, mass: Mass) -> "Model":
+        """The model of one of its masses, alone."""
+        if mass not in self.masses:
+            raise InputError(f"The model is for {self.mass}, not {mass}.")
+        if self.other is None:
+            return self
+        if mass == self.mass:
+            return self.model_copy(update={"other": None})
+        return self.other.model_copy(update={"tries": self.tries})
+
+    def declared(self, catalogue: Catalogue) -> Uncertainty:
+        """Its maker's uncertainty. A model that carries none has each source's smallest in the training data."""
+        own = self.uncertainty.at([self.mass])
+        if not own:
+            figures = {source: Figure(uncertainty_behind(self.mpe_db(source.name))) for source in catalogue.sources}
+            own = Uncertainty.of_sources(self.mass, figures)
+        if self.other:
+            return self.other.declared(catalogue) + own
+        return own
 
     @property
     def outliers(self) -> list[Measurement]:
@@ -152,10 +190,22 @@ class Model(Frozen):
         """The smallest MPE that the training data gives for this source, or for any if it has none."""
         return self._smallest_mpe_db.get(source) or min(self._smallest_mpe_db.values())
 
-    def predict(self, configurations: Sequence[Configuration], mpe_db: float | None = None) -> list[Prediction]:
+    def limit_db(self, where: Where) -> float:
+        """As `mpe_db`, but a source that was not trained has its declared MPE."""
+        declared = self.uncertainty.row_for(self.mass, where)
+        if declared and name_of(where) not in self._smallest_mpe_db:
+            return mpe_of(declared.u)
+        return self.mpe_db(name_of(where))
+
+    def limits_db(self, wheres: Iterable[Where], mpe_db: Limits) -> Array:
+        if isinstance(mpe_db, Mapping):
+            return np.array([mpe_db.get(name_of(each)) or self.limit_db(each) for each in wheres])
+        return np.array([mpe_db or self.limit_db(each) for each in wheres])
+
+    def predict(self, configurations: Sequence[Configuration], mpe_db: Limits = None) -> list[Prediction]:
         points = coordinates([self.area.turned(each) for each in configurations])
         mean, error = self._process.predict(points)
-        limits = np.array([mpe_db or self.mpe_db(each.source) for each in configurations])
+        limits = self.limits_db(configurations, mpe_db)
         percent = 100 * np.exp(log_failure_probability(mean, error, -limits, limits))
         return [
             Prediction(
@@ -195,6 +245,14 @@ def create_model(
         values_db=tuple(values),
         training=tuple(training),
     )
+
+
+def joined(models: Sequence[Model]) -> Model:
+    """The one model that a file holds, from that of each mass."""
+    by_mass = {each.mass: each for each in models}
+    if len(by_mass) == 1:
+        return models[0]
+    return by_mass["10g"].model_copy(update={"other": by_mass["1g"]})
 
 
 def _in_one_arc(training: Sequence[Measurement]) -> Sequence[Measurement]:

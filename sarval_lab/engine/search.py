@@ -1,15 +1,16 @@
 """Step 3: the measurable configurations that are most likely to exceed the MPE."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+from pydantic import Field
 from scipy.spatial.distance import cdist
 
 from sarval_lab.engine.gp.settings import SearchSettings
 from sarval_lab.engine.gp.trajectories import log_failure_probability
 from sarval_lab.engine.gp.variogram import Array
 from sarval_lab.engine.lattice import Cells, Lattice
-from sarval_lab.engine.model import Model, Prediction, coordinates
+from sarval_lab.engine.model import Limits, Model, Prediction, coordinates
 from sequences.errors import InputError
 from sequences.frozen import Frozen
 from sequences.sampling.samples import fresh_seed
@@ -27,6 +28,7 @@ class Search(Frozen):
 
     `cases` are critical, worst first. `worst_percent` is the highest failure probability met, critical or not.
     `left_out` counts the critical cases that a limit on their number kept out of `cases`.
+    `limits_db` holds the sources that were searched with a smaller MPE than the model's.
     """
 
     settings: SearchSettings
@@ -35,6 +37,11 @@ class Search(Frozen):
     cases: tuple[Prediction, ...]
     worst_percent: float
     left_out: int = 0
+    limits_db: dict[str, float] = Field(default_factory=dict)
+
+    @property
+    def limits(self) -> Limits:
+        return self.settings.mpe_db or self.limits_db
 
     def keeping(self, indices: Collection[int]) -> "Search":
         kept = tuple(case for index, case in enumerate(self.cases) if index in indices)
@@ -71,16 +78,21 @@ def search_model(
     space: Space | None = None,
     seed: int | None = None,
     max_cases: int | None = None,
+    limits_db: Mapping[str, float] | None = None,
 ) -> Search:
-    """Without a `space`, every catalogue source counts as owned and the whole trained area as reachable."""
+    """Without a `space`, every catalogue source counts as owned and the whole trained area as reachable.
+
+    `limits_db` gives the MPE of sources, by name, where it is not the model's.
+    """
     settings = settings or SearchSettings()
     if seed is None:
         seed = fresh_seed()
     lattice = Lattice(model, space or Space(**dict(model.area)))
-    limits_db = np.array([settings.mpe_db or model.mpe_db(source.name) for source in lattice.sources])
-    risk = _Risk(model, lattice, limits_db)
+    limits = settings.mpe_db or limits_db
+    of_sources_db = model.limits_db(lattice.sources, limits)
+    risk = _Risk(model, lattice, of_sources_db)
 
-    tightest_db = limits_db.min()
+    tightest_db = of_sources_db.min()
     ends = model.process().search(-tightest_db, tightest_db, settings, seed=seed, bounds=lattice.bounds)
     snapped = lattice.snap(ends)
     cells = np.unique(snapped, axis=0)
@@ -98,8 +110,9 @@ def search_model(
         settings=settings,
         seed=seed,
         population=len(ends),
-        cases=tuple(model.predict(configurations, settings.mpe_db)),
+        cases=tuple(model.predict(configurations, limits)),
         worst_percent=100 * np.exp(risks.max()),
+        limits_db=dict(limits_db or {}),
     )
     if max_cases is None:
         return search

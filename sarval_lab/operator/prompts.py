@@ -194,6 +194,15 @@ def doubt_prompt(problem: str) -> Prompt:
     return Prompt(kind="doubt", title="Check the SAR system", details=details, problem=problem)
 
 
+def losses_prompt(tables: list[str]) -> Prompt:
+    details = (
+        "They hold if the new instrument is calibrated, and no cable, pad or adapter has changed with it.",
+        "The report will say that you confirmed them. If you cannot, say so, and run `sarval bench calibrate`.",
+    )
+    problem = f"These loss tables are from before an instrument was exchanged: {', '.join(tables)}."
+    return Prompt(kind="doubt", title="Confirm that the loss tables still hold", details=details, problem=problem)
+
+
 def position_prompt(slot: int, configuration: Configuration, axes: list[str], number: int) -> Prompt:
     return Prompt(
         kind="position",

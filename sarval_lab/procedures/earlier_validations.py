@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 
+from sarval_lab.campaign.amendments import Retrained
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.engine.model import Model
@@ -28,6 +29,22 @@ def model_to_hand_on(campaign: Campaign, verdict: Verdict) -> Model | None:
     return verdict.model.model_copy(update={"tries": _tries_so_far(campaign, verdict)})
 
 
+def tries_of(campaign: Campaign) -> tuple[Try, ...]:
+    """Those that failed before its present one: in other campaigns, and in this one before more training."""
+    asked = campaign.opened.validation
+    earlier = asked.earlier_tries if asked else ()
+    retrained = [each for each in campaign.amendments if isinstance(each, Retrained)]
+    return *earlier, *(_try(campaign, index, each.time, each.failed) for index, each in enumerate(retrained))
+
+
+def failed_criteria(verdict: Verdict) -> str:
+    failed = []
+    for part in verdict.parts:
+        criteria = [each for step in part.steps for each in step.criteria if not each.passed]
+        failed += part.naming_mass([f"{each.name} {each.value}" for each in criteria], verdict)
+    return ", ".join(failed)
+
+
 def remark_on(tries: tuple[Try, ...]) -> tuple[str, ...]:
     if not tries:
         return ()
@@ -44,15 +61,18 @@ def _beside(directory: Path, system: SystemInfo) -> Iterator[Try]:
 
 
 def _tries_so_far(campaign: Campaign, verdict: Verdict) -> tuple[Try, ...]:
-    asked = campaign.opened.validation
-    earlier = asked.earlier_tries if asked else ()
+    earlier = tries_of(campaign)
     if not verdict.failed:
         return earlier
-    failed = [f"{each.name} {each.value}" for step in verdict.steps for each in step.criteria if not each.passed]
-    this = Try(
-        id=campaign.number,
+    retrainings = sum(isinstance(each, Retrained) for each in campaign.amendments)
+    return *earlier, _try(campaign, retrainings, campaign.last_time, failed_criteria(verdict))
+
+
+def _try(campaign: Campaign, index: int, time: float, failed: str) -> Try:
+    """`index` counts the tries that this campaign made before it."""
+    return Try(
+        id=f"{campaign.number}/{index + 1}" if index else campaign.number,
         campaign=campaign.directory.resolve().name,
-        date=date.fromtimestamp(campaign.last_time).isoformat(),
-        verdict=", ".join(failed),
+        date=date.fromtimestamp(time).isoformat(),
+        verdict=failed,
     )
-    return *earlier, this

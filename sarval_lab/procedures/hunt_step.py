@@ -12,9 +12,8 @@ from weakref import WeakKeyDictionary
 from threadpoolctl import ThreadpoolController
 
 from sarval_lab.bench.description import Bench
-from sarval_lab.bench.limits import Limits
 from sarval_lab.campaign.entries import Hunt, Listed, Surveyed
-from sarval_lab.campaign.places import Place
+from sarval_lab.campaign.places import Place, space_at
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.gp.fitting import MAX_POINTS
@@ -27,7 +26,7 @@ from sarval_lab.faults import Stopped
 from sarval_lab.procedures.hunt_offers import offer
 from sarval_lab.procedures.step import Now, Step, Task
 from sarval_lab.procedures.verdict import StepResult
-from sequences.configuration import Setup
+from sequences.configuration import Configuration, Mass, Setup
 from sequences.errors import InputError
 from sequences.judging import Measurement, mpe_db
 
@@ -40,7 +39,7 @@ _MAX_SET_ASIDE_IN_A_ROW = 10
 _MIN_FOR_PACE = 20
 
 # The model that a hunt starts from, and the batches of points that were measured besides its own.
-Start = Callable[[Campaign], tuple[Model, Sequence[Sequence[Measurement]]]]
+Start = Callable[[Campaign, Mass], tuple[Model, Sequence[Sequence[Measurement]]]]
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -68,10 +67,14 @@ class HuntStep(Step):
         self._kept: WeakKeyDictionary[Campaign, Risks] = WeakKeyDictionary()
 
     def applies_to(self, campaign: Campaign) -> bool:
-        return campaign.opened.hunt is not None
+        has_no_bench = campaign.declared.is_by_hand and campaign.survey is None
+        return campaign.opened.hunt is not None and not has_no_bench
+
+    def foreseen(self, campaign: Campaign, place: Place, masses: Sequence[Mass]) -> Sequence[Configuration] | None:
+        return () if _has_ended(campaign) else None
 
     def needs_preparing(self, campaign: Campaign) -> bool:
-        if campaign.survey and campaign.survey.is_last:
+        if _has_ended(campaign):
             return False
         return not any(each.pending and each.set_aside is None for each in campaign.of_step(self.name))
 
@@ -133,18 +136,19 @@ class HuntStep(Step):
         if survey is None:
             return self.result("not done", is_complete=False)
         summary = HuntSummary(self._shots(campaign), dict(survey.worst_db))
-        result = self.measured(campaign, [summary.criterion], complete=survey.is_last, hunt=summary)
-        if survey.is_last and result.note:
+        result = self.measured(campaign, [summary.criterion], complete=_has_ended(campaign), hunt=summary)
+        if _has_ended(campaign) and result.note:
             return result
         return replace(result, note=f"The budget is {_budget_in_words(_asked(campaign))}")
 
     def _shots(self, campaign: Campaign) -> list[Shot]:
+        mass = self.mass_in(campaign)
         shots = []
         for point in campaign.of_step(self.name):
-            if point.counted:
-                limit_db = mpe_db(point.counted.uncertainties[campaign.opened.mass])
+            if point.counted and mass in point.counted.result.values:
+                limit_db = mpe_db(point.counted.uncertainty(mass, campaign.yardstick(point.configuration)))
                 why = cast(Why, point.why)
-                deviation_db = campaign.deviation_db(point)
+                deviation_db = campaign.deviation_db(point, mass)
                 shots.append(Shot(point.number, why, point.configuration, deviation_db, limit_db, point.mount))
         return shots
 
@@ -152,10 +156,15 @@ class HuntStep(Step):
         """Made anew at each start, and when a reading has been replaced."""
         kept = self._kept.get(campaign)
         if kept is None or kept.shots != shots[: len(kept.shots)]:
-            model, measured = self._start(campaign)
-            kept = Risks(model, [model.training, *measured], Limits(bench).space(), _asked(campaign).seed)
+            model, measured = self._start(campaign, self.mass_in(campaign))
+            kept = Risks(model, [model.training, *measured], space_at(bench, campaign.without), _asked(campaign).seed)
             self._kept[campaign] = kept
         return kept
+
+
+def _has_ended(campaign: Campaign) -> bool:
+    """It cannot go on by hand."""
+    return campaign.declared.is_by_hand or bool(campaign.survey and campaign.survey.is_last)
 
 
 def _asked(campaign: Campaign) -> Hunt:

@@ -18,13 +18,14 @@ from sarval_lab.procedures.procedure import Procedure
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.scope import Scope
 from sarval_lab.procedures.verdict import Verdict
+from sequences.configuration import Mass
 from sequences.errors import InputError
 from sequences.judging import Measurement
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import fresh_seed
 
 
-def _given(campaign: Campaign) -> tuple[Model, Sequence[Sequence[Measurement]]]:
+def _given(campaign: Campaign, mass: Mass | None = None) -> tuple[Model, Sequence[Sequence[Measurement]]]:
     asked = campaign.opened.hunt
     assert asked
     return Model.model_validate(asked.given_model), asked.measured
@@ -43,15 +44,30 @@ PROCEDURE = Procedure(
 
 
 def open_hunt(
-    directory: Path, bench: Bench, start: Model | Path, points: int | None, hours: float | None, seed: int | None
+    directory: Path, bench: Bench, start: Model | Path | None, points: int | None, hours: float | None, seed: int | None
 ) -> None:
-    """Opens or resumes a hunt that starts from a model, a model's file, or a validation's folder."""
-    model, measured = _read(start, bench)
+    """Opens or resumes a hunt that starts from a model, a model's file, or a validation's folder.
+
+    What is None is as it was stored.
+    """
+    stored = _stored(directory)
+    if start is not None:
+        model, measured = _read(start, bench)
+    elif stored and stored.given_model:
+        model = Model.model_validate(stored.given_model)
+        measured = stored.measured
+    else:
+        raise InputError(f"{directory} holds no hunt yet. Give --model.")
+    model = model.at(model.mass)
+    if stored and points is None and hours in (None, stored.hours):
+        points = stored.points
+    if stored and hours is None and points == stored.points:
+        hours = stored.hours
     limits = Limits(bench)
     limits.require_calibration()
     Lattice(model, limits.space())  # Refuses a model that has nothing in common with the bench.
     refuse_taken_names(directory, PROCEDURE)
-    seed = next(each for each in (seed, _stored_seed(directory), fresh_seed()) if each is not None)
+    seed = next(each for each in (seed, stored.seed if stored else None, fresh_seed()) if each is not None)
     asked = Hunt(seed, budget(points, hours), hours, model.model_dump(mode="json", exclude={"tries"}), measured)
 
     def differences(existing: Campaign) -> Iterator[str]:
@@ -62,7 +78,7 @@ def open_hunt(
 
     opened = first_entry(PROCEDURE, bench, "Hunt", model.mass, hunt=asked)
     first = Listed(opened.time, HUNT.name, (), seed, Coverage.of_space(limits.space()))
-    open_campaign(directory, bench, opened, first, differences)
+    open_campaign(directory, bench, opened, first, differences, model)
 
 
 def _read(path: Model | Path, bench: Bench) -> tuple[Model, tuple[tuple[Measurement, ...], ...]]:
@@ -73,16 +89,15 @@ def _read(path: Model | Path, bench: Bench) -> tuple[Model, tuple[tuple[Measurem
         return load_model(path, bench.catalogue), ()
     with Campaign(path) as validation:
         validation.require_intact()
-        verdict = judge(validation)
+        verdict = next(each for each in judge(validation).parts if each.mass == validation.opened.mass)
     if verdict.model is None:
         raise InputError(f"{path} has no model. A hunt starts from a validation whose training points are measured.")
     later = (step.measurements for step in verdict.steps if not (step.model or step.is_check))
     return verdict.model, tuple(tuple(each) for each in later if each)
 
 
-def _stored_seed(directory: Path) -> int | None:
+def _stored(directory: Path) -> Hunt | None:
     if not (directory / FILE_NAME).exists():
         return None
     with Campaign(directory) as existing:
-        asked = existing.opened.hunt
-    return asked.seed if asked else None
+        return existing.opened.hunt

@@ -1,7 +1,8 @@
 """One step of a procedure: where its points come from, and how they are judged."""
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from sarval_lab.engine.criteria import verify
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.gp.outliers import find_outliers
 from sarval_lab.procedures.verdict import State, StepResult, state_of
-from sequences.configuration import Setup
+from sequences.configuration import Configuration, Mass, Setup
 from sequences.errors import InputError
 from sequences.judging import Measurement, Yardstick
 from sequences.planning.ordering import order, order_by_rank
@@ -34,7 +35,7 @@ class Step:
     """A step whose points are listed when its campaign opens, and must all be within the MPE.
 
     Other steps override what differs. A step keeps no state: all that it knows comes from the record, so a restart
-    at any moment carries on in the same way.
+    at any moment carries on in the same way. Its points serve every mass, but it analyses and judges one: see `at`.
     """
 
     name: str
@@ -54,6 +55,20 @@ class Step:
     is_adaptive = False
     # Its points are listed with the most important first, and nobody could know their number beforehand.
     is_ranked = False
+    # It draws other points in place of those that are dropped.
+    redraws = False
+    _mass: Mass | None = None
+
+    def at(self, campaign: Campaign, mass: Mass) -> Self:
+        """This step for one of the campaign's masses. Without this, it is for the first."""
+        if mass == self.mass_in(campaign):
+            return self
+        other = copy.copy(self)
+        other._mass = mass
+        return other
+
+    def mass_in(self, campaign: Campaign) -> Mass:
+        return self._mass or campaign.opened.mass
 
     def applies_to(self, campaign: Campaign) -> bool:
         return True
@@ -74,6 +89,10 @@ class Step:
     def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
         """Lists the points that have become due."""
 
+    def foreseen(self, campaign: Campaign, place: Place, masses: Sequence[Mass]) -> Sequence[Configuration] | None:
+        """The points that it has still to list for these masses. None if nobody can know yet. This writes nothing."""
+        return ()
+
     def needs_analysis(self, campaign: Campaign) -> bool:
         """Asked once none of its points is left to measure."""
         return False
@@ -93,10 +112,11 @@ class Step:
         `is_attended` says that each point costs a person's time. Then only one past the MPE is worth a second look.
         """
         measured = [point for point in campaign.of_step(self.name) if point.counted]
-        outliers = set()
+        outliers: set[int] = set()
         if len(measured) >= _MIN_FOR_OUTLIERS and not is_attended:
-            is_outlier = find_outliers(np.array([campaign.deviation_db(point) for point in measured]))
-            outliers = {measured[index].number for index in np.flatnonzero(is_outlier)}
+            for mass in campaign.masses:
+                is_outlier = find_outliers(np.array([campaign.deviation_db(point, mass) for point in measured]))
+                outliers |= {measured[index].number for index in np.flatnonzero(is_outlier)}
         tasks = []
         for point in measured:
             if point.configuration.setup != setup or point.looked_again or point.pending:
@@ -142,7 +162,7 @@ class Step:
         The step cannot pass while a point is still to be measured, or while it is not `complete`.
         """
         points = campaign.of_step(self.name)
-        measurements = campaign.measurements(points)
+        measurements = campaign.measurements(points, self.mass_in(campaign))
         if criteria is None:
             criteria = [verify(measurements).criterion] if measurements else []
         pending = sum(point.pending for point in points)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import and_
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
@@ -16,21 +16,34 @@ from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.engine.gp.fitting import MAX_POINTS
 from sarval_lab.engine.gp.residuals import MIN_RESIDUALS
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
-from sarval_lab.engine.model import Model
+from sarval_lab.engine.model import Model, joined
 from sarval_lab.identity import SystemInfo, Try
 from sarval_lab.locks import campaign_lock
-from sarval_lab.procedures.earlier_validations import earlier_tries, model_to_hand_on, remark_on
+from sarval_lab.procedures.earlier_validations import earlier_tries, model_to_hand_on, remark_on, tries_of
 from sarval_lab.procedures.hunt_step import HuntStep, budget
-from sarval_lab.procedures.opening import changed_fields, changes, first_entry, open_campaign, refuse_taken_names
+from sarval_lab.procedures.opening import (
+    Amendable,
+    Difference,
+    changed_fields,
+    changes,
+    first_entry,
+    mass_of,
+    open_campaign,
+    refuse_taken_names,
+)
 from sarval_lab.procedures.procedure import Procedure
+from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.sample_steps import TEST, TRAINING, asked_of, model_of
 from sarval_lab.procedures.scope import TEST_POINTS, TRAINING_POINTS, narrow_test, of_validation
-from sarval_lab.procedures.three_steps import CRITICAL, TEST, THREE_STEPS, TRAINING, asked_of, model_of
+from sarval_lab.procedures.three_steps import CRITICAL, THREE_STEPS
 from sarval_lab.procedures.verdict import Verdict
-from sequences.configuration import Mass
+from sequences.configuration import MASSES, Mass
 from sequences.errors import InputError
 from sequences.judging import Measurement
 from sequences.sampling.coverage import Coverage
-from sequences.sampling.samples import fresh_seed, sample
+from sequences.sampling.samples import fresh_seed
+from sequences.uncertainty import wider_than
+from sequences.words import percent
 
 _MIN_TRAINING_POINTS = 50
 
@@ -39,12 +52,12 @@ _MIN_TRAINING_POINTS = 50
 class ValidationRequest:
     """What to validate, and how. With a `model`, only the test lab's part is done.
 
-    Without a `mass`, the model's is taken, or 10 g. `max_cases` limits the critical cases, and may be given on a
-    resume. `hunt` adds a hunt of so many points after the three steps.
+    Without a `mass`, the model's masses are taken, or 10 g. `max_cases` limits the critical cases, and may be given
+    on a resume. `hunt` adds a hunt of so many points after the three steps.
     """
 
     model: Model | None = None
-    mass: Mass | None = None
+    mass: Mass | Literal["both"] | None = None
     seed: int | None = None
     training_size: int = TRAINING_POINTS
     test_size: int = TEST_POINTS
@@ -84,15 +97,46 @@ def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     reaches = list(campaign.reaches)
     if not campaign.opened.id:  # The first release did not store what it drew from, so the points must say.
         reaches.append(Coverage.of_points([each.configuration for each in campaign.main_points]))
+    reach = reduce(and_, reaches)
+    kept = tuple((antenna, mhz) for antenna, mhz in reach.sources if antenna not in campaign.without)
     brought = []
-    if TEST.name in campaign.brought_steps:
-        brought = campaign.measurements(campaign.of_step(TEST.name))
-    tries = asked_of(campaign).earlier_tries
-    return qualified(verdict, reduce(and_, reaches), campaign.declared.system, tries, brought)
+    if _has_brought_test(campaign):
+        brought = campaign.measurements(campaign.of_step(TEST.name), verdict.mass)
+    verdict = replace(verdict, remarks=(*_on_makers_uncertainty(campaign, verdict.mass, reach), *verdict.remarks))
+    reach = reach.model_copy(update={"sources": kept})
+    verdict = qualified(verdict, reach, campaign.declared.system, tries_of(campaign), brought)
+    is_hunt_cut_short = campaign.declared.is_by_hand and not (campaign.survey and campaign.survey.is_last)
+    if campaign.opened.hunt and is_hunt_cut_short:
+        limits = (*verdict.scope.limits, "without the end of its hunt")
+        verdict = replace(verdict, scope=replace(verdict.scope, limits=limits))
+    return verdict
 
 
-def _all_measured(campaign: Campaign) -> tuple[Model, list[list[Measurement]]]:
-    return model_of(campaign), [campaign.measurements(campaign.of_step(step.name)) for step in (TEST, CRITICAL)]
+def _has_brought_test(campaign: Campaign) -> bool:
+    """Whether its present test points are the lab's own. An earlier try's may have been."""
+    listings = [each for each in campaign.timeline if isinstance(each, Listed) and each.step == TEST.name]
+    return bool(listings) and listings[-1].is_brought
+
+
+def _on_makers_uncertainty(campaign: Campaign, mass: Mass, reach: Coverage) -> Iterator[str]:
+    given = TRAINING.at(campaign, mass).given(campaign)
+    if given is None:
+        return
+    catalogue = campaign.opened.catalogue
+    makers = given.declared(catalogue)
+    own = campaign.declared.uncertainty
+    reached = [each for each in catalogue.sources if (each.antenna, each.frequency_mhz) in reach.sources]
+    wider = list(wider_than(own, makers, mass, reached))
+    if wider:
+        ours, theirs = (percent(*(each.figure(mass, source).u for source in wider)) for each in (own, makers))
+        frequencies_mhz = [source.frequency_mhz for source in wider]
+        where = " to ".join(dict.fromkeys(f"{mhz:g}" for mhz in (min(frequencies_mhz), max(frequencies_mhz))))
+        yield f"The lab declares a wider uncertainty than the model's maker: {ours} against {theirs}, at {where} MHz."
+
+
+def _all_measured(campaign: Campaign, mass: Mass) -> tuple[Model, list[list[Measurement]]]:
+    later = [campaign.measurements(campaign.of_step(step.name), mass) for step in (TEST, CRITICAL)]
+    return model_of(campaign, mass), later
 
 
 PROCEDURE = Procedure(
@@ -109,7 +153,7 @@ PROCEDURE = Procedure(
 def open_validation(directory: Path, place: Place, request: ValidationRequest) -> None:
     _require_possible(request, place)
     refuse_taken_names(directory, PROCEDURE)
-    model = request.model
+    model = _model_for(request)
     stored_seed, is_resumed = _stored(directory)
     asked = Validation(
         seed=next(seed for seed in (request.seed, stored_seed, fresh_seed()) if seed is not None),
@@ -122,23 +166,69 @@ def open_validation(directory: Path, place: Place, request: ValidationRequest) -
     hunt = None
     if request.hunt:
         hunt = Hunt(asked.seed + 3, budget(request.hunt, None))
+    mass = _mass_for(request)
+    opened = first_entry(PROCEDURE, place, "Validation", "10g" if mass == "both" else mass, asked, hunt)
+    opened = replace(opened, has_both_masses=mass == "both")
     if model:
-        opened = first_entry(PROCEDURE, place, "Validation", model.mass, asked, hunt)
-        first = TEST.draw(model, asked, place, opened.time)
+        first = TEST.first_draw(asked.test_size, asked, space_at(place), model, opened.time)
     else:
-        opened = first_entry(PROCEDURE, place, "Validation", request.mass or "10g", asked, hunt)
-        space = space_at(place)
-        drawn = sample(asked.training_size, asked.seed, space)
-        first = Listed(opened.time, TRAINING.name, tuple(drawn), asked.seed, Coverage.of_space(space))
-    open_campaign(directory, place, opened, first, lambda existing: _differences(existing, asked, hunt))
+        first = TRAINING.first_draw(asked.training_size, asked, space_at(place), None, opened.time)
+    open_campaign(directory, place, opened, first, lambda existing: _differences(existing, asked, hunt), model)
     if request.max_cases:
         _limit_cases(directory, request.max_cases)
 
 
-def _require_possible(request: ValidationRequest, place: Place) -> None:
+def stored_request(directory: Path | None) -> ValidationRequest:
+    """What was asked of the validation in this folder. The defaults, if there is none."""
+    if directory is None or not (directory / FILE_NAME).exists():
+        return ValidationRequest()
+    with Campaign(directory) as campaign:
+        opened = campaign.opened
+    asked = opened.validation
+    if asked is None:
+        return ValidationRequest()
+    return ValidationRequest(
+        model=Model.model_validate(asked.given_model) if asked.given_model else None,
+        mass=mass_of(opened),
+        seed=asked.seed,
+        training_size=asked.training_size,
+        test_size=asked.test_size,
+        fit=FitSettings(**asked.settings["fit"]),
+        confirm=ConfirmSettings(**asked.settings["confirm"]),
+        search=SearchSettings(**asked.settings["search"]),
+        max_cases=campaign.limit.max_cases if campaign.limit else None,
+        hunt=_points_of(opened.hunt) or None,
+    )
+
+
+def request_for(directory: Path | None, **given: Any) -> ValidationRequest:
+    """The options that are not given, or None, are the stored ones."""
+    stored = stored_request(directory)
+    model = given.get("model")
+    if model and stored.mass not in model.masses:
+        stored = replace(stored, mass=None)
+    return replace(stored, **{name: value for name, value in given.items() if value is not None})
+
+
+def _mass_for(request: ValidationRequest) -> Mass | Literal["both"]:
     model = request.model
-    if model and request.mass not in (None, model.mass):
-        raise InputError(f"The model is for {model.mass}, not {request.mass}.")
+    if request.mass or model is None:
+        return request.mass or "10g"
+    return "both" if model.other else model.mass
+
+
+def _model_for(request: ValidationRequest) -> Model | None:
+    """With just the masses that are to be validated."""
+    model = request.model
+    mass = _mass_for(request)
+    if model is None:
+        return None
+    if mass != "both":
+        return model.at(mass)
+    return joined([model.at(each) for each in MASSES])
+
+
+def _require_possible(request: ValidationRequest, place: Place) -> None:
     can_train = _MIN_TRAINING_POINTS <= request.training_size <= MAX_POINTS
     can_test = MIN_RESIDUALS <= request.test_size <= MAX_POINTS
     if not (can_train and can_test):
@@ -179,15 +269,19 @@ def _essence(model: dict[str, Any] | None) -> dict[str, Any] | None:
     """A stored model as this release would write it, so that only a real difference shows."""
     if model is None:
         return None
-    return Model.model_validate(model).model_dump(exclude={"tries", "from_site"})
+    unimportant: dict[str, Any] = dict.fromkeys(("tries", "from_site", "format_version"), True)
+    return Model.model_validate(model).model_dump(exclude=unimportant | {"other": unimportant})
 
 
-def _differences(existing: Campaign, new: Validation, hunt: Hunt | None) -> Iterator[str]:
+def _differences(existing: Campaign, new: Validation, hunt: Hunt | None) -> Iterator[Difference]:
     old = asked_of(existing)
     yield from changes("", {"hunt": _points_of(existing.opened.hunt)}, {"hunt": _points_of(hunt)})
     if _essence(old.given_model) != _essence(new.given_model):
         yield "the given model is another"
-    yield from changed_fields(old, new, "seed", "training_size", "test_size")
+    yield from changed_fields(old, new, "seed", "test_size")
+    more = new.training_size - old.training_size
+    for words in changed_fields(old, new, "training_size"):
+        yield Amendable(words, f"--more-training {more}") if more > 0 and can_be_retrained(judge(existing)) else words
     for part, settings in old.settings.items():
         yield from changes(f"{part} setting ", settings, new.settings[part])
 
@@ -196,12 +290,19 @@ def _points_of(hunt: Hunt | None) -> int:
     return hunt.points if hunt else 0
 
 
+def can_be_retrained(verdict: Verdict) -> bool:
+    """Whether only the statistics failed, at one mass or at both."""
+    return any(each.only_the_model_failed for each in verdict.parts)
+
+
 def second_try(campaign: Campaign, verdict: Verdict) -> ValidationRequest | None:
     """New test points for the same model, where only the statistics of step 2 failed."""
     if not (verdict.only_the_model_failed and verdict.confirmation):
         return None
     model = model_to_hand_on(campaign, verdict)
-    if model is None or not model.passed or verdict.scope.has_model_of_other_system:
+    if model is None or not all(model.at(mass).passed for mass in model.masses):
+        return None
+    if verdict.scope.has_model_of_other_system:
         return None
     asked = asked_of(campaign)
     return ValidationRequest(

@@ -52,6 +52,7 @@ class Verdict:
     loosened. `damage` says where the record has been altered, and `remarks` what else a reader must not miss.
     One that `is_of_files` is for a single step that was done on files.
     With `fails_at_other_mass`, a remark names points that fail at the mass which it does not cover.
+    `amendments` tell what was changed on the way, and `remedy` names the one that applies to a failure.
     """
 
     mass: Mass
@@ -63,6 +64,17 @@ class Verdict:
     damage: str = ""
     is_of_files: bool = False
     fails_at_other_mass: bool = False
+    amendments: tuple[str, ...] = ()
+    remedy: str = ""
+
+    @property
+    def parts(self) -> "tuple[Verdict, ...]":
+        """The verdict of each mass."""
+        return (self,)
+
+    @property
+    def masses_in_words(self) -> str:
+        return listed([spaced(each.mass) for each in self.parts])
 
     @property
     def model(self) -> "Model | None":
@@ -117,19 +129,22 @@ class Verdict:
     def headline(self) -> str:
         if self.damage:
             return "NO VERDICT: the record has been altered"
-        outcome = self._outcome
         limits = ", ".join(self.scope.limits)
         if not limits:
-            return outcome
+            return self.outcome
         if self.failed and not self.is_system_check:
-            return f"{outcome}. Tested {limits}"
-        return f"{outcome}, {limits}"
+            return f"{self.outcome}. Tested {limits}"
+        return f"{self.outcome}, {limits}"
 
     @property
     def advice(self) -> str:
         """What the verdict means, and what to do next, where its headline cannot say that."""
         if self.damage:
             return f"In the record, {self.damage}. Nothing from there on is shown. Restore the folder from a copy."
+        return f"{self._meaning} {self.remedy}".strip()
+
+    @property
+    def _meaning(self) -> str:
         if self._has_failed_check:
             return "A system check failed. Check the dipole, its spacer, the liquid, the probe and the loss tables."
         if not self.only_the_model_failed:
@@ -142,7 +157,7 @@ class Verdict:
                 "start a new validation with this campaign's model. If that fails too, make a new model."
             )
         else:
-            next_step = "The variogram does not fit. Validate again in a new folder, with new or more training points."
+            next_step = "The variogram does not fit. It needs new or more training points."
         meaning = f"This is no evidence against the system at {spaced(self.mass)}."
         return f"{meaning} {next_step} The new report will list this try."
 
@@ -151,7 +166,7 @@ class Verdict:
         return any(step.is_check and step.state == "failed" for step in self.steps)
 
     @property
-    def _outcome(self) -> str:
+    def outcome(self) -> str:
         """The headline without its scope."""
         mass = spaced(self.mass)
         if self.is_system_check:
@@ -190,6 +205,9 @@ class Verdict:
         return ""
 
     def as_json(self) -> dict[str, Any]:
+        return self.facts() | {"masses": {each.mass: each.facts() for each in self.parts}}
+
+    def facts(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
             "validated": self.validated,
@@ -203,6 +221,7 @@ class Verdict:
             "advice": self.advice,
             "diagnosis": self.diagnosis and self.diagnosis.model_dump(),
             "remarks": list(self.remarks),
+            "amendments": list(self.amendments),
             "cases": self.search and len(self.search.cases),
             "left_out": self.search and self.search.left_out,
             "findings": self.hunt and len(self.hunt.findings),
@@ -219,17 +238,26 @@ class Verdict:
             ],
         }
 
+    def naming_mass(self, sentences: Sequence[str], whole: "Verdict") -> list[str]:
+        """Sentences on this part, for the reader of the whole verdict."""
+        if whole is self:
+            return list(sentences)
+        return [f"At {spaced(self.mass)}: {each}" for each in sentences]
+
     def __str__(self) -> str:
         lines = []
         for step in self.steps:
             note = f". {step.note}" if step.note else ""
             lines.append(f"{step.title}: {step.state}{note}")
             lines += [f"  {criterion}" for criterion in step.criteria]
-        if self.hunt:
-            lines += [*self.hunt.single_sentences, *self.hunt.finding_sentences]
+        for part in self.parts:
+            if part.hunt:
+                lines += part.naming_mass([*part.hunt.single_sentences, *part.hunt.finding_sentences], self)
+        lines += [f"Amendment: {amendment}" for amendment in self.amendments]
         lines += [f"Remark: {remark}" for remark in self.remarks]
-        if self.diagnosis:
-            lines.append(str(self.diagnosis))
+        for part in self.parts:
+            if part.diagnosis:
+                lines += part.naming_mass([str(part.diagnosis)], self)
         if self.is_validation:
             lines.append(NOT_COVERED)
         lines.append(f"Verdict: {self.headline}")

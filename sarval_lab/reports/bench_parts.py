@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from sarval_lab.bench.instruments import TITLES
-from sarval_lab.campaign.entries import Attempted, Failure, MountChecked, Reading
+from sarval_lab.campaign.entries import Attempted, Connected, Failure, InstrumentInfo, MountChecked, Reading
 from sarval_lab.campaign.points import Event, Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.remarks import overdue
@@ -20,6 +20,7 @@ from sarval_lab.reports.typeset import RED, facts, table, text
 from sequences.configuration import MASSES, spaced
 from sequences.judging import Yardstick
 from sequences.planning.timetable import date_and_time
+from sequences.words import in_ranges
 
 _SECOND_LOOKS = (
     "A point that looks wrong gets a second look while its antenna is mounted. That never clears a failing value."
@@ -32,7 +33,7 @@ def bench_part(campaign: Campaign) -> Iterator[Any]:
     if not campaign.connections:
         yield text("No instrument has been connected yet.")
         return
-    readings = [point.counted for point in campaign.points if point.counted]
+    readings = [point.counted for point in campaign.points if point.counted and point.counted.is_observed]
     yield facts(_bench_facts(campaign, readings))
     yield from _instruments(campaign)
     if readings:
@@ -79,16 +80,33 @@ def _mount_tests(campaign: Campaign) -> str:
 def _instruments(campaign: Campaign) -> Iterator[Any]:
     yield from typeset.heading("Instruments", "subheading")
     late = overdue(campaign)
-    used = dict.fromkeys(pair for each in campaign.connections for pair in each.instruments.items())
+    used = _points_of_instruments(campaign)
     rows = []
-    for role, info in used:
+    for role, info in sorted(used, key=lambda pair: list(TITLES).index(pair[0])):
+        has_others = sum(other == role for other, _ in used) > 1
+        identity = str(info.identity)
+        if has_others:
+            identity += f". Points: {in_ranges(used[role, info]) or 'none'}"
         calibrated = str(info.calibrated or "not given")
         due = str(info.calibration_due or "not given")
         is_late = role in late and late[role] == info.calibration_due
         if is_late:
             due = text(f"{due} OVERDUE", "head", RED)
-        rows.append((TITLES[role], str(info.identity), calibrated, due))
+        rows.append((TITLES[role], identity, calibrated, due))
     yield table(rows, (2.2, 7, 1.9, 2.9), ("Role", "Identity", "Calibrated", "Due"))
+
+
+def _points_of_instruments(campaign: Campaign) -> dict[tuple[str, InstrumentInfo], set[int]]:
+    """The numbers of the points whose counted readings each instrument took part in."""
+    used: dict[tuple[str, InstrumentInfo], set[int]] = {}
+    connected: list[set[int]] = []
+    for entry in campaign.timeline:
+        if isinstance(entry, Connected):
+            connected = [used.setdefault(pair, set()) for pair in entry.instruments.items()]
+        elif isinstance(entry, Reading) and entry.is_observed and entry in campaign.points[entry.point - 1].looks:
+            for numbers in connected:
+                numbers.add(entry.point)
+    return used
 
 
 def _system_checks(campaign: Campaign) -> Iterator[Any]:
@@ -110,6 +128,7 @@ def _check_row(check: Checked) -> tuple[str, ...]:
         f"{check.measured_w_kg[mass]:.4g} for {check.target_w_kg[mass]:.4g} at {spaced(mass)} "
         f"({100 * check.error(mass):+.1f} %)"
         for mass in MASSES
+        if mass in check.measured_w_kg
     )
     return (
         which,
@@ -142,7 +161,8 @@ def tables_part(campaign: Campaign) -> Iterator[Any]:
     """In place of the bench, for a lab that measured by hand."""
     yield from typeset.heading("The tables that were handed in")
     yield text(
-        "No instrument was connected. Each value is taken to be for its listed power, unless its table gives another."
+        "No instrument was connected for these. "
+        "Each value is taken to be for its listed power, unless its table gives another."
     )
     rows = [(date_and_time(each.time), each.file, each.operator, each.sha256[:16]) for each in campaign.handed_in]
     if rows:

@@ -1,6 +1,7 @@
 """Page one of the report: the verdict with its scope, who and what was tested, the method, and the criteria."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from sarval_lab.campaign.details import LABELS, ReportDetails
@@ -33,6 +34,7 @@ _CHECK_METHOD = (
 )
 _HUNT_RULE = " A hunt's point fails only if fresh repeats confirm it."
 _MAX_FINDINGS = 3
+_MAX_ROWS_OF_UNCERTAINTY = 6
 _COLOURS = {"passed": GREEN, "failed": RED, "unfinished": AMBER, "not done": GREY}
 
 
@@ -44,13 +46,17 @@ def first_page(content: Content) -> Iterator[Any]:
     for sentence in _leading_sentences(verdict):
         yield text(sentence, "strong")
     yield from _details(content)
+    if verdict.amendments:
+        yield text("Amendments", "subheading")
+    for amendment in verdict.amendments:
+        yield text(amendment, "cell")
 
     yield text("Method and scope", "subheading")
     yield facts([*_method(content), *_commissioning(content), _seal(content)], (1, 4.6))
     if verdict.is_system_check:
         yield text("Criteria", "subheading")
     else:
-        yield text(f"Criteria, at {spaced(verdict.mass)}", "subheading")
+        yield text(f"Criteria, at {verdict.masses_in_words}", "subheading")
     yield _criteria(verdict)
 
     remarks = [*verdict.remarks, *_other_mass_remarks(content)]
@@ -74,10 +80,11 @@ def _banner_colour(verdict: Verdict) -> Any:
 def _leading_sentences(verdict: Verdict) -> list[str]:
     """Where the system fails, and what to do next."""
     sentences: list[str] = []
-    if verdict.diagnosis:
-        sentences += verdict.diagnosis.sentences
-    if verdict.hunt:
-        sentences += verdict.hunt.finding_sentences[:_MAX_FINDINGS]
+    for part in verdict.parts:
+        if part.diagnosis:
+            sentences += part.naming_mass(part.diagnosis.sentences, verdict)
+        if part.hunt:
+            sentences += part.naming_mass(part.hunt.finding_sentences[:_MAX_FINDINGS], verdict)
     sentences.append(verdict.advice)
     return [each for each in sentences if each]
 
@@ -94,9 +101,12 @@ def _method(content: Content) -> list[tuple[str, str]]:
         not_covered += " No system check is on record."
     return [
         ("Method", METHOD),
-        *_uncertainty(verdict),
+        *_uncertainty(content),
         ("Decision rule", rule),
-        ("Scope", f"At {spaced(verdict.mass)}: {verdict.scope.covers}. The results relate only to the system tested."),
+        (
+            "Scope",
+            f"At {verdict.masses_in_words}: {verdict.scope.covers}. The results relate only to the system tested.",
+        ),
         ("Not covered", not_covered),
     ]
 
@@ -142,12 +152,12 @@ def _labelled(details: ReportDetails, *names: str) -> list[tuple[str, str]]:
     return [(LABELS[name], getattr(details, name)) for name in names]
 
 
-def _uncertainty(verdict: Verdict) -> list[tuple[str, str]]:
-    measurements = verdict.measurements
+def _uncertainty(content: Content) -> list[tuple[str, str]]:
+    measurements = content.verdict.measurements
     percents = [100 * each.uncertainty for each in measurements if each.uncertainty is not None]
     limits_db = [each.mpe_db for each in measurements]
-    declared = ""
-    if percents:
+    declared = _declared(content)
+    if percents and not declared:
         declared = f"u = {_span(percents, '.3g')} %, expanded (95 % confidence)"
 
     formula = (
@@ -160,6 +170,26 @@ def _uncertainty(verdict: Verdict) -> list[tuple[str, str]]:
     else:
         mpe = f"{_span(limits_db, '.2f')} dB, as the data state it. The method's own is {formula}"
     return [("Declared uncertainty", declared), ("MPE", f"Maximum permissible error: {mpe}")]
+
+
+def _declared(content: Content) -> str:
+    """Empty if nothing is declared."""
+    declared = content.uncertainty.at([each.mass for each in content.verdict.parts])
+    if not declared:
+        return ""
+    figures = [100 * row.u for row in declared.rows]
+    words = f"u = {_span(figures, '.4g')} %, expanded (95 % confidence)"
+    if len(declared.rows) > _MAX_ROWS_OF_UNCERTAINTY:
+        words += ", as in the table “Declared uncertainty”"
+    elif len(set(figures)) > 1:
+        words += f". {declared}"
+    own = []
+    for each in content.verdict.measurements:
+        if each.uncertainty is not None and each.uncertainty != declared.figure(each.mass, each.configuration).u:
+            own.append(100 * each.uncertainty)
+    if own:
+        words += f". Results that came with their own: {len(own)}, with u = {_span(own, '.3g')} %"
+    return words
 
 
 def _span(values: Sequence[float], form: str) -> str:
@@ -181,6 +211,8 @@ def _seal(content: Content) -> tuple[str, str]:
 
 
 def _criteria(verdict: Verdict) -> Any:
+    if len(verdict.parts) > 1:
+        return _criteria_side_by_side(verdict.parts)
     steps = list(verdict.steps)
     if not verdict.is_validation and not verdict.is_system_check:
         steps += [step.result("not done") for step in THREE_STEPS]
@@ -192,6 +224,27 @@ def _criteria(verdict: Verdict) -> Any:
             result = text(each.mark, "cell", _criterion_colour(each))
             rows.append((each.name, each.value, each.limit, result))
     return table(rows, (5.2, 6.2, 3.0, 1.8), ("Criterion", "Value", "Limit", "Result"))
+
+
+def _criteria_side_by_side(parts: Sequence[Verdict]) -> Any:
+    rows: list[Sequence[Any]] = []
+    for of_each_mass in zip(*(part.steps for part in parts), strict=True):
+        row: list[Any] = [text(of_each_mass[0].title, "head"), ""]
+        for step in of_each_mass:
+            row += [step.note, text(step.state, "head", _COLOURS[step.state])]
+        rows.append(row)
+        names = dict.fromkeys(each.name for step in of_each_mass for each in step.criteria)
+        for name in names:
+            named = [[each for each in step.criteria if each.name == name] for step in of_each_mass]
+            for alike in zip_longest(*named):
+                row = [name, next(each.limit for each in alike if each)]
+                for each in alike:
+                    row += [each.value, text(each.mark, "cell", _criterion_colour(each))] if each else ["", ""]
+                rows.append(row)
+    header = ["Criterion", "Limit"]
+    for part in parts:
+        header += [f"At {spaced(part.mass)}", "Result"]
+    return table(rows, (4.4, 2.5, 4, 1.75, 4, 1.75), header)
 
 
 def _criterion_colour(criterion: Criterion) -> Any:

@@ -10,10 +10,10 @@ from sarval_lab.procedures.verdict import StepResult, Verdict
 from sarval_lab.reports import typeset
 from sarval_lab.reports.content import Content
 from sarval_lab.reports.plots import map_plot, plots_of
-from sarval_lab.reports.typeset import facts, figures_table, text
+from sarval_lab.reports.typeset import facts, figures_table, table, text
 from sequences.configuration import Configuration, spaced
-from sequences.judging import Limit, Measurement
-from sequences.words import counted
+from sequences.judging import Limit, Measurement, mpe_db
+from sequences.words import counted, percent
 
 _MAX_FAILING_ROWS = 200
 _HUNT = (
@@ -84,6 +84,18 @@ def step_part(content: Content, step: StepResult) -> Iterator[Any]:
     yield from (typeset.figure(plot) for plot in plots_of(content, step))
 
 
+def uncertainty_part(content: Content) -> Iterator[Any]:
+    rows = []
+    for row in content.uncertainty.at([each.mass for each in content.verdict.parts]).rows:
+        figure = f"{percent(row.u)}, amended" if row.is_amended else percent(row.u)
+        rows.append(
+            (spaced(row.mass), row.frequencies or "all", row.source or "all", figure, f"{mpe_db(row.u):.3f} dB")
+        )
+    if rows:
+        yield from typeset.heading("Declared uncertainty")
+        yield table(rows, (1, 2, 1.5, 2, 1.5), ("Mass", "Frequencies", "Sources", "Expanded uncertainty", "MPE"))
+
+
 def every_point(content: Content) -> Iterator[Any]:
     yield from typeset.heading("Every point")
     yield text(
@@ -101,7 +113,7 @@ def _points_table(content: Content, step: StepResult) -> Iterator[Any]:
     campaign = content.campaign
     if campaign:
         points = campaign.of_step(step.step)
-        is_observed = bool(points) and not campaign.declared.is_by_hand
+        is_observed = bool(points) and (bool(campaign.connections) or not campaign.declared.is_by_hand)
     if points:
         header = ["Point", *_CONFIGURATION_HEADER]
         listed = [(point.number, point.configuration) for point in points]
@@ -182,7 +194,7 @@ def _cases(search: Search, measurements: Sequence[Measurement]) -> Iterator[Any]
     yield from typeset.heading(f"{ran}, and found {found}", "subheading")
     if search.left_out:
         yield text(
-            f"{search.left_out} of them were left out. Those that were kept are the worst, and others far apart."
+            f"{search.left_out} of them were left out. A limit on their number keeps the worst, and others far apart."
         )
     measured = {each.configuration.key: each for each in measurements}
     rows = []
@@ -212,7 +224,7 @@ def _configuration_cells(each: Configuration) -> list[str]:
 
 def _delivered_cell(point: Point) -> str:
     if point.counted:
-        return f"{point.counted.delivered_dbm:.2f}"
+        return f"{point.counted.delivered_dbm:.2f}" if point.counted.is_observed else "by hand"
     if point.set_aside:
         return "set aside"
     return "not yet"

@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -105,11 +106,16 @@ def _story(content: Content) -> Iterator[Any]:
     verdict = content.verdict
     yield typeset.on_one_page([text(_title(content), "title"), text(_identity(content), "cell"), *first_page(content)])
     yield PageBreak()
-    yield from method_parts.failures_part(content)
-    for step in verdict.steps:
-        if not step.is_check:
-            yield CondPageBreak(300 if step.measurements else 60)
-            yield from method_parts.step_part(content, step)
+    for part in content.parts:
+        yield from method_parts.failures_part(part)
+    for part in content.parts:
+        at_mass = "" if part is content else f", at {spaced(part.verdict.mass)}"
+        for step in part.verdict.steps:
+            if not step.is_check:
+                yield CondPageBreak(300 if step.measurements else 60)
+                yield from method_parts.step_part(part, replace(step, title=step.title + at_mass))
+    if not verdict.is_system_check:
+        yield from method_parts.uncertainty_part(content)
     if content.campaign:
         yield from _how_it_was_measured(content.campaign)
     yield from typeset.heading("Seeds and settings")
@@ -118,16 +124,16 @@ def _story(content: Content) -> Iterator[Any]:
     yield text(_TARGETS)
     if not verdict.is_system_check:
         yield CondPageBreak(250)
-        yield from method_parts.every_point(content)
+        yield from method_parts.every_point(content.with_every_point)
     yield text("End of the report.", "subheading")
 
 
 def _how_it_was_measured(campaign: Campaign) -> Iterator[Any]:
     yield CondPageBreak(250)
+    if campaign.connections or not campaign.declared.is_by_hand:
+        yield from bench_parts.bench_part(campaign)
     if campaign.declared.is_by_hand:
         yield from bench_parts.tables_part(campaign)
-    else:
-        yield from bench_parts.bench_part(campaign)
     yield from bench_parts.repeats_part(campaign)
 
 
@@ -140,7 +146,7 @@ def _settings(content: Content) -> list[tuple[str, str]]:
     for name, result in used.items():
         if result:
             pairs.append((name, ", ".join(_setting(key, value) for key, value in result.settings)))
-    pairs.append(("Mass", spaced(verdict.mass)))
+    pairs.append(("Mass", verdict.masses_in_words))
     return pairs
 
 

@@ -60,16 +60,20 @@ class Plot:
 
 
 def plots_of(content: Content, step: StepResult) -> list[Plot]:
+    """`content` is for one mass. The names of a campaign's second mass begin with that."""
+    mass = content.verdict.mass
+    is_second = content.campaign is not None and mass != content.campaign.opened.mass
+    prefix = f"{mass}-" if is_second else ""
     plots = []
 
     def add(name: str, caption: str, height_in: float, draw: Callable[[Figure], None]) -> None:
-        plots.append(Plot(f"{step.step}-{name}", caption, height_in, draw, content.verdict.simulated))
+        plots.append(Plot(f"{prefix}{step.step}-{name}", caption, height_in, draw, content.verdict.simulated))
 
     if step.hunt:
         add("map", hunt_plot.CAPTION, hunt_plot.HEIGHT_IN, partial(hunt_plot.draw_hunt, step.hunt))
     if step.measurements and not step.is_check:
         masses = content.results_by_mass(step)
-        if step.is_sample:
+        if step.is_sample and not is_second:
             add("spread", "The sample's spread along each axis", 2.7, partial(_spread, step.measurements))
         add("mpe", "Deviations against the MPE", 0.4 + 1.5 * len(masses), partial(_against_mpe, masses))
         if step.is_sample:
@@ -116,18 +120,21 @@ def map_plot(diagnosis: Diagnosis, verdict: Verdict) -> Plot:
 
 
 def all_plots(content: Content) -> list[Plot]:
-    verdict = content.verdict
+    """Where both masses fail, the first map is that of the verdict's diagnosis."""
     plots = []
-    if verdict.diagnosis:
-        plots.append(map_plot(verdict.diagnosis, verdict))
-    for step in verdict.steps:
-        plots += plots_of(content, step)
+    for part in content.parts:
+        verdict = part.verdict
+        if verdict.diagnosis:
+            plots.append(map_plot(verdict.diagnosis, verdict))
+        for step in verdict.steps:
+            plots += plots_of(part, step)
     return plots
 
 
 def power_plot(campaign: Campaign) -> Plot:
     def draw(figure: Figure) -> None:
-        pairs = [(point.configuration.power_dbm, point.counted) for point in campaign.points if point.counted]
+        counted = [(point.configuration.power_dbm, point.counted) for point in campaign.points if point.counted]
+        pairs = [(power_dbm, reading) for power_dbm, reading in counted if reading.is_observed]
         error, drift = figure.subplots(1, 2)
         requested = [power_dbm for power_dbm, _ in pairs]
         errors_db = [reading.delivered_dbm - dbm for dbm, reading in pairs]

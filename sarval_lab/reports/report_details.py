@@ -30,7 +30,7 @@ def of_files(declared: Declaration, antennas: Iterable[str], details: Details) -
 
 
 def _issue(campaign: Campaign, is_finished: bool) -> dict[str, str]:
-    """A campaign's reports share one number. Each repeat that is asked for after its end starts a new issue."""
+    """A campaign's reports share one number. Each amendment, and each repeat after its end, starts a new issue."""
     earlier = campaign.earlier_issues
     facts = {"number": campaign.number, "issue": str(len(earlier) + 1)}
     if not is_finished:

@@ -8,10 +8,11 @@ from sarval_lab.bench.description import Bench
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.bench.traits import unclean_points
 from sarval_lab.campaign.entries import Connected, Declared, Entry, InstrumentInfo
-from sarval_lab.campaign.places import declared_at
+from sarval_lab.campaign.places import bench_path, declared_at, space_at
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.identity import software_version
+from sarval_lab.procedures.opening import Amendable, Difference, in_words, other_uncertainty
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.station.commissioning.results import standing, traits_of
 from sarval_lab.station.station import Station
@@ -20,15 +21,19 @@ from sequences.errors import InputError
 from sequences.words import first_few
 
 
-def identity_changes(campaign: Campaign, identities: dict[str, Identity]) -> list[str]:
+def unrecorded_exchanges(campaign: Campaign, identities: dict[str, Identity]) -> list[Difference]:
+    """The instruments that are not those of the last start, and that no amendment since then accounts for."""
     if not campaign.connections:
         return []
-    before = {role: info.identity for role, info in campaign.connections[0].instruments.items()}
-    return [
-        f"{title} was {before.get(role, 'absent')} and is now {identities.get(role, 'absent')}"
-        for role, title in TITLES.items()
-        if _essence(role, before.get(role)) != _essence(role, identities.get(role))
-    ]
+    found: list[Difference] = []
+    before = {role: info.identity for role, info in campaign.connections[-1].instruments.items()}
+    amended = campaign.exchanged.get(len(campaign.connections), ())
+    for role, title in TITLES.items():
+        if role in amended or _essence(role, before.get(role)) == _essence(role, identities.get(role)):
+            continue
+        words = f"{title} was {before.get(role, 'absent')} and is now {identities.get(role, 'absent')}"
+        found.append(words if role == "sar" else Amendable(words, f"--exchange {role}"))
+    return found
 
 
 def require_playable(station: Station, campaign: Campaign) -> None:
@@ -36,7 +41,7 @@ def require_playable(station: Station, campaign: Campaign) -> None:
     pending = [point for point in campaign.points if point.pending]
     needed = {point.configuration.modulation for point in pending}
     if procedure_of(campaign).chooses_points:
-        space = station.limits.space()
+        space = space_at(station.bench, campaign.without)
         needed |= {modulation.name for source in space.sources() for modulation in space.modulations(source)}
     waveforms = station.bench.waveforms
     generator = station.instruments.generator
@@ -69,6 +74,7 @@ def start_entries(station: Station, campaign: Campaign, identities: dict[str, Id
         commissioning=standing(bench, identities).words,
         remarks=bench.remarks,
         settings=RecordedSettings.of(bench.settings),
+        bench_path=bench_path(bench),
     )
     declaration = campaign.declared.at_start(declared_at(bench), is_first=not campaign.connections)
     if declaration == campaign.declared:
@@ -77,6 +83,9 @@ def start_entries(station: Station, campaign: Campaign, identities: dict[str, Id
 
 
 def start_warnings(station: Station, campaign: Campaign, identities: dict[str, Identity]) -> Iterator[str]:
+    other = other_uncertainty(campaign, station.bench.uncertainty)
+    if other:
+        yield f"The campaign keeps its own figures, but in the bench file {in_words(campaign.directory, other)}."
     commissioning = standing(station.bench, identities)
     if commissioning.has_failed:
         yield f"{commissioning.words} Mend what that named. The report will say so."

@@ -9,8 +9,9 @@ from sarval_lab.campaign.entries import Attempted, Failure, Halted, Incident, Mo
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
 from sarval_lab.faults import BenchFault, Ending, Fault, Paused, Stopped
-from sarval_lab.procedures.opening import refuse_differences
+from sarval_lab.procedures.opening import in_words, refuse_differences
 from sarval_lab.procedures.registry import procedure_of
+from sarval_lab.procedures.remedies import waiting_for_antennas
 from sarval_lab.procedures.step import Step
 from sarval_lab.run import connecting, states
 from sarval_lab.run.attempt import Attempt, Proved
@@ -163,7 +164,7 @@ class Orchestrator:
                     self.connected = True
                     return Move("finish")
                 identities = station.initialise()
-                refuse_differences(campaign.directory, connecting.identity_changes(campaign, identities))
+                refuse_differences(campaign.directory, connecting.unrecorded_exchanges(campaign, identities))
                 connecting.require_playable(station, campaign)
                 break
             except InstrumentError:
@@ -173,6 +174,7 @@ class Orchestrator:
         self._recorder.write(*connecting.start_entries(station, campaign, identities, self._slots.operator))
         for warning in connecting.start_warnings(station, campaign, identities):
             self._status.say("warning", warning)
+        self._checks.doubt_losses()
         self.connected = True
         return Move("next")
 
@@ -218,6 +220,8 @@ class Orchestrator:
         if self._doubts_a_mount(activity):
             return Move("prompt")
         first = worklist.head(activity.setup) if activity else None
+        if activity is None and worklist.waiting:
+            raise Stopped(waiting_for_antennas(self._campaign, worklist.waiting))
         if activity is None or first is None:
             return Move("analyse")
         if isinstance(activity, Load):
@@ -310,9 +314,10 @@ class Orchestrator:
     def _recovering(self, _: object) -> Move:
         self._station.wait(self._recovery.back_off_s)
         self._recorder.write()
-        changes = connecting.identity_changes(self._campaign, self._station.initialise())
+        changes = connecting.unrecorded_exchanges(self._campaign, self._station.initialise())
         if changes:
-            raise BenchFault(f"An instrument has been exchanged: {'; '.join(changes)}.", "exchanged instrument")
+            words = "; ".join(in_words(self._campaign.directory, each) for each in changes)
+            raise BenchFault(f"An instrument has been exchanged: {words}.", "exchanged instrument")
         for sensor in self._station.sensors:
             sensor.require_fallen()
         return Move("next")

@@ -1,6 +1,6 @@
 """The points still to be measured, and the next thing to do about them by the real clock."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
@@ -64,12 +64,13 @@ class Worklist:
         self._reviewed: set[Setup] = set()
         self._added: set[int] = set()
         self._declined: set[str] = set()
+        self._just_declined: set[str] = set()
         self._hands_off = False
         self._activities: deque[Activity] = deque()
         self._paces_s: deque[float] = deque(maxlen=50)
 
     def next(self, now: float, slots: Sequence[Setup | None]) -> Activity | None:
-        """A load, or a stretch whose first point is due. None when all is done."""
+        """A load, or a stretch whose first point is due. None when all is done, or has just been declined."""
         for setup in slots:
             is_due = setup and not self._queues.get(setup) and setup not in self._reviewed
             if setup and is_due and not self._can_wait(setup, now, slots):
@@ -110,6 +111,7 @@ class Worklist:
         queue.remove(next(each for each in queue if each.point is job.point))
         if took_s is not None:
             self._paces_s.append(took_s)
+            self._just_declined.clear()
             self.given_up.discard(job.point.number)
         stretch = self._first
         if isinstance(stretch, Stretch):
@@ -135,8 +137,17 @@ class Worklist:
     def decline(self, setup: Setup) -> None:
         """What is already mounted goes first, then the other antennas, and this one last."""
         self._declined.add(setup.antenna)
+        self._just_declined.add(setup.antenna)
         self._hands_off = True
         self._activities.clear()
+
+    @property
+    def waiting(self) -> dict[str, int]:
+        """The number of points that are left on each antenna."""
+        counts: Counter[str] = Counter()
+        for setup, jobs in self._queues.items():
+            counts[setup.antenna] += len(jobs)
+        return dict(+counts)
 
     def end(self, now: float, slots: Sequence[Setup | None]) -> float:
         """When the work would end, by a new plan."""
@@ -191,8 +202,8 @@ class Worklist:
         willing = {setup: n for setup, n in counts.items() if setup in slots or setup.antenna not in self._declined}
         if willing:
             return willing
-        self._declined.clear()
-        return counts
+        self._declined &= self._just_declined  # Since the others were declined, other work was done.
+        return {setup: count for setup, count in counts.items() if setup.antenna not in self._declined}
 
     def _can_wait(self, setup: Setup, now: float, slots: Sequence[Setup | None]) -> bool:
         """At night nothing comes off, so the points that were set aside wait until the other slots are done."""

@@ -102,6 +102,30 @@ def plan(
     return Plan(start, indices, walk.steps, walk.prompts, attendance.reasons)
 
 
+def in_turn(lists: Sequence[Sequence[Configuration]], logistics: Logistics, start: float) -> list[Plan]:
+    """A plan for each list. Each begins where the last one ends, with what that left mounted."""
+    walk = _Walk(logistics, start)
+    made = []
+    for configurations in lists:
+        steps_before = len(walk.steps)
+        prompts_before = walk.prompts
+        indices, attendance = walk.through(configurations)
+        made.append(Plan(start, indices, walk.steps[steps_before:], walk.prompts - prompts_before, attendance.reasons))
+        start = made[-1].end
+    return made
+
+
+def joined(start: float, plans: Sequence[Plan]) -> Plan:
+    """One plan from those of `in_turn`, as if their lists were one."""
+    indices: list[int] = []
+    for each in plans:
+        before = len(indices)
+        indices += [before + index for index in each.order]
+    steps = [step for each in plans for step in each.steps]
+    blockers = dict.fromkeys(reason for each in plans for reason in each.unattended_blockers)
+    return Plan(start, indices, steps, sum(each.prompts for each in plans), tuple(blockers))
+
+
 class _Walk:
     """Goes through lists as a run would, and counts its prompts."""
 

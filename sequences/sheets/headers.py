@@ -13,6 +13,9 @@ _SECOND_NAMES = {
     **dict.fromkeys(("rotation", "rotationangle", "orientation"), "angle"),
     **dict.fromkeys(("insertionloss", "attenuation"), "loss"),
     **dict.fromkeys(("s21logmag", "s21mag"), "s21"),
+    **dict.fromkeys(("fmin", "minfrequency", "frequencymin", "frequencyfrom", "fromfrequency", "start"), "from"),
+    **dict.fromkeys(("fmax", "maxfrequency", "frequencymax", "frequencyto", "tofrequency", "stop"), "to"),
+    **dict.fromkeys(("u", "expandeduncertainty"), "uncertainty"),
     "source": "antenna",
 }
 # What network analysers write before a column's name.

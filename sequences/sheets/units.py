@@ -39,14 +39,14 @@ FRACTION: Units = {
 
 # The units that each numeric column may carry. The first is the one that values are converted to.
 UNITS: dict[str, Units] = {
-    **dict.fromkeys(("frequency", "bandwidth"), MHZ),
+    **dict.fromkeys(("frequency", "bandwidth", "from", "to"), MHZ),
     "power": {**DBM, OFFSET: _SAME},
     **dict.fromkeys(("deliveredpower", "targetpower", "minpower"), DBM),
     **dict.fromkeys(("par", "sard1g", "sard10g", "mpe1g", "mpe10g", "loss", "gain", "s21"), DB),
     **dict.fromkeys(("distance", "x", "y"), MM),
     **{name: {**SAR, PER_WATT: _SAME} for name in ("sar1g", "sar10g")},
     **dict.fromkeys(("targetsar1g", "targetsar10g"), SAR),
-    **dict.fromkeys(("u1g", "u10g"), FRACTION),
+    **dict.fromkeys(("u1g", "u10g", "uncertainty"), FRACTION),
     "angle": DEGREES,
 }
 EVERY_UNIT = frozenset(unit for units in UNITS.values() for unit in units) - {"-"}

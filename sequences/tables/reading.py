@@ -9,12 +9,14 @@ from typing import NamedTuple
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.configuration import MASSES, SITE_COLUMNS, Configuration, Mass, the_other
 from sequences.errors import InputError
-from sequences.judging import Measurement, uncertainty_problem
+from sequences.judging import Measurement
 from sequences.sheets.cells import RowReader, problems_of
 from sequences.sheets.columns import Choices
 from sequences.sheets.reading import Sheet, read_sheet
 from sequences.tables import meanings, results
 from sequences.tables.points import configuration_in
+from sequences.tables.uncertainties import read_uncertainty
+from sequences.uncertainty import Uncertainty
 from sequences.words import counted
 
 _RESULT_COLUMNS = [f"{quantity}{mass}" for quantity in ("sar", "sard", "u", "mpe") for mass in MASSES]
@@ -101,7 +103,7 @@ def read_result_table(
 def results_in(
     table: Table,
     mass: Mass,
-    uncertainty: float | None,
+    uncertainty: Uncertainty | None,
     catalogue: Catalogue,
     *,
     partial: bool = False,
@@ -114,7 +116,6 @@ def results_in(
     Without `remarks_on_own_uncertainty`, a row's own uncertainty goes before the given one in silence.
     """
     sheet = table.sheet
-    _require_sound_request(mass, uncertainty)
     _require_results(sheet, mass, uncertainty)
     checks_order = not any_order and {"sar1g", "sar10g"} <= sheet.columns.keys()
 
@@ -150,7 +151,7 @@ def results_in(
 def read_results(
     path: Path,
     mass: Mass,
-    uncertainty: float | None,
+    uncertainty: float | str | Path | None,
     catalogue: Catalogue,
     *,
     name: str | None = None,
@@ -159,23 +160,25 @@ def read_results(
     any_order: bool = False,
 ) -> Results:
     """Reads a file's results at one mass. The options are those of `results_in`."""
-    _require_sound_request(mass, uncertainty)
+    if mass not in MASSES:
+        raise InputError(f"The mass is 1g or 10g, not {mass}.")
+    declared = None if uncertainty is None else read_uncertainty(uncertainty, catalogue)
     table = read_result_table(path, catalogue, name=name, choices=choices)
-    return results_in(table, mass, uncertainty, catalogue, partial=partial, any_order=any_order)
+    return results_in(table, mass, declared, catalogue, partial=partial, any_order=any_order)
 
 
 def read_measurements(
     path: str | Path,
     mass: Mass = "10g",
     *,
-    uncertainty: float | None = None,
+    uncertainty: float | str | Path | None = None,
     catalogue: Catalogue | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> list[Measurement]:
-    """Reads results at one mass. `uncertainty`, a fraction, serves the rows that give neither their own nor an MPE.
+    """Reads results at one mass. `uncertainty` serves the rows that give neither their own nor an MPE.
 
-    `sheet` and `columns` are as the options --sheet and --column. What is not used is logged as a warning.
+    It, `sheet` and `columns` are as the options of those names. What is not used is logged as a warning.
     """
     catalogue = catalogue or load_catalogue()
     found = read_results(Path(path), mass, uncertainty, catalogue, choices=Choices(sheet, columns or {}))
@@ -219,16 +222,6 @@ def _rows_of(table: Table) -> Iterator[tuple[RowReader, Configuration | None]]:
             yield reader, bad_row.configuration
 
 
-def _require_sound_request(mass: Mass, uncertainty: float | None) -> None:
-    if mass not in MASSES:
-        raise InputError(f"The mass is 1g or 10g, not {mass}.")
-    if uncertainty is None:
-        return
-    problem = uncertainty_problem(uncertainty)
-    if problem:
-        raise InputError(f"The uncertainty {problem}.")
-
-
 def _require_columns(sheet: Sheet) -> None:
     names = ["antenna", "frequency", "power", "distance"]
     has_figures = {"par", "bandwidth"} <= sheet.columns.keys()
@@ -237,7 +230,7 @@ def _require_columns(sheet: Sheet) -> None:
     sheet.require(names)
 
 
-def _require_results(sheet: Sheet, mass: Mass, uncertainty: float | None) -> None:
+def _require_results(sheet: Sheet, mass: Mass, uncertainty: Uncertainty | None) -> None:
     if not sheet.has_any(f"sar{mass}", f"sard{mass}"):
         other = the_other(mass)
         if f"sar{other}" in sheet.columns:

@@ -12,6 +12,7 @@ from sequences.sheets.cells import RowReader
 from sequences.sheets.reading import Sheet
 from sequences.sheets.shown import NO_STORED_VALUE, is_error
 from sequences.sheets.units import PER_WATT, number_and_unit
+from sequences.uncertainty import Uncertainty
 from sequences.words import first_few
 
 _MAX_MPE_DB = 3.0
@@ -58,11 +59,15 @@ def why_no_result(reader: RowReader, mass: Mass) -> str:
 
 
 def measurement_in(
-    reader: RowReader, configuration: Configuration | None, catalogue: Catalogue, mass: Mass, uncertainty: float | None
+    reader: RowReader,
+    configuration: Configuration | None,
+    catalogue: Catalogue,
+    mass: Mass,
+    declared: Uncertainty | None,
 ) -> Measurement | None:
-    """The row's result. `uncertainty` serves a row that gives neither its own nor an MPE."""
+    """The row's result. What is `declared` serves a row that gives neither its own nor an MPE."""
     sar_w_kg, stated_db = _sar_and_stated_deviation(reader, mass)
-    limit_db, uncertainty = _limit(reader, mass, uncertainty)
+    limit_db, uncertainty = _limit(reader, configuration, mass, declared)
     simulated = reader.word("simulated") or ""
     if configuration is None:
         return None
@@ -141,9 +146,12 @@ def remark_on_other_mass(sheet: Sheet, mass: Mass) -> None:
         sheet.remark(f"{sheet.label(column)} is not a number, and was not used, in row {first_few(rows, 8)}.")
 
 
-def remark_on_own_uncertainty(sheet: Sheet, measurements: Sequence[Measurement], given: float) -> None:
-    given_db = mpe_db(given)
-    rows = [each.row for each in measurements if abs(each.mpe_db - given_db) > 1e-9]
+def remark_on_own_uncertainty(sheet: Sheet, measurements: Sequence[Measurement], given: Uncertainty) -> None:
+    rows = []
+    for each in measurements:
+        given_db = mpe_db(given.figure(each.mass, each.configuration).u)
+        if abs(each.mpe_db - given_db) > 1e-9:
+            rows.append(each.row)
     if rows:
         sheet.remark(
             f"the given uncertainty was not used for row {first_few(rows, 8)}, which the file has its own for."
@@ -214,7 +222,9 @@ def _power_of_value(reader: RowReader, configuration: Configuration, mass: Mass)
     return reader.number_within("deliveredpower", listed_dbm - _MAX_DELIVERED_DB, listed_dbm + _MAX_DELIVERED_DB)
 
 
-def _limit(reader: RowReader, mass: Mass, given: float | None) -> tuple[float | None, float | None]:
+def _limit(
+    reader: RowReader, configuration: Configuration | None, mass: Mass, given: Uncertainty | None
+) -> tuple[float | None, float | None]:
     """The row's MPE, and the uncertainty that it comes from."""
     u_column = f"u{mass}"
     mpe_column = f"mpe{mass}"
@@ -227,11 +237,21 @@ def _limit(reader: RowReader, mass: Mass, given: float | None) -> tuple[float | 
         reader.problems.append(f"{reader.sheet.label(column)} is empty")
         return None, None
     else:
-        stated = given
+        stated = _declared(reader, configuration, mass, given)
     if stated is None:
         return None, None
     uncertainty = uncertainty_in_force(stated)
     return mpe_db(uncertainty), uncertainty
+
+
+def _declared(reader: RowReader, configuration: Configuration | None, mass: Mass, given: Uncertainty) -> float | None:
+    if configuration is None:
+        return None
+    problem = given.problem(mass, configuration)
+    if problem:
+        reader.problems.append(f"in the declared uncertainty, {problem}")
+        return None
+    return given.figure(mass, configuration).u
 
 
 def _own_uncertainty(reader: RowReader, column: str) -> float | None:

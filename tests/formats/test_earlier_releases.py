@@ -91,7 +91,7 @@ def test_the_declaration_of_a_released_start_is_that_of_its_bench_file():
     _, declared = as_today(old_start(**given))
     assert declared.declaration == declared_at(bench(**given))
     _, later = as_today(old_start(system="{ u1g = 0.1 }"), declared.declaration, has_started=True)
-    assert later.declaration.u1g == 0.2
+    assert later.declaration.uncertainty == declared.declaration.uncertainty
     assert later.declaration.results_from == "system"
 
 

@@ -1,20 +1,15 @@
 """Commands on lists of configurations and measurements."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime, time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sarval_lab.bench.description import Bench
-from sarval_lab.bench.limits import Limits
-from sarval_lab.bench.traits import unclean_points
-from sarval_lab.campaign.places import start_time
 from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
+    declared_from,
     other_mass,
     refuse_overwriting,
     results_from,
@@ -37,23 +32,18 @@ from sarval_lab.cli.options import (
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark
 from sarval_lab.engine import criteria
 from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model_files import load_model
 from sarval_lab.options import pairs
 from sarval_lab.reports.content import Origin, of_list
-from sarval_lab.station.commissioning.results import traits_of
-from sequences.configuration import Configuration, spaced
+from sequences.configuration import spaced
 from sequences.errors import InputError
-from sequences.files import write_bytes
-from sequences.planning import plans, timetable
-from sequences.planning.logistics import Logistics
 from sequences.sampling import samples
 from sequences.sampling.space import Space
 from sequences.sheets.columns import Choices
-from sequences.tables.reading import Table
 from sequences.tables.writing import write_configurations
 from sequences.words import first_few
 
@@ -95,52 +85,6 @@ def sample(
     finish(as_json, {"points": size, "seed": seed}, f"Wrote {size} configurations to {output}, with seed {seed}.")
 
 
-def plan(
-    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV, xlsx, xls or ods.")],
-    bench: OptionalBench = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the list in the planned order.")] = None,
-    start: Annotated[str | None, typer.Option(help="Such as 08:00 or '2027-01-11 08:00'. By default, now.")] = None,
-    sheet: SheetName = None,
-    columns: ColumnNames = None,
-    chart: Annotated[Path | None, typer.Option(help="Draw the timetable: .png, .svg or .pdf.")] = None,
-    catalogue: CatalogueFiles = None,
-    as_json: AsJson = False,
-) -> None:
-    refuse_overwriting(output, file, bench)
-    if chart and chart.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{chart}: a chart is written as .png, .svg or .pdf.")
-    loaded = bench_from(bench, catalogue)
-    table = table_from(file, catalogue_from(catalogue, loaded), Choices.of(sheet, columns or ()))
-    logistics = Logistics()
-    begins = datetime.now().timestamp()
-    checks: Sequence[Configuration] = ()
-    simulated = False
-    unclean: dict[str, str] = {}
-    if loaded:
-        unclean = _unclean_rows(table, loaded)
-        logistics = loaded.logistics
-        begins = start_time(loaded)
-        _hold_against_limits(table, loaded)
-        checks = loaded.checks
-        simulated = loaded.simulated
-    if start:
-        begins = _parse_start(start)
-    made = plans.plan(table.configurations, logistics, begins, checks)
-    if output:
-        write_configurations(output, (table.configurations[index] for index in made.order))
-    if chart:
-        from sarval_lab.reports.plots import timetable_plot  # noqa: PLC0415 - slow
-
-        file_format = chart.suffix.lower().removeprefix(".")
-        write_bytes(chart, timetable_plot(made, logistics, simulated).render(file_format))
-    facts = timetable.summary(made, logistics) | {"simulated": simulated, "unclean": unclean}
-    lines = [timetable.as_text(facts)]
-    if unclean:
-        lines.append("The amplifier cannot give these cleanly, so a run would set them aside:")
-        lines += [f"  {row}: {why}" for row, why in unclean.items()]
-    finish(as_json, facts, "\n".join(lines))
-
-
 def verify(
     file: Annotated[Path, typer.Argument(help="The measurements: CSV, TSV, xlsx, xls or ods.")],
     mass: MassChoice = MassChoice.TEN,
@@ -163,7 +107,8 @@ def verify(
     known = catalogue_from(catalogue, loaded)
     info = system_from(system, loaded)
     choices = Choices.of(sheet, columns or ())
-    results = results_from(file, mass.mass, uncertainty, known, choices, partial)
+    declared = declared_from(uncertainty, known, loaded.uncertainty if loaded else None)
+    results = results_from(file, mass.mass, declared, known, choices, partial)
     measurements = results.measurements
     unmeasured = results.unmeasured
     if not measurements:
@@ -176,8 +121,8 @@ def verify(
     if report:
         from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
-        other = other_mass(results, mass.mass, uncertainty, known, choices)
-        origin = Origin(f"File {file.name}", loaded, pairs(details), REMARKS)
+        other = other_mass(results, mass.mass, declared, known, choices)
+        origin = Origin(f"File {file.name}", loaded, pairs(details), REMARKS, declared.uncertainty)
         write_report(of_list(measurements, other, info, origin, len(unmeasured)), report)
     data = {
         "passed": result.passed and not unmeasured,
@@ -205,26 +150,3 @@ def _with_area(space: Space, area: tuple[float, float]) -> Space:
         raise InputError(f"--area takes a width and a length from 0 to {_MAX_SIDE_MM} mm.")
     width_mm, length_mm = area
     return replace(space, x_mm=(-width_mm / 2, width_mm / 2), y_mm=(-length_mm / 2, length_mm / 2))
-
-
-def _hold_against_limits(table: Table, bench: Bench) -> None:
-    if bench.has_losses:
-        Limits(bench).require_table(table)
-    else:
-        warn(f"{bench.path} is not calibrated yet, so the points were not held against its limits.")
-
-
-def _unclean_rows(table: Table, bench: Bench) -> dict[str, str]:
-    labels = (f"row {number}" for number in table.row_numbers)
-    return unclean_points(bench, traits_of(bench), zip(labels, table.configurations, strict=True))
-
-
-def _parse_start(text: str) -> float:
-    is_time_alone = ":" in text[:3]
-    try:
-        if is_time_alone:
-            time_of_day = time.fromisoformat(text.zfill(5))
-            return datetime.combine(date.today(), time_of_day).timestamp()
-        return datetime.fromisoformat(text).timestamp()
-    except (ValueError, OverflowError, OSError):
-        raise InputError(f"--start '{text}' is not a time such as 08:00 or '2027-01-11 08:00'.") from None

@@ -1,5 +1,6 @@
 """The three steps on files, for labs that measure by hand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +12,7 @@ from sarval_lab.cli.inputs import (
     about,
     bench_from,
     catalogue_from,
+    declared_from,
     other_mass,
     refuse_overwriting,
     results_from,
@@ -26,7 +28,7 @@ from sarval_lab.cli.options import (
     Details,
     FitChoice,
     FitOption,
-    MassChoice,
+    MassesChoice,
     MaxCases,
     Mpe,
     OptionalBench,
@@ -39,23 +41,24 @@ from sarval_lab.cli.options import (
     SystemFacts,
     Uncertainty,
 )
-from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, warn
+from sarval_lab.cli.output import REMARKS, Status, failure_lines, finish, remark, warn
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.criteria import without_repeats
 from sarval_lab.engine.diagnosis import diagnose
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSettings
-from sarval_lab.engine.model import Model, create_model
+from sarval_lab.engine.model import Model, create_model, joined
 from sarval_lab.engine.model_files import save_model
 from sarval_lab.engine.search import Search, search_model
 from sarval_lab.options import pairs
 from sarval_lab.procedures.earlier_validations import remark_on
 from sarval_lab.procedures.scope import loosened
 from sarval_lab.reports.content import Content, Origin, of_model
-from sequences.configuration import SITE_COLUMNS
+from sequences.configuration import SITE_COLUMNS, spaced
 from sequences.judging import Measurement
 from sequences.sheets.columns import Choices
+from sequences.tables.reading import Results
 from sequences.tables.writing import Cell, write_table
-from sequences.words import first_few
+from sequences.words import first_few, listed
 
 
 class ShapeChoice(StrEnum):
@@ -68,9 +71,9 @@ MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, T
 
 
 def create(
-    file: MeasurementsFile,
+    file: Annotated[list[Path], typer.Argument(help="One or more tables of measurements: CSV, TSV, xlsx, xls or ods.")],
     output: Output,
-    mass: MassChoice = MassChoice.TEN,
+    mass: MassesChoice = MassesChoice.TEN,
     uncertainty: Uncertainty = None,
     sheet: SheetName = None,
     columns: ColumnNames = None,
@@ -84,17 +87,22 @@ def create(
     catalogue: CatalogueFiles = None,
     as_json: AsJson = False,
 ) -> None:
-    refuse_overwriting(output, file, bench)
-    refuse_overwriting(report, file, bench)
+    refuse_overwriting(output, *file, bench)
+    refuse_overwriting(report, *file, bench)
     lab = bench_from(bench, catalogue)
     known = catalogue_from(catalogue, lab)
     given = {"fit": fit.value, "shape": variogram.value} | pairs(settings)
     chosen = FitSettings(**given)
     choices = Choices.of(sheet, columns or ())
-    results = results_from(file, mass.mass, uncertainty, known, choices)
-    training = results.measurements
-    with about(file):
-        model = create_model(training, chosen, system=system_from(system, lab))
+    declared = declared_from(uncertainty, known, lab.uncertainty if lab else None)
+    models = []
+    for each in mass.masses:
+        tables = [results_from(path, each, declared, known, choices) for path in file]
+        training = _numbered_on(tables, [table.measurements for table in tables])
+        with about(listed([str(path) for path in file])):
+            made = create_model(training, chosen, system=system_from(system, lab))
+        models.append(made.model_copy(update={"uncertainty": declared.uncertainty.at([each])}))
+    model = joined(models)
     save_model(model, output)
     _, repeats = without_repeats(training)
     if repeats:
@@ -102,25 +110,20 @@ def create(
         warn(f"Rows that repeat an earlier row's configuration: {rows}.")
     _warn_if_loosened(model)
     if report:
-        origin = Origin(f"File {file.name}", lab, pairs(details), REMARKS)
-        other = other_mass(results, mass.mass, uncertainty, known, choices)
+        origin = Origin(_named(file), lab, pairs(details), REMARKS, declared.uncertainty)
+        other = []
+        if not model.other:
+            other = _numbered_on(tables, [other_mass(each, model.mass, declared, known, choices) for each in tables])
         _write_report(of_model(model, origin, other=other), report)
-    fitted = model.fit.variogram
-    data = {
-        "passed": model.passed,
-        "nrmse": model.fit.nrmse,
-        "site_nrmse": model.site_nrmse,
-        "range": fitted.range,
-        "partial_sill": fitted.partial_sill,
-        "nugget": fitted.nugget,
-        "outliers": len(model.outliers),
-        "outlier_rows": [each.row for each in model.outliers],
-        "points": len(training),
-        "mass": model.mass,
-        "simulated": model.simulated,
-    }
-    lines = [f"Wrote {output}.", *_model_lines(model, training)]
-    finish(as_json, data, "\n".join(lines), Status.of_verdict(passed=model.passed))
+    passed = all(each.passed for each in models)
+    data = _model_facts(model) | {"passed": passed, "masses": {each.mass: _model_facts(each) for each in models}}
+    lines = [f"Wrote {output}."]
+    for made in models:
+        if model.other:
+            data["mass"] = "both"
+            lines.append(f"At {spaced(made.mass)}:")
+        lines += _model_lines(made, list(made.training))
+    finish(as_json, data, "\n".join(lines), Status.of_verdict(passed=passed))
 
 
 def confirm(
@@ -142,7 +145,8 @@ def confirm(
     known = catalogue_from(catalogue, lab)
     loaded = model_from(model, known, mass)
     choices = Choices.of(sheet, columns or ())
-    results = results_from(file, loaded.mass, uncertainty, known, choices)
+    declared = declared_from(uncertainty, known, lab.uncertainty if lab else None, loaded.declared(known))
+    results = results_from(file, loaded.mass, declared, known, choices)
     test = results.measurements
     result = confirm_model(loaded, test, ConfirmSettings(**pairs(settings)))
     for warning in (*result.warnings, *remark_on(loaded.tries)):
@@ -150,8 +154,8 @@ def confirm(
     _warn_if_loosened(loaded, confirmation=result)
     warn_of_wide_mpe(test)
     if report:
-        other = other_mass(results, loaded.mass, uncertainty, known, choices)
-        origin = Origin(f"Files {model.name} and {file.name}", lab, pairs(details), REMARKS)
+        other = other_mass(results, loaded.mass, declared, known, choices)
+        origin = Origin(f"Files {model.name} and {file.name}", lab, pairs(details), REMARKS, declared.uncertainty)
         _write_report(of_model(loaded, origin, test=test, confirmation=result, other=other), report)
     data = {
         "passed": result.passed,
@@ -208,6 +212,41 @@ def search(
         "simulated": loaded.simulated,
     }
     finish(as_json, data, "\n".join(_search_lines(found, output)))
+
+
+def _named(files: Sequence[Path]) -> str:
+    names = listed([each.name for each in files])
+    return f"File {names}" if len(files) == 1 else f"Files {names}"
+
+
+def _numbered_on(tables: Sequence[Results], of_each: Sequence[Sequence[Measurement]]) -> list[Measurement]:
+    """The measurements of several tables as one list, in which no two have the same row."""
+    found = []
+    rows_before = 0
+    for results, measurements in zip(tables, of_each, strict=True):
+        sheet = results.table.sheet
+        if rows_before:
+            remark(f"{Path(sheet.name).name}: its rows are numbered on, so its row 1 is called row {rows_before + 1}.")
+        found += [each.model_copy(update={"row": each.row + rows_before}) for each in measurements]
+        rows_before += sheet.rows[-1].number
+    return found
+
+
+def _model_facts(model: Model) -> dict[str, object]:
+    fitted = model.fit.variogram
+    return {
+        "passed": model.passed,
+        "nrmse": model.fit.nrmse,
+        "site_nrmse": model.site_nrmse,
+        "range": fitted.range,
+        "partial_sill": fitted.partial_sill,
+        "nugget": fitted.nugget,
+        "outliers": len(model.outliers),
+        "outlier_rows": [each.row for each in model.outliers],
+        "points": len(model.training),
+        "mass": model.mass,
+        "simulated": model.simulated,
+    }
 
 
 def _model_lines(model: Model, training: list[Measurement]) -> list[str]:

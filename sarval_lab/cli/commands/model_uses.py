@@ -48,9 +48,11 @@ def predict(
     finish(as_json, data, text)
 
 
-def export(model: ModelFile, output: Output, catalogue: CatalogueFiles = None, as_json: AsJson = False) -> None:
+def export(
+    model: ModelFile, output: Output, mass: ModelMass = None, catalogue: CatalogueFiles = None, as_json: AsJson = False
+) -> None:
     refuse_overwriting(output, model)
-    loaded = model_from(model, catalogue_from(catalogue), None)
+    loaded = model_from(model, catalogue_from(catalogue), mass)
     save_site_model(loaded, output)
     for warning in not_honoured(loaded):
         warn(warning)

@@ -7,11 +7,11 @@ import typer
 
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
-from sarval_lab.cli.inputs import bench_at, operator_from, table_from
+from sarval_lab.cli.inputs import bench_at, bench_for, operator_from, table_from
 from sarval_lab.cli.options import (
     AsJson,
-    BenchFile,
     CampaignArgument,
+    CampaignBench,
     CampaignOption,
     ColumnNames,
     MassChoice,
@@ -30,18 +30,18 @@ _VALUES_USAGE = '--values corrects one point, and takes its 1 g and 10 g values,
 
 
 def run(
-    file: Annotated[Path, typer.Argument(help="The list: CSV, TSV, xlsx, xls or ods.")],
-    bench: BenchFile,
     campaign: CampaignOption,
-    mass: MassChoice = MassChoice.TEN,
+    file: Annotated[Path | None, typer.Argument(help="The list: CSV, TSV, xlsx, xls or ods.")] = None,
+    bench: CampaignBench = None,
+    mass: Annotated[MassChoice | None, typer.Option(help="By default 10g.")] = None,
     sheet: SheetName = None,
     columns: ColumnNames = None,
     operator: OperatorName = None,
     as_json: AsJson = False,
 ) -> None:
-    loaded = bench_at(bench)
-    table = table_from(file, loaded.catalogue, Choices.of(sheet, columns or ()))
-    open_list(campaign, loaded, table, mass.mass)
+    loaded = bench_for(campaign, bench)
+    table = table_from(file, loaded.catalogue, Choices.of(sheet, columns or ())) if file else None
+    open_list(campaign, loaded, table, mass.mass if mass else None)
     run_and_finish(campaign, loaded, operator, as_json)
 
 

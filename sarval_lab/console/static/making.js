@@ -2,6 +2,7 @@
 
 import { call, download, form } from "./api.js";
 import { $, action, draw, html, option, say, typedNumber } from "./dom.js";
+import { tableFills } from "./uncertainty.js";
 import { tableInput } from "./upload.js";
 import { linkTo } from "./views.js";
 
@@ -51,6 +52,7 @@ const dipoleFields = (name, at) =>
 function showKind() {
   for (const part of document.querySelectorAll("[data-for]"))
     part.hidden = !part.dataset.for.split(" ").includes($("new-kind").value);
+  if ($("mass").selectedOptions[0].hidden) $("mass").value = "";
   say("new-error", "");
 }
 
@@ -111,5 +113,6 @@ $("example").addEventListener(
   "click",
   action(() => download("/sample?size=5"), "new-error"),
 );
+tableFills("hand-table", "hand-uncertainty", "new-error");
 $("new-kind").addEventListener("change", showKind);
 showKind();

@@ -65,8 +65,13 @@ class SearchSettings(_Settings):
     refine: bool = True
 
 
-def split_settings(values: dict[str, Any]) -> tuple[FitSettings, ConfirmSettings, SearchSettings]:
-    """Sorts named values into the three steps' settings. A name that none of them has is refused."""
+Settings = tuple[FitSettings, ConfirmSettings, SearchSettings]
+
+
+def split_settings(values: dict[str, Any], usual: Settings | None = None) -> Settings:
+    """Sorts named values into the three steps' settings, on top of the `usual` ones. An unknown name is refused."""
+    for each in usual or ():
+        values = each.model_dump(exclude_defaults=True) | values
     fit = {name: value for name, value in values.items() if name in FitSettings.model_fields}
     confirm = {name: value for name, value in values.items() if name in ConfirmSettings.model_fields}
     search = {name: value for name, value in values.items() if name not in fit | confirm}

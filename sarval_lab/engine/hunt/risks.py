@@ -53,7 +53,7 @@ class Risks:
         self._seed = seed
         self._labels: dict[object, int] = {}
         self._measured: set[object] = set()
-        self._limits_db = np.array([model.mpe_db(each.name) for each in lattice.sources])
+        self._limits_db = model.limits_db(lattice.sources, None)
         self._source_groups = np.array([[self._label(each.name), self._label(each.setup)] for each in lattice.sources])
         self.setups = list(dict.fromkeys(each.setup for each in lattice.sources))
 

@@ -1,6 +1,8 @@
-"""The system checks that open and close a campaign, and the one that stands alone."""
+"""The system checks that open and close a campaign, the one after an exchange, and the one that stands alone."""
 
-from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Listed
+from collections.abc import Sequence
+
+from sarval_lab.campaign.entries import CLOSING_CHECK, EXCHANGE_CHECK, OPENING_CHECK, Listed
 from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
@@ -8,7 +10,7 @@ from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.procedures.checks.references import ALONE, Checked, checked, yardstick_of_check
 from sarval_lab.procedures.step import Now, Step
 from sarval_lab.procedures.verdict import StepResult
-from sequences.configuration import Mass, spaced
+from sequences.configuration import Configuration, Mass, spaced
 from sequences.judging import Yardstick
 
 
@@ -24,9 +26,10 @@ class _Check(Step):
         criteria: list[Criterion] = []
         for point in campaign.of_step(self.name):
             yardstick = self.yardstick(campaign, point)
+            masses = (self.mass_in(campaign),) if point.is_check else yardstick.masses
             for mass, reading in point.counted_at(yardstick).items():
-                if mass in yardstick.masses:
-                    criteria.append(_within(checked(campaign, point, reading), mass))
+                if mass in masses:
+                    criteria.append(_within(checked(campaign, point, reading), mass, names_mass=len(masses) > 1))
         return self.measured(campaign, criteria, complete=not self.needs_preparing(campaign))
 
 
@@ -35,24 +38,53 @@ class _OpeningCheck(_Check):
     title = "Opening system check"
     is_precondition = True
 
+    def applies_to(self, campaign: Campaign) -> bool:
+        return bool(campaign.of_step(self.name))
 
-class _ClosingCheck(_Check):
+
+class _LaterCheck(_Check):
+    """The dipoles of the opening check again, but for those that the campaign does without."""
+
+    def applies_to(self, campaign: Campaign) -> bool:
+        return bool(campaign.of_step(self.name)) or self.needs_preparing(campaign)
+
+    def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
+        campaign.append(Listed(now(), self.name, _dipoles(campaign)))
+
+
+class _ExchangeCheck(_LaterCheck):
+    name = EXCHANGE_CHECK
+    title = "System check after an exchange"
+    is_precondition = True
+
+    def needs_preparing(self, campaign: Campaign) -> bool:
+        return bool(campaign.owed[self.name] and _dipoles(campaign))
+
+    def foreseen(self, campaign: Campaign, place: Place, masses: Sequence[Mass]) -> Sequence[Configuration]:
+        return _dipoles(campaign) if self.needs_preparing(campaign) else ()
+
+
+class _ClosingCheck(_LaterCheck):
     name = CLOSING_CHECK
     title = "Closing system check"
     is_closing = True
 
     def needs_preparing(self, campaign: Campaign) -> bool:
         """A closing check vouches only for what was measured before it."""
-        dipoles = len(campaign.of_step(OPENING_CHECK))
-        latest = campaign.of_step(self.name)[-dipoles:]
+        dipoles = _dipoles(campaign)
+        if not dipoles:
+            return False
+        latest = [each for each in campaign.of_step(self.name) if each.configuration in dipoles][-len(dipoles) :]
         if not latest:
             return True
         last_main_id = max((point.measured_id for point in campaign.main_points), default=0)
         return any(not each.pending and each.measured_id < last_main_id for each in latest)
 
-    def prepare(self, campaign: Campaign, place: Place, now: Now) -> None:
-        dipoles = tuple(each.configuration for each in campaign.of_step(OPENING_CHECK))
-        campaign.append(Listed(now(), self.name, dipoles))
+    def foreseen(self, campaign: Campaign, place: Place, masses: Sequence[Mass]) -> Sequence[Configuration]:
+        """For a campaign that has more to measure."""
+        if any(point.pending for point in campaign.of_step(self.name)):
+            return ()
+        return _dipoles(campaign)
 
 
 class _CheckAlone(_Check):
@@ -61,13 +93,19 @@ class _CheckAlone(_Check):
 
 
 OPENING = _OpeningCheck()
+AFTER_EXCHANGE = _ExchangeCheck()
 CLOSING = _ClosingCheck()
 CHECK_ALONE = _CheckAlone()
 
 
-def _within(result: Checked, mass: Mass) -> Criterion:
+def _dipoles(campaign: Campaign) -> tuple[Configuration, ...]:
+    opening = [each.configuration for each in campaign.of_step(OPENING_CHECK)]
+    return tuple(each for each in opening if each.antenna not in campaign.without)
+
+
+def _within(result: Checked, mass: Mass, *, names_mass: bool) -> Criterion:
     name = f"{result.dipole} against {result.against}"
-    if len(result.masses) > 1:
+    if names_mass:
         name += f", {spaced(mass)}"
     return Criterion(
         name=name,

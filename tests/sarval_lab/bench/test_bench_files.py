@@ -150,7 +150,7 @@ def test_losses_add_and_subtract_and_a_negative_one_is_refused(tmp_path):
         ("a.s2p", "# MHz S DB\n1000 0 0 -30 0 x\n", "cannot be read as a Touchstone file"),
         ("a.s2p", "# MHz Z DB\n1000 0 0 -30 0 0 0 0 0\n", "Z-parameters"),
         ("a.s1p", "# MHz S DB\n1000 -30 0\n", "needs two"),
-        ("a.csv", "frequency,S21 (dB)\n1000,30\n", "row 2: s21 30"),
+        ("a.csv", "frequency,S21 (dB)\n1000,30\n", "row 2: S21 30"),
         ({"add": [], "subtract": ["a.csv"]}, "frequency,loss\n1000,30\n", "A sum of tables"),
     ],
 )

@@ -11,12 +11,12 @@ from sarval_lab.campaign.places import NoBench, declared_at
 from sarval_lab.identity import SystemInfo
 from sarval_lab.procedures.validation import open_validation
 from sequences.catalogue import Catalogue, load_catalogue
+from sequences.uncertainty import Uncertainty
 from tests.fakes import bench
 
 USUAL = Declaration(
     system=SystemInfo(name="Array 7", phantom="Flat"),
-    u1g=0.22,
-    u10g=0.2,
+    uncertainty=Uncertainty.flat(0.22, 0.2),
     antennas=("D835",),
     area_mm=(10, 20),
     angles_deg=(0, 90),
@@ -42,8 +42,7 @@ def test_what_is_given_goes_first():
     )
     assert place.declared == Declaration(
         system=SystemInfo(name="Array 8", phantom="Flat"),
-        u1g=0.25,
-        u10g=0.25,
+        uncertainty=Uncertainty.flat(0.25, 0.25),
         antennas=("D2450", "D5000", "D300"),
         area_mm=(0, 2000),
         angles_deg=(0, 180),

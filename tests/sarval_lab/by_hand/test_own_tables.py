@@ -9,8 +9,9 @@ from sarval_lab.by_hand import matching
 from sarval_lab.by_hand.rows import read_rows
 from sarval_lab.by_hand.worksheets import advance
 from sarval_lab.campaign.entries import Declared, Failure, Listed, Validation
+from sarval_lab.procedures.sample_steps import TRAINING
 from sarval_lab.procedures.step import Step
-from sarval_lab.procedures.three_steps import CRITICAL, TRAINING
+from sarval_lab.procedures.three_steps import CRITICAL
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
 from sequences.sheets.columns import Choices

@@ -18,6 +18,7 @@ from sarval_lab.reports.results import write_results
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from sequences.tables.writing import write_configurations
+from sequences.uncertainty import Uncertainty
 from tests import fakes, records
 from tests.support import measured, pdf_text, sarval, sarval_json
 from tests.worksheets import filled, save
@@ -27,7 +28,7 @@ SMALL = ValidationRequest(seed=2, search=records.QUICK_SEARCH)
 
 @pytest.fixture
 def campaign(tmp_path):
-    open_validation(tmp_path / "c", NoBench(Declaration(u1g=0.27, u10g=0.25)), SMALL)
+    open_validation(tmp_path / "c", NoBench(Declaration(uncertainty=Uncertainty.flat(0.27, 0.25))), SMALL)
     with Campaign(tmp_path / "c") as opened:
         leave_worksheets(opened, advance(opened))
         opened.rows = filled(opened.directory / "to-measure.csv")
@@ -245,7 +246,7 @@ def test_a_labs_own_columns_in_a_worksheet_are_not_overwritten(campaign):
 def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty, searched_db):
     model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model
     request = ValidationRequest(model=model, seed=3, search=records.QUICK_SEARCH)
-    open_validation(tmp_path / "c", NoBench(Declaration(u10g=uncertainty)), request)
+    open_validation(tmp_path / "c", NoBench(Declaration(uncertainty=Uncertainty.flat(0.3, uncertainty))), request)
     with Campaign(tmp_path / "c") as campaign:
         leave_worksheets(campaign, advance(campaign))
         submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "c" / "to-measure.csv")), "Zoë")

@@ -185,8 +185,8 @@ def test_what_happened_beside_the_points_is_kept(record):
 
 def test_the_last_analysis_of_a_step_holds_and_replacements_are_counted(record):
     record.append(Analysed(MORNING, "test", "a", {}), *(Analysed(MORNING, "training", basis, {}) for basis in "ebcd"))
-    assert record.analyses["training"].basis == "d"
-    assert record.analyses["test"].basis == "a"
+    assert record.analyses["training", "10g"].basis == "d"
+    assert record.analyses["test", "10g"].basis == "a"
     assert record.analyses_replaced == 3
 
 

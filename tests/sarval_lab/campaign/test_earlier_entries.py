@@ -10,6 +10,7 @@ from sarval_lab.campaign.earlier_releases import as_today
 from sarval_lab.campaign.entries import Declared, Failure
 from sarval_lab.campaign.recorded_settings import RecordedSettings
 from sarval_lab.identity import SystemInfo
+from sequences.uncertainty import Uncertainty
 from tests.fakes import bench
 from tests.short_records import MORNING, ON_A_BENCH, a_start, opening
 
@@ -24,7 +25,10 @@ def old_start(bench_file, time=MORNING):
     ("by_hand", "declared"),
     [
         (None, Declaration(system=SYSTEM, results_from="system")),
-        ({"u10g": 0.2, "antennas": ["D835"]}, Declaration(system=SYSTEM, u10g=0.2, antennas=("D835",))),
+        (
+            {"u1g": 0.3, "u10g": 0.2, "antennas": ["D835"]},
+            Declaration(system=SYSTEM, uncertainty=Uncertainty.flat(0.3, 0.2), antennas=("D835",)),
+        ),
     ],
 )
 def test_the_first_entry_held_the_system_and_a_declaration_by_hand(by_hand, declared):
@@ -34,13 +38,13 @@ def test_the_first_entry_held_the_system_and_a_declaration_by_hand(by_hand, decl
 
 def test_the_first_start_fixed_the_uncertainty(record):
     record.append(old_start("system.u10g = 0.2"), old_start("system.u10g = 0.3", MORNING + 60))
-    assert record.declared.u10g == 0.2
+    assert record.declared.uncertainty == Uncertainty.flat(0.3, 0.2)
     assert record.last_time == MORNING + 60
 
 
 def test_a_bench_file_that_says_nothing_has_the_defaults_of_its_release(record):
     record.append(old_start(""))
-    assert record.declared == replace(ON_A_BENCH, u1g=0.3, u10g=0.3)
+    assert record.declared == replace(ON_A_BENCH, uncertainty=Uncertainty.flat(0.3, 0.3))
 
 
 def test_a_start_has_the_settings_of_its_bench_file(record):

@@ -15,6 +15,7 @@ from sequences.catalogue import Catalogue, load_catalogue
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
+from sequences.uncertainty import Uncertainty
 from tests.fakes import bench
 
 
@@ -27,8 +28,7 @@ def test_a_bench_file_is_the_labs_declaration():
     )
     assert declared_at(given) == Declaration(
         system=SystemInfo(name="Array 7"),
-        u1g=0.22,
-        u10g=0.2,
+        uncertainty=Uncertainty.flat(0.22, 0.2),
         antennas=("D2450",),
         area_mm=(10, 20),
         angles_deg=(0, 90),
@@ -40,7 +40,7 @@ def test_a_bench_file_is_the_labs_declaration():
 
 
 def test_a_later_start_amends_all_but_the_system_and_its_uncertainty():
-    before = Declaration(system=SystemInfo(name="Array 7"), u1g=0.22, u10g=0.2)
+    before = Declaration(system=SystemInfo(name="Array 7"), uncertainty=Uncertainty.flat(0.22, 0.2))
     of_bench = Declaration(system=SystemInfo(name="Another"), antennas=("D835",))
     assert before.at_start(of_bench, is_first=False) == replace(before, antennas=("D835",))
     assert before.at_start(of_bench, is_first=True) == replace(of_bench, system=before.system)

@@ -7,7 +7,6 @@ import pytest
 from drivers.errors import InstrumentError, NoAnswer, SettingsLost
 from sarval_lab import Answer, InputError, SarResult
 from sarval_lab.bench.traits import Traits
-from sarval_lab.campaign.places import declared_at
 from sarval_lab.faults import BenchFault, Declined, Lapsed, Nonsense, Paused, PointFault
 from sarval_lab.operator.prompts import Implausible, Prompt
 from sarval_lab.station.measuring import Measurer
@@ -21,7 +20,8 @@ TYPED = {"has_sar": False, "sar": '{ driver = "typed" }'}
 def yardstick(fake):
     source = fake.bench.catalogue.source_of(point())
     targets_w_kg = {mass: source.target_w_kg(mass, 30) for mass in ("1g", "10g")}
-    return Yardstick(targets_w_kg, 30, declared_at(fake.bench).uncertainties, ("10g",))
+    system = fake.bench.settings.system
+    return Yardstick(targets_w_kg, 30, {"1g": system.u1g, "10g": system.u10g}, ("10g",))
 
 
 def as_given(fake):

@@ -5,6 +5,7 @@ import { $, action, draw, html, say } from "../dom.js";
 import { hasFailed, isFresh, standing, titleOf } from "../standing.js";
 import { tableInput } from "../upload.js";
 import { linkTo } from "../views.js";
+import { showAmendments } from "./amend.js";
 import { showChart } from "./chart.js";
 import { showPoints } from "./points.js";
 import { showDiagnosis, showHunt, showSteps } from "./steps.js";
@@ -23,7 +24,6 @@ export async function showCampaign(campaign, busy, onChange) {
   const path = pathOf(campaign.id);
   const [words, look] = standing(campaign);
   const failed = campaign.kind === "validation" && hasFailed(campaign);
-  const hasWork = campaign.measured < campaign.points || !(campaign.passed || hasFailed(campaign));
   const isEmpty = isFresh(campaign) && !failed;
   $("campaign").hidden = false;
   $("campaign-title").textContent = titleOf(campaign);
@@ -31,11 +31,11 @@ export async function showCampaign(campaign, busy, onChange) {
   say("campaign-note", campaign.note);
   say("advice", campaign.advice);
   say("covers", `Scope: ${campaign.covers}. ${campaign.kind === "validation" ? campaign.not_covered : ""}`);
-  $("start").hidden = campaign.by_hand || campaign.place !== "not queued" || !hasWork || (failed && !campaign.measured);
+  $("start").hidden = campaign.by_hand || campaign.place !== "not queued" || campaign.finished;
   $("start").textContent = busy ? "Add to the queue" : isFresh(campaign) ? "Start" : "Carry on";
   $("again").hidden = !campaign.can_try_again || campaign.place !== "not queued";
   $("unqueue").hidden = campaign.place !== "queued";
-  draw("downloads", [path, campaign.has_model, isEmpty], () => (isEmpty ? [] : downloads(path, campaign.has_model)));
+  draw("downloads", [path, campaign.has_model, isEmpty], () => (isEmpty ? [] : downloads(path, campaign)));
   if (isOther) {
     $("rename-name").value = campaign.name;
     $("receipt").hidden = true;
@@ -43,6 +43,7 @@ export async function showCampaign(campaign, busy, onChange) {
     results.clear();
   }
   showWorksheet(campaign);
+  showAmendments(campaign, onChange);
   showDiagnosis(campaign, path);
   showHunt(campaign, path);
   $("results").hidden = isEmpty && !campaign.remarks.length;
@@ -50,23 +51,22 @@ export async function showCampaign(campaign, busy, onChange) {
   showChart(campaign.results, isOther);
   const plots = campaign.plots.filter((plot) => !IN_THE_CHART.test(plot.name));
   showSteps(
-    campaign.steps.map((step) => ({ ...step, plots: plots.filter((plot) => plot.step === step.step) })),
+    campaign.steps.map((step) => ({ ...step, plots: plots.filter((plot) => plot.title === step.title) })),
     path,
   );
   showPoints(campaign, onChange);
-  const hasBench = !document.body.classList.contains("has-no-bench");
-  $("plan").hidden =
-    campaign.by_hand || !hasBench || campaign.place === "running" || campaign.measured === campaign.points;
+  $("plan").hidden = campaign.place === "running" || campaign.finished;
   if (!$("plan").hidden && planned !== `${path} ${campaign.revision}`) await showPlan(campaign, path);
 }
 
-function showWorksheet({ by_hand: byHand, worksheet, mass }) {
+function showWorksheet({ by_hand: byHand, worksheet, masses }) {
   $("by-hand").hidden = !byHand;
   $("worksheet").hidden = !worksheet;
   $("by-hand-title").textContent = worksheet ? worksheet.step : "All results are in";
   if (!worksheet) return;
+  const columns = Object.keys(masses).map((mass) => `sar${mass}`);
   $("worksheet-words").textContent =
-    `${worksheet.points} point${worksheet.points > 1 ? "s are" : " is"} left to measure. Download the worksheet, fill in its column sar${mass}, and hand it in.`;
+    `${worksheet.points} point${worksheet.points > 1 ? "s are" : " is"} left to measure. Download the worksheet, fill in its column ${columns.join(" and ")}, and hand it in.`;
   say("worksheet-warning", worksheet.warnings.join(" "));
 }
 
@@ -82,29 +82,38 @@ async function handIn() {
   $("by-hand").scrollIntoView();
 }
 
-function downloads(path, hasModel) {
+function downloads(path, campaign) {
   const files = {
     "Report (PDF)": "report",
     "Results (CSV)": "export",
     "Results (xlsx)": "export?format=xlsx",
     "Full record (xlsx)": "export?format=xlsx&full=true",
   };
-  if (hasModel) Object.assign(files, { Model: "model", "Model for sarvalidation.site": "model?site=true" });
+  const masses = campaign.has_model ? Object.keys(campaign.masses) : [];
+  if (masses.length) files.Model = "model";
+  for (const mass of masses) {
+    const which = masses.length > 1 ? `, ${mass.replace("g", " g")}` : "";
+    files[`Model for sarvalidation.site${which}`] = `model?site=true${which && `&mass=${mass}`}`;
+  }
   return Object.entries(files).map(([label, tail]) =>
     html("button", { click: action(() => download(`${path}/${tail}`)) }, label),
   );
 }
 
 async function showPlan(campaign, path) {
+  const { lines } = await call("GET", `${path}/outlook`);
+  $("plan-steps").replaceChildren(...lines.map((line) => html("p", {}, line)));
+  const hasBench = !document.body.classList.contains("has-no-bench");
+  $("plan-next").hidden = campaign.by_hand || !hasBench || campaign.measured === campaign.points;
+  planned = `${path} ${campaign.revision}`;
+  if ($("plan-next").hidden) return;
   const plan = await call("GET", `${path}/plan`);
-  const later = campaign.kind === "validation" ? " Later steps are planned when they are reached." : "";
   $("plan-words").textContent =
     `${plan.points} points, ${plan.antenna_mounts} antenna mounts and ${plan.prompts} prompts. Started now, this takes ` +
-    `${plan.hours.toFixed(1)} hours and ends on ${plan.ends}. ${plan.unattended_note}${later}`;
+    `${plan.hours.toFixed(1)} hours and ends on ${plan.ends}. ${plan.unattended_note}`;
   $("timetable").replaceChildren(
     ...plan.timetable.map((row) => html("tr", {}, html("td", {}, row.when), html("td", {}, row.task))),
   );
-  planned = `${path} ${campaign.revision}`;
   await loadImage($("plan-chart"), `${path}/plan.png`);
 }
 

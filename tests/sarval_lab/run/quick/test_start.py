@@ -11,6 +11,7 @@ from sarval_lab import InputError
 from sarval_lab.campaign.entries import Declared
 from sarval_lab.run import connecting
 from sarval_lab.station.commissioning.results import Standing
+from sequences.uncertainty import Uncertainty
 from tests.fake_run import MORNING, TWO_SLOTS, A
 from tests.fakes import point
 from tests.support import raises_if
@@ -95,7 +96,8 @@ def test_the_uncertainty_is_fixed_at_the_first_start_and_other_details_can_be_am
     run.restart(changes={"system.u10g": 0.3, "report.customer": "ACME"})
     run.go()
     amended = run.stored(Declared)[-1]
-    assert (amended.declaration.u10g, amended.declaration.details) == (0.2, {"customer": "ACME"})
+    assert amended.declaration.uncertainty == Uncertainty.flat(0.3, 0.2)
+    assert amended.declaration.details == {"customer": "ACME"}
     assert amended.operator == "Max"
 
 
