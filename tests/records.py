@@ -33,18 +33,21 @@ def start(campaign, bench, **options):
 
 
 def reading(campaign, point, deviation_db, purpose="first", uncertainty=0.25, deviation1g_db=None):
+    """With an `uncertainty` of None, it is taken with the declared one."""
     asked = point.configuration
     source = campaign.opened.catalogue.source_of(asked)
     off_db = {"1g": deviation_db if deviation1g_db is None else deviation1g_db, "10g": deviation_db}
     result = Result(*(source.target_w_kg(mass, asked.power_dbm + db) for mass, db in off_db.items()))
+    u1g, u10g = (uncertainty or campaign.yardstick(asked).uncertainty(mass) for mass in off_db)
     time = campaign.last_time + 1
-    return Reading(
-        time, point.number, purpose, result, uncertainty, uncertainty, asked.power_dbm, None, 0, 0, 2, 1, "Zoë"
-    )
+    return Reading(time, point.number, purpose, result, u1g, u10g, asked.power_dbm, None, 0, 0, 2, 1, "Zoë")
 
 
-def carry_on(directory, bench, deviation_db, steps=99):
-    """Measures up to so many steps. `deviation_db` gives a point's deviation. The campaign comes back closed."""
+def carry_on(directory, bench, deviation_db, steps=99, uncertainty=0.25):
+    """Measures up to so many steps. The campaign comes back closed.
+
+    `deviation_db` gives a point's deviation, or a pair of them: at 1 g and at 10 g.
+    """
     with Campaign(directory) as campaign:
         procedure = procedure_of(campaign)
         start(campaign, bench)
@@ -55,9 +58,20 @@ def carry_on(directory, bench, deviation_db, steps=99):
             assert was_finished == (work is None and campaign.chain.entries == before)
             if work is None:
                 break
-            purposes = {True: "requested", False: "first"}
-            campaign.append(*(reading(campaign, p, deviation_db(p), purposes[p.repeat_requested]) for p in work.points))
+            campaign.append(*(_reading_at(campaign, each, deviation_db(each), uncertainty) for each in work.points))
     return campaign
+
+
+def _reading_at(campaign, point, deviation_db, uncertainty):
+    at_1g_db, at_10g_db = deviation_db if isinstance(deviation_db, tuple) else (None, deviation_db)
+    purpose = "requested" if point.repeat_requested else "first"
+    return reading(campaign, point, at_10g_db, purpose, uncertainty, at_1g_db)
+
+
+def sound_system(change=lambda point, db: db, seed=2):
+    """For `carry_on`: the deviations of a sound system at both masses. `change` may alter each pair."""
+    error = SarError(SCENARIOS["array"], seed)
+    return lambda point: change(point, error.draw_db(point.configuration.setup, coordinates([point.configuration])[0]))
 
 
 def listed(directory, bench, deviation_db=lambda point: 0.0, rows=ROWS, steps=99):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.hunt.summary import HuntSummary
 from sarval_lab.procedures.verdict import Verdict
-from sequences.configuration import MASSES, spaced
+from sequences.configuration import MASSES, Mass, spaced
 
 if TYPE_CHECKING:  # The engine is slow to import, and a list has no need of it.
     from sarval_lab.engine.model import Model
@@ -96,5 +96,10 @@ def _merged(parts: Sequence[Verdict], texts_of_each: Sequence[Iterable[str]]) ->
     one, other = (list(texts) for texts in texts_of_each)
     merged = [text for text in one if text in other]
     for part, texts in zip(parts, (one, other), strict=True):
-        merged += [f"{text} (at {spaced(part.mass)})" for text in texts if text not in merged]
+        merged += [_naming_mass(text, part.mass) for text in texts if text not in merged]
     return tuple(merged)
+
+
+def _naming_mass(text: str, mass: Mass) -> str:
+    is_sentence = text.endswith(".")
+    return f"At {spaced(mass)}: {text}" if is_sentence else f"{text} (at {spaced(mass)})"

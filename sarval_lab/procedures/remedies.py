@@ -51,12 +51,20 @@ def _wider_uncertainty(campaign: Campaign, verdict: Verdict) -> str:
         return f"{on_covering(looks)} So no amendment applies."
     if not rows:
         return ""
-    text = _as_option(campaign, rows)
-    return (
-        f"The smallest uncertainty that would cover the failing points at {spaced(mass)} is "
-        f"{percent(*(row.u for row in rows))}. If the system's maker declares that: "
-        f"{amend_command(campaign.directory, f'--uncertainty {quoted(text)}')}."
-    )
+    command = amend_command(campaign.directory, f"--uncertainty {quoted(_as_option(campaign, rows))}")
+    needed = percent(*(row.u for row in rows))
+    sentences = [
+        f"The smallest uncertainty that would cover the failing points at {spaced(mass)} is {needed}.",
+        f"If the system's maker declares that: {command}.",
+    ]
+    if _statistics_failed(verdict):
+        sentences.append("The statistics have failed too, and no uncertainty mends that.")
+    return " ".join(sentences)
+
+
+def _statistics_failed(verdict: Verdict) -> bool:
+    """The first criterion of a step is that of its points."""
+    return any(not each.passed for step in verdict.steps for each in step.criteria[1:] if not step.hunt)
 
 
 def _every_look(campaign: Campaign, mass: Mass) -> list[Measurement]:

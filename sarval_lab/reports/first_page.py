@@ -188,7 +188,8 @@ def _declared(content: Content) -> str:
         if each.uncertainty is not None and each.uncertainty != declared.figure(each.mass, each.configuration).u:
             own.append(100 * each.uncertainty)
     if own:
-        words += f". Results that came with their own: {len(own)}, with u = {_span(own, '.3g')} %"
+        where = ", here or in the model" if content.verdict.model else ""
+        words += f". Results that came with their own{where}: {len(own)}, with u = {_span(own, '.3g')} %"
     return words
 
 

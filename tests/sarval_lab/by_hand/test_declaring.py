@@ -34,7 +34,7 @@ def test_what_is_given_goes_first():
     place = declare(
         NoBench(USUAL),
         system={"name": "Array 8"},
-        uncertainty="25%",
+        uncertainty=Uncertainty.flat(0.25, 0.25),
         antennas="D2450,D5000 D300",
         area_mm=(0, 2000),
         angles_deg=(0, 180),
@@ -62,22 +62,17 @@ def test_a_lab_with_a_bench_file_can_measure_by_hand():
         ({"area_mm": (100, 2001)}, "the area needs two sides from 0 to 2000 mm"),
         ({"area_mm": (float("nan"), 100)}, "the area needs two sides from 0 to 2000 mm"),
         ({"antennas": "D835, D836"}, "antenna 'D836' is not in the catalogue"),
-        ({"uncertainty": "0.31"}, "the uncertainty 0.31 is not a fraction of at least 0.01 and at most 0.30"),
-        ({"uncertainty": "0"}, "the uncertainty 0 is not a fraction of at least 0.01 and at most 0.30"),
     ],
 )
-def test_a_bad_area_antenna_or_uncertainty_is_refused(given, problem):
+def test_a_bad_area_or_antenna_is_refused(given, problem):
     with pytest.raises(InputError, match="The validation cannot be opened") as refusal:
         declare(NoBench(), system={}, **given)
     assert list(refusal.value.problems) == [problem]
 
 
-@pytest.mark.parametrize(
-    ("given", "cause"), [({"uncertainty": "low"}, "'low' is not a number"), ({"details": ["colour=red"]}, "colour")]
-)
-def test_what_cannot_be_understood_is_refused(given, cause):
-    with pytest.raises(InputError, match=cause):
-        declare(NoBench(), system={}, **given)
+def test_an_unknown_detail_is_refused():
+    with pytest.raises(InputError, match="colour"):
+        declare(NoBench(), system={}, details=["colour=red"])
 
 
 def test_a_hunt_by_hand_is_refused_before_anything_is_stored(tmp_path):

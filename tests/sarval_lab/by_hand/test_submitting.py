@@ -1,6 +1,7 @@
 """A validation with no bench."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 
@@ -182,8 +183,9 @@ def test_a_repeat_goes_back_on_the_worksheet(campaign):
 def test_a_campaign_stays_by_hand_or_on_a_bench_and_keeps_its_uncertainty(campaign, tmp_path):
     with pytest.raises(InputError, match="it is measured by hand"):
         open_validation(campaign.directory, fakes.bench(), SMALL)
-    with pytest.raises(InputError, match=r"u10g was 0\.25"):
-        open_validation(campaign.directory, NoBench(), SMALL)
+    wider = NoBench(replace(campaign.declared, uncertainty=Uncertainty.flat(0.3, 0.3)))
+    with pytest.raises(InputError, match="the uncertainty was 25 % and is now 30 %"):
+        open_validation(campaign.directory, wider, SMALL)
     records.listed(tmp_path / "bench", fakes.bench())
     assert "measured on a bench" in sarval("submit", tmp_path / "bench", "x.csv", status=2).stderr
 

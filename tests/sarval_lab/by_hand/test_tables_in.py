@@ -91,8 +91,8 @@ def test_a_row_may_have_a_smaller_uncertainty_and_is_then_held_to_it(record):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ([row(1, u10g=0.25), row(2, u10g=0.26)], "in.csv: row 3 has a wider MPE than the declared uncertainty of 0.25"),
-        ([row(1, u1g=0.28)], "row 2 has a wider MPE than the declared uncertainty of 0.27"),
+        ([row(1, u10g=0.25), row(2, u10g=0.26)], "in.csv: row 3 has a wider MPE than the declared uncertainty of 25 %"),
+        ([row(1, u1g=0.28)], "row 2 has a wider MPE than the declared uncertainty of 27 %"),
         ([row(1, mpe10g=1.47)], "row 2 has a wider MPE"),
         ([row(1, sar10g="")], "in.csv holds no result at 10 g yet"),
         ([row(1, sar1g=51400, sar10g=23800)], "in.csv: the values look like mW/kg"),

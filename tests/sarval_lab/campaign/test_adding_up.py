@@ -32,6 +32,7 @@ from sarval_lab.campaign.unsaved import Unsaved
 from sequences.configuration import Setup
 from sequences.judging import Earlier, Result
 from sequences.sampling.coverage import Coverage
+from sequences.uncertainty import Uncertainty
 from tests.short_records import (
     BY_HAND,
     MORNING,
@@ -238,7 +239,7 @@ def test_a_campaign_at_1_g_is_judged_at_1_g(make_record):
 
 
 def test_a_reading_keeps_the_uncertainty_that_it_was_taken_with(record):
-    record.append(a_reading(1, 1.5), Declared(MORNING, replace(ON_A_BENCH, u10g=0.3)))
+    record.append(a_reading(1, 1.5), Declared(MORNING, replace(ON_A_BENCH, uncertainty=Uncertainty.flat(0.3, 0.3))))
     point = record.points[0]
     yardstick = record.yardstick(point.configuration)
     assert yardstick.uncertainty("10g") == 0.3

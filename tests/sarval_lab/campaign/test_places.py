@@ -41,7 +41,9 @@ def test_a_bench_file_is_the_labs_declaration():
 
 def test_a_later_start_amends_all_but_the_system_and_its_uncertainty():
     before = Declaration(system=SystemInfo(name="Array 7"), uncertainty=Uncertainty.flat(0.22, 0.2))
-    of_bench = Declaration(system=SystemInfo(name="Another"), antennas=("D835",))
+    of_bench = Declaration(
+        system=SystemInfo(name="Another"), uncertainty=Uncertainty.flat(0.3, 0.3), antennas=("D835",)
+    )
     assert before.at_start(of_bench, is_first=False) == replace(before, antennas=("D835",))
     assert before.at_start(of_bench, is_first=True) == replace(of_bench, system=before.system)
 
@@ -81,3 +83,8 @@ def test_a_report_lists_the_details_that_it_lacks():
 def test_a_detail_that_no_report_has_is_refused():
     with pytest.raises(InputError, match=r"(?s)details are number, issue, replaces, laboratory.*colour"):
         ReportDetails.of({"colour": "red"})
+
+
+def test_a_bench_that_declares_no_uncertainty_leaves_the_makers_in_force():
+    makers = Declaration(uncertainty=Uncertainty.flat(0.22, 0.2))
+    assert makers.at_start(Declaration(), is_first=True) == makers

@@ -48,7 +48,7 @@ def remarks(record, dipole_checks=()):
 
 
 def caveats(record):
-    return list(caveats_of(record, yardsticks(record)))
+    return list(caveats_of(record, yardsticks(record), "10g"))
 
 
 def replace_reading(record, number, before_db, purpose="requested", **changes):

@@ -147,7 +147,7 @@ def test_the_sites_calibration_shifts_the_mean_and_scales_the_error(system, tmp_
 @pytest.mark.parametrize(
     ("save", "spoil", "cause"),
     [
-        (save_model, lambda document: document.update(format_version=2), "format version 2"),
+        (save_model, lambda document: document.update(format_version=3), "format version 3"),
         (save_model, lambda document: document["values_db"].pop(), "do not match"),
         (save_model, lambda document: document["fit"]["variogram"].update(range=float("nan")), "fit.variogram.range"),
         (save_model, lambda document: document.clear(), "not a model file"),

@@ -84,7 +84,7 @@ def test_a_training_point_past_the_mpe_ends_the_validation(tmp_path):
     assert states(judge(campaign)) == ["failed", "not done", "not done"]
     assert len(campaign.points) == 400
     assert judge(campaign).headline == "FAILED at 10 g"
-    assert not judge(campaign).advice
+    assert judge(campaign).advice.startswith("The smallest uncertainty that would cover")
 
 
 def test_a_validation_is_unfinished_until_its_last_step_is_measured(tmp_path, sound):

@@ -83,9 +83,9 @@ def test_an_instrument_that_has_come_or_gone_is_named(make_run):
     run = started_once(make_run(A))
     identities = {role: info.identity for role, info in run.campaign.connections[0].instruments.items()}
     identities["band_switch"] = identities.pop("positioner")
-    assert connecting.identity_changes(run.campaign, identities) == [
-        "Positioner was Fake positioner and is now absent",
-        "Band switch was absent and is now Fake positioner",
+    assert connecting.unrecorded_exchanges(run.campaign, identities) == [
+        ("Positioner was Fake positioner and is now absent", "--exchange positioner"),
+        ("Band switch was absent and is now Fake positioner", "--exchange band_switch"),
     ]
 
 
