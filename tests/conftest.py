@@ -44,3 +44,9 @@ def make_fake(tmp_path):
 @pytest.fixture
 def fake(make_fake):
     return make_fake()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """For a validation. It looks for earlier tries beside its folder, and must not find those of other tests."""
+    return tmp_path / "campaign"

@@ -1,7 +1,7 @@
 """A table that is handed in, row by row, with its results at both masses."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,6 +102,7 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
         if only_other:
             rows_named = first_few(only_other, _MAX_ROWS_NAMED)
             remarks.append(f"{name}: row {rows_named} has no result at {spaced(mass)}, so its other one was not used.")
+        remarks += _on_bounded(by_mass[mass].values(), name)
 
     header = [cell.lower() for cell in table.sheet.header]
     rows = []
@@ -142,14 +143,17 @@ def _results_by_row(campaign: Campaign, table: Table, mass: Mass) -> dict[int, M
 
 
 def _refuse_wider(campaign: Campaign, measurements: Sequence[Measurement], name: str) -> None:
-    """A worksheet from before an amendment still has the figure that was declared then."""
+    """A worksheet from before an amendment still has the figure that was declared then.
+
+    Where the method's upper bound is declared, no amendment could help, so such a row is held to that bound.
+    """
     ever = [campaign.declared.uncertainty]
     if campaign.amendments:
         ever = [entry.declaration.uncertainty for entry in campaign.timeline if isinstance(entry, Declared)]
     wider = []
     for each in measurements:
         widest = max(declared.figure(each.mass, each.configuration).u for declared in ever)
-        if is_wider(each.mpe_db, mpe_db(widest)):
+        if widest < MAX_UNCERTAINTY and is_wider(each.mpe_db, mpe_db(widest)):
             wider.append(each)
     if not wider:
         return
@@ -160,6 +164,16 @@ def _refuse_wider(campaign: Campaign, measurements: Sequence[Measurement], name:
         f"uncertainty of {declared}. Lower u{mass} there, or leave it empty. To declare another: "
         f"{amend_command(campaign.directory, '--uncertainty U')}."
     )
+
+
+def _on_bounded(measurements: Iterable[Measurement], name: str) -> Iterator[str]:
+    bound_db = mpe_db(MAX_UNCERTAINTY)
+    wider = [each for each in measurements if is_wider(each.mpe_db, bound_db)]
+    if wider:
+        yield (
+            f"{name}: row {first_few((each.row for each in wider), _MAX_ROWS_NAMED)} states a wider MPE at "
+            f"{spaced(wider[0].mass)} than the method allows. It is held to {bound_db:.2f} dB."
+        )
 
 
 def _sar_w_kg(campaign: Campaign, given: Measurement) -> float:

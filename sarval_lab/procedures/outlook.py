@@ -121,7 +121,8 @@ def outlook_of(campaign: Campaign, place: Place, start: float) -> Outlook:
         has_work = any(configurations or not is_known for _, configurations, is_known in ahead)
         if step.is_closing and not (has_work or step.needs_preparing(campaign)):
             foreseen = ()
-        if wanted or foreseen or foreseen is None:
+        is_due = is_reached and step.may_be_empty and step.needs_preparing(campaign)
+        if wanted or foreseen or foreseen is None or is_due:
             ahead.append((step, [*wanted, *(foreseen or ())], foreseen is not None))
         if step.is_decisive:
             going_on = {mass: part for mass, part in going_on.items() if part.steps[index].state != "failed"}

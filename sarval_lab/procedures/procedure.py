@@ -168,10 +168,19 @@ class Procedure:
         elif campaign.unsaved():
             doubt = "A run left results unsaved"
         results = []
+        has_dropped_out = False
         for step in self.steps(campaign):
             result = step.at(campaign, mass).judge(campaign)
             if doubt and result.state != "failed":
                 result = step.result("unfinished", note=doubt, is_complete=False)
+            elif (
+                campaign.opened.has_both_masses
+                and has_dropped_out
+                and result.state == "unfinished"
+                and not step.is_check
+            ):
+                result = replace(result, state="not done", note="Its points were measured for the other mass")
+            has_dropped_out = has_dropped_out or (step.is_decisive and not step.is_check and result.state == "failed")
             results.append(result)
         return results
 

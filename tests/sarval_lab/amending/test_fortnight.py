@@ -1,9 +1,7 @@
 """A lab's fortnight with a maker's model, in which much happens."""
 
-import csv
 import shlex
 import shutil
-from collections import Counter
 
 import pypdf
 import pytest

@@ -7,12 +7,13 @@ import pytest
 
 from sarval_lab import InputError
 from sarval_lab.by_hand.receipt import Receipt
+from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.entries import HandedIn, Limited, Listed, Reading, RepeatRequested
 from sequences.catalogue import Catalogue, load_catalogue
 from sequences.judging import Result
 from sequences.sheets.columns import Choices
 from tests.by_hand import empty_row, hand_in, on_worksheet, row
-from tests.short_records import BY_HAND, MORNING, a_reading, a_request, dipole, off_by
+from tests.short_records import BY_HAND, MORNING, a_reading, a_request, dipole, new_record, off_by
 
 
 @pytest.fixture
@@ -267,3 +268,11 @@ def test_a_refusal_names_every_stranger(record):
 def test_a_refusal_calls_an_uploaded_table_by_the_labs_name_for_it(record):
     with pytest.raises(InputError, match=r"^Monday\.csv: 1 row cannot be used"):
         hand_in(record, row(1, sar10g="high"), name="Monday.csv")
+
+
+@pytest.mark.parametrize(("deviation_db", "is_past"), [(1.6, False), (1.65, True)])
+def test_an_mpe_past_the_methods_bound_is_held_to_that_bound(tmp_path, deviation_db, is_past):
+    with new_record(tmp_path / "c", declared=Declaration()) as record:
+        receipt = hand_in(record, row(1, deviation_db, mpe10g=1.9))
+    assert bool(receipt.past_mpe) == is_past
+    assert "row 2 states a wider MPE at 10 g than the method allows. It is held to 1.61 dB." in receipt.remarks[-1]

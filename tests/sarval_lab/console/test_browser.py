@@ -1,6 +1,7 @@
 """The page, in real Chromium."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -362,3 +363,35 @@ def test_after_a_bad_night_a_phones_first_screen_tells_it_all(make_lab, page):
         is_accessible(page)
         page.click("#to-campaigns")
         is_accessible(page)
+
+
+def test_a_campaign_of_both_masses_is_amended_on_its_page(page, tmp_path):
+    (tmp_path / "u.csv").write_text("from,to,u1g,u10g\n300,3000,22%,20%\n3000,6000,30%,28%\n")
+    with serving(None, data=tmp_path / "data") as service:
+        page.goto(service.links[0])
+        new(page, "by-hand")
+        page.select_option("#mass", "both")
+        page.set_input_files("#hand-table", tmp_path / "u.csv")
+        expect(page.locator("#hand-uncertainty")).to_have_value(re.compile("10 g, 300 to 3000 MHz: 20 %"))
+        page.click("text=Make the first worksheet")
+        rows = filled(downloaded(page, "Worksheet (CSV)", tmp_path))
+        page.fill("#results-operator", "Zoë")
+        page.set_input_files("#results-file", save(tmp_path / "in.csv", [rows[0] | high_by(rows[0], 1.4)]))
+        page.click("button:text('Hand in')")
+        expect(page.locator("#verdict")).to_contain_text("FAILED at 10 g")
+
+        page.fill("#amend-uncertainty", "10g 300-3000 MHz 24 %")
+        page.fill("#amend-reason", "A new <b>budget</b>")
+        page.click("text=Show what it does")
+        expect(page.locator("#amend-effect")).to_contain_text("It will be: UNFINISHED")
+        expect(page.locator("#verdict")).to_contain_text("FAILED at 10 g")
+        is_accessible(page)
+        page.click("#amend-store")
+        expect(page.locator("#verdict")).to_contain_text("raised from 20 % to 24 % when 1 point had failed")
+        expect(page.locator("#amendments")).to_contain_text("A new <b>budget</b>")
+        is_accessible(page)
+
+
+def high_by(row, deviation_db):
+    """At 10 g. The value at 1 g is on its target."""
+    return {"sar1g": row["target1g"], "sar10g": float(row["target10g"]) * 10 ** (deviation_db / 10)}
