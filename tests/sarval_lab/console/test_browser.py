@@ -387,7 +387,8 @@ def test_a_campaign_of_both_masses_is_amended_on_its_page(page, tmp_path):
         expect(page.locator("#verdict")).to_contain_text("FAILED at 10 g")
         is_accessible(page)
         page.click("#amend-store")
-        expect(page.locator("#verdict")).to_contain_text("raised from 20 % to 24 % when 1 point had failed")
+        expect(page.locator("#amendments")).to_contain_text("was raised from 20 % to 24 %")
+        expect(page.locator("#verdict")).to_contain_text("Waiting for results")
         expect(page.locator("#amendments")).to_contain_text("A new <b>budget</b>")
         is_accessible(page)
 
