@@ -24,19 +24,21 @@ from sarval_lab.engine.hunt.findings import Shot, mounts_in, suspects_in
 from sarval_lab.engine.hunt.risks import Risks
 from sarval_lab.engine.lattice import within_model
 from sarval_lab.engine.model import coordinates
-from sequences.configuration import Configuration
+from sequences.configuration import MASSES, Configuration, the_other
 from sequences.judging import Measurement
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, Flaw, SarError, Scenario
-from tests.synthetic import MPE_DB, hunted, measure
+from tests.synthetic import MPE_DB, NOISE_ONLY, hunted, measure
 
 # Standard deviations of a local flaw along frequency, power, PAR, bandwidth, distance, angle, x and y.
 LOCAL_WIDTHS = {
     "local, wide": np.array([1500, 10, np.inf, np.inf, 8, 120, 50, 100]),
     "local, narrow": np.array([700, 6, np.inf, np.inf, 5, 80, 30, 60]),
 }
-STEPS_SYSTEMS = ["array", "scanning", "flawed", *LOCAL_WIDTHS]
+WHOLE_SYSTEMS = SCENARIOS | {"noise only": NOISE_ONLY}
+BOTH_MASSES = "array, both masses"
+STEPS_SYSTEMS = ["array", "scanning", "noise only", "flawed", *LOCAL_WIDTHS, BOTH_MASSES]
 
 
 class Box(Flaw):
@@ -92,7 +94,7 @@ def three_steps(
     if not model.passed:
         return criteria, training
     known = [each.configuration for each in training]
-    test = measure(error, sample(50, seed + 1, within_model(space, model), exclude=known))
+    test = measure(error, sample(50, seed + 1, within_model(space, model), exclude=known), model.mass)
     confirmation = confirm_model(model, test)
     criteria["test"] = list(confirmation.criteria)
     if not confirmation.passed:
@@ -100,7 +102,7 @@ def three_steps(
     cases = [case.configuration for case in search_model(model, space=space, seed=seed + 2).cases]
     critical = []
     if cases:
-        critical = measure(error, cases)
+        critical = measure(error, cases, model.mass)
         criteria["critical"] = [verify(critical).criterion]
     return criteria, training + test + critical
 
@@ -110,7 +112,7 @@ def trial(name: str, seed: int) -> Counter[str]:
     if name == "scanning":
         space = Space(x_mm=(0, 0), y_mm=(0, 0))
     configurations = sample(400, seed, space)
-    scenario = SCENARIOS.get(name) or hidden_flaw(LOCAL_WIDTHS[name], seed, configurations)
+    scenario = WHOLE_SYSTEMS.get(name) or hidden_flaw(LOCAL_WIDTHS[name], seed, configurations)
     error = SarError(scenario, seed)
     training = measure(error, configurations)
     criteria, measured = three_steps(error, training, space, seed)
@@ -135,6 +137,21 @@ def trial(name: str, seed: int) -> Counter[str]:
             "mean standard deviation (dB)": np.std([each.deviation_db for each in training]),
         }
     )
+
+
+def trial_of_both(name: str, seed: int) -> Counter[str]:
+    """Two errors of one seed give the two masses of the same readings. Each also meets the other's critical cases."""
+    configurations = sample(400, seed)
+    errors = {mass: SarError(SCENARIOS["array"], seed) for mass in MASSES}
+    alone = {}
+    cases = {}
+    for mass, error in errors.items():
+        criteria, measured = three_steps(error, measure(error, configurations, mass), Space(), seed)
+        alone[mass] = all(each.passed for of_step in criteria.values() for each in of_step)
+        cases[mass] = [each.configuration for each in measured[450:]]
+    crossed = [each for mass, error in errors.items() for each in measure(error, cases[the_other(mass)], mass)]
+    both = all(alone.values()) and all(each.within_mpe for each in crossed)
+    return Counter({f"validated at {mass} alone": passed for mass, passed in alone.items()} | {"validated": both})
 
 
 def hunt_trial(name: str, seed: int) -> Counter[str]:
@@ -184,6 +201,8 @@ def combined(key: str, values: list[float]) -> float:
 
 def tally(pool: ProcessPoolExecutor, name: str, seeds: int) -> Counter[str]:
     work = hunt_trial if name in HUNTS else trial
+    if name == BOTH_MASSES:
+        work = trial_of_both
     results = list(pool.map(partial(work, name), range(seeds)))
     total = Counter[str]()
     print(f"{name}, {seeds} seeds")
@@ -197,6 +216,8 @@ def hold_to_targets(targets: Targets, name: str, total: Counter[str], seeds: int
     percent = {key: 100 * value / seeds for key, value in total.items()}
     if name == "array":
         targets.at_most("good systems rejected", percent["rejected"], 10, "%")
+    if name == "noise only":
+        targets.at_most("systems of noise alone rejected", percent["rejected"], 15, "%")
     if name not in HUNTS:
         return
     hunt = HUNTS[name]

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from sarval_lab.bench.description import Bench
 from sarval_lab.bench.loading import load_bench
-from sarval_lab.by_hand.worksheets import advance
+from sarval_lab.by_hand.worksheets import try_to_advance
 from sarval_lab.campaign import amendment_words
 from sarval_lab.campaign.amendments import ROLES_UNDER_LOSSES, AnyAmendment, DoneWithout, Exchanged
 from sarval_lab.campaign.entries import Entry
@@ -19,7 +19,7 @@ from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.locks import campaign_lock, is_running
 from sarval_lab.procedures.changing import Change, entries_for
 from sarval_lab.procedures.outlook import Outlook, outlook_of
-from sarval_lab.procedures.registry import judge
+from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.validation import ValidationRequest, open_validation
 from sequences.errors import InputError
 from sequences.planning.logistics import Logistics
@@ -53,15 +53,17 @@ def amend_campaign(
 ) -> Effect:
     """Tries the amendment out on a copy, and stores it if the caller `agrees`. No instrument is touched."""
     with Campaign(directory) as campaign:
-        if is_running(directory):
+        is_by_hand = campaign.declared.is_by_hand
+        if not is_by_hand and is_running(directory):
             raise InputError(f"The campaign {directory} is in use. Stop its run, and then amend it.")
-        with campaign_lock(directory):
+        with campaign_lock(directory, waits=is_by_hand):
             campaign.refresh()
             entries = entries_for(campaign, change, reason, operator)
             effect = _tried_out(campaign, entries, bench or stored_bench(campaign))
             if not agrees(effect):
                 return effect
-            _apply(campaign, entries)
+            append(campaign, *entries)
+            try_to_advance(campaign)
     return replace(effect, is_stored=True)
 
 
@@ -99,21 +101,17 @@ def stored_bench(campaign: Campaign) -> Bench | None:
     return None
 
 
-def _apply(campaign: Campaign, entries: Sequence[Entry]) -> None:
-    append(campaign, *entries)
-    if campaign.declared.is_by_hand:
-        advance(campaign)
-
-
 def _tried_out(campaign: Campaign, entries: Sequence[Entry], bench: Bench | None) -> Effect:
     before = outlook_at(campaign, bench)
     verdict_before = judge(campaign).headline
     with TemporaryDirectory() as scratch:
         campaign.copy_to(Path(scratch))
         with Campaign(scratch) as trial:
-            _apply(trial, entries)
+            append(trial, *entries)
+            try_to_advance(trial)
             after = outlook_at(trial, bench, before.start)
             verdict = judge(trial).headline
+            is_analysis_due = not (after.points or procedure_of(trial).is_finished(trial))
             lines = []
             for amendment in trial.amendments[len(campaign.amendments) :]:
                 lines.append(f"The report will say: {amendment_words.what_it_did(trial, amendment)}")
@@ -124,6 +122,8 @@ def _tried_out(campaign: Campaign, entries: Sequence[Entry], bench: Bench | None
         f"Left to measure now: {before.work}.",
         f"Left then: {after.work}.",
     ]
+    if is_analysis_due:
+        lines.append("Resume the campaign once more: an analysis or a search is due, and may ask for further points.")
     if bench is None and after.points:
         lines.append("With no bench file, these hours rest on the default durations.")
     return Effect(verdict_before, verdict, round(before.hours, 3), round(after.hours, 3), tuple(lines))

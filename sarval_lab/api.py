@@ -1,24 +1,23 @@
 """Whole jobs for Python programs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sarval_lab.amending import Effect, amend_campaign, outlook_of_validation
 from sarval_lab.bench.description import Bench
-from sarval_lab.by_hand.worksheets import leave_worksheets, waiting_in
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.turns import turn_at
 from sarval_lab.engine.model import Model
 from sarval_lab.identity import login_name
 from sarval_lab.launch import run_campaign
-from sarval_lab.locks import campaign_lock
 from sarval_lab.operator.controls import Controls
 from sarval_lab.procedures.changing import Change
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.listing import open_list
-from sarval_lab.procedures.procedure import REPORT_FILE
 from sarval_lab.procedures.validation import ValidationRequest, open_validation, request_for
 from sarval_lab.run.session import Outcome
+from sarval_lab.settling import settle
 from sequences.configuration import Mass
 from sequences.sheets.columns import Choices
 from sequences.tables.reading import log_remarks, read_table
@@ -87,9 +86,9 @@ def amend(
     campaign: str | Path,
     *,
     reason: str,
-    uncertainty: float | str | Path | None = None,
-    exchange: str | None = None,
-    without: str | None = None,
+    uncertainty: float | str | Path | Sequence[str] | None = None,
+    exchange: str | Sequence[str] = (),
+    without: str | Sequence[str] = (),
     more_training: int | None = None,
     by_hand: bool = False,
     operator: str | None = None,
@@ -99,22 +98,19 @@ def amend(
     directory = Path(campaign)
     with Campaign(directory) as record:
         catalogue = record.opened.catalogue
+    if uncertainty is not None and not isinstance(uncertainty, float | int | str | Path):
+        uncertainty = ";".join(uncertainty)
     change = Change(
         uncertainty=None if uncertainty is None else read_uncertainty(uncertainty, catalogue),
-        exchange=[exchange] if exchange else [],
-        without=[without] if without else [],
+        exchange=[exchange] if isinstance(exchange, str) else exchange,
+        without=[without] if isinstance(without, str) else without,
         more_training=more_training,
         by_hand=by_hand,
     )
     effect = amend_campaign(directory, change, reason, operator or login_name(), agrees=lambda _: not preview)
     if effect.is_stored:
-        with campaign_lock(directory), Campaign(directory) as record:
-            if record.declared.is_by_hand:
-                leave_worksheets(record, waiting_in(record))
-            if (directory / REPORT_FILE).exists():
-                from sarval_lab.reports.results import write_results  # noqa: PLC0415 - slow
-
-                write_results(record)
+        with turn_at(directory) as record:
+            settle(record)
     return effect
 
 

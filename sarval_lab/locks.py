@@ -20,6 +20,8 @@ from sequences.errors import InputError
 
 # Long enough to outlast `is_running` in another process, and the last moments of a killed one.
 _PATIENCE_S = 1.0
+# By hand, a writer holds a campaign only for an analysis and a report.
+_TURN_S = 600.0
 _LOCK_NAME = "campaign.lock"
 
 
@@ -56,11 +58,11 @@ def _shared_lock(path: Path) -> filelock.BaseFileLock:
 
 
 @contextmanager
-def _held(path: Path, refusal: str) -> Iterator[None]:
+def _held(path: Path, refusal: str, patience_s: float = _PATIENCE_S) -> Iterator[None]:
     lock = _shared_lock(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=_PATIENCE_S)
+        lock.acquire(timeout=patience_s)
     except filelock.Timeout:
         raise InputError(refusal) from None
     except OSError as error:
@@ -71,8 +73,10 @@ def _held(path: Path, refusal: str) -> Iterator[None]:
         lock.release()
 
 
-def campaign_lock(directory: Path) -> contextlib.AbstractContextManager[None]:
-    return _held(directory / _LOCK_NAME, f"The campaign {directory} is in use by another run.")
+def campaign_lock(directory: Path, *, waits: bool = False) -> contextlib.AbstractContextManager[None]:
+    """A run holds it for hours, so only the writer of a campaign by hand `waits` for its turn."""
+    refusal = f"The campaign {directory} is in use by another run."
+    return _held(directory / _LOCK_NAME, refusal, _TURN_S if waits else _PATIENCE_S)
 
 
 def folder_lock(data: Path) -> contextlib.AbstractContextManager[None]:

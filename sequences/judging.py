@@ -201,6 +201,7 @@ class Yardstick:
     `masses` are those at which a failure fails the point. At those that are `amended`, no result's own uncertainty
     can be smaller than the declared one.
     With a `tolerance`, as for a reference dipole, that share of the target takes the place of the MPE.
+    It `may_be_far_off` once the lab has confirmed that the system really gives such a value.
     """
 
     targets_w_kg: Mapping[Mass, float]
@@ -209,6 +210,7 @@ class Yardstick:
     masses: tuple[Mass, ...]
     tolerance: float | None = None
     amended: tuple[Mass, ...] = ()
+    may_be_far_off: bool = False
 
     def target_w_kg(self, mass: Mass, power_dbm: float) -> float:
         return float(self.targets_w_kg[mass] * 10 ** ((power_dbm - self.at_dbm) / 10))
@@ -256,7 +258,7 @@ class Yardstick:
     def implausibility(self, result: Result, configuration: Configuration, last: Earlier | None = None) -> str:
         """Why no working system gives this result, or nothing if one could."""
         for each in self.judge(result, configuration.power_dbm).values():
-            if abs(each.deviation_db) > MAX_PLAUSIBLE_DB:
+            if abs(each.deviation_db) > MAX_PLAUSIBLE_DB and not self.may_be_far_off:
                 off = f"{each.deviation_db:+.1f} dB from the target at {spaced(each.mass)}"
                 return f"The SAR system's result is {off}."
         if is_swapped(result.sar1g, result.sar10g):

@@ -58,12 +58,17 @@ class Row(Frozen):
         return ", ".join(filter(None, [spaced(self.mass), self.frequencies, self.source]))
 
     def closeness(self, mass: Mass, where: Where) -> int:
-        """0 if it does not cover this. A row for a source goes before one for its antenna, and that before the rest."""
+        """0 if it does not cover this. A row for a source goes before one for its antenna, and that before the rest.
+
+        Of two that are alike in that, one with a range of frequencies goes first.
+        """
         if mass != self.mass or not self.from_mhz <= where.frequency_mhz <= (self.to_mhz or math.inf):
             return 0
         names = ["", where.antenna.casefold(), name_of(where).casefold()]
         fitting = [rank for rank, name in enumerate(names, start=1) if name == self.source.casefold()]
-        return max(fitting, default=0)
+        if not fitting:
+            return 0
+        return 2 * max(fitting) + bool(self.frequencies)
 
     def __str__(self) -> str:
         return f"{self.scope}: {percent(self.u)}"

@@ -1,6 +1,6 @@
 """Short tables that a lab hands in, for the records of `short_records`."""
 
-from sarval_lab.by_hand.submitting import submit
+from sarval_lab.by_hand.submitting import work_out
 from tests.short_records import dipole, off_by
 from tests.worksheets import save
 
@@ -17,6 +17,10 @@ def empty_row(x_mm):
 
 def on_worksheet(number, cells):
     return {"point": number, **cells, "lowest10g": 17}
+
+
+def submit(campaign, path, operator, **options):
+    return work_out(campaign, path, operator, **options).store(campaign)
 
 
 def hand_in(record, *rows, **options):

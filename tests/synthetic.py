@@ -4,23 +4,27 @@ from sarval_lab.engine.hunt.findings import Shot
 from sarval_lab.engine.hunt.hunter import Offer, choose
 from sarval_lab.engine.model import coordinates
 from sequences.catalogue import load_catalogue
-from sequences.configuration import SITE_COLUMNS
+from sequences.configuration import MASSES, SITE_COLUMNS
 from sequences.judging import Measurement, mpe_db
 from sequences.planning.logistics import Logistics
 from sequences.tables.writing import write_table
+from simulators.sar_error import Scenario
 
 MPE_DB = mpe_db(0.25)
+MPE_1G_DB = mpe_db(0.27)
+# The best kind of system that there is.
+NOISE_ONLY = Scenario(field_db=0, bound_db=1, setup_db=0, noise_db=0.2)
 
 
-def measure(error, configurations):
+def measure(error, configurations, mass="10g"):
     for setup in dict.fromkeys(each.setup for each in configurations):
         error.mount(setup)
-    return [
-        Measurement(
-            row=row, configuration=each, mass="10g", deviation_db=error.draw_db(each.setup, at)[1], mpe_db=MPE_DB
-        )
-        for row, (each, at) in enumerate(zip(configurations, coordinates(configurations), strict=True), start=2)
-    ]
+    measured = []
+    for row, (each, at) in enumerate(zip(configurations, coordinates(configurations), strict=True), start=2):
+        deviation_db = error.draw_db(each.setup, at)[MASSES.index(mass)]
+        limit_db = MPE_DB if mass == "10g" else MPE_1G_DB
+        measured.append(Measurement(row=row, configuration=each, mass=mass, deviation_db=deviation_db, mpe_db=limit_db))
+    return measured
 
 
 def hunted(error, risks, points, logistics=None, until=lambda shots: False):

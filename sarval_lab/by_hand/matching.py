@@ -1,20 +1,24 @@
 """Finds the point that each row of a table is for."""
 
-import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
+from sarval_lab.by_hand.numbered import point_labelled
 from sarval_lab.by_hand.rows import Row
 from sarval_lab.campaign.entries import Listed
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.step import Step
+from sequences.configuration import Configuration
 from sequences.errors import InputError
 from sequences.sampling.coverage import Coverage
 
 # A table of the lab's own may share this much with the drawn points, by chance.
 _CHANCE_SHARE = 0.1
 _MAX_PROBLEMS = 20
+# A lab may write the power that it had over the one that was asked. Listed powers are 1 dB apart.
+_REAL_POWER_DB = 0.99
 
 
 class Match(NamedTuple):
@@ -23,27 +27,65 @@ class Match(NamedTuple):
 
 
 def matched(campaign: Campaign, rows: Sequence[Row]) -> tuple[list[Match], list[Row]]:
-    """The rows that have a point, and those that have none. An empty row of a point that was dropped is neither.
+    """The rows that have a point, and those that have none.
 
-    A configuration can be listed twice. A row goes to the point that has its values, or else to one that waits.
+    A row goes to the point of its number, if that has its configuration, and else to one that has. A configuration can
+    be listed twice: then it goes to the point that has its values, or else to one that waits. A point that was left
+    out still takes a row, since the lab may have measured it before that.
     """
     free: dict[object, list[Point]] = {}
     for point in campaign.points:
-        if not point.left_out:
-            free.setdefault(point.configuration.key, []).append(point)
-    dropped = {point.configuration.key for point in campaign.points if point.is_dropped}
+        free.setdefault(_but_for_power(point.configuration), []).append(point)
     matches = []
     strangers = []
     for row in rows:
-        fitting = free.get(row.configuration.key)
+        alike = free.get(_but_for_power(row.configuration), [])
+        fitting = [point for point in alike if _apart_db(row, point) <= _REAL_POWER_DB]
         if not fitting:
-            if row.own or row.configuration.key not in dropped:
-                strangers.append(row)
+            strangers.append(row)
             continue
-        best = min(fitting, key=lambda each: (not row.is_same(each.counted), not each.pending))
-        fitting.remove(best)
+        labelled = point_labelled(campaign, row.label)
+        best = min(fitting, key=partial(_rank, row, labelled))
+        if _apart_db(row, best) and best is not labelled and _is_listed(campaign, row):
+            strangers.append(row)
+            continue
+        alike.remove(best)
         matches.append(Match(row, best))
     return matches, strangers
+
+
+def at_listed_powers(matches: Sequence[Match]) -> tuple[list[Match], list[int]]:
+    """With each row's values scaled to its point's power, and the numbers of the rows that had another."""
+    scaled = []
+    numbers = []
+    for row, point in matches:
+        is_apart = _apart_db(row, point) > 0
+        scaled.append(Match(row.scaled_to(point.configuration) if is_apart else row, point))
+        if is_apart and row.own:
+            numbers.append(row.number)
+    return scaled, numbers
+
+
+def _but_for_power(configuration: Configuration) -> object:
+    return configuration.model_copy(update={"power_dbm": 0}).key
+
+
+def _apart_db(row: Row, point: Point) -> float:
+    return round(abs(row.configuration.power_dbm - point.configuration.power_dbm), 6)
+
+
+def _rank(row: Row, labelled: Point | None, point: Point) -> tuple[float, ...]:
+    return (
+        point is not labelled,
+        _apart_db(row, point),
+        point.left_out,
+        not row.is_same(point.counted),
+        not point.pending,
+    )
+
+
+def _is_listed(campaign: Campaign, row: Row) -> bool:
+    return any(point.configuration.key == row.configuration.key for point in campaign.points)
 
 
 def refuse_strangers(campaign: Campaign, strangers: Sequence[Row], name: str) -> None:
@@ -58,7 +100,7 @@ def refuse_strangers(campaign: Campaign, strangers: Sequence[Row], name: str) ->
 def is_mislabelled(campaign: Campaign, row: Row) -> bool:
     if not row.label:
         return False
-    point = _labelled(campaign, row)
+    point = point_labelled(campaign, row.label)
     return point is None or point.configuration.key != row.configuration.key
 
 
@@ -66,8 +108,15 @@ def is_the_labs_own(campaign: Campaign, step: Step, matches: Sequence[Match], ro
     """Whether these rows can take the place of the points that were drawn for the step."""
     drawn = [point for point in campaign.points if point.step == step.name]
     is_untouched = not any(point.history for point in drawn) and drawn == campaign.points[-len(drawn) :]
-    is_other_sample = len(matches) <= _CHANCE_SHARE * len(rows)
+    labelled = [(row, point_labelled(campaign, row.label)) for row in rows]
+    ours = sum(bool(point and _is_much_like(row, point)) for row, point in labelled)
+    is_other_sample = max(len(matches), ours) <= _CHANCE_SHARE * len(rows)
     return step.is_sample and is_untouched and is_other_sample
+
+
+def _is_much_like(row: Row, point: Point) -> bool:
+    """As a row of the worksheet is in which one figure was changed."""
+    return sum(one != other for one, other in zip(row.configuration.key, point.configuration.key, strict=True)) <= 1
 
 
 def as_own_points(
@@ -92,20 +141,12 @@ def as_own_points(
     return Listed(now, step.name, configurations, reach=reach, is_brought=True), matches
 
 
-def _labelled(campaign: Campaign, row: Row) -> Point | None:
-    label = re.sub(r"[.,]0+$", "", row.label)  # A CSV has the decimals that the sheet showed.
-    if label.isdecimal() and 1 <= int(label) <= len(campaign.points):
-        return campaign.points[int(label) - 1]
-    return None
-
-
 def _why_strange(campaign: Campaign, row: Row) -> str:
-    listed = {point.configuration.key for point in campaign.points if not point.left_out}
-    if row.configuration.key in listed:
+    if _is_listed(campaign, row):
         return f"{row.configuration} stands in an earlier row too"
     if row.configuration.antenna in campaign.without:
         return f"{row.configuration} is on an antenna that the campaign does without"
-    point = _labelled(campaign, row)
+    point = point_labelled(campaign, row.label)
     if point:
         return f"{row.configuration} was not asked for. Point {point.number} is {point.configuration}"
     return f"{row.configuration} was not asked for"

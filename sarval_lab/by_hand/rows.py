@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sarval_lab.by_hand.numbered import OWN_COLUMNS, label_of, take_as_worksheet
 from sarval_lab.campaign.amendments import amend_command
 from sarval_lab.campaign.entries import Declared, Purpose, Reading
 from sarval_lab.campaign.record import Campaign
@@ -21,12 +22,14 @@ from sequences.judging import (
     uncertainty_of_mpe,
 )
 from sequences.sheets.columns import Choices
-from sequences.tables.reading import Table, read_result_table, results_in
+from sequences.sheets.reading import read_sheet
+from sequences.tables.reading import KNOWN, Table, results_in, table_in
 from sequences.tables.results import wrong_scale
 from sequences.uncertainty import Uncertainty
 from sequences.words import first_few, percent
 
 _MAX_ROWS_NAMED = 8
+_FEWEST_DIGITS_OF_A_COPY = 3
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,27 @@ class Row:
                 return False
         return True
 
+    def has_values_of(self, result: Result) -> bool:
+        """At each mass that both have, even if a spreadsheet has cut digits off since."""
+        shared = self.result.values.keys() & result.values.keys()
+        return bool(shared) and all(_is_copy(self.result.values[mass], result.values[mass]) for mass in shared)
+
+    def scaled_to(self, asked: Configuration) -> "Row":
+        """For a row in which the lab has written the power that it had over the one that was asked."""
+        factor = 10 ** ((asked.power_dbm - self.configuration.power_dbm) / 10)
+        values = {mass: value * factor for mass, value in self.result.values.items()}
+        needed = {
+            mass: each.model_copy(update={"configuration": asked, "sar_w_kg": values[mass]})
+            for mass, each in self.needed.items()
+        }
+        result = Result(values.get("1g"), values.get("10g"), original=self.result.original)
+        return replace(self, configuration=asked, needed=needed, result=result)
+
+
+def _is_copy(value: float, original: float) -> bool:
+    rounded = (float(f"{original:.{digits}g}") for digits in range(_FEWEST_DIGITS_OF_A_COPY, 9))
+    return any(math.isclose(value, each, rel_tol=1e-7) for each in rounded)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -90,7 +114,9 @@ class Rows:
 
 
 def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Rows:
-    table = read_result_table(path, campaign.opened.catalogue, name=name, choices=choices)
+    sheet = read_sheet(path, [*KNOWN, *OWN_COLUMNS], name, choices)
+    is_worksheet = take_as_worksheet(sheet, campaign)
+    table = table_in(sheet, campaign.opened.catalogue)
     masses = [mass for mass in MASSES if mass in campaign.masses or table.has_results(mass)]
     by_mass = {mass: _results_by_row(campaign, table, mass) for mass in masses}
     for mass in campaign.masses:
@@ -104,7 +130,6 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
             remarks.append(f"{name}: row {rows_named} has no result at {spaced(mass)}, so its other one was not used.")
         remarks += _on_bounded(by_mass[mass].values(), name)
 
-    header = [cell.lower() for cell in table.sheet.header]
     rows = []
     for line, configuration in zip(table.sheet.rows, table.configurations, strict=True):
         given = {mass: results[line.number] for mass, results in by_mass.items() if line.number in results}
@@ -118,11 +143,10 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
             needed={mass: given[mass] for mass in campaign.masses if is_whole},
             result=Result(values.get("1g"), values.get("10g"), original=original),
             uncertainties={mass: _uncertainty(given.get(mass), mass, yardstick) for mass in MASSES},
-            label=line.cells[header.index("point")] if "point" in header else "",
+            label=label_of(sheet, line),
             yardstick=yardstick,
         )
         rows.append(row)
-    is_worksheet = any(cell.startswith(("lowest1", "highest1")) for cell in header)
     simulated = any(each.simulated for each in by_mass[campaign.opened.mass].values())
     return Rows(rows, remarks, is_worksheet, simulated)
 
@@ -133,7 +157,14 @@ def _results_by_row(campaign: Campaign, table: Table, mass: Mass) -> dict[int, M
     declared = campaign.declared.uncertainty.at([mass]) or Uncertainty.flat(MAX_UNCERTAINTY, MAX_UNCERTAINTY)
     catalogue = campaign.opened.catalogue
     results = results_in(
-        table, mass, declared, catalogue, partial=True, any_order=True, remarks_on_own_uncertainty=False
+        table,
+        mass,
+        declared,
+        catalogue,
+        partial=True,
+        any_order=True,
+        remarks_on_own_uncertainty=False,
+        remarks_on_slips=False,
     )
     doubt = wrong_scale(results.measurements)
     if doubt and not table.sheet.columns[f"sar{mass}"].unit:

@@ -20,9 +20,6 @@ from sequences.catalogue import version_warning
 from sequences.configuration import SITE_COLUMNS, the_other
 from sequences.errors import InputError
 from sequences.files import read_bytes, write_bytes
-from sequences.sheets.reading import read_sheet
-from sequences.tables.meanings import QUIET
-from sequences.tables.reading import KNOWN
 from sequences.tables.writing import Cell, write_table
 
 WORKSHEETS = ("to-measure.csv", "to-measure.xlsx")
@@ -37,12 +34,26 @@ class Waiting:
     points: list[Point]
 
 
-def advance(campaign: Campaign) -> Waiting | None:
-    """Analyses what is complete, and lists the next step's points. None once the procedure has ended."""
+def require_by_hand(campaign: Campaign) -> None:
     if not campaign.declared.is_by_hand:
         command = amend_command(campaign.directory, "--by-hand")
         raise InputError(f"{campaign.directory} is measured on a bench. To hand in the rest as tables: {command}.")
     campaign.require_intact()
+
+
+def try_to_advance(campaign: Campaign) -> str:
+    """Says why an analysis could not be done, if so. What is stored stays, and whoever comes next tries again."""
+    if campaign.declared.is_by_hand:
+        try:
+            advance(campaign)
+        except InputError as error:
+            return f"The results are stored, but their analysis is not done. {error}"
+    return ""
+
+
+def advance(campaign: Campaign) -> Waiting | None:
+    """Analyses what is complete, and lists the next step's points. None once the procedure has ended."""
+    require_by_hand(campaign)
     place = NoBench(campaign.declared, campaign.opened.catalogue)
     try:
         return _waiting(procedure_of(campaign).advance(campaign, place, time.time))
@@ -79,41 +90,10 @@ def write_worksheet(path: Path, campaign: Campaign, points: Sequence[Point]) -> 
             limit = yardstick.limit(mass)
             figures += [float(f"{target * 10 ** (db / 10):.4g}") for db in (0, limit.low_db, limit.high_db)]
         uncertainties = [yardstick.uncertainty(mass) for mass in masses]
-        rows.append([point.number, *asked.site_row().values(), *figures, None, None, *uncertainties])
+        rows.append([point.number, *asked.site_row().values(), *figures, None, None, *uncertainties, campaign.number])
     limits = [f"{name}{mass}" for mass in campaign.masses for name in ("target", "lowest", "highest")]
     results = [f"{name}{mass}" for name in ("sar", "u") for mass in masses]
-    write_table(path, ["point", *SITE_COLUMNS, *limits, *results], rows)
-
-
-def leave_worksheets(campaign: Campaign, waiting: Waiting | None) -> list[str]:
-    """Brings the worksheets up to date, and loses nothing that was typed into them. Gives notes for the lab."""
-    notes: list[str] = []
-    for name in WORKSHEETS:
-        try:
-            _renew(campaign.directory / name, campaign, waiting, notes)
-        except (InputError, OSError) as error:
-            notes.append(f"{error} If it is open in a spreadsheet program, close it and give this command again.")
-    return notes
-
-
-def _renew(path: Path, campaign: Campaign, waiting: Waiting | None, notes: list[str]) -> None:
-    numbers = _with_own_entries(path, campaign)
-    if numbers is not None:
-        if waiting and _is_still_in_use(numbers, waiting):
-            notes.append(f"{path} holds entries that were not handed in, so it is left as it is.")
-            return
-        notes.append(f"{path} held entries that were not handed in. It is now {keep(campaign, path, path.name)}.")
-    elif path.exists() and _is_kept(campaign, path):
-        notes.append(f"{path} is replaced. What you handed in is kept in {campaign.directory / KEPT}.")
-    if waiting:
-        write_worksheet(path, campaign, waiting.points)
-    else:
-        path.unlink(missing_ok=True)
-
-
-def _is_still_in_use(numbers: set[str], waiting: Waiting) -> bool:
-    """For a worksheet with these points' numbers. One that cannot be read has none, and may be in use."""
-    return not numbers or any(str(point.number) in numbers for point in waiting.points)
+    write_table(path, ["point", *SITE_COLUMNS, *limits, *results, "campaign"], rows)
 
 
 def warnings_for(campaign: Campaign, waiting: Waiting) -> list[str]:
@@ -136,24 +116,3 @@ def keep(campaign: Campaign, path: Path, name: str) -> Path:
 
 def fingerprint(path: Path) -> str:
     return hashlib.sha256(read_bytes(path)).hexdigest()
-
-
-def _with_own_entries(path: Path, campaign: Campaign) -> set[str] | None:
-    """If a worksheet holds entries that are nowhere else, the numbers of its points. Empty if it cannot be read."""
-    if not path.exists() or _is_kept(campaign, path):
-        return None
-    try:
-        sheet = read_sheet(path, [*KNOWN, "point"])
-        places = [each.position for name, each in sheet.columns.items() if name.startswith(("sar", "delivered"))]
-        numbers = {row.cells[sheet.columns["point"].position] for row in sheet.rows}
-    except (InputError, KeyError):
-        return set()
-    has_values = any(row.cells[place] for row in sheet.rows for place in places)
-    has_own_columns = sheet.unused(QUIET) or any(len(row.cells) > len(sheet.header) for row in sheet.rows)
-    if has_values or has_own_columns or sheet.remarks:
-        return numbers
-    return None
-
-
-def _is_kept(campaign: Campaign, path: Path) -> bool:
-    return any((campaign.directory / KEPT).glob(f"*-{fingerprint(path)[:8]}-*"))

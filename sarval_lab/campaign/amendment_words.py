@@ -13,7 +13,7 @@ from sarval_lab.campaign.amendments import (
     TakenByHand,
     UncertaintyAmended,
 )
-from sarval_lab.campaign.entries import OPENING_CHECK, Connected
+from sarval_lab.campaign.entries import CLOSING_CHECK, OPENING_CHECK, Connected
 from sarval_lab.campaign.record import Campaign
 from sequences.configuration import Mass, spaced
 from sequences.planning.timetable import date_and_time
@@ -37,11 +37,7 @@ def phrases(campaign: Campaign, mass: Mass) -> Iterator[str]:
             yield f"with the conditions of {counted(_unobserved(campaign), 'point')} not observed"
     retrained = [each for each in campaign.amendments if isinstance(each, Retrained)]
     if retrained:
-        asked = campaign.opened.validation
-        assert asked
-        tries = len(asked.earlier_tries) + len(retrained) + 1
-        more = counted(sum(each.points for each in retrained), "more training point")
-        yield f"on try {tries}, after {more}"
+        yield f"after {counted(sum(each.points for each in retrained), 'more training point')}"
 
 
 def sentences(campaign: Campaign) -> list[str]:
@@ -86,10 +82,15 @@ def _change(amendment: UncertaintyAmended, mass: Mass) -> str:
     how = "raised"
     if mass in amendment.smaller:
         how = "lowered" if max(figures) <= min(were) else "changed"
+    elif min(figures) < min(were):
+        how = "changed"
+    before = percent(*were)
+    if mass in amendment.own:
+        before += f" (results came with {percent(*amendment.own[mass])})"
     where = ""
     if len(rows) == 1 and (rows[0].frequencies or rows[0].source):
         where = f" ({', '.join(filter(None, [rows[0].source, rows[0].frequencies]))})"
-    return f"{where} was {how} from {percent(*were)} to {percent(*figures)}"
+    return f"{where} was {how} from {before} to {percent(*figures)}"
 
 
 def _had_failed(amendment: UncertaintyAmended, mass: Mass) -> str:
@@ -116,7 +117,10 @@ def _exchange_sentences(campaign: Campaign, amendment: Exchanged) -> Iterator[st
     if len(names) == 1:
         yield f"{exchanged} It was {names[0]}, and the bench has not been started since."
         return
-    yield f"{exchanged} It was {names[0]}, and is now {names[1]}."
+    if names[0] == names[1]:
+        yield f"{exchanged} But the next start found the same identity as before: {names[0]}."
+    else:
+        yield f"{exchanged} It was {names[0]}, and is now {names[1]}."
     settled = next((each for each in campaign.timeline[position:] if isinstance(each, LossesSettled)), None)
     if settled and role in ROLES_UNDER_LOSSES:
         how = "were made again" if settled.were_remade else f"were confirmed by {settled.operator}"
@@ -126,7 +130,7 @@ def _exchange_sentences(campaign: Campaign, amendment: Exchanged) -> Iterator[st
 def _dropped_cases(campaign: Campaign, amendment: DoneWithout) -> int:
     """The dropped points in whose place no others are drawn."""
     dropped = [campaign.points[number - 1] for number in amendment.dropped]
-    return sum(not point.is_check and point.step not in amendment.redrawn for point in dropped)
+    return sum(point.is_dropped and not point.is_check and point.step not in amendment.redrawn for point in dropped)
 
 
 def _is_check_dipole(campaign: Campaign, antenna: str) -> bool:
@@ -143,7 +147,9 @@ def _without(campaign: Campaign, amendment: DoneWithout) -> str:
     if cases:
         lost.append(f"{counted(cases, _case(campaign))} dropped")
     if _is_check_dipole(campaign, amendment.antenna):
-        lost.append("no further system check on it")
+        others = {point.configuration.antenna for point in campaign.of_step(OPENING_CHECK)} - set(campaign.without)
+        has_closed = any(point.counted for point in campaign.of_step(CLOSING_CHECK))
+        lost.append("no further system check on it" if others or has_closed else "so with no closing system check")
     if lost:
         return f"without {amendment.antenna} ({', '.join(lost)})"
     return f"without {amendment.antenna}"

@@ -24,12 +24,14 @@ class Amendment:
 class UncertaintyAmended(Amendment):
     """The `Declared` entry after it holds the whole new declaration.
 
-    `changed` holds the new rows that made a difference. `were` holds the lowest and highest figure in force under
-    those rows before, and `failing` the points that failed then. At the masses in `smaller`, some MPE has shrunk.
+    `changed` holds the new rows that made a difference. `were` holds the lowest and highest figure that was declared
+    under those rows before, and `own` the same of the results that had a smaller one of their own. `failing` are the
+    points that failed then. At the masses in `smaller`, some MPE has shrunk.
     """
 
     changed: Uncertainty
     were: dict[Mass, tuple[float, float]]
+    own: dict[Mass, tuple[float, float]]
     failing: dict[Mass, tuple[int, ...]]
     smaller: tuple[Mass, ...]
 

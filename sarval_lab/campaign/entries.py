@@ -24,6 +24,9 @@ OPENING_CHECK = "opening check"
 EXCHANGE_CHECK = "exchange check"
 CLOSING_CHECK = "closing check"
 
+# The cause of a doubt about a result that a failed try of the same system had already.
+OF_EARLIER_TRY = "earlier try"
+
 # A point's first reading; one taken unasked because that looked wrong; one that an operator asked for;
 # and typed values that were corrected without a new measurement.
 Purpose = Literal["first", "second look", "requested", "corrected"]
@@ -344,6 +347,30 @@ class RepeatRequested:
 
 
 @dataclass(frozen=True, slots=True)
+class RepeatWithdrawn:
+    """A repeat that nobody had begun is no longer asked for."""
+
+    time: float
+    point: int
+    reason: str
+    operator: str
+
+
+@dataclass(frozen=True, slots=True)
+class Confirmed:
+    """The lab vouches for a result that would be doubtful. `cause` is that of the doubt.
+
+    By hand, its reading follows at once. On a bench, the point's next reading counts however far off it is.
+    """
+
+    time: float
+    point: int
+    reason: str
+    operator: str
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
 class Analysed:
     """The engine's result for a step: a model, a confirmation or a search. It holds while `basis` is current.
 
@@ -376,7 +403,7 @@ class Halted:
 
 
 SinceVersion2 = Attempted | MountChecked | Incident | Limited | Surveyed | HandedIn | Halted
-SinceVersion3 = Declared | AnyAmendment | LossesSettled
+SinceVersion3 = Declared | AnyAmendment | LossesSettled | RepeatWithdrawn | Confirmed
 Entry = (
     Opened | Listed | Connected | Handwork | MountTested | Reading | Failure | SetAside | RepeatRequested | Analysed
 ) | (SinceVersion2 | SinceVersion3)

@@ -8,15 +8,17 @@ from sarval_lab.campaign.entries import (
     EXCHANGE_CHECK,
     OPENING_CHECK,
     Attempted,
+    Confirmed,
     Failure,
     Reading,
     RepeatRequested,
+    RepeatWithdrawn,
     SetAside,
 )
 from sequences.configuration import MASSES, Configuration, Mass
 from sequences.judging import Judgement, Result, Yardstick
 
-Event = Attempted | Reading | Failure | SetAside | RepeatRequested
+Event = Attempted | Reading | Failure | SetAside | RepeatRequested | RepeatWithdrawn | Confirmed
 
 
 @dataclass(slots=True)
@@ -31,6 +33,7 @@ class Point:
     `is_typed` says that a person gave its values, so that one of them may be a slip.
     `is_over_limit` marks a critical case that a limit on their number left out, and `is_dropped` one whose antenna the
     campaign does without. `was_attempted` says that a measurement of it was started, or a result handed in.
+    `replaced_failures` holds the mass of each value that was past the MPE when it was replaced.
     """
 
     number: int
@@ -51,6 +54,7 @@ class Point:
     repeat_requested: bool = False
     looked_again: bool = False
     set_aside: str | None = None
+    replaced_failures: tuple[Mass, ...] = ()
 
     @property
     def is_check(self) -> bool:
@@ -80,6 +84,20 @@ class Point:
     def doubtful(self) -> list[Result]:
         """The results that were not taken."""
         return [event.doubtful for event in self.history if isinstance(event, Failure) and event.doubtful]
+
+    @property
+    def last_doubt(self) -> Failure | None:
+        """The last result that was not taken, if none was taken since."""
+        for event in reversed(self.history):
+            if isinstance(event, Reading):
+                return None
+            if isinstance(event, Failure) and event.doubtful:
+                return event
+        return None
+
+    @property
+    def confirmations(self) -> list[Confirmed]:
+        return [event for event in self.history if isinstance(event, Confirmed)]
 
     def counted_at(self, yardstick: Yardstick) -> dict[Mass, Reading]:
         """The reading whose value counts, for each mass that has one.

@@ -35,6 +35,7 @@ class Campaign:
     `declared` is what the lab declares now, with every amendment.
     `mounted_at` holds the number of the entry at which each slot got its set-up, and `mount_times` its time.
     `timeline` holds every entry. `owed` counts the points that amendments have asked of a step, until it lists them.
+    `repeat_changes` counts the repeats that were asked for, and those that were withdrawn.
     `exchanged` holds the roles that were exchanged before each start, by its index in `connections`.
     `losses_in_doubt` are the loss tables from before an exchange, until they are made again or confirmed.
     """
@@ -50,7 +51,7 @@ class Campaign:
         self.operators: dict[str, None] = {}
         self.analyses: dict[tuple[str, Mass], entries.Analysed] = {}
         self.analyses_replaced = 0
-        self.repeats_requested = 0
+        self.repeat_changes = 0
         self.simulated = False
         self.file_remarks: dict[str, None] = {}
         self.reaches: list[Coverage] = []
@@ -377,7 +378,10 @@ class Campaign:
                 self._take_reading(point, event)
             case entries.RepeatRequested():
                 point.repeat_requested = True
-                self.repeats_requested += 1
+                self.repeat_changes += 1
+            case entries.RepeatWithdrawn():
+                point.repeat_requested = False
+                self.repeat_changes += 1
             case entries.SetAside():
                 point.set_aside = event.reason
         point.history += (event,)
@@ -392,7 +396,12 @@ class Campaign:
             self.last_result = Earlier(result, point.configuration)
 
     def _take_reading(self, point: Point, reading: Reading) -> None:
+        point.is_dropped = False  # It may have been measured by hand before it was left out, and then it counts.
+        point.is_over_limit = False
         point.looked_again = reading.purpose == "second look"
+        if point.counted and not (point.looked_again or point.is_check):
+            judged = point.judged(self.yardstick(point.configuration)).values()
+            point.replaced_failures += tuple(each.mass for each in judged if not each.passes)
         point.looks += (reading,)
         if not point.looked_again:
             point.looks = (reading,)

@@ -9,17 +9,20 @@ from sarval_lab.bench.settings import LimitsSection, SystemCheckSection
 from sarval_lab.campaign import amendment_words
 from sarval_lab.campaign.changes import bench_changes
 from sarval_lab.campaign.drifting import drift_remarks
-from sarval_lab.campaign.entries import Attempted, Purpose
+from sarval_lab.campaign.entries import OF_EARLIER_TRY, Attempted, Purpose, RepeatWithdrawn
 from sarval_lab.campaign.points import Point, YardstickOf
 from sarval_lab.campaign.record import Campaign
 from sequences.catalogue import Source, load_catalogue
 from sequences.configuration import Mass, spaced, the_other
 from sequences.judging import Yardstick
 from sequences.planning.timetable import date_and_time
-from sequences.words import first_few, listed
+from sequences.tables.slips import COPY_OF_TARGET
+from sequences.words import counted, first_few, listed
 
 _MAX_NUMBERS = 8
 _MAX_ALARMS = 2
+# The doubts that say that nobody may have measured a value.
+_MAY_BE_UNMEASURED = {COPY_OF_TARGET: "equal to the worksheet's own figures", OF_EARLIER_TRY: "an earlier try had them"}
 _PROOF_LIMITS = ("max_drift_db", "max_reflected_drift_db", "liquid_c")
 
 
@@ -53,10 +56,19 @@ def caveats_of(campaign: Campaign, yardstick_of: YardstickOf, mass: Mass) -> Ite
     hows: dict[Purpose, str] = {"requested": "measured again", "corrected": "corrected"}
     for purpose, how in hows.items():
         cleared = _cleared(_replaced(campaign, purpose), yardstick_of)
-        if len(cleared) == 1:
+        if purpose == "requested":
+            cleared += _confirmed_and_gone(campaign, yardstick_of)
+        points = sum(not point.is_check for point in cleared)
+        if points == 1:
             yield f"after 1 failing point was {how}"
-        elif cleared:
-            yield f"after {len(cleared)} failing points were {how}"
+        elif points:
+            yield f"after {points} failing points were {how}"
+        for check in dict.fromkeys(point.step for point in cleared if point.is_check):
+            yield f"after a failed {check.replace('check', 'system check')} was {how}"
+    for cause, what in _MAY_BE_UNMEASURED.items():
+        count = sum(_counts_as_confirmed(point, cause) for point in campaign.main_points)
+        if count:
+            yield f"with {counted(count, 'result')} that the lab confirmed although {what}"
 
 
 def by_own_uncertainty(count: int) -> Iterator[str]:
@@ -159,6 +171,8 @@ def _points(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
     widened = [point for point in (*replaced, *corrected) if _has_wider_mpe(point, yardstick_of(point))]
     doubted = [point for point in eventful if _has_failing_doubt(point, yardstick_of(point))]
     cut_short = [point for point in eventful if any(isinstance(each, Attempted) for each in point.history)]
+    confirmed = [point for point in eventful if point.confirmations]
+    withdrawn = [point for point in eventful if any(isinstance(each, RepeatWithdrawn) for each in point.history)]
     set_aside = [point for point in eventful if point.set_aside is not None]
 
     yield from _group("Points measured again at an operator's request, with the earlier reading replaced", replaced)
@@ -167,6 +181,8 @@ def _points(campaign: Campaign, yardstick_of: YardstickOf) -> Iterator[str]:
     yield from _by_limit("Of those, points whose earlier value was", _cleared(corrected, yardstick_of), yardstick_of)
     yield from _group("Of those replaced, points whose MPE became wider", widened)
     yield from _by_limit("Points with a doubtful result that was not taken, and would have been", doubted, yardstick_of)
+    yield from _group("Points with a doubtful result that the lab confirmed with a reason", confirmed)
+    yield from _group("Points whose repeat was asked for, and withdrawn with a reason", withdrawn)
     yield from _group("Points with a measurement whose result was never recorded, as after a kill", cut_short)
     yield from _group("Points set aside, and not measured", set_aside)
     if campaign.analyses_replaced:
@@ -245,13 +261,30 @@ def _replaced(campaign: Campaign, purpose: Purpose) -> list[Point]:
 
 
 def _cleared(points: list[Point], yardstick_of: YardstickOf) -> list[Point]:
-    """Those with a failing reading that no longer counts."""
+    """Those with a reading that no longer counts, and that fails now or failed when it was replaced."""
     cleared = []
     for point in points:
+        yardstick = yardstick_of(point)
         earlier = [each for each in point.readings if each is not point.counted]
-        if any(each.failures(yardstick_of(point)) for each in earlier):
+        had_failed = yardstick.tolerance is None and any(mass in yardstick.masses for mass in point.replaced_failures)
+        if had_failed or any(each.failures(yardstick) for each in earlier):
             cleared.append(point)
     return cleared
+
+
+def _confirmed_and_gone(campaign: Campaign, yardstick_of: YardstickOf) -> list[Point]:
+    """The lab had confirmed that they read far off, and the bench's next reading passed."""
+    return [
+        point
+        for point in campaign.main_points
+        if point.confirmations and len(point.readings) == 1 and point.readings[0].is_observed
+        if not point.failures(yardstick_of(point))
+    ]
+
+
+def _counts_as_confirmed(point: Point, cause: str) -> bool:
+    reading = point.counted
+    return any(reading and each.cause == cause and each.time == reading.time for each in point.confirmations)
 
 
 def _has_wider_mpe(point: Point, yardstick: Yardstick) -> bool:
@@ -263,4 +296,5 @@ def _has_wider_mpe(point: Point, yardstick: Yardstick) -> bool:
 
 def _has_failing_doubt(point: Point, yardstick: Yardstick) -> bool:
     power_dbm = point.configuration.power_dbm
-    return any(yardstick.failures(result, power_dbm) for result in point.doubtful)
+    taken = [each.result for each in point.readings]
+    return any(yardstick.failures(result, power_dbm) for result in point.doubtful if result not in taken)

@@ -1,17 +1,30 @@
-"""An operator's request to measure points again, and the correction of a typed value."""
+"""An operator's request to measure points again, its withdrawal, and the correction of a typed value."""
 
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import takewhile
+from typing import TypedDict
 
-from sarval_lab.campaign.entries import Entry, RepeatRequested
+from sarval_lab.campaign.entries import Confirmed, Entry, Reading, RepeatRequested, RepeatWithdrawn
+from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
 from sequences.errors import InputError
-from sequences.judging import Result
+from sequences.judging import MAX_PLAUSIBLE_DB, MAX_SAR_W_KG, Result
+
+FAR_OFF = "implausible"
 
 _MAX_PROBLEMS = 50
+
+
+class Signed(TypedDict):
+    """The fields of an entry that a person answers for."""
+
+    time: float
+    reason: str
+    operator: str
 
 
 def point_numbers(text: str) -> list[int]:
@@ -32,31 +45,71 @@ def point_numbers(text: str) -> list[int]:
 
 def request_repeats(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> None:
     """The next reading of each point will count in place of its present one. Both stay in the record."""
-    append(campaign, *_requests(campaign, numbers, reason, operator))
+    append(campaign, *repeat_requests(campaign, numbers, reason, operator))
 
 
-def correct_values(campaign: Campaign, number: int, sar1g: float, sar10g: float, reason: str, operator: str) -> None:
-    """The new values count in place of those that were typed. Both stay in the record."""
-    [request] = _requests(campaign, [number], reason, operator)
-    point = campaign.points[number - 1]
+def repeat_requests(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> list[Entry]:
+    """For a point that a bench could not take because it read so far off, the request confirms that it does."""
+    signed = _signed(campaign, reason, operator)
+    points = _named(campaign, numbers, lambda point: bool(point.counted) or _reads_far_off(campaign, point))
+    requests: list[Entry] = []
+    for point in points:
+        if point.counted:
+            requests.append(RepeatRequested(point=point.number, **signed))
+        else:
+            requests.append(Confirmed(point=point.number, cause=FAR_OFF, **signed))
+    return requests
+
+
+def withdraw_repeats(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> list[int]:
+    """Takes back those that wait and that nobody has begun, and gives their points' numbers."""
+    signed = _signed(campaign, reason, operator)
+    points = _named(campaign, numbers, lambda point: True)
+    why_not = {point.number: _why_it_stays(campaign, point) for point in points}
+    withdrawn = [number for number, why in why_not.items() if not why]
+    if not withdrawn:
+        problems = [f"point {number} {why}" for number, why in why_not.items()]
+        raise InputError("There is no repeat to withdraw.", problems[:_MAX_PROBLEMS])
+    append(campaign, *(RepeatWithdrawn(point=number, **signed) for number in withdrawn))
+    return withdrawn
+
+
+def correct_values(
+    campaign: Campaign, number: int, sar1g: float | None, sar10g: float | None, reason: str, operator: str
+) -> None:
+    """The new values count in place of those that were typed. Both stay in the record. None leaves a mass as it is."""
+    signed = _signed(campaign, reason, operator)
+    [point] = _named(campaign, [number], lambda point: bool(point.counted))
     counted = point.counted
     assert counted
     if not point.is_typed:
         raise InputError("These values came from the SAR system, and cannot be corrected. Repeat the point instead.")
-    original = f"Corrected by {request.operator}: {sar1g:g} and {sar10g:g} W/kg"
-    result = Result.typed(sar1g, sar10g, counted.result.liquid_c, original)
+    given = Result(sar1g, sar10g)
+    if not given.values or not all(0 < value < MAX_SAR_W_KG for value in given.values.values()):
+        raise InputError("Give psSAR at 1 g, at 10 g or at both, in W/kg and above zero.")
+    kept = {
+        mass: each.result.values[mass]
+        for mass, each in point.counted_at(campaign.yardstick(point.configuration)).items()
+    }
+    values = kept | given.values
+    if point.repeat_requested and values == kept:
+        raise InputError(
+            f"Point {number} waits for a repeat, and these are its old values. Measure it, or withdraw that."
+        )
+    original = f"Corrected by {signed['operator']}: {given}"
+    result = Result(values.get("1g"), values.get("10g"), liquid_c=counted.result.liquid_c, original=original)
     doubt = campaign.yardstick(point.configuration).implausibility(result, point.configuration)
     if doubt:
         raise InputError(f"{doubt} No working system gives that.")
     reading = replace(
         counted,
-        time=request.time,
+        time=signed["time"],
         purpose="corrected",
         result=result,
-        operator=request.operator,
+        operator=signed["operator"],
         stated_deviation_db=None,
     )
-    append(campaign, request, reading)
+    append(campaign, RepeatRequested(point=number, **signed), reading)
 
 
 def time_for(campaign: Campaign) -> float:
@@ -73,16 +126,47 @@ def append(campaign: Campaign, *entries: Entry) -> None:
         raise InputError(str(error)) from None
 
 
-def _requests(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> list[RepeatRequested]:
+def _signed(campaign: Campaign, reason: str, operator: str) -> Signed:
     if not reason.strip() or not operator.strip():
         raise InputError("A repeat or a correction needs a reason and the operator's name: the report shows both.")
+    return Signed(time=time_for(campaign), reason=reason.strip(), operator=operator.strip())
+
+
+def _named(campaign: Campaign, numbers: Sequence[int], is_measured: Callable[[Point], bool]) -> list[Point]:
     problems = []
     for number in numbers:
         if not 1 <= number <= len(campaign.points):
             problems.append(f"point {number} does not exist")
-        elif not campaign.points[number - 1].counted:
-            problems.append(f"point {number} has not been measured yet")
+        elif not is_measured(campaign.points[number - 1]):
+            problems.append(_why_not_measured(campaign, campaign.points[number - 1]))
     if problems or not numbers:
         raise InputError(f"Name measured points, from 1 to {len(campaign.points)}.", problems[:_MAX_PROBLEMS])
-    now = time_for(campaign)
-    return [RepeatRequested(now, number, reason.strip(), operator.strip()) for number in dict.fromkeys(numbers)]
+    return [campaign.points[number - 1] for number in dict.fromkeys(numbers)]
+
+
+def _why_not_measured(campaign: Campaign, point: Point) -> str:
+    if point.last_doubt and campaign.declared.is_by_hand:
+        return f"point {point.number} has only a doubtful result. Hand in the right one, or that one with a reason"
+    return f"point {point.number} has not been measured yet"
+
+
+def _reads_far_off(campaign: Campaign, point: Point) -> bool:
+    doubt = point.last_doubt
+    if campaign.declared.is_by_hand or point.is_check or doubt is None or doubt.doubtful is None:
+        return False
+    judged = campaign.yardstick(point.configuration).judge(doubt.doubtful, point.configuration.power_dbm)
+    return any(abs(each.deviation_db) > MAX_PLAUSIBLE_DB for each in judged.values())
+
+
+def _why_it_stays(campaign: Campaign, point: Point) -> str:
+    """Someone may have seen the result of a repeat that was begun."""
+    if not point.repeat_requested:
+        return "waits for no repeat"
+    since = list(takewhile(lambda event: not isinstance(event, Reading | RepeatWithdrawn), reversed(point.history)))
+    requests = [event for event in since if isinstance(event, RepeatRequested)]
+    if not all(isinstance(event, RepeatRequested) for event in since[: since.index(requests[-1])]):
+        return "has a repeat that was begun"
+    wrong_mounts = {check.time for check in campaign.mount_checks if check.finding}
+    if any(request.time in wrong_mounts for request in requests):
+        return "was measured on a mount that was found wrong"
+    return ""

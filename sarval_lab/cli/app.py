@@ -10,10 +10,10 @@ import typer
 COMMANDS = {
     "demo": ("demo", "Run a whole validation on the virtual bench."),
     "validate": ("validate", "Train, confirm, search, measure the critical cases, and report."),
-    "submit": ("validate", "Hand in results that were measured by hand."),
+    "submit": ("submit", "Hand in results that were measured by hand."),
     "hunt": ("validate", "Look for failures in closed loop: each point is chosen from the last results."),
     "run": ("run", "Measure a list of configurations."),
-    "remeasure": ("run", "Repeat chosen points, or correct a typed value, with a reason."),
+    "remeasure": ("remeasure", "Repeat points, withdraw that, or correct a typed value."),
     "amend": ("amend", "Change a campaign on the way, with a reason. Every reading is kept."),
     "system-check": ("checks", "Measure the reference dipoles, and hold each against its certificate."),
     "history": ("checks", "Show each dipole's system checks over time."),

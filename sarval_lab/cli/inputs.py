@@ -171,3 +171,16 @@ def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
 def warn_of_wide_mpe(measurements: Sequence[Measurement]) -> None:
     for each in wide_mpe(measurements):
         warn(f"The table gives {each}, which is wider than the method allows.")
+
+
+@contextmanager
+def looked_at(directory: Path) -> Iterator[Campaign]:
+    """A campaign in which nothing is left half done."""
+    with Campaign(directory) as campaign:
+        if campaign.declared.is_by_hand:
+            from sarval_lab.settling import catch_up  # noqa: PLC0415 - slow
+
+            trouble = catch_up(campaign)
+            if trouble:
+                warn(trouble)
+        yield campaign

@@ -1,25 +1,24 @@
 """Runs a campaign in the terminal, and ends the command with its result."""
 
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import NoReturn
 
 from sarval_lab.bench.description import Bench
-from sarval_lab.by_hand.receipt import Receipt
-from sarval_lab.by_hand.worksheets import WORKSHEETS, Waiting, advance, leave_worksheets, waiting_in, warnings_for
+from sarval_lab.by_hand.worksheets import WORKSHEETS, Waiting, warnings_for
 from sarval_lab.campaign.amendments import quoted
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.turns import turn_at
 from sarval_lab.cli.inputs import operator_from
 from sarval_lab.cli.output import Status, finish, warn
 from sarval_lab.cli.terminal import supervise
 from sarval_lab.launch import run_campaign
-from sarval_lab.locks import campaign_lock
 from sarval_lab.operator.controls import Controls
-from sarval_lab.procedures.procedure import REPORT_FILE
 from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.summary import as_text, status_of
 from sarval_lab.procedures.verdict import Verdict
+from sarval_lab.settling import Settled, settle
 from sequences.configuration import Mass
 from sequences.errors import InputError
 from sequences.words import counted, listed
@@ -52,56 +51,61 @@ def run_and_finish(directory: Path, bench: Bench, operator: str | None, as_json:
     finish(as_json, data, "\n".join(lines), _status(is_stopped=is_stopped, failed=failed))
 
 
-def finish_by_hand(directory: Path, as_json: bool, receipt: Receipt | None = None, *, waits: bool = True) -> NoReturn:
-    """Writes the next worksheet, or the results. While it `waits` for more, the status is 3."""
-    with campaign_lock(directory), Campaign(directory) as campaign:
-        waiting = advance(campaign)
-        notes = leave_worksheets(campaign, waiting)
-        verdict = judge(campaign)
-        data = status_of(campaign, verdict, running=False)
-        lines: list[str] = []
-        if receipt:
-            lines += receipt.lines
-        lines.append(as_text(data, verdict))
-        if waiting:
-            notes += warnings_for(campaign, waiting)
-            lines += _what_to_measure(directory, waiting, campaign.masses)
-        has_report = (directory / REPORT_FILE).exists()
-        if not waiting or has_report:  # After a repeat, the old one no longer holds.
-            lines += _leave_results(campaign)
-    for note in notes:
-        warn(note)
-
-    data |= {"finished": not waiting, "campaign": str(directory), "worksheet": None}
-    if waiting:
-        data["worksheet"] = str(directory / WORKSHEETS[0])
-    if receipt:
-        data["receipt"] = asdict(receipt)
-    is_stopped = waits and waiting is not None
-    finish(as_json, data, "\n".join(lines), _status(is_stopped=is_stopped, failed=verdict.failed))
+def finish_by_hand(
+    campaign: Campaign,
+    as_json: bool,
+    lines: Sequence[str] = (),
+    facts: Mapping[str, object] | None = None,
+    *,
+    waits: bool = True,
+) -> NoReturn:
+    """Writes the next worksheet, or the results. While it `waits` for more, the status is 3. It has its turn."""
+    settled = settle(campaign)
+    verdict = judge(campaign)
+    data = status_of(campaign, verdict, running=False)
+    told = [*lines, as_text(data, verdict), *_what_is_left(campaign, settled)]
+    data |= {**(facts or {}), **_facts_of(campaign, settled)}
+    is_stopped = bool(settled.trouble) or (waits and settled.waiting is not None)
+    finish(as_json, data, "\n".join(told), _status(is_stopped=is_stopped, failed=verdict.failed))
 
 
 def finish_amended(directory: Path, as_json: bool, effect: Mapping[str, object]) -> NoReturn:
     """Brings the worksheets and the results up to date, and says how to go on."""
-    with campaign_lock(directory), Campaign(directory) as campaign:
-        procedure = procedure_of(campaign)
-        verdict = judge(campaign)
-        data = status_of(campaign, verdict, running=False)
-        is_finished = procedure.is_finished(campaign)
-        lines = ["The amendment is stored."]
-        waiting = waiting_in(campaign)
-        if campaign.declared.is_by_hand:
-            for note in leave_worksheets(campaign, waiting):
-                warn(note)
-        if (directory / REPORT_FILE).exists() or (is_finished and procedure.leaves_results):
-            lines += _leave_results(campaign)
-        if waiting:
-            lines += _what_to_measure(directory, waiting, campaign.masses)
-        elif not is_finished:
-            lines.append(f"Go on with `sarval {procedure.command} --campaign {quoted(str(directory))}`.")
-    worksheet = str(directory / WORKSHEETS[0]) if waiting else None
-    data |= {**effect, "finished": is_finished, "campaign": str(directory), "worksheet": worksheet}
+    with turn_at(directory) as campaign:
+        settled = settle(campaign)
+        data = status_of(campaign, judge(campaign), running=False) | {**effect, **_facts_of(campaign, settled)}
+        lines = ["The amendment is stored.", *_what_is_left(campaign, settled)]
+        if not (data["finished"] or campaign.declared.is_by_hand):
+            lines.append(f"Go on with `sarval {procedure_of(campaign).command} --campaign {quoted(str(directory))}`.")
     finish(as_json, data, "\n".join(lines))
+
+
+def can_ask(as_json: bool) -> bool:
+    return bool(sys.stdin) and sys.stdin.isatty() and sys.stdout.isatty() and not as_json
+
+
+def _facts_of(campaign: Campaign, settled: Settled) -> dict[str, object]:
+    return {
+        "finished": procedure_of(campaign).is_finished(campaign),
+        "campaign": str(campaign.directory),
+        "worksheet": str(campaign.directory / WORKSHEETS[0]) if settled.waiting else None,
+        "reason": settled.trouble,
+    }
+
+
+def _what_is_left(campaign: Campaign, settled: Settled) -> list[str]:
+    """Its warnings go out at once."""
+    lines = []
+    waiting = settled.waiting
+    for note in (*settled.notes, *(warnings_for(campaign, waiting) if waiting else ())):
+        warn(note)
+    if settled.trouble:
+        lines.append(f"{settled.trouble} The next command on this campaign tries again.")
+    if waiting:
+        lines += _what_to_measure(campaign.directory, waiting, campaign.masses)
+    if settled.written:
+        lines.append(_on_written(campaign, settled.written))
+    return lines
 
 
 def _fails_the_command(campaign: Campaign, verdict: Verdict) -> bool:
@@ -135,5 +139,8 @@ def _leave_results(campaign: Campaign) -> list[str]:
     except InputError as error:
         warn(f"{error} The record is whole: use `sarval report` and `sarval export`.")
         return []
-    names = ", ".join(path.name for path in written)
-    return [f"Wrote {names} in {campaign.directory}."]
+    return [_on_written(campaign, written)]
+
+
+def _on_written(campaign: Campaign, written: Sequence[Path]) -> str:
+    return f"Wrote {', '.join(path.name for path in written)} in {campaign.directory}."

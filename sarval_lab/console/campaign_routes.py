@@ -7,25 +7,27 @@ from fastapi import APIRouter, Form, Query, Response, UploadFile
 
 from sarval_lab.amending import amend_campaign, outlook_at
 from sarval_lab.bench.description import Bench
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, waiting_in, write_worksheet
+from sarval_lab.by_hand.submitting import work_out
+from sarval_lab.by_hand.worksheets import waiting_in, write_worksheet
 from sarval_lab.campaign.entries import OPENING_CHECK
 from sarval_lab.campaign.places import space_at
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.repeats import correct_values, point_numbers, request_repeats
+from sarval_lab.campaign.repeats import append, correct_values, point_numbers, repeat_requests, withdraw_repeats
+from sarval_lab.campaign.turns import turn_at
 from sarval_lab.console import schemas, views
 from sarval_lab.console.campaign_queue import NotFound
 from sarval_lab.console.service import Service
 from sarval_lab.console.transfers import Columns, SheetName, download, received
 from sarval_lab.engine.model_files import save_model, save_site_model
-from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.changing import Change
 from sarval_lab.procedures.earlier_validations import model_to_hand_on
 from sarval_lab.procedures.registry import judge, procedure_of
+from sarval_lab.repeating import cost_of_repeats
 from sarval_lab.reports.export import export_campaign
 from sarval_lab.reports.history import history_plot, read_history
 from sarval_lab.reports.plots import timetable_plot
 from sarval_lab.reports.results import report_campaign
+from sarval_lab.settling import catch_up, settle
 from sequences.configuration import Configuration, Mass
 from sequences.errors import InputError
 from sequences.planning import plans, timetable
@@ -99,21 +101,36 @@ def _add_changing_routes(router: APIRouter, service: Service) -> None:
         return _summary(service, campaign_id)
 
     @router.post("/campaigns/{campaign_id}/repeats")
-    def repeat(campaign_id: str, repeats: schemas.Repeats) -> schemas.Summary:
+    def repeat(campaign_id: str, repeats: schemas.Repeats) -> schemas.Repeated:
         """Asks for points to be measured again. The campaign is queued, or they go on its worksheet."""
         numbers = _numbers(repeats.points)
-        with Campaign(queue.directory(campaign_id)) as record:
-            request_repeats(record, numbers, repeats.reason, repeats.operator)
-        service.tell(f"{repeats.operator} asked to repeat point {first_few(numbers, 12)}: {repeats.reason}")
-        return carry_on(campaign_id, record)
+        with turn_at(queue.directory(campaign_id)) as record:
+            requests = repeat_requests(record, numbers, repeats.reason, repeats.operator)
+            cost = cost_of_repeats(record, numbers, _bench_of(service))
+            if not repeats.preview:
+                append(record, *requests)
+                service.tell(f"{repeats.operator} asked to repeat point {first_few(numbers, 12)}: {repeats.reason}")
+                carry_on(campaign_id, record)
+        return schemas.Repeated(**service.described(campaign_id, views.summary), cost=cost)
+
+    @router.post("/campaigns/{campaign_id}/withdrawals")
+    def withdraw(campaign_id: str, asked: schemas.Withdrawal) -> schemas.Summary:
+        """Takes back those of these repeats that nobody has begun."""
+        with turn_at(queue.directory(campaign_id)) as record:
+            numbers = withdraw_repeats(record, _numbers(asked.points), asked.reason, asked.operator)
+            service.tell(f"{asked.operator} withdrew the repeat of point {first_few(numbers, 12)}: {asked.reason}")
+            if record.declared.is_by_hand:
+                settle(record, leaves_files=False)
+        return _summary(service, campaign_id)
 
     @router.post("/campaigns/{campaign_id}/corrections")
     def correct(campaign_id: str, slip: schemas.Correction) -> schemas.Summary:
         """Corrects values that a person typed. The report shows both, with the reason."""
-        with Campaign(queue.directory(campaign_id)) as record:
+        with turn_at(queue.directory(campaign_id)) as record:
             correct_values(record, slip.point, slip.sar1g, slip.sar10g, slip.reason, slip.operator)
-        service.tell(f"{slip.operator} corrected point {slip.point}: {slip.reason}")
-        return carry_on(campaign_id, record)
+            service.tell(f"{slip.operator} corrected point {slip.point}: {slip.reason}")
+            carry_on(campaign_id, record)
+        return _summary(service, campaign_id)
 
     @router.post("/campaigns/{campaign_id}/amendments")
     def amend(campaign_id: str, asked: schemas.Amendment) -> schemas.Amended:
@@ -134,15 +151,16 @@ def _add_changing_routes(router: APIRouter, service: Service) -> None:
         effect = amend_campaign(directory, change, asked.reason, asked.operator, bench, lambda _: not asked.preview)
         if effect.is_stored:
             service.dequeue(campaign_id)
+            with turn_at(directory) as record:
+                settle(record, leaves_files=False)
             service.tell(f"{asked.operator} amended a campaign: {asked.reason}")
         return schemas.Amended(**service.described(campaign_id, views.summary), effect=effect)
 
-    def carry_on(campaign_id: str, record: Campaign) -> schemas.Summary:
-        if not record.declared.is_by_hand:
-            return enqueue(campaign_id)
-        with campaign_lock(record.directory), Campaign(record.directory) as campaign:
-            advance(campaign)
-        return _summary(service, campaign_id)
+    def carry_on(campaign_id: str, record: Campaign) -> None:
+        if record.declared.is_by_hand:
+            settle(record, leaves_files=False)
+        else:
+            service.enqueue(campaign_id)
 
     @router.put("/campaigns/{campaign_id}/name")
     def rename(campaign_id: str, given: schemas.Name) -> schemas.Summary:
@@ -158,6 +176,7 @@ def _add_by_hand_routes(router: APIRouter, service: Service) -> None:
     def worksheet(campaign_id: str, format: Literal["csv", "xlsx"] = "csv") -> Response:
         """Of a campaign by hand: the points that are left to measure."""
         with Campaign(queue.directory(campaign_id)) as record:
+            catch_up(record)
             waiting = waiting_in(record)
         if waiting is None:
             raise NotFound("No point is waiting to be measured by hand.")
@@ -169,22 +188,26 @@ def _add_by_hand_routes(router: APIRouter, service: Service) -> None:
         campaign_id: str,
         file: UploadFile,
         operator: Annotated[str, Form(max_length=100)] = "",
-        reason: Annotated[str, Form(max_length=1000, description="Why earlier values are changed.")] = "",
+        reason: Annotated[str, Form(max_length=1000, description="Why a value is changed, or right.")] = "",
+        points: Annotated[str, Form(max_length=10_000, description="Those that the reason is for.")] = "",
+        preview: Annotated[bool, Form(description="Only say what would be taken.")] = False,
         sheet: SheetName = None,
         column: Columns = None,
     ) -> schemas.Submitted:
         """Takes a worksheet, a part of one, or the lab's own table for step 1 or 2."""
         operator = operator.strip()
-        if not operator:
+        if not (operator or preview):
             raise InputError("Type your name first: the record says who handed the results in.")
-        directory = queue.directory(campaign_id)
-        with received(file) as (path, name), campaign_lock(directory), Campaign(directory) as record:
-            choices = Choices.of(sheet or None, column or ())
-            receipt = submit(record, path, operator, name=name, choices=choices, reason=reason)
-            advance(record)
-        service.tell(f"{operator} handed in {name}. {' '.join(receipt.lines)}")
-        summary = service.described(campaign_id, views.summary)
-        return schemas.Submitted(**summary, receipt=receipt, lines=receipt.lines)
+        choices = Choices.of(sheet or None, column or ())
+        named = point_numbers(points) if points.strip() else ()
+        with received(file) as (path, name), turn_at(queue.directory(campaign_id)) as record:
+            change = work_out(record, path, operator, name=name, choices=choices, reason=reason, points=named)
+            lines = change.receipt.lines_of_preview
+            if not preview:
+                lines = change.store(record).lines
+                service.tell(f"{operator} handed in {name}. {' '.join(lines)}")
+                settle(record, leaves_files=False)
+        return schemas.Submitted(**service.described(campaign_id, views.summary), receipt=change.receipt, lines=lines)
 
 
 def _add_download_routes(router: APIRouter, service: Service) -> None:

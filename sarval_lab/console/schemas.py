@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from sarval_lab.amending import Effect
 from sarval_lab.by_hand.receipt import Receipt
@@ -10,6 +10,7 @@ from sarval_lab.campaign.entries import Liquid
 from sarval_lab.engine.diagnosis import Diagnosis
 from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.operator.prompts import Prompt
+from sarval_lab.repeating import Cost
 from sarval_lab.safety.lease import Rf
 from sequences.configuration import Mass
 
@@ -70,22 +71,30 @@ class RfState(BaseModel):
     rf: Rf
 
 
-class Repeats(BaseModel):
+class Withdrawal(BaseModel):
     points: list[int | str] | str = Field(description='Numbers, or text such as "3, 17, 401-403".')
     reason: str = Field(max_length=1000)
     operator: str = Field(max_length=100)
 
 
+class Repeats(Withdrawal):
+    preview: bool = Field(False, description="Only say what it would cost.")
+
+
 class Correction(BaseModel):
+    """A mass that is left out stays as it is."""
+
     point: int
-    sar1g: float
-    sar10g: float
+    sar1g: float | None = None
+    sar10g: float | None = None
     reason: str = Field(max_length=1000)
     operator: str = Field(max_length=100)
 
 
 class Amendment(BaseModel):
     """Exactly one of the five changes."""
+
+    model_config = ConfigDict(extra="forbid")  # A misspelt `preview` must not store what cannot be taken back.
 
     reason: str = Field(max_length=1000)
     operator: str = Field(max_length=100)
@@ -190,6 +199,10 @@ class Summary(BaseModel):
 class Submitted(Summary):
     receipt: Receipt
     lines: list[str]
+
+
+class Repeated(Summary):
+    cost: Cost
 
 
 class Amended(Summary):

@@ -103,11 +103,12 @@ class Service:
         queue = self.queue
         directory = queue.directory(campaign_id)
         controls = self._controls_of(campaign_id)
+        trouble = views.trouble_after_catching_up(directory)
         described = view(directory, views.stamp(directory)) | {"id": campaign_id, "name": queue.name(campaign_id)}
         if controls:
             return described | {"place": "running", "paused": controls.paused, "note": ""}
         place = "queued" if campaign_id in queue.waiting else "not queued"
-        return described | {"place": place, "paused": False, "note": queue.note(campaign_id)}
+        return described | {"place": place, "paused": False, "note": trouble or queue.note(campaign_id)}
 
     def night(self, left_at: float = math.inf) -> Night | None:
         """Of the campaigns that were last on the bench."""

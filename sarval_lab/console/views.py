@@ -18,6 +18,7 @@ from sarval_lab.procedures.summary import happenings_of, status_of
 from sarval_lab.procedures.validation import second_try
 from sarval_lab.reports.content import Content, of_campaign
 from sarval_lab.reports.plots import all_plots, plots_of
+from sarval_lab.settling import catch_up
 from sequences.configuration import Mass, spaced
 from sequences.judging import Judgement, Yardstick
 
@@ -36,6 +37,15 @@ def stamp(directory: Path) -> Stamp:
                 times.append(status.st_mtime_ns)
     with contextlib.closing(Store(directory)) as store:
         return store.last_id(), *times
+
+
+def trouble_after_catching_up(directory: Path) -> str:
+    """Finishes an analysis that a kill or a full disk has cut short. Says why, if it cannot."""
+    seen = summary(directory, stamp(directory))
+    if not seen["by_hand"] or seen["worksheet"] or seen["finished"]:
+        return ""
+    with Campaign(directory) as campaign:
+        return catch_up(campaign)
 
 
 @lru_cache(maxsize=1024)
@@ -133,7 +143,7 @@ def _state_of(point: Point, judgement: Judgement | None, mass: Mass) -> str:
     if point.set_aside is not None:
         return "set aside"
     if judgement is None:
-        return "doubtful" if point.doubtful else "not measured"
+        return "doubtful" if point.last_doubt else "not measured"
     if point.repeat_requested:
         return "to be repeated"
     if judgement.mass != mass:

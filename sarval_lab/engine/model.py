@@ -70,6 +70,7 @@ class Model(Frozen):
     """All that a model file holds. `values_db` are the training deviations as the kriging uses them.
 
     `tries` are the validations that failed with this model, as far as the campaign that wrote the file knew of them.
+    `caveats` are phrases from the headline of that campaign, such as "after 1 failing point was corrected".
     A model `from_site` is judged by the site's definition of the NRMSE. `uncertainty` is what its maker declared.
     A model of both masses is the one for 10 g, with that for 1 g as its `other`.
     """
@@ -87,6 +88,7 @@ class Model(Frozen):
     values_db: tuple[float, ...]
     training: tuple[Measurement, ...] = Field(min_length=2, max_length=MAX_POINTS)
     tries: tuple[Try, ...] = ()
+    caveats: tuple[str, ...] = ()
     from_site: bool = False
     uncertainty: Uncertainty = Uncertainty()
     other: "Model | None" = None

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypedDict
 
 from sarval_lab.bench.instruments import TITLES
 from sarval_lab.campaign.amendments import DoneWithout, Exchanged, Retrained, TakenByHand, UncertaintyAmended
 from sarval_lab.campaign.entries import Declared, Entry
 from sarval_lab.campaign.places import owned_antennas
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.repeats import time_for
+from sarval_lab.campaign.repeats import Signed, time_for
 from sarval_lab.engine.gp.fitting import MAX_POINTS
 from sarval_lab.procedures.earlier_validations import failed_criteria
 from sarval_lab.procedures.registry import judge, procedure_of
@@ -40,17 +39,11 @@ class Change:
     by_hand: bool = False
 
 
-class _Signed(TypedDict):
-    time: float
-    reason: str
-    operator: str
-
-
 def entries_for(campaign: Campaign, change: Change, reason: str, operator: str) -> list[Entry]:
     _require_amendable(campaign, change)
     if not reason.strip() or not operator.strip():
         raise InputError("An amendment needs a reason and the operator's name: the report shows both.")
-    signed = _Signed(time=time_for(campaign), reason=reason.strip(), operator=operator.strip())
+    signed = Signed(time=time_for(campaign), reason=reason.strip(), operator=operator.strip())
     if change.uncertainty is not None:
         return _new_uncertainty(campaign, change.uncertainty, signed)
     if change.exchange:
@@ -96,10 +89,11 @@ def _require_amendable(campaign: Campaign, change: Change) -> None:
         raise InputError("A system check is not amended. Make a new one.")
 
 
-def _new_uncertainty(campaign: Campaign, given: Uncertainty, signed: _Signed) -> list[Entry]:
+def _new_uncertainty(campaign: Campaign, given: Uncertainty, signed: Signed) -> list[Entry]:
     new = given.at(campaign.masses)
     if not new:
         raise InputError(f"The campaign is for {listed(campaign.masses)}, and this uncertainty has no row for that.")
+    declared = campaign.declared
     sources = campaign.opened.catalogue.sources
     for mass in new.masses:
         new.at([mass]).require_covering([mass], [each for each in sources if new.row_for(mass, each)])
@@ -112,17 +106,22 @@ def _new_uncertainty(campaign: Campaign, given: Uncertainty, signed: _Signed) ->
         raise InputError(f"The uncertainty {given} is in force already.")
 
     were = {}
+    own = {}
     for mass in changed.masses:
-        figures = {u for row in changed.at([mass]).rows for u in before[row]}
+        rows = changed.at([mass]).rows
+        figures = {declared.uncertainty.figure(mass, each).u for row in rows for each in _under(campaign, row, new)}
         were[mass] = (min(figures), max(figures))
+        others = {u for row in rows for u in before[row]} - figures
+        if others:
+            own[mass] = (min(others), max(others))
     amendment = UncertaintyAmended(
         changed=changed,
         were=were,
+        own=own,
         failing={mass: _failing(campaign, mass) for mass in changed.masses},
         smaller=tuple(dict.fromkeys(row.mass for row in changed.rows if row.u < max(before[row]))),
         **signed,
     )
-    declared = campaign.declared
     amended = declared.uncertainty.amended_by(new.at(changed.masses), sources)
     return [amendment, Declared(amendment.time, replace(declared, uncertainty=amended), amendment.operator)]
 
@@ -135,12 +134,16 @@ def _in_force_under(campaign: Campaign, row: Row, new: Uncertainty) -> set[float
     for each in campaign.measurements(campaign.main_points, mass):
         usual = declared.figure(mass, each.configuration).u
         measured.setdefault(each.configuration.source, set()).add(min(each.uncertainty or usual, usual))
-    covered = [each for each in _reached(campaign) if new.row_for(mass, each) == row]
+    covered = _under(campaign, row, new)
     in_force = {u for source in covered for u in measured.get(source.name, ())}
     has_own = any(measured.get(each.name, set()) - {declared.figure(mass, each).u} for each in covered)
     if has_own:
         return in_force
     return {declared.figure(mass, source).u for source in covered}
+
+
+def _under(campaign: Campaign, row: Row, new: Uncertainty) -> list[Source]:
+    return [each for each in _reached(campaign) if new.row_for(row.mass, each) == row]
 
 
 def _reached(campaign: Campaign) -> list[Source]:
@@ -188,7 +191,7 @@ def _antennas(campaign: Campaign, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(antennas))
 
 
-def _without(campaign: Campaign, antenna: str, signed: _Signed) -> DoneWithout:
+def _without(campaign: Campaign, antenna: str, signed: Signed) -> DoneWithout:
     """Someone may have seen the result of an attempt, so such a point stays."""
     on_it = [point for point in campaign.points if point.configuration.antenna == antenna]
     dropped = tuple(point.number for point in on_it if not (point.was_attempted or point.is_dropped))
@@ -196,7 +199,7 @@ def _without(campaign: Campaign, antenna: str, signed: _Signed) -> DoneWithout:
     return DoneWithout(antenna=antenna, dropped=dropped, redrawn=redrawn, **signed)
 
 
-def _retrained(campaign: Campaign, points: int, signed: _Signed) -> Retrained:
+def _retrained(campaign: Campaign, points: int, signed: Signed) -> Retrained:
     verdict = judge(campaign)
     if not (campaign.opened.validation and can_be_retrained(verdict)):
         raise InputError(
@@ -211,7 +214,7 @@ def _retrained(campaign: Campaign, points: int, signed: _Signed) -> Retrained:
     return Retrained(step=TRAINING.name, points=points, joined=joined, failed=failed_criteria(verdict), **signed)
 
 
-def _by_hand(campaign: Campaign, signed: _Signed) -> list[Entry]:
+def _by_hand(campaign: Campaign, signed: Signed) -> list[Entry]:
     if campaign.declared.is_by_hand:
         raise InputError("This campaign is measured by hand already.")
     if _only_hunts(campaign):

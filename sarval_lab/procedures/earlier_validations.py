@@ -6,27 +6,34 @@ from datetime import date
 from pathlib import Path
 
 from sarval_lab.campaign.amendments import Retrained
+from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME
-from sarval_lab.engine.model import Model
-from sarval_lab.identity import SystemInfo, Try
-from sarval_lab.procedures.registry import judge
+from sarval_lab.engine.model import Model, joined
+from sarval_lab.identity import Try
+from sarval_lab.procedures.registry import judge, procedure_of
 from sarval_lab.procedures.verdict import Verdict
+from sequences.configuration import MASSES
 from sequences.errors import InputError
 
 
-def earlier_tries(directory: Path, system: SystemInfo, model: Model | None) -> tuple[Try, ...]:
+def earlier_tries(directory: Path, declared: Declaration, model: Model | None) -> tuple[Try, ...]:
     """Those that the model's file names, and those of the same system in the folders beside this one."""
     found = list(model.tries) if model else []
-    found += _beside(directory.resolve(), system)
+    found += _beside(directory.resolve(), declared)
     return tuple({each.id: each for each in found}.values())
 
 
 def model_to_hand_on(campaign: Campaign, verdict: Verdict) -> Model | None:
-    """The campaign's model, with the tries that a later validation with it must name."""
+    """The campaign's model, with the tries and the caveats that a later validation with it must name."""
     if verdict.damage or verdict.model is None:
         return None
-    return verdict.model.model_copy(update={"tries": _tries_so_far(campaign, verdict)})
+    models = []
+    for mass in verdict.model.masses:
+        model = verdict.model.at(mass)
+        caveats = dict.fromkeys([*model.caveats, *procedure_of(campaign).caveats(campaign, mass)])
+        models.append(model.model_copy(update={"caveats": tuple(caveats)}))
+    return joined(models).model_copy(update={"tries": _tries_so_far(campaign, verdict)})
 
 
 def tries_of(campaign: Campaign) -> tuple[Try, ...]:
@@ -45,19 +52,38 @@ def failed_criteria(verdict: Verdict) -> str:
     return ", ".join(failed)
 
 
+def caveats_from(model: Model | None, tries: tuple[Try, ...]) -> Iterator[str]:
+    """For the headline: what went before this campaign."""
+    if tries:
+        failed = "1 earlier try" if len(tries) == 1 else f"{len(tries)} earlier tries"
+        yield f"on try {len(tries) + 1} ({failed} failed)"
+    if model and model.caveats:
+        yield f"with a model whose own campaign ended “{', '.join(model.caveats)}”"
+
+
 def remark_on(tries: tuple[Try, ...]) -> tuple[str, ...]:
     if not tries:
         return ()
     return (f"This is try {len(tries) + 1}. Earlier tries failed: {' | '.join(map(str, tries))}.",)
 
 
-def _beside(directory: Path, system: SystemInfo) -> Iterator[Try]:
+def _beside(directory: Path, declared: Declaration) -> Iterator[Try]:
+    if not (declared.system.name.strip() or declared.details.get("system_serial")):
+        return  # Nothing says that another campaign is of the same system.
     for path in sorted(directory.parent.glob(f"*/{FILE_NAME}")):
         if path.parent == directory:
             continue
         with contextlib.suppress(InputError), Campaign(path.parent) as other:
-            if other.opened.validation and other.declared.system == system:
+            if other.opened.validation and _is_same_system(other.declared, declared):
                 yield from _tries_so_far(other, judge(other))
+
+
+def _is_same_system(one: Declaration, other: Declaration) -> bool:
+    """Two units of one type are two systems."""
+    serials = [each.details.get("system_serial", "") for each in (one, other)]
+    if all(serials):
+        return serials[0] == serials[1] and one.system == other.system
+    return bool(one.system.name.strip()) and one.system == other.system
 
 
 def _tries_so_far(campaign: Campaign, verdict: Verdict) -> tuple[Try, ...]:
@@ -65,7 +91,10 @@ def _tries_so_far(campaign: Campaign, verdict: Verdict) -> tuple[Try, ...]:
     if not verdict.failed:
         return earlier
     retrainings = sum(isinstance(each, Retrained) for each in campaign.amendments)
-    return *earlier, _try(campaign, retrainings, campaign.last_time, failed_criteria(verdict))
+    measured = [each for mass in MASSES for each in campaign.measurements(campaign.main_points, mass)]
+    deviations_db = {Try.mark(each): round(each.deviation_db, 3) for each in measured}
+    last = _try(campaign, retrainings, campaign.last_time, failed_criteria(verdict))
+    return *earlier, last.model_copy(update={"deviations_db": deviations_db})
 
 
 def _try(campaign: Campaign, index: int, time: float, failed: str) -> Try:

@@ -5,19 +5,20 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import cast
 from weakref import WeakKeyDictionary
 
 from threadpoolctl import ThreadpoolController
 
 from sarval_lab.bench.description import Bench
-from sarval_lab.campaign.entries import Hunt, Listed, Surveyed
+from sarval_lab.campaign.amendments import UncertaintyAmended
+from sarval_lab.campaign.entries import Hunt, Listed, Reading, Surveyed
 from sarval_lab.campaign.places import Place, space_at
 from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.gp.fitting import MAX_POINTS
-from sarval_lab.engine.hunt.findings import Shot, Why
+from sarval_lab.engine.hunt.findings import Shot, Suspect, Why, suspects_in
 from sarval_lab.engine.hunt.hunter import choose
 from sarval_lab.engine.hunt.risks import Risks
 from sarval_lab.engine.hunt.summary import HuntSummary
@@ -29,6 +30,7 @@ from sarval_lab.procedures.verdict import StepResult
 from sequences.configuration import Configuration, Mass, Setup
 from sequences.errors import InputError
 from sequences.judging import Measurement, mpe_db
+from sequences.words import counted
 
 MIN_POINTS = 10
 USUAL_POINTS = 400
@@ -71,10 +73,10 @@ class HuntStep(Step):
         return campaign.opened.hunt is not None and not has_no_bench
 
     def foreseen(self, campaign: Campaign, place: Place, masses: Sequence[Mass]) -> Sequence[Configuration] | None:
-        return () if _has_ended(campaign) else None
+        return () if self._has_ended(campaign) else None
 
     def needs_preparing(self, campaign: Campaign) -> bool:
-        if _has_ended(campaign):
+        if self._has_ended(campaign):
             return False
         return not any(each.pending and each.set_aside is None for each in campaign.of_step(self.name))
 
@@ -136,10 +138,31 @@ class HuntStep(Step):
         if survey is None:
             return self.result("not done", is_complete=False)
         summary = HuntSummary(self._shots(campaign), dict(survey.worst_db))
-        result = self.measured(campaign, [summary.criterion], complete=_has_ended(campaign), hunt=summary)
-        if _has_ended(campaign) and result.note:
+        has_ended = self._has_ended(campaign)
+        result = self.measured(campaign, [summary.criterion], complete=has_ended, hunt=summary)
+        if has_ended and result.note:
             return result
         return replace(result, note=f"The budget is {_budget_in_words(_asked(campaign))}")
+
+    def caveats(self, campaign: Campaign) -> list[str]:
+        count = len(self._open_suspects(campaign))
+        if not (count and campaign.survey and self._has_ended(campaign)):
+            return []
+        return [f"with {counted(count, 'point')} of the hunt past the MPE, neither confirmed nor cleared"]
+
+    def _open_suspects(self, campaign: Campaign) -> list[Suspect]:
+        return [each for each in suspects_in(self._shots(campaign)) if each.is_open]
+
+    def _has_ended(self, campaign: Campaign) -> bool:
+        """It cannot go on by hand. What has come in after its end may leave a suspect open, and then it goes on."""
+        if campaign.declared.is_by_hand:
+            return True
+        if not (campaign.survey and campaign.survey.is_last):
+            return False
+        since = takewhile(lambda entry: entry is not campaign.survey, reversed(campaign.timeline))
+        if not any(isinstance(entry, Reading | UncertaintyAmended) for entry in since):
+            return True
+        return not any(each.needs_repeats for each in self._open_suspects(campaign))
 
     def _shots(self, campaign: Campaign) -> list[Shot]:
         mass = self.mass_in(campaign)
@@ -160,11 +183,6 @@ class HuntStep(Step):
             kept = Risks(model, [model.training, *measured], space_at(bench, campaign.without), _asked(campaign).seed)
             self._kept[campaign] = kept
         return kept
-
-
-def _has_ended(campaign: Campaign) -> bool:
-    """It cannot go on by hand."""
-    return campaign.declared.is_by_hand or bool(campaign.survey and campaign.survey.is_last)
 
 
 def _asked(campaign: Campaign) -> Hunt:

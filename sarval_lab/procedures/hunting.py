@@ -12,6 +12,7 @@ from sarval_lab.campaign.store import FILE_NAME
 from sarval_lab.engine.lattice import Lattice
 from sarval_lab.engine.model import Model
 from sarval_lab.engine.model_files import load_model
+from sarval_lab.procedures.earlier_validations import caveats_from, model_to_hand_on
 from sarval_lab.procedures.hunt_step import HuntStep, budget
 from sarval_lab.procedures.opening import changed_fields, first_entry, open_campaign, refuse_taken_names
 from sarval_lab.procedures.procedure import Procedure
@@ -34,7 +35,8 @@ def _given(campaign: Campaign, mass: Mass | None = None) -> tuple[Model, Sequenc
 def _qualify(campaign: Campaign, verdict: Verdict) -> Verdict:
     hunted = [each.configuration for each in campaign.main_points]
     reach = Coverage.of_points(hunted) if hunted else campaign.reaches[0]
-    return replace(verdict, scope=Scope(reach))
+    model, _ = _given(campaign)
+    return replace(verdict, scope=Scope(reach, tuple(caveats_from(model, ()))))
 
 
 HUNT = HuntStep(_given)
@@ -90,10 +92,11 @@ def _read(path: Model | Path, bench: Bench) -> tuple[Model, tuple[tuple[Measurem
     with Campaign(path) as validation:
         validation.require_intact()
         verdict = next(each for each in judge(validation).parts if each.mass == validation.opened.mass)
-    if verdict.model is None:
+        model = model_to_hand_on(validation, verdict)
+    if model is None:
         raise InputError(f"{path} has no model. A hunt starts from a validation whose training points are measured.")
     later = (step.measurements for step in verdict.steps if not (step.model or step.is_check))
-    return verdict.model, tuple(tuple(each) for each in later if each)
+    return model, tuple(tuple(each) for each in later if each)
 
 
 def _stored(directory: Path) -> Hunt | None:

@@ -83,7 +83,7 @@ def open_campaign(
         entries.append(Listed(opened.time, OPENING_CHECK, place.checks))
     if not (directory / FILE_NAME).exists():  # Before the lock, which makes the folder.
         _require_declared(declared.uncertainty, opened, first)
-    with campaign_lock(directory):
+    with campaign_lock(directory, waits=declared.is_by_hand):
         if not _can_be_resumed(directory, place, opened, differences):
             _require_declared(declared.uncertainty, opened, first)
             Store.create(directory, *entries)

@@ -1,14 +1,15 @@
 """What a campaign has still to do, step by step: its points, the handwork and the hours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sarval_lab.campaign.places import Place
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.registry import procedure_of
-from sarval_lab.procedures.scope import Scope
+from sarval_lab.procedures.scope import Scope, small_samples
 from sarval_lab.procedures.step import Step
+from sarval_lab.procedures.verdict import Verdict
 from sequences.configuration import Configuration
 from sequences.planning import plans, timetable
 from sequences.planning.logistics import Logistics
@@ -131,4 +132,14 @@ def outlook_of(campaign: Campaign, place: Place, start: float) -> Outlook:
     steps = [
         StepAhead(step, points, plan, is_known) for (step, points, is_known), plan in zip(ahead, made, strict=True)
     ]
-    return Outlook(start, steps, verdict.scope, place.logistics, campaign.simulated)
+    return Outlook(start, steps, _with_sizes(verdict, campaign), place.logistics, campaign.simulated)
+
+
+def _with_sizes(verdict: Verdict, campaign: Campaign) -> Scope:
+    """A verdict names a small sample only once that is analysed."""
+    asked = campaign.opened.validation
+    if asked is None or any(part.confirmation for part in verdict.parts):
+        return verdict.scope
+    is_to_train = verdict.model is None and not campaign.amendments
+    sizes = small_samples(asked.training_size if is_to_train else None, asked.test_size)
+    return replace(verdict.scope, limits=(*verdict.scope.limits, *sizes))

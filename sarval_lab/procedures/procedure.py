@@ -149,6 +149,12 @@ class Procedure:
         return [OPENING, AFTER_EXCHANGE, *self.main_steps, CLOSING]
 
     def _judge_at(self, campaign: Campaign, mass: Mass, common: Verdict) -> Verdict:
+        verdict = self.qualify(campaign, replace(common, mass=mass, steps=self._results(campaign, mass)))
+        limits = (*verdict.scope.limits, *self.caveats(campaign, mass))
+        return replace(verdict, scope=replace(verdict.scope, limits=limits), remedy=remedy_for(campaign, verdict))
+
+    def caveats(self, campaign: Campaign, mass: Mass) -> list[str]:
+        """What may have turned a failure at this mass into a pass, as phrases for the headline."""
         of_any_mass = self.yardsticks(campaign)
 
         def yardstick_of(point: Point) -> Yardstick:
@@ -156,9 +162,8 @@ class Procedure:
                 return replace(of_any_mass(point), masses=(mass,))
             return of_any_mass(point)
 
-        verdict = self.qualify(campaign, replace(common, mass=mass, steps=self._results(campaign, mass)))
-        limits = (*verdict.scope.limits, *caveats_of(campaign, yardstick_of, mass))
-        return replace(verdict, scope=replace(verdict.scope, limits=limits), remedy=remedy_for(campaign, verdict))
+        of_steps = [each for step in self.steps(campaign) for each in step.at(campaign, mass).caveats(campaign)]
+        return [*caveats_of(campaign, yardstick_of, mass), *of_steps]
 
     def _results(self, campaign: Campaign, mass: Mass) -> list[StepResult]:
         """While the record is in doubt, a step can still fail, but it cannot pass."""

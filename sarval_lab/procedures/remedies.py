@@ -17,8 +17,11 @@ def remedy_for(campaign: Campaign, verdict: Verdict) -> str:
     """For the verdict of one mass."""
     if not verdict.failed or verdict.is_system_check:
         return ""
-    if any(step.is_check and step.state == "failed" for step in verdict.steps):
-        return "No amendment applies to that. Once its cause is mended, repeat its point with `sarval remeasure`."
+    failed_checks = [step for step in verdict.steps if step.is_check and step.state == "failed"]
+    if failed_checks:
+        numbers = ",".join(str(point.number) for step in failed_checks for point in campaign.of_step(step.step))
+        command = f"`sarval remeasure {quoted(str(campaign.directory))} --points {numbers} --reason TEXT`"
+        return f"No amendment applies to that. Once its cause is mended, repeat it: {command}."
     if verdict.only_the_model_failed:
         if verdict.scope.has_model_of_other_system:
             return ""
@@ -95,10 +98,13 @@ def _rows_to_raise(campaign: Campaign, mass: Mass, looks: Sequence[Measurement])
 
 def _as_option(campaign: Campaign, rows: Sequence[Row]) -> str:
     first = rows[0]
-    if any(not row.source for row in rows):  # It would also take the place of the rows for single sources.
-        raised = {row.source for row in rows}
-        declared = campaign.declared.uncertainty.at([first.mass])
-        rows = [*rows, *(row for row in declared.rows if row.source and row.source not in raised)]
+    raised = {row.scope for row in rows}
+    others = [row for row in campaign.declared.uncertainty.at([first.mass]).rows if row.scope not in raised]
+    # A wide row would also take the place of the closer ones, so those are given again.
+    if any(not (row.source or row.frequencies) for row in rows):
+        rows = [*rows, *others]
+    elif any(not row.source for row in rows):
+        rows = [*rows, *(row for row in others if row.source)]
     is_for_all = len(rows) == 1 and not (first.frequencies or first.source or campaign.opened.has_both_masses)
     if is_for_all:
         return percent(first.u).replace(" ", "")

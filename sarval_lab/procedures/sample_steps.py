@@ -5,12 +5,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sarval_lab.campaign.amendments import UncertaintyAmended
+from sarval_lab.campaign.amendments import Retrained, UncertaintyAmended
 from sarval_lab.campaign.entries import Analysed, Listed, Validation
 from sarval_lab.campaign.places import Place, space_at
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.engine.confirmation import Confirmation, confirm_model
 from sarval_lab.engine.criteria import verify
+from sarval_lab.engine.gp.criterion import Criterion
 from sarval_lab.engine.gp.fitting import MAX_POINTS
 from sarval_lab.engine.gp.residuals import MIN_RESIDUALS
 from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings
@@ -27,9 +28,12 @@ from sequences.judging import Measurement
 from sequences.sampling.coverage import Coverage
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
+from sequences.words import first_few
 
 # The steps and the hunt take the first few seeds from the campaign's on. Each later draw takes one further off.
 _SEEDS_APART = 10
+# A scanning system has few configurations, so two samples may share some.
+_BY_CHANCE_SHARE = 0.1
 
 
 class AnalysedStep(Step):
@@ -93,6 +97,20 @@ class _SampleStep(AnalysedStep, ABC):
             )
         campaign.append(self._entry(campaign, now(), result))
 
+    def caveats(self, campaign: Campaign) -> list[str]:
+        """A failure that led to more training points is told as a try."""
+        own = (self.name, self.mass_in(campaign))
+        analyses: list[Analysed] = []
+        for entry in campaign.timeline if campaign.analyses_replaced else ():
+            if isinstance(entry, Retrained):
+                del analyses[-1:]
+            elif isinstance(entry, Analysed) and (entry.step, entry.mass or campaign.opened.mass) == own:
+                analyses.append(entry)
+        replaced = [each for each in analyses if each is not self._last(campaign)]
+        if all(each.passed for analysis in replaced for each in self._statistics(analysis.result)):
+            return []
+        return [f"after the statistics of {self.label.lower()} had failed with other values"]
+
     def require_usable(self, campaign: Campaign, measurements: list[Measurement]) -> None:
         fewest = self._fewest_brought(campaign)
         if not fewest <= len(self._fresh(campaign, measurements)) <= len(measurements) <= MAX_POINTS:
@@ -130,6 +148,10 @@ class _SampleStep(AnalysedStep, ABC):
 
     def _fewest_brought(self, campaign: Campaign) -> int:
         return MIN_RESIDUALS
+
+    @abstractmethod
+    def _statistics(self, stored: dict[str, Any]) -> Sequence[Criterion]:
+        """The criteria of a stored analysis, but for that of the MPE."""
 
     @abstractmethod
     def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Model | Confirmation: ...
@@ -193,6 +215,9 @@ class _Training(_SampleStep):
         """More than a table of test points has, so that one of those is not taken for it."""
         return min(2 * TEST_POINTS, asked_of(campaign).training_size)
 
+    def _statistics(self, stored: dict[str, Any]) -> Sequence[Criterion]:
+        return Model.model_validate(stored).criteria[1:]
+
     def _analysis(self, campaign: Campaign, measurements: list[Measurement]) -> Model:
         settings = FitSettings(**asked_of(campaign).settings["fit"])
         declared = campaign.declared
@@ -202,7 +227,8 @@ class _Training(_SampleStep):
             measurements = [*given.training, *measurements]
             system = given.system
         uncertainty = declared.uncertainty.to_hand_on(self.mass_in(campaign))
-        return create_model(measurements, settings, system=system).model_copy(update={"uncertainty": uncertainty})
+        carried = {"uncertainty": uncertainty, "caveats": given.caveats if given else ()}
+        return create_model(measurements, settings, system=system).model_copy(update=carried)
 
 
 class _Test(_SampleStep):
@@ -224,6 +250,20 @@ class _Test(_SampleStep):
     def of_confirmation(self, confirmation: Confirmation, test: list[Measurement]) -> StepResult:
         criteria = confirmation.criteria
         return self.result(state_of(criteria), criteria=criteria, measurements=test, confirmation=confirmation)
+
+    def require_usable(self, campaign: Campaign, measurements: list[Measurement]) -> None:
+        """Whoever has seen the results of these points could choose among them."""
+        for earlier in asked_of(campaign).earlier_tries:
+            known = [each.row for each in measurements if earlier.deviation_db(each) is not None]
+            if len(known) > _BY_CHANCE_SHARE * len(measurements):
+                raise InputError(
+                    f"Row {first_few(known, 8)} was measured in an earlier try ({earlier.campaign}). "
+                    "A new try needs new test points: measure the worksheet."
+                )
+        super().require_usable(campaign, measurements)
+
+    def _statistics(self, stored: dict[str, Any]) -> Sequence[Criterion]:
+        return Confirmation.model_validate(stored).criteria[1:]
 
     def _to_draw(self, campaign: Campaign) -> int:
         if campaign.of_step(self.name):

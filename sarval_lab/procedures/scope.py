@@ -144,14 +144,16 @@ def _signals_and_places(reach: Coverage) -> Iterator[str]:
 
 
 def _sizes(model: "Model | None", confirmation: "Confirmation | None") -> Iterator[str]:
-    if model:
-        different, _ = without_repeats(model.training)
-        if len(different) < TRAINING_POINTS:
-            yield f"on {len(different)} training points (the method asks for {TRAINING_POINTS})"
-    if confirmation:
-        residuals = confirmation.check.residuals
-        if len(residuals) < TEST_POINTS:
-            yield f"on {len(residuals)} test points (the method asks for {TEST_POINTS})"
+    training = len(without_repeats(model.training)[0]) if model else None
+    return small_samples(training, len(confirmation.check.residuals) if confirmation else None)
+
+
+def small_samples(training: int | None, test: int | None) -> Iterator[str]:
+    """For so many different points in each sample. None is for one that is not known."""
+    if training is not None and training < TRAINING_POINTS:
+        yield f"on {training} training points (the method asks for {TRAINING_POINTS})"
+    if test is not None and test < TEST_POINTS:
+        yield f"on {test} test points (the method asks for {TEST_POINTS})"
 
 
 def narrow_test(training: Sequence[Measurement], test: Sequence[Measurement]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -80,7 +81,14 @@ class Step:
 
     def yardstick(self, campaign: Campaign, point: Point) -> Yardstick:
         """The targets and the limit that one of its points is held against."""
-        return campaign.yardstick(point.configuration)
+        usual = campaign.yardstick(point.configuration)
+        if point.confirmations:
+            return replace(usual, may_be_far_off=True)
+        return usual
+
+    def caveats(self, campaign: Campaign) -> list[str]:
+        """Phrases for the headline, on what may have turned its failure into a pass."""
+        return []
 
     def needs_preparing(self, campaign: Campaign) -> bool:
         """Whether it has points to list."""

@@ -19,7 +19,7 @@ from sarval_lab.engine.gp.settings import ConfirmSettings, FitSettings, SearchSe
 from sarval_lab.engine.model import Model, joined
 from sarval_lab.identity import SystemInfo, Try
 from sarval_lab.locks import campaign_lock
-from sarval_lab.procedures.earlier_validations import earlier_tries, model_to_hand_on, remark_on, tries_of
+from sarval_lab.procedures.earlier_validations import caveats_from, earlier_tries, model_to_hand_on, remark_on, tries_of
 from sarval_lab.procedures.hunt_step import HuntStep, budget
 from sarval_lab.procedures.opening import (
     Amendable,
@@ -83,6 +83,7 @@ def qualified(
     scope = of_validation(reach, system, model, confirmation, verdict.search)
     if model:
         scope = replace(scope, limits=(*scope.limits, *narrow_test(model.training, brought)))
+    scope = replace(scope, limits=(*scope.limits, *caveats_from(model, tries)))
     return replace(verdict, scope=scope, remarks=(*remarks, *verdict.remarks))
 
 
@@ -161,7 +162,7 @@ def open_validation(directory: Path, place: Place, request: ValidationRequest) -
         test_size=request.test_size,
         settings={name: getattr(request, name).model_dump() for name in ("fit", "confirm", "search")},
         given_model=model.model_dump(mode="json") if model else None,
-        earlier_tries=() if is_resumed else earlier_tries(directory, declared_at(place).system, model),
+        earlier_tries=() if is_resumed else earlier_tries(directory, declared_at(place), model),
     )
     hunt = None
     if request.hunt:
@@ -175,7 +176,7 @@ def open_validation(directory: Path, place: Place, request: ValidationRequest) -
         first = TRAINING.first_draw(asked.training_size, asked, space_at(place), None, opened.time)
     open_campaign(directory, place, opened, first, lambda existing: _differences(existing, asked, hunt), model)
     if request.max_cases:
-        _limit_cases(directory, request.max_cases)
+        _limit_cases(directory, request.max_cases, is_by_hand=not isinstance(place, Bench))
 
 
 def stored_request(directory: Path | None) -> ValidationRequest:
@@ -244,9 +245,9 @@ def _require_possible(request: ValidationRequest, place: Place) -> None:
         raise InputError("A hunt chooses each point from the last result, so it needs a bench.")
 
 
-def _limit_cases(directory: Path, max_cases: int) -> None:
+def _limit_cases(directory: Path, max_cases: int, *, is_by_hand: bool) -> None:
     """Step 3 makes the choice. A finished campaign that has left nothing out stays as it is."""
-    with campaign_lock(directory), Campaign(directory) as campaign:
+    with campaign_lock(directory, waits=is_by_hand), Campaign(directory) as campaign:
         limit = campaign.limit
         if limit and limit.max_cases == max_cases:
             return
@@ -269,7 +270,7 @@ def _essence(model: dict[str, Any] | None) -> dict[str, Any] | None:
     """A stored model as this release would write it, so that only a real difference shows."""
     if model is None:
         return None
-    unimportant: dict[str, Any] = dict.fromkeys(("tries", "from_site", "format_version"), True)
+    unimportant: dict[str, Any] = dict.fromkeys(("tries", "caveats", "from_site", "format_version"), True)
     return Model.model_validate(model).model_dump(exclude=unimportant | {"other": unimportant})
 
 

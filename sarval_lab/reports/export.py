@@ -4,7 +4,15 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from sarval_lab.campaign.entries import Attempted, Failure, Reading, RepeatRequested, SetAside
+from sarval_lab.campaign.entries import (
+    Attempted,
+    Confirmed,
+    Failure,
+    Reading,
+    RepeatRequested,
+    RepeatWithdrawn,
+    SetAside,
+)
 from sarval_lab.campaign.points import Event, Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.registry import procedure_of
@@ -29,6 +37,8 @@ _OUTCOMES = {
     Failure: "failed attempt",
     SetAside: "set aside",
     RepeatRequested: "repeat requested",
+    RepeatWithdrawn: "repeat withdrawn",
+    Confirmed: "doubtful result confirmed",
 }
 
 

@@ -59,7 +59,7 @@ class Worklist:
         self._queues = {setup: deque(map(Job.of, group)) for setup, group in ordered.items()}
         groups = {setup: [point.configuration for point in group] for setup, group in ordered.items()}
         self._attendance = Attendance.of(groups, self._logistics)
-        self._repeats_seen = self._campaign.repeats_requested
+        self._repeats_seen = self._campaign.repeat_changes
         self._set_aside: dict[Setup, list[Job]] = {}
         self._reviewed: set[Setup] = set()
         self._added: set[int] = set()
@@ -86,10 +86,13 @@ class Worklist:
         return min(job.point.configuration.power_dbm for job in self._queues[setup])
 
     def take_up_repeats(self) -> bool:
-        """Adds the repeats that were asked for since the last call, and says whether there were any."""
-        if not self._step or self._campaign.repeats_requested == self._repeats_seen:
+        """Follows the repeats that were asked for or withdrawn since the last call, and says whether there were any."""
+        if not self._step or self._campaign.repeat_changes == self._repeats_seen:
             return False
-        self._repeats_seen = self._campaign.repeats_requested
+        self._repeats_seen = self._campaign.repeat_changes
+        for jobs in (*self._queues.values(), *self._set_aside.values()):
+            for job in [job for job in jobs if job.purpose == "requested" and not job.point.repeat_requested]:
+                jobs.remove(job)
         for point in (each for each in self._campaign.points if each.repeat_requested):
             queue = self._queues.setdefault(point.configuration.setup, deque())
             for job in [job for job in queue if job.point is point]:

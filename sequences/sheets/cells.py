@@ -92,7 +92,7 @@ class RowReader:
         if value is None:
             return self._refuse(_why_no_number(column, label, text, unit))
         may_be_thousands = "," in text and _THOUSANDS.fullmatch(text)
-        if may_be_thousands and self.sheet.decimal_mark == ".":
+        if may_be_thousands and self.sheet.decimal_mark == "." and not self.sheet.has_decimal_commas(column):
             return self._refuse(f"{label} '{text}' is ambiguous in a file that has decimal points")
         if not math.isfinite(value):
             return self._refuse(f"{label} '{text}' is out of range")

@@ -35,6 +35,7 @@ FEWEST_KNOWN_COLUMNS = 2
 
 _NUMERIC = re.compile(r"[-+]?[\d.,]+")
 _DECIMALS = {".": re.compile(r"[-+]?\d*\.\d+"), ",": re.compile(r"[-+]?\d*,\d+")}
+_SURELY_A_DECIMAL_COMMA = re.compile(r"[-+]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))")
 _INDEX = re.compile(r"#*\d+([.,]0+)?")
 _INDEX_NAMES = ("", "#", "no", "nr", "n", "number", "index", "idx", "id", "point", "row", "unnamed:0")
 _SUMMARY = re.compile(
@@ -61,6 +62,7 @@ class Sheet:
 
     `remarks` say what of the file is not used. Whoever reads the rows adds to them.
     `numbers` keeps the value of each cell's text that has been parsed, by its column, text and unit.
+    `with_commas` keeps what is known of each column's decimal commas.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Sheet:
     ignored: frozenset[int] = frozenset()
     remarks: list[str] = field(default_factory=list)
     numbers: dict[tuple[str, str, str], float] = field(default_factory=dict, repr=False, compare=False)
+    with_commas: dict[str, bool] = field(default_factory=dict, repr=False, compare=False)
 
     def has_any(self, *names: str) -> bool:
         return any(name in self.columns for name in names)
@@ -114,6 +117,13 @@ class Sheet:
             if any(pattern.fullmatch(row.cells[position]) for row in self.rows for position in positions):
                 return mark
         return ""
+
+    def has_decimal_commas(self, column: str) -> bool:
+        """Whether one column has them, whatever the others have: a person fills in what a program has written."""
+        if column not in self.with_commas:
+            cells = [row.cells[self.columns[column].position] for row in self.rows]
+            self.with_commas[column] = any(map(_SURELY_A_DECIMAL_COMMA.fullmatch, cells))
+        return self.with_commas[column]
 
     def unused(self, quiet: Collection[str] = ()) -> dict[str, list[str]]:
         """The filled cells of each column that is not read, by its label. But not row numbers, or `quiet` names."""

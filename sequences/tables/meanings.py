@@ -15,7 +15,7 @@ from sequences.words import first_few, listed
 # The published tables' descriptions, and columns that this program writes itself.
 QUIET = frozenset(
     (
-        *("uid", "description", "pass", "predicteddb", "modelerrordb", "failurepercent"),
+        *("uid", "description", "pass", "campaign", "predicteddb", "modelerrordb", "failurepercent"),
         *(f"{what}{mass}" for what in ("target", "lowest", "highest") for mass in ("1g", "10g")),
     )
 )

@@ -15,9 +15,10 @@ from sequences.sheets.columns import Choices
 from sequences.sheets.reading import Sheet, read_sheet
 from sequences.tables import meanings, results
 from sequences.tables.points import configuration_in
+from sequences.tables.slips import Line, Slip, slips_in
 from sequences.tables.uncertainties import read_uncertainty
 from sequences.uncertainty import Uncertainty
-from sequences.words import counted
+from sequences.words import counted, first_few
 
 _RESULT_COLUMNS = [f"{quantity}{mass}" for quantity in ("sar", "sard", "u", "mpe") for mass in MASSES]
 KNOWN = [*SITE_COLUMNS, *_RESULT_COLUMNS, "deliveredpower", "simulated"]
@@ -80,8 +81,10 @@ def read_result_table(
     path: str | Path, catalogue: Catalogue | None = None, *, name: str | None = None, choices: Choices | None = None
 ) -> Table:
     """Parses a file for `results_in`, which names its bad configurations and its bad results in one message."""
-    catalogue = catalogue or load_catalogue()
-    sheet = read_sheet(Path(path), KNOWN, name, choices)
+    return table_in(read_sheet(Path(path), KNOWN, name, choices), catalogue or load_catalogue())
+
+
+def table_in(sheet: Sheet, catalogue: Catalogue) -> Table:
     _require_columns(sheet)
     sheet.drop_other_rows(("frequency", "power", "distance"), catalogue.named)
     meanings.require_axes(sheet)
@@ -109,11 +112,13 @@ def results_in(
     partial: bool = False,
     any_order: bool = False,
     remarks_on_own_uncertainty: bool = True,
+    remarks_on_slips: bool = True,
 ) -> Results:
     """Takes the results of one mass from a table, and adds to that table's remarks.
 
     With `partial`, a row without a result is no error. With `any_order`, nor is 10 g above 1 g.
     Without `remarks_on_own_uncertainty`, a row's own uncertainty goes before the given one in silence.
+    Without `remarks_on_slips`, the caller looks for those.
     """
     sheet = table.sheet
     _require_results(sheet, mass, uncertainty)
@@ -145,7 +150,27 @@ def results_in(
     doubt = results.wrong_scale(measurements)
     if doubt:
         sheet.remark(doubt)
+    elif remarks_on_slips:
+        _remark_on_slips(table, measurements, mass, uncertainty, catalogue)
     return Results(table, measurements, unmeasured)
+
+
+def _remark_on_slips(
+    table: Table, measurements: list[Measurement], mass: Mass, uncertainty: Uncertainty | None, catalogue: Catalogue
+) -> None:
+    by_row = {each.row: each for each in measurements}
+    lines = []
+    for number, configuration in zip(table.row_numbers, table.configurations, strict=True):
+        measured = by_row.get(number)
+        usual_u = None
+        if uncertainty and measured and not measured.within_mpe:
+            usual_u = uncertainty.figure(mass, configuration).u
+        lines.append(Line.of(number, configuration, mass, catalogue, measured, usual_u))
+    rows_with: dict[Slip, list[int]] = {}
+    for number, slip in slips_in(lines, mass).items():
+        rows_with.setdefault(slip, []).append(number)
+    for slip, rows in rows_with.items():
+        table.sheet.remark(f"check sar{mass} in row {first_few(rows, 8)}. {slip.words} It was judged as it stands.")
 
 
 def read_results(

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from sarval_lab import InputError, ValidationRequest
-from sarval_lab.by_hand.submitting import submit
 from sarval_lab.campaign import earlier_releases
 from sarval_lab.campaign.audit import audit_record
 from sarval_lab.campaign.declaration import Certificate, Declaration
@@ -21,6 +20,7 @@ from sarval_lab.procedures.opening import place_differences
 from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.validation import open_validation
 from sequences.judging import Result
+from tests.by_hand import submit
 from tests.fakes import bench
 from tests.records import connected
 from tests.worksheets import filled, save

@@ -40,6 +40,7 @@ def test_one_figure_is_for_both_masses(text):
         "0.3-3 GHz: 20 %\n3–6 GHz: 28 %",
         "below 3 GHz 0.20; above 3 GHz 0.28",
         "10 g, up to 3000 MHz: 20 %; 10g from 3000 28%",
+        "20%; from 3 GHz 28%",
         "28%; D300 20%; d2450 20%",
     ],
 )

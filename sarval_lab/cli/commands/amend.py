@@ -1,6 +1,5 @@
 """Changes a campaign on the way."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.cli.inputs import bench_at, operator_from
 from sarval_lab.cli.options import UNCERTAINTY_FORMS, AsJson, CampaignArgument, OperatorName
 from sarval_lab.cli.output import Status, finish
-from sarval_lab.cli.running import finish_amended
+from sarval_lab.cli.running import can_ask, finish_amended
 from sarval_lab.procedures.changing import Change
 from sequences.tables.uncertainties import read_uncertainty
 
@@ -43,11 +42,10 @@ def amend(
         more_training=more_training,
         by_hand=by_hand,
     )
-    can_ask = sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() and not as_json
 
     def agrees(effect: Effect) -> bool:
         typer.echo("\n".join(effect.lines), err=as_json)
-        if can_ask and not preview:
+        if can_ask(as_json) and not preview:
             return typer.confirm("Store this amendment? It cannot be taken back")
         return not preview
 

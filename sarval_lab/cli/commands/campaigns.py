@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sarval_lab.campaign.record import Campaign
-from sarval_lab.cli.inputs import refuse_overwriting
+from sarval_lab.cli.inputs import looked_at, refuse_overwriting
 from sarval_lab.cli.options import AsJson, CampaignArgument, Details, Output
 from sarval_lab.cli.output import finish, warn
 from sarval_lab.locks import is_running
@@ -17,7 +16,7 @@ from sarval_lab.reports.content import of_campaign
 
 
 def status(campaign: CampaignArgument, as_json: AsJson = False) -> None:
-    with Campaign(campaign) as record:
+    with looked_at(campaign) as record:
         verdict = judge(record)
         data = status_of(record, verdict, is_running(campaign))
     finish(as_json, data, as_text(data, verdict))
@@ -32,7 +31,7 @@ def export(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    with Campaign(campaign) as record:
+    with looked_at(campaign) as record:
         refuse_overwriting(output, *record.files)
         measured = exporting.export(record, output, step=step, full=full)
         points = len(exporting.chosen_points(record, step, full))
@@ -46,7 +45,7 @@ def export(
 def report(campaign: CampaignArgument, output: Output, details: Details = None, as_json: AsJson = False) -> None:
     from sarval_lab.reports.pdf import write_report  # noqa: PLC0415 - slow
 
-    with Campaign(campaign) as record:
+    with looked_at(campaign) as record:
         refuse_overwriting(output, *record.files)
         content = of_campaign(record, pairs(details))
         write_report(content, output)

@@ -99,6 +99,7 @@ def create(
     for each in mass.masses:
         tables = [results_from(path, each, declared, known, choices) for path in file]
         training = _numbered_on(tables, [table.measurements for table in tables])
+        _remark_on_overlap(tables)
         with about(listed([str(path) for path in file])):
             made = create_model(training, chosen, system=system_from(system, lab))
         models.append(made.model_copy(update={"uncertainty": declared.uncertainty.at([each])}))
@@ -230,6 +231,17 @@ def _numbered_on(tables: Sequence[Results], of_each: Sequence[Sequence[Measureme
         found += [each.model_copy(update={"row": each.row + rows_before}) for each in measurements]
         rows_before += sheet.rows[-1].number
     return found
+
+
+def _remark_on_overlap(tables: Sequence[Results]) -> None:
+    seen: set[object] = set()
+    for results in tables:
+        readings = {(each.configuration.key, each.deviation_db): each.row for each in results.measurements}
+        again = [row for reading, row in readings.items() if reading in seen]
+        if again:
+            name = Path(results.table.sheet.name).name
+            remark(f"{name}: row {first_few(again, 8)} stands in an earlier table too, and is used twice.")
+        seen |= readings.keys()
 
 
 def _model_facts(model: Model) -> dict[str, object]:

@@ -12,10 +12,10 @@ from sarval_lab.bench.description import Bench
 from sarval_lab.bench.limits import Limits
 from sarval_lab.bench.traits import unclean_points
 from sarval_lab.campaign.places import start_time
-from sarval_lab.campaign.record import Campaign
 from sarval_lab.cli.inputs import (
     bench_from,
     catalogue_from,
+    looked_at,
     refuse_overwriting,
     table_from,
 )
@@ -87,7 +87,7 @@ def plan(
 def _plan_campaign(
     directory: Path, bench: Bench | None, start: float | None, output: Path | None, chart: Path | None, as_json: bool
 ) -> NoReturn:
-    with Campaign(directory) as campaign:
+    with looked_at(directory) as campaign:
         refuse_overwriting(output, *campaign.files)
         bench = bench or stored_bench(campaign)
         if bench is None and not campaign.declared.is_by_hand:

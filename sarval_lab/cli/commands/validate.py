@@ -8,21 +8,19 @@ import typer
 
 from sarval_lab.amending import outlook_of_validation
 from sarval_lab.bench.description import Bench
-from sarval_lab.by_hand import submitting
 from sarval_lab.by_hand.declaring import declare
 from sarval_lab.campaign.amendments import amend_command, quoted
 from sarval_lab.campaign.places import NoBench, Place
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import FILE_NAME
-from sarval_lab.cli.inputs import bench_at, bench_for, bench_from, catalogue_from, operator_from, system_facts
+from sarval_lab.campaign.turns import turn_at
+from sarval_lab.cli.inputs import bench_at, bench_for, bench_from, catalogue_from, system_facts
 from sarval_lab.cli.options import (
     UNCERTAINTY_FORMS,
     AsJson,
-    CampaignArgument,
     CampaignBench,
     CampaignOption,
     CatalogueFiles,
-    ColumnNames,
     Details,
     FitChoice,
     MassesChoice,
@@ -32,19 +30,16 @@ from sarval_lab.cli.options import (
     Population,
     Seed,
     Settings,
-    SheetName,
     SystemFacts,
 )
-from sarval_lab.cli.output import finish, remark
+from sarval_lab.cli.output import finish
 from sarval_lab.cli.running import finish_by_hand, run_and_finish
 from sarval_lab.engine.gp.settings import split_settings
 from sarval_lab.engine.model_files import load_model
-from sarval_lab.locks import campaign_lock
 from sarval_lab.options import pairs
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.validation import open_validation, request_for, stored_request
 from sequences.errors import InputError
-from sequences.sheets.columns import Choices
 from sequences.tables.uncertainties import read_uncertainty
 
 _BY_HAND = "By hand: "
@@ -121,25 +116,9 @@ def validate(
         finish(as_json, outlook.as_json(), str(outlook))
     open_validation(campaign, place, request)
     if isinstance(place, NoBench):
-        finish_by_hand(campaign, as_json)
+        with turn_at(campaign) as record:
+            finish_by_hand(record, as_json)
     run_and_finish(campaign, place, operator, as_json)
-
-
-def submit(
-    campaign: CampaignArgument,
-    file: Annotated[Path, typer.Argument(help="The filled-in worksheet, a part of it, or a table of your own.")],
-    reason: Annotated[str, typer.Option(help="Why values that were handed in before are changed.")] = "",
-    sheet: SheetName = None,
-    columns: ColumnNames = None,
-    operator: OperatorName = None,
-    as_json: AsJson = False,
-) -> None:
-    with Campaign(campaign) as record, campaign_lock(campaign):
-        record.refresh()
-        choices = Choices.of(sheet, columns or ())
-        receipt = submitting.submit(record, file, operator_from(operator), choices=choices, reason=reason)
-    remark(*receipt.remarks)
-    finish_by_hand(campaign, as_json, receipt, waits=False)
 
 
 def hunt(

@@ -23,7 +23,7 @@ const LIQUID = {
   temperature_c: "Temperature (°C)",
 };
 
-const list = tableInput("list-file", "list-preview", false);
+const list = tableInput("list-file", "list-preview");
 let dipoles = [];
 
 export function offerWhatFits(state) {

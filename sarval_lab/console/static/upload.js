@@ -18,7 +18,9 @@ const UNITS = {
 };
 
 // Gives an object whose `fields` go with the file, and whose `clear` empties the input.
-export function tableInput(inputId, previewId, wantsResults) {
+// For results, `tryOut` gives the lines that a hand-in of those fields would, or throws its refusal.
+export function tableInput(inputId, previewId, tryOut = null) {
+  const wantsResults = tryOut !== null;
   let [sheet, labels, units, ignoresRest, last] = ["", {}, {}, false, null];
 
   function fields() {
@@ -42,10 +44,21 @@ export function tableInput(inputId, previewId, wantsResults) {
       const found = await call("POST", "/tables/preview", form(fields()));
       if (turn !== turns) return;
       last = found;
+      if (tryOut) Object.assign(found, await triedOut());
+      if (turn !== turns) return;
       $(previewId).replaceChildren(...parts(isOpen));
       if (focused) $(focused)?.focus();
     } catch (error) {
       if (turn === turns) $(previewId).replaceChildren(html("p", { class: "problem" }, error.message));
+    }
+  }
+
+  async function triedOut() {
+    try {
+      const { lines, receipt } = await tryOut(fields());
+      return { problems: [], lines, remarks: receipt.remarks };
+    } catch (error) {
+      return { problems: [error.message], remarks: [] };
     }
   }
 
@@ -118,7 +131,7 @@ export function tableInput(inputId, previewId, wantsResults) {
     return [
       problems.length
         ? html("p", { class: "problem", tabindex: 0 }, problems.join("\n"))
-        : html("p", {}, `${last.points} points can be read.`),
+        : html("div", {}, ...(last.lines ?? [`${last.points} points can be read.`]).map((line) => html("p", {}, line))),
       ...(notes.length ? [html("p", { class: "problem" }, notes.join("\n"))] : []),
       ...(last.sheets.length > 1 ? [choice("sheet", "Sheet", sheets, sheet, chooseSheet)] : []),
       ...(last.header.length
@@ -141,5 +154,5 @@ export function tableInput(inputId, previewId, wantsResults) {
     restart();
   }
 
-  return { fields, clear };
+  return { fields, clear, refresh: () => refresh(false) };
 }

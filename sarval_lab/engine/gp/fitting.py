@@ -207,7 +207,9 @@ def _with_nugget_floor(variogram: Variogram, points: Array, values: Array) -> Va
     share = minimize_scalar(lambda share: variance_and_cost(share)[1], bounds=(1e-6, 1), method="bounded").x
     variance, _ = variance_and_cost(share)
     floor = _NUGGET_FLOOR * float(share) * variance
-    return variogram.model_copy(update={"nugget": max(variogram.nugget, floor)})
+    gain = max(floor - variogram.nugget, 0)
+    partial_sill = max(variogram.partial_sill - gain, 0)  # Or the curve would rise above its own data.
+    return variogram.model_copy(update={"nugget": variogram.nugget + gain, "partial_sill": partial_sill})
 
 
 def _upper_bounds(edges: Array, semivariances: Array, settings: FitSettings) -> list[float]:

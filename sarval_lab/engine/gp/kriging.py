@@ -4,12 +4,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sarval_lab.engine.gp.variogram import Array, Variogram
 
 # The least nugget, as a share of the sill. It keeps the system regular with repeated points and no nugget.
 _JITTER = 1e-6
+_FLAT_SHARE = 0.05
 _BATCH_ELEMENTS = 400_000
 
 
@@ -40,6 +42,15 @@ class Kriging:
             batch = slice(start, start + step)
             mean[batch] = level + self.variogram.covariance(cdist(targets[batch], self.points)) @ weights
         return mean
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the range reaches from hardly any point to another, as for noise alone.
+
+        Between the points the mean then has no slope that a trajectory could follow.
+        """
+        nearest, _ = KDTree(self.points).query(self.points, k=[2])
+        return bool(np.mean(nearest < self.variogram.range) < _FLAT_SHARE)
 
     @cached_property
     def _covariance(self) -> Array:

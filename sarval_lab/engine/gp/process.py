@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from sarval_lab.engine.gp.fitting import Fit, fit_variogram
 from sarval_lab.engine.gp.kriging import Kriging
-from sarval_lab.engine.gp.settings import FitSettings, SearchSettings
+from sarval_lab.engine.gp.settings import MIN_POPULATION, FitSettings, SearchSettings
 from sarval_lab.engine.gp.trajectories import follow_trajectories, log_failure_probability, population_size
 from sarval_lab.engine.gp.variogram import Array
 from sequences.errors import InputError
@@ -70,6 +70,8 @@ class GaussianProcess:
         variogram = self.fit.variogram
         extents = (upper - lower)[upper > lower]
         size = settings.population or population_size(self._values, extents, variogram, low, high, settings.sensitivity)
+        if settings.population is None and self._kriging.is_flat:
+            size = MIN_POPULATION
         start = lower + (upper - lower) * latin_hypercube(size, len(lower), np.random.default_rng(seed))
         thresholds = (low - self._shift, high - self._shift)
         ends = follow_trajectories(start, self._kriging.smooth_mean, variogram, (lower, upper), thresholds, settings)

@@ -67,18 +67,22 @@ class Suspect:
     def needs_repeats(self) -> bool:
         """A mean that is past the MPE, but not clearly, gets one more round."""
         if len(self.repeats) == REPEATS:
-            return self._excess_of_repeats_db > 0 and not self.is_repeatable
+            return self._excess_db(self.repeats) > 0 and not self.is_repeatable
         return len(self.repeats) < 2 * REPEATS
 
     @property
     def is_repeatable(self) -> bool:
-        if _are_gross(self.repeats):
-            return True
-        if len(self.repeats) < REPEATS:
+        """A second mount's readings are fresh ones too."""
+        return self._are_clearly_past(self.repeats) or self._are_clearly_past([*self.repeats, *self.second_mount])
+
+    @property
+    def is_open(self) -> bool:
+        """It has read past the MPE, and its repeats have neither confirmed nor cleared that."""
+        if self.is_repeatable or self._is_cleared_by_second_mount:
             return False
-        noise_db = max(stdev(each.deviation_db for each in self.repeats), _MIN_NOISE_DB)
-        margin_db = _STANDARD_ERRORS * noise_db / math.sqrt(len(self.repeats))
-        return self._excess_of_repeats_db > margin_db
+        if len(self.repeats) < REPEATS:
+            return any(each.is_past for each in (self.first, *self.repeats))
+        return self._excess_db(self.repeats) > 0
 
     @property
     def has_second_mount(self) -> bool:
@@ -112,15 +116,22 @@ class Suspect:
         limit = self.first.limit
         return limit.holds(mean_db(self.second_mount))
 
-    @property
-    def _excess_of_repeats_db(self) -> float:
+    def _are_clearly_past(self, shots: Sequence[Shot]) -> bool:
+        if _are_gross(shots):
+            return True
+        if len(shots) < REPEATS:
+            return False
+        noise_db = max(stdev(each.deviation_db for each in shots), _MIN_NOISE_DB)
+        return self._excess_db(shots) > _STANDARD_ERRORS * noise_db / math.sqrt(len(shots))
+
+    def _excess_db(self, shots: Sequence[Shot]) -> float:
         """Only the first reading's side of the limit counts: low repeats do not confirm a high reading."""
         limit = self.first.limit
         if math.copysign(1, self.first.deviation_db) > 0:
             own_side = limit._replace(low_db=-math.inf)
         else:
             own_side = limit._replace(high_db=math.inf)
-        return own_side.excess_db(mean_db(self.repeats))
+        return own_side.excess_db(mean_db(shots))
 
 
 def _is_gross(shot: Shot) -> bool:

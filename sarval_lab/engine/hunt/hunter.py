@@ -47,14 +47,14 @@ class Choice(NamedTuple):
 
 
 def choose(risks: Risks, shots: Sequence[Shot], offer: Offer, points_left: int, is_late: bool = False) -> Choice | None:
-    """None if the budget is spent. When it `is_late`, only an open suspect is still repeated."""
+    """None if the budget is spent. An open suspect is repeated beyond any budget, even if that needs a mount."""
     suspects = suspects_in(shots)
     findings = [each for each in suspects if each.is_finding]
     risks.learn(shots, _failing_shots(findings))
-    if points_left <= 0:
-        return None
-
     free = [each for each in risks.setups if each not in offer.barred]
+    if points_left <= 0:
+        return _repeat_of_open(suspects, free)
+
     mounted = [each for each in free if each in offer.mounted]
     reachable = free
     if mounted and not offer.handwork:
@@ -63,7 +63,7 @@ def choose(risks: Risks, shots: Sequence[Shot], offer: Offer, points_left: int, 
         if suspect.setup in reachable and suspect.needs_repeats:
             return Choice("repeat", suspect.first.configuration)
     if is_late or not free:
-        return None
+        return _repeat_of_open(suspects, free)
 
     for finding in findings:
         if finding.setup not in reachable:
@@ -80,6 +80,13 @@ def choose(risks: Risks, shots: Sequence[Shot], offer: Offer, points_left: int, 
     unsettled = [each for each in reachable if each not in settled]
     costs_db = _costs_db(unsettled or reachable, shots, offer)
     return Choice("search", risks.best(costs_db))
+
+
+def _repeat_of_open(suspects: Sequence[Suspect], free: Collection[Setup]) -> Choice | None:
+    for suspect in suspects:
+        if suspect.is_open and suspect.needs_repeats and suspect.setup in free:
+            return Choice("repeat", suspect.first.configuration)
+    return None
 
 
 def _failing_shots(findings: Sequence[Suspect]) -> list[Shot]:

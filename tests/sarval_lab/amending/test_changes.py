@@ -3,7 +3,6 @@
 import pytest
 
 from sarval_lab import ConfirmSettings, InputError, ValidationRequest
-from sarval_lab.by_hand.submitting import submit
 from sarval_lab.campaign.audit import audit_record
 from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.entries import Attempted
@@ -14,7 +13,9 @@ from sarval_lab.procedures.checks.daily import open_system_check
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.validation import open_validation, request_for
+from sarval_lab.settling import settle
 from tests.amendments import amend, bench_declaring, go_on, halved, makers_model, stored, validation, verdict_of
+from tests.by_hand import submit
 from tests.records import reading, start
 from tests.worksheets import filled, save
 
@@ -134,6 +135,17 @@ def test_a_failure_on_the_antenna_stays(begun):
     assert verdict_of(begun).headline.startswith("FAILED")
 
 
+def test_a_failure_that_is_handed_in_after_its_antenna_has_gone_counts(folder):
+    open_validation(folder, NoBench(), ValidationRequest(model=makers_model(), seed=2))
+    with Campaign(folder) as campaign:
+        settle(campaign)
+    first, *others = filled(folder / "to-measure.csv")
+    amend(folder, without=first["antenna"])
+    with Campaign(folder) as campaign:
+        submit(campaign, save(folder.parent / "in.csv", [first | {"sar10g": first["sar10g"] / 2}, *others]), "Zoë")
+    assert verdict_of(folder).headline.startswith("FAILED")
+
+
 def test_a_point_that_was_attempted_is_not_dropped(begun):
     with Campaign(begun) as campaign:
         point = campaign.points[-1]
@@ -179,7 +191,7 @@ def test_more_training_makes_a_makers_model_the_labs_own(folder):
     assert trained >= {point.configuration.key for point in first_test}
     assert not trained & {point.configuration.key for point in campaign.of_step("test")}
     assert {len(point.readings) for point in campaign.main_points} == {1}
-    assert "on try 2, after 30 more training points" in verdict.headline
+    assert "on try 2 (1 earlier try failed), after 30 more training points" in verdict.headline
 
 
 def test_more_training_cannot_swallow_a_point_past_the_mpe(folder):

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from sarval_lab import InputError, ValidationRequest, load_model, save_model
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, leave_worksheets
+from sarval_lab.by_hand.leaving import leave_worksheets
+from sarval_lab.by_hand.worksheets import advance
 from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.places import NoBench
 from sarval_lab.campaign.record import Campaign
@@ -18,6 +18,7 @@ from sequences.judging import Result
 from sequences.tables.reading import read_table
 from sequences.tables.uncertainties import typed_uncertainty
 from tests.amendments import BANDS, amend, bench_declaring, go_on, halved, makers_model, stored, validation, verdict_of
+from tests.by_hand import submit
 from tests.lab import write_list
 from tests.records import carry_on
 from tests.short_records import ON_A_BENCH, a_reading, a_start, new_record, off_by
@@ -118,6 +119,13 @@ def test_only_the_band_that_failed_is_raised(tmp_path):
     assert '--uncertainty "10 g, 300 to 3000 MHz: 24 %"' in verdict_of(folder).advice
     amend(folder, uncertainty="10 g, 300 to 3000 MHz: 24 %")
     assert {each.uncertainty for each in verdict_of(folder).measurements} == {0.24, 0.28}
+
+
+def test_the_headline_gives_the_declared_figure_and_not_only_the_results_own(tmp_path):
+    with new_record(tmp_path, 1, replace(ON_A_BENCH, uncertainty=declared("30%"))) as record:
+        record.append(a_start(), a_reading(1, result=Result(51.4, off_by(1.5).sar10g, 0.25, 0.25)))
+    verdict = amend(tmp_path, uncertainty="27%").verdict
+    assert verdict.endswith("was changed from 30 % (results came with 25 %) to 27 % when 1 point had failed")
 
 
 def test_a_smaller_figure_can_fail_what_had_passed(tmp_path):

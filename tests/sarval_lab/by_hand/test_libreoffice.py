@@ -10,10 +10,11 @@ from openpyxl.comments import Comment
 from openpyxl.styles import PatternFill
 
 from sarval_lab import InputError
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, leave_worksheets
+from sarval_lab.by_hand.leaving import leave_worksheets
+from sarval_lab.by_hand.worksheets import advance
 from sequences.catalogue import load_catalogue
 from sequences.tables.reading import read_results
+from tests.by_hand import submit
 from tests.libreoffice import CSV_OPTIONS, FORMATS, SOFFICE, save_as
 from tests.short_records import BY_HAND, new_record
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from sarval_lab import InputError, ValidationRequest, confirm_model, create_model, read_measurements
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, leave_worksheets
+from sarval_lab.by_hand.leaving import leave_worksheets
+from sarval_lab.by_hand.worksheets import advance
 from sarval_lab.campaign.audit import audit_record
 from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.places import NoBench
@@ -21,6 +21,7 @@ from sequences.sampling.space import Space
 from sequences.tables.writing import write_configurations
 from sequences.uncertainty import Uncertainty
 from tests import fakes, records
+from tests.by_hand import submit
 from tests.support import measured, pdf_text, sarval, sarval_json
 from tests.worksheets import filled, save
 
@@ -139,7 +140,7 @@ def test_a_failing_value_counts_until_it_is_corrected_with_a_reason(campaign):
         (lambda rows: [rows[0], rows[1] | {"x": 999}], "no points of this campaign"),
         (lambda rows: [rows[0], rows[0]], "stands in an earlier row too"),
         (lambda rows: [rows[0] | {"x": 999}], r"was not asked for. Point \d+ is"),
-        (lambda rows: [rows[0] | {"u10g": 0.26}], "wider MPE than the declared uncertainty of 0.25"),
+        (lambda rows: [rows[0] | {"u10g": 0.26}], "wider MPE than the declared uncertainty of 25 %"),
         (lambda rows: [each | {"x": 999} for each in rows], "no points of this campaign"),
         (lambda rows: [rows[0], rows[1] | {"sar10g": "high"}], "row 3: sar10g 'high'"),
         (lambda rows: [each | {"sar1g": "", "sar10g": ""} for each in rows], "holds no result at 10 g"),
@@ -184,7 +185,7 @@ def test_a_campaign_stays_by_hand_or_on_a_bench_and_keeps_its_uncertainty(campai
     with pytest.raises(InputError, match="it is measured by hand"):
         open_validation(campaign.directory, fakes.bench(), SMALL)
     wider = NoBench(replace(campaign.declared, uncertainty=Uncertainty.flat(0.3, 0.3)))
-    with pytest.raises(InputError, match="the uncertainty was 25 % and is now 30 %"):
+    with pytest.raises(InputError, match="the uncertainty was 1 g: 27 %; 10 g: 25 % and is now 30 %"):
         open_validation(campaign.directory, wider, SMALL)
     records.listed(tmp_path / "bench", fakes.bench())
     assert "measured on a bench" in sarval("submit", tmp_path / "bench", "x.csv", status=2).stderr
@@ -232,7 +233,7 @@ def test_a_repeat_may_give_the_same_value_but_an_old_table_is_no_repeat(campaign
     campaign.hand_in(campaign.rows[:2])
     request_repeats(campaign, [number := int(campaign.rows[0]["point"])], "The cable was loose", "Zoë")
     assert campaign.hand_in(campaign.rows[:3]).unrepeated == [number]
-    assert campaign.hand_in(campaign.rows[:1]).taken == [number]
+    assert campaign.hand_in(campaign.rows[:1], reason="It gave the same").taken == [number]
     assert "another point's number" in campaign.hand_in([campaign.rows[5] | {"point": number}]).remarks[0]
 
 

@@ -108,7 +108,7 @@ def test_a_table_that_would_bend_the_verdict_stores_nothing(record, rows, cause)
 
 def test_values_far_off_are_read_as_they_are_once_their_unit_is_stated(record):
     cells = without(row(1), "sar1g", "sar10g") | {"sar10g [W/kg]": 23800}
-    assert hand_in(record, cells).doubtful == {1: "The SAR system's result is +30.0 dB from the target at 10 g."}
+    assert hand_in(record, cells).doubtful[1].startswith("The value is about 1,000 times too high.")
 
 
 @pytest.mark.parametrize(
@@ -119,11 +119,10 @@ def test_values_far_off_are_read_as_they_are_once_their_unit_is_stated(record):
         (on_worksheet(3, row(9)), f"x 9, y 0 was not asked for. Point 3 is {dipole(3)}"),
         (on_worksheet(0, row(9)), "x 9, y 0 was not asked for"),
         (on_worksheet(4, row(9)), "x 9, y 0 was not asked for"),
-        (on_worksheet("new", row(2)), "x 2, y 0 was not asked for"),
+        (on_worksheet("new", row(9)), "x 9, y 0 was not asked for"),
     ],
 )
 def test_a_row_that_is_no_point_refuses_the_whole_table(record, stranger, why):
-    record.append(Limited(MORNING, 2, 3, (2,)))
     with pytest.raises(InputError, match=r"in\.csv has rows that are no points of this campaign") as refusal:
         hand_in(record, on_worksheet(1, row(1)), stranger, on_worksheet(3, row(3)))
     [problem] = refusal.value.problems
@@ -199,8 +198,8 @@ def test_a_repeat_that_was_asked_for_needs_no_second_reason(record):
     ("rows", "reason", "receipt"),
     [
         ([row(1), row(2)], "", Receipt([], known=[2], unrepeated=[1], missing=[1, 3])),
-        ([row(1), row(2)], "It gave the same", Receipt([], taken=[1], known=[2], missing=[3])),
-        ([row(1), row(3)], "", Receipt([], taken=[1, 3])),
+        ([row(1), row(2)], "It gave the same", Receipt([], taken=[1], known=[2], missing=[3], confirmed=[1])),
+        ([row(1), row(3)], "", Receipt([], taken=[3], unrepeated=[1], missing=[1])),
     ],
 )
 def test_an_old_table_does_not_pass_for_a_repeat(record, rows, reason, receipt):
@@ -245,11 +244,13 @@ def test_the_receipt_names_all_that_needs_the_labs_attention():
         "Took 2 new results, as the lab's own points in place of those that were drawn.",
         "Corrected: point 5.",
         "Handed in before, and unchanged: point 3.",
-        "To be repeated, and unchanged. If the repeat gave the same value, say so as a reason: point 4.",
+        "To be repeated, but the value is an old one, and is not taken: point 4.",
         "Past the MPE: point 2 (-1.60 dB). These count.",
         "Doubtful, and not counted: point 6. Odd.",
         "Doubtful, and not counted: point 7. Odder.",
-        "Check the 2 doubtful ones, and hand them in again.",
+        "Check the 2 doubtful ones, and hand in what is right.",
+        "If such a value is what you measured, hand it in again with a reason, and name its point. "
+        "It then counts, pass or fail.",
         "Missing: 2 (point 8, 9).",
     ]
 
@@ -276,3 +277,10 @@ def test_an_mpe_past_the_methods_bound_is_held_to_that_bound(tmp_path, deviation
         receipt = hand_in(record, row(1, deviation_db, mpe10g=1.9))
     assert bool(receipt.past_mpe) == is_past
     assert "row 2 states a wider MPE at 10 g than the method allows. It is held to 1.61 dB." in receipt.remarks[-1]
+
+
+def test_a_point_that_was_left_out_counts_if_it_was_measured_all_the_same(record):
+    record.append(Limited(MORNING, 1, 3, (2, 3)))
+    receipt = hand_in(record, row(1), row(2, 2), empty_row(3))
+    assert list(receipt.past_mpe) == [2]
+    assert [point.number for point in record.main_points] == [1, 2]

@@ -6,12 +6,12 @@ import re
 import pytest
 
 from sarval_lab import InputError
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, keep, leave_worksheets, waiting_in, warnings_for
+from sarval_lab.by_hand.leaving import leave_worksheets
+from sarval_lab.by_hand.worksheets import advance, keep, waiting_in, warnings_for
 from sarval_lab.campaign.entries import Listed, Validation
 from sarval_lab.campaign.record import Campaign
 from sequences.catalogue import load_catalogue
-from tests.by_hand import hand_in, row
+from tests.by_hand import hand_in, row, submit
 from tests.fakes import point
 from tests.short_records import BY_HAND, MORNING, a_reading, dipole, dipoles
 from tests.tampering import tamper
@@ -55,8 +55,8 @@ def test_a_row_has_its_point_its_target_its_limits_and_the_declared_uncertaintie
     renew(record)
     assert (record.directory / "to-measure.csv").read_text(encoding="utf-8-sig").splitlines() == [
         "point,antenna,frequency,power,modulation,par,bandwidth,distance,angle,x,y,"
-        "target10g,lowest10g,highest10g,sar10g,sar1g,u10g,u1g",
-        "1,D2450,2450,20,M1,0,0,10,0,7,0,2.38,1.7,3.332,,,0.25,0.27",
+        "target10g,lowest10g,highest10g,sar10g,sar1g,u10g,u1g,campaign",
+        f"1,D2450,2450,20,M1,0,0,10,0,7,0,2.38,1.7,3.332,,,0.25,0.27,{record.number}",
     ]
 
 
@@ -115,7 +115,7 @@ def test_entries_for_points_that_no_longer_wait_are_kept_in_a_copy(record, works
     record.append(a_reading(1), a_reading(2), a_reading(3), Listed(MORNING, "list", later))
     notes = renew(record)
     [copy] = (record.directory / "handed-in").iterdir()
-    assert notes == [f"{worksheet} held entries that were not handed in. It is now {copy}."]
+    assert notes == [f"{worksheet} was changed, and not handed in. It is now {copy}."]
     assert copy.read_bytes() == typed
     assert worksheet.exists() == bool(later)
 

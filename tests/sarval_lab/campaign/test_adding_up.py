@@ -63,7 +63,7 @@ def test_a_new_record_has_only_its_points(record):
     assert record.survey is None
     assert record.last_result is None
     assert record.analyses_replaced == 0
-    assert record.repeats_requested == 0
+    assert record.repeat_changes == 0
     assert record.operators == {}
     assert record.seeds == {}
     assert record.reaches == []
@@ -283,7 +283,7 @@ def test_a_requested_repeat_replaces_the_reading_and_both_stay(record):
     record.append(a_reading(1, 0.1, "requested"))
     point = record.points[0]
     assert record.measured == 1
-    assert record.repeats_requested == 2
+    assert record.repeat_changes == 2
     assert record.deviation_db(point) == pytest.approx(0.1)
     assert point.history == (a_reading(1, 2), a_request(1), a_reading(1, 0.1, "requested"))
     assert not point.looked_again

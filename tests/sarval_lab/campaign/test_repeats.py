@@ -38,7 +38,7 @@ def test_what_names_no_points_is_refused(text, cause):
 def test_each_point_is_requested_once_with_the_reason_and_the_name(typed):
     request_repeats(typed, [3, 1, 3], " A loose cable ", " Bo ")
     assert typed.timeline[-2:] == [RepeatRequested(MORNING + 9, number, "A loose cable", "Bo") for number in (3, 1)]
-    assert typed.repeats_requested == 2
+    assert typed.repeat_changes == 2
 
 
 @pytest.mark.parametrize(("reason", "operator"), [(" ", "Bo"), ("A slip", " ")])
@@ -60,7 +60,7 @@ def test_only_measured_points_can_be_repeated_and_one_bad_number_stores_nothing(
     with pytest.raises(InputError, match="Name measured points, from 1 to 3") as refusal:
         request_repeats(record, numbers, "A slip", "Bo")
     assert list(refusal.value.problems) == problems
-    assert record.repeats_requested == 0
+    assert record.repeat_changes == 0
 
 
 def test_a_correction_changes_the_values_and_keeps_the_conditions(typed):
@@ -70,7 +70,7 @@ def test_a_correction_changes_the_values_and_keeps_the_conditions(typed):
     assert corrected == a_reading(
         2, 0, "corrected", time=MORNING + 9, result=Result(51.5, 23.8, liquid_c=21), delivered_dbm=30.1, operator="Bo"
     )
-    assert corrected.result.original == "Corrected by Bo: 51.5 and 23.8 W/kg"
+    assert corrected.result.original == "Corrected by Bo: 51.5 W/kg at 1 g, 23.8 W/kg at 10 g"
     assert typed.points[1].counted == corrected
 
 
@@ -78,7 +78,7 @@ def test_a_correction_changes_the_values_and_keeps_the_conditions(typed):
 def test_a_correction_must_be_plausible(typed, values, cause):
     with pytest.raises(InputError, match=cause):
         correct_values(typed, 2, *values, "A slip", "Bo")
-    assert typed.repeats_requested == 0
+    assert typed.repeat_changes == 0
 
 
 def test_what_the_sar_system_gave_cannot_be_corrected(record):
@@ -99,5 +99,5 @@ def test_a_request_that_cannot_be_stored_says_so(typed):
     tamper(typed.directory, "CREATE TRIGGER no_room BEFORE INSERT ON seals BEGIN SELECT RAISE(ABORT, 'disk full'); END")
     with pytest.raises(InputError, match="cannot be written: disk full"):
         request_repeats(typed, [1], "A slip", "Bo")
-    assert typed.repeats_requested == 0
+    assert typed.repeat_changes == 0
     assert typed.chain.damage == ""

@@ -1,6 +1,7 @@
 """The hunt's mathematics, its rule for a finding, and its choices. Rates are left to `benchmarks/detection.py`."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -187,3 +188,27 @@ def test_each_reading_goes_to_its_own_suspect():
     found, low = suspects_in(shots)
     assert (found.first.number, len(found.repeats), low.first.number) == (1, 4, 10)
     assert [each.number for each in found.around] == [6, 8, 9, 11]
+
+
+@pytest.mark.parametrize(
+    ("first_db", "repeats", "is_open"),
+    [
+        (4, [], True),
+        (4, [4], True),
+        (4, [4, 4], False),
+        (1.6, [1.2, 1.3, 1.2, 1.3], False),
+        (1.6, [1.4, 1.8, 1.3, 1.7], True),
+        (1.2, [1.3], False),
+    ],
+)
+def test_an_open_suspect_is_repeated_when_the_budget_is_spent(first_db, repeats, is_open):
+    taken = shots(first_db, repeats)
+    risks = SimpleNamespace(learn=lambda shots, failing: None, setups=[HERE])
+    assert suspects_in(taken)[0].is_open == is_open
+    assert bool(choose(risks, taken, Offer([], None), 0)) == is_open
+    assert choose(risks, taken, Offer([], None, barred=[HERE]), 0) is None
+
+
+def test_a_second_mount_adds_to_the_repeats():
+    [suspect] = suspects_in(shots(1.9, [1.4, 1.9, 1.5, 1.9], [1.8, 1.9, 1.8, 1.9]))
+    assert suspect.is_finding

@@ -189,3 +189,9 @@ def test_each_residual_criterion_can_fail():
 def test_only_a_fit_imports_scikit_gstat():
     code = "import sys, sarval_lab as s; [getattr(s, name) for name in s.__all__]; print('skgstat' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(("reach", "is_flat"), [(0.001, True), (0.3, False)])
+def test_a_range_that_joins_no_two_points_leaves_nothing_to_follow(reach, is_flat):
+    points = latin_hypercube(100, 3, np.random.default_rng(0))
+    assert Kriging(points, np.zeros(100), Variogram(range=reach, partial_sill=1, nugget=1)).is_flat == is_flat

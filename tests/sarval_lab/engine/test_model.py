@@ -23,7 +23,7 @@ from sequences.catalogue import load_catalogue
 from sequences.sampling.samples import sample
 from sequences.sampling.space import Space
 from simulators.sar_error import SCENARIOS, SarError
-from tests.synthetic import MPE_DB, measure
+from tests.synthetic import MPE_DB, NOISE_ONLY, measure
 
 AREA = Space(x_mm=(-40, 40), y_mm=(-80, 80))
 
@@ -193,3 +193,18 @@ def test_the_robust_fit_keeps_its_nugget_off_zero(monkeypatch):
     monkeypatch.setattr(fitting, "_NUGGET_FLOOR", 0)
     assert min(create_model(each).fit.variogram.nugget for each in samples) < 0.01
     assert min(nuggets) > 0.01  # It is 0.03.
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_nugget_gains_only_what_the_partial_sill_loses(monkeypatch, seed):
+    training = measure(SarError(NOISE_ONLY, seed), sample(400, seed))
+    raised = create_model(training).fit.variogram
+    monkeypatch.setattr(fitting, "_NUGGET_FLOOR", 0)
+    fitted = create_model(training).fit.variogram
+    assert raised.nugget >= fitted.nugget
+    assert raised.nugget + raised.partial_sill == pytest.approx(fitted.nugget + fitted.partial_sill)
+
+
+@pytest.mark.slow
+def test_a_model_of_noise_alone_is_searched_with_the_fewest_trajectories():
+    assert search_model(create_model(measure(SarError(NOISE_ONLY, 1), sample(400, 1))), seed=1).population == 50

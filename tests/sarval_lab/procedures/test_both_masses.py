@@ -5,12 +5,13 @@ import json
 import pytest
 
 from sarval_lab import InputError, ValidationRequest, load_model, save_model
-from sarval_lab.by_hand.submitting import submit
-from sarval_lab.by_hand.worksheets import advance, leave_worksheets
+from sarval_lab.by_hand.leaving import leave_worksheets
+from sarval_lab.by_hand.worksheets import advance
 from sarval_lab.campaign.places import NoBench
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.procedures.validation import open_validation
 from tests.amendments import BANDS, bench_declaring, halved, makers_model, stored, validation, verdict_of
+from tests.by_hand import submit
 from tests.support import measured, sarval, sarval_json
 from tests.worksheets import filled, save
 

@@ -71,7 +71,7 @@ def test_a_failed_check_that_is_measured_again_stays_in_the_headline(tmp_path):
     with Campaign(tmp_path) as campaign:
         request_repeats(campaign, [8], "The spacer was loose", "Zoë")
     verdict = judge(carry_on(tmp_path, bench(**CHECK), lambda point: 0))
-    assert verdict.headline.endswith("after 1 failing point was measured again")
+    assert verdict.headline.endswith("after a failed closing system check was measured again")
     assert "Of those, points whose earlier reading was past the tolerance: 1 (point 8)." in verdict.remarks
 
 

@@ -129,3 +129,35 @@ def test_a_hunt_through_the_api(lab, sound):
         result = finished(client, path)
         assert (result["measured"], result["findings"], result["hunt"]["points"]) == (10, 0, 10)
         assert client.get(f"{path}/plots/hunt-map.png").content.startswith(b"\x89PNG")
+
+
+def reading_high_at_its_first_point(lab, monkeypatch, deviation_db):
+    error = lab.physics._error
+    draw_db = error.draw_db
+    places = []
+
+    def high(setup, point):
+        places.append((setup, list(point[-3:])))
+        at_1g_db, at_10g_db = draw_db(setup, point)
+        if places[-1] != places[0]:
+            return at_1g_db, at_10g_db
+        return deviation_db(), deviation_db()
+
+    monkeypatch.setattr(error, "draw_db", high)
+
+
+def test_a_suspect_whose_repeat_was_set_aside_is_repeated_beyond_the_budget(make_lab, sound, monkeypatch):
+    lab = make_lab({"limits.attempts": 1})
+    readings = []
+
+    def four_db_but_for_a_passing_fault():
+        readings.append(None)
+        return -40 if len(readings) in (3, 4, 5, 6) else 4 + 0.01 * len(readings)
+
+    reading_high_at_its_first_point(lab, monkeypatch, four_db_but_for_a_passing_fault)
+    first = hunt(sound, lab.bench, lab.directory, points=12, seed=1)
+    assert first.verdict.headline.startswith("UNFINISHED")
+    assert "1 point of the hunt past the MPE, neither confirmed nor cleared" in first.verdict.headline
+    second = hunt(sound, lab.bench, lab.directory, points=12)
+    assert second.verdict.headline == "FAILED at 10 g: the hunt has 1 finding"
+    assert second.measured == 13

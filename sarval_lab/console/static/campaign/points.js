@@ -51,6 +51,7 @@ export function showPoints(chosen, onChange) {
   [campaign, changed] = [chosen, onChange];
   $("correct").hidden = !campaign.can_correct;
   $("repeat").hidden = !campaign.measured && !campaign.repeats_waiting.length;
+  $("withdraw").hidden = !campaign.repeats_waiting.length;
   drawTable();
 }
 
@@ -118,14 +119,25 @@ function row(each) {
   return html("tr", {}, html("td", { class: "changes" }, box), ...Object.keys(COLUMNS).map(cell));
 }
 
+function post(route, fields) {
+  const signed = { reason: $("repeat-reason").value, operator: $("repeat-operator").value };
+  return call("POST", `${pathOf(campaign.id)}/${route}`, { ...fields, ...signed });
+}
+
 async function send(route, fields) {
-  await call("POST", `${pathOf(campaign.id)}/${route}`, {
-    ...fields,
-    reason: $("repeat-reason").value,
-    operator: $("repeat-operator").value,
-  });
+  await post(route, fields);
   for (const id of ["repeat-points", "repeat-reason", "correct-sar1g", "correct-sar10g"]) $(id).value = "";
+  $("repeat-ask").hidden = true;
   await changed();
+}
+
+const named = () => ({ points: $("repeat-points").value });
+
+async function repeatUnlessMany() {
+  const { cost } = await post("repeats", { ...named(), preview: true });
+  if (!cost.is_large) return send("repeats", named());
+  $("repeat-cost").textContent = cost.words;
+  $("repeat-ask").hidden = false;
 }
 
 function correct() {
@@ -134,8 +146,8 @@ function correct() {
     typedNumber("correct-sar1g"),
     typedNumber("correct-sar10g"),
   ];
-  if (!/^\d+$/.test(point) || sar1g === null || sar10g === null)
-    throw new Error("Give one point's number, and both of its values.");
+  if (!/^\d+$/.test(point) || (sar1g === null && sar10g === null))
+    throw new Error("Give one point's number, and its right value at one mass or at both.");
   return send("corrections", { point, sar1g, sar10g });
 }
 
@@ -148,8 +160,16 @@ $("points-more").addEventListener("click", () => {
   shown *= 4;
   drawTable();
 });
-$("repeat").addEventListener(
-  "submit",
-  action(() => send("repeats", { points: $("repeat-points").value }), "repeat-error"),
+$("repeat").addEventListener("submit", action(repeatUnlessMany, "repeat-error"));
+$("repeat").addEventListener("input", () => {
+  $("repeat-ask").hidden = true;
+});
+$("repeat-all").addEventListener(
+  "click",
+  action(() => send("repeats", named()), "repeat-error"),
+);
+$("withdraw").addEventListener(
+  "click",
+  action(() => send("withdrawals", named()), "repeat-error"),
 );
 $("correct-button").addEventListener("click", action(correct, "repeat-error"));

@@ -13,7 +13,7 @@ import { showDiagnosis, showHunt, showSteps } from "./steps.js";
 // The page's own chart shows these, and answers to a touch.
 const IN_THE_CHART = /-(mpe|axes)$/;
 
-const results = tableInput("results-file", "results-preview", true);
+const results = tableInput("results-file", "results-preview", (table) => postResults({ ...table, preview: true }));
 let chosen = null;
 let planned = "";
 let changed = () => {};
@@ -59,10 +59,11 @@ export async function showCampaign(campaign, busy, onChange) {
   if (!$("plan").hidden && planned !== `${path} ${campaign.revision}`) await showPlan(campaign, path);
 }
 
-function showWorksheet({ by_hand: byHand, worksheet, masses }) {
+function showWorksheet({ by_hand: byHand, worksheet, masses, finished }) {
   $("by-hand").hidden = !byHand;
   $("worksheet").hidden = !worksheet;
-  $("by-hand-title").textContent = worksheet ? worksheet.step : "All results are in";
+  $("by-hand-title").textContent =
+    worksheet?.step ?? (finished ? "All results are in" : "The analysis is not done yet");
   if (!worksheet) return;
   const columns = Object.keys(masses).map((mass) => `sar${mass}`);
   $("worksheet-words").textContent =
@@ -70,12 +71,16 @@ function showWorksheet({ by_hand: byHand, worksheet, masses }) {
   say("worksheet-warning", worksheet.warnings.join(" "));
 }
 
+function postResults(fields) {
+  const reason = { reason: $("results-reason").value, points: $("results-points").value };
+  return call("POST", `${pathOf(chosen.id)}/results`, form({ ...fields, ...reason }));
+}
+
 async function handIn() {
   $("receipt").hidden = true;
-  const fields = { ...results.fields(), operator: $("results-operator").value, reason: $("results-reason").value };
-  const { lines, receipt } = await call("POST", `${pathOf(chosen.id)}/results`, form(fields));
+  const { lines, receipt } = await postResults({ ...results.fields(), operator: $("results-operator").value });
   results.clear();
-  $("results-reason").value = "";
+  for (const id of ["results-reason", "results-points"]) $(id).value = "";
   await changed();
   $("receipt").replaceChildren(...[...lines, ...receipt.remarks].map((line) => html("p", {}, line)));
   $("receipt").hidden = false;
@@ -137,6 +142,7 @@ $("rename").addEventListener(
   action(() => call("PUT", `${pathOf(chosen.id)}/name`, { name: $("rename-name").value }).then(changed)),
 );
 $("hand-in").addEventListener("submit", action(handIn, "results-error"));
+for (const id of ["results-reason", "results-points"]) $(id).addEventListener("change", results.refresh);
 for (const format of ["csv", "xlsx"])
   $(`worksheet-${format}`).addEventListener(
     "click",

@@ -29,7 +29,7 @@ class Adding(PlainStep):
 
 def begun(*configurations, **logistics):
     points = [Point(number, "list", each) for number, each in enumerate(configurations, start=1)]
-    campaign = SimpleNamespace(points=points, repeats_requested=0, mounted_at={})
+    campaign = SimpleNamespace(points=points, repeat_changes=0, mounted_at={})
     worklist = Worklist(campaign, Logistics(**{"point_s": 10} | logistics))
     step = Adding()
     worklist.begin(step, points)
@@ -47,7 +47,7 @@ def measure(worklist, setup, took_s=10):
 
 def request_repeat(campaign, number):
     campaign.points[number - 1].repeat_requested = True
-    campaign.repeats_requested += 1
+    campaign.repeat_changes += 1
 
 
 def test_with_no_work_there_is_nothing_to_do_or_to_forecast():
