@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from typing import TypedDict
 
 from sarval_lab.campaign.entries import Confirmed, Entry, Reading, RepeatRequested, RepeatWithdrawn
@@ -162,9 +162,9 @@ def _why_it_stays(campaign: Campaign, point: Point) -> str:
     """Someone may have seen the result of a repeat that was begun."""
     if not point.repeat_requested:
         return "waits for no repeat"
-    since = list(takewhile(lambda event: not isinstance(event, Reading | RepeatWithdrawn), reversed(point.history)))
-    requests = [event for event in since if isinstance(event, RepeatRequested)]
-    if not all(isinstance(event, RepeatRequested) for event in since[: since.index(requests[-1])]):
+    latest = takewhile(lambda event: not isinstance(event, Reading | RepeatWithdrawn), reversed(point.history))
+    requests = list(dropwhile(lambda event: not isinstance(event, RepeatRequested), reversed(list(latest))))
+    if not all(isinstance(event, RepeatRequested) for event in requests):
         return "has a repeat that was begun"
     wrong_mounts = {check.time for check in campaign.mount_checks if check.finding}
     if any(request.time in wrong_mounts for request in requests):

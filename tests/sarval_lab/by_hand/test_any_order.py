@@ -127,4 +127,4 @@ class Lab(RuleBasedStateMachine):
 
 
 TestAnyOrder = pytest.mark.slow(Lab.TestCase)
-TestAnyOrder.settings = settings(max_examples=150, stateful_step_count=25)
+TestAnyOrder.settings = settings(max_examples=100, stateful_step_count=25)

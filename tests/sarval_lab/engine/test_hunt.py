@@ -177,7 +177,7 @@ def test_a_second_mount_waits_for_an_operator_and_a_late_hunt_still_repeats_a_su
         "extent",
     ]
     assert choose(risks(model), found[:4], night, 9, is_late=True).why == "repeat"
-    assert choose(risks(model), found[:4], night, 0) is None
+    assert choose(risks(model), found[:5], night, 0) is None
     assert choose(risks(model), found, day, 9, is_late=True) is None
 
 
