@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import shutil
 import sqlite3
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from sarval_lab import (
     report_campaign,
     validate,
 )
+from sarval_lab.by_hand.leaving import Left
 from sarval_lab.campaign.audit import audit_record
 from sarval_lab.campaign.night import night_of
 from sarval_lab.campaign.record import Campaign
@@ -30,6 +32,7 @@ from sarval_lab.procedures.registry import judge
 from sarval_lab.procedures.summary import happenings_of
 from sarval_lab.station.commissioning.results import earlier_runs, traits_of
 from sarval_lab.virtual.bench import Simulation, virtual_bench
+from sequences.catalogue import load_catalogue
 from tests.truth import assert_each_point_once
 
 SETTINGS = {"fit": FitSettings, "confirm": ConfirmSettings, "search": SearchSettings}
@@ -162,10 +165,25 @@ def test_a_campaign_by_hand_a_night_and_the_files_beside_them(tmp_path):
 def test_a_campaign_of_version_3_and_a_commissioning_of_version_2(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "campaign.sqlite")) as db:
         db.executescript((V3 / "campaign.sql").read_text(encoding="utf-8"))
-    assert audit_record(tmp_path, "f8e6ba060d3a150459cb92dc1d417dc83e60285276406483a31f5b04ccb609f2").intact
+    assert audit_record(tmp_path, "cc716bdc5290a85eb15856ecb2577d2b4ed73f31211e28d4acf4f89c794460df").intact
+    shutil.copy(V3 / "worksheets.json", tmp_path)
     with Campaign(tmp_path) as campaign:
-        assert judge(campaign).headline.startswith("WITHIN THE MPE at 10 g")
-        assert campaign.declared.system.name == "Virtual system array-1"
-        assert [point.counted.power_uncertainty_db for point in campaign.points] == [0.0326, 0.0386, 0.0596]
+        headline = judge(campaign).headline
+        assert Left.of(campaign).entries == campaign.chain.entries
+    assert headline.startswith("FAILED at 10 g")
+    for amended in ("forward meter was exchanged", "without D835", "to 29 %", "2 points not observed"):
+        assert amended in headline
+    assert campaign.declared.system.name == "Virtual system array-1"
+    assert [point.counted.power_uncertainty_db for point in campaign.points[:3]] == [0.0263, 0.0352, 0.0595]
+    assert [point.number for point in campaign.points if point.confirmations or point.repeat_requested] == [5]
     [traits] = traits_of(replace(load_bench(V1 / "bench.toml"), path=V3 / "bench.toml")).values()
     assert (traits.level_step_db, traits.droop_db, traits.limit_acts_on_peaks) == (0.1, 0.206, True)
+
+
+def test_a_model_of_version_2():
+    model = load_model(V3 / "model.json")
+    asked = [model.training[1].configuration.model_copy(update={"x_mm": 0})]
+    assert model.at("1g").predict(asked)[0].predicted_db != model.predict(asked)[0].predicted_db
+    assert str(model.declared(load_catalogue()).at(["1g"])) == "1 g, 300 to 3000 MHz: 20 %; 1 g, 3000 to 6000 MHz: 28 %"
+    assert model.at("1g").caveats == ("after 1 failing point was corrected",)
+    assert model.tries[0].deviation_db(model.training[0]) == 0.5

@@ -396,3 +396,37 @@ def test_a_campaign_of_both_masses_is_amended_on_its_page(page, tmp_path):
 def high_by(row, deviation_db):
     """At 10 g. The value at 1 g is on its target."""
     return {"sar1g": row["target1g"], "sar10g": float(row["target10g"]) * 10 ** (deviation_db / 10)}
+
+
+def test_the_page_shows_a_hand_in_before_it_is_made_and_asks_before_many_repeats(page, tmp_path):
+    def choose(rows):
+        page.set_input_files("#results-file", save(tmp_path / f"{len(rows)}.csv", rows))
+
+    preview = page.locator("#results-preview")
+    with serving(None, data=tmp_path / "data") as service:
+        page.goto(service.links[0])
+        page.route("**/campaigns/validation", lambda route: route.continue_(post_data=with_seed(route.request)))
+        new(page, "by-hand")
+        page.click("text=Make the first worksheet")
+        rows = filled(downloaded(page, "Worksheet (CSV)", tmp_path))[:30]
+        choose([rows[0] | {"x": 999}])
+        expect(preview).to_contain_text("was not asked for")
+        choose([{"point": each["point"], "sar10g": each["sar10g"]} for each in rows])
+        expect(preview).to_contain_text("This would take 30 new results")
+        page.fill("#results-operator", "Zoë")
+        page.click("button:text('Hand in')")
+        expect(page.locator("#receipt")).to_contain_text("Took 30 new results")
+
+        def ask(button):
+            page.fill("#repeat-points", ", ".join(each["point"] for each in rows))
+            page.fill("#repeat-reason", "A bubble")
+            page.click(button)
+
+        ask("#repeat button:text-is('Repeat')")
+        expect(page.locator("#repeat-cost")).to_contain_text("That is 30 points to measure again")
+        expect(page.locator("#verdict")).to_contain_text("30 of 400")
+        is_accessible(page)
+        page.click("#repeat-all")
+        expect(page.locator("#verdict")).to_contain_text(": 0 of 400")
+        ask("#withdraw")
+        expect(page.locator("#verdict")).to_contain_text("30 of 400")

@@ -68,3 +68,12 @@ def test_the_history_outlives_a_kill_in_mid_line(tmp_path, was_closed):
     assert ([each.text for each in found], total) == (["Point 47", "Point 37"], 5)
     assert log.was_cut_off != was_closed
     assert log.find((), "", 1)[0][0].text == "Later"
+
+
+def test_a_misspelt_field_of_an_amendment_stores_nothing(lab):
+    asked = {"reason": "A new budget", "operator": "Ann", "uncertainty": "20%"}
+    with console(lab) as client:
+        path = f"/campaigns/{upload(client).json()['id']}"
+        assert client.post(f"{path}/amendments", json=asked | {"preveiw": True}).status_code == 422
+        assert client.get(path).json()["amendments"] == []
+        assert len(client.post(f"{path}/amendments", json=asked).json()["amendments"]) == 1
