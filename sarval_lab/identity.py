@@ -24,6 +24,7 @@ class Try(Frozen):
     """A validation that failed before the present one. `id` is its report number.
 
     `deviations_db` are those of its points, each by its `mark`. A model's file shows no configuration in them.
+    One that `was_mended` had a failure that was replaced. It is not counted, but its results do not serve again.
     """
 
     id: str
@@ -31,6 +32,7 @@ class Try(Frozen):
     date: str
     verdict: str
     deviations_db: dict[str, float] = Field(default_factory=dict)
+    was_mended: bool = False
 
     @staticmethod
     def mark(measurement: Measurement) -> str:

@@ -22,7 +22,7 @@ def doubts_about(campaign: Campaign, matches: Sequence[Match]) -> dict[int, Slip
     doubts = dict(_of_earlier_tries(campaign, matches))
     slips: dict[int, Slip] = {}
     for mass in reversed(campaign.masses):
-        slips |= slips_in(_lines(campaign, matches, mass), mass, _other_values(campaign, matches, mass))
+        slips |= slips_in(_lines(campaign, matches, mass), mass, _other_lines(campaign, matches, mass))
     above = None
     for row, point in matches:
         if row.own is None:
@@ -48,11 +48,15 @@ def _lines(campaign: Campaign, matches: Sequence[Match], mass: Mass) -> list[Lin
     return lines
 
 
-def _other_values(campaign: Campaign, matches: Sequence[Match], mass: Mass) -> list[float]:
-    """Those that the record has for the points which this table gives none for."""
+def _other_lines(campaign: Campaign, matches: Sequence[Match], mass: Mass) -> list[Line]:
+    """The results that the record has for the points which this table gives none for."""
     given = {point.number for row, point in matches if row.own}
-    others = [point.counted for point in campaign.points if point.counted and point.number not in given]
-    return [each.result.values[mass] for each in others if mass in each.result.values]
+    others = sorted((each for each in campaign.points if each.number not in given), key=lambda each: each.counted_id)
+    catalogue = campaign.opened.catalogue
+    return [
+        Line.of(-each.row, each.configuration, mass, catalogue, each, None)
+        for each in campaign.measurements(others, mass)
+    ]
 
 
 def _of_one_row(row: Row, above: Earlier | None) -> Slip | None:

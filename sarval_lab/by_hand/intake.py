@@ -77,6 +77,8 @@ class Intake:
         if not reason:
             return set()
         changed = [each for each in cases if each.standing == "changed"]
+        if not changed:
+            changed = [each for each in cases if each.standing == "doubtful" and each.is_correction]
         if changed or len(cases) == 1:
             return {each.point.number for each in changed or cases}
         if reason in _reasons_of_corrections(self._campaign):  # The same command has been given again.
@@ -96,7 +98,11 @@ class Intake:
                 receipt.known.append(number)
             case "old" if not is_explained:
                 (receipt.unrepeated if case.point.repeat_requested else receipt.replaced).append(number)
-            case "doubtful" if not is_explained or (case.is_correction and not case.was_queried):
+            case "doubtful" if not is_explained:
+                self._query(case)
+            case "doubtful" if case.is_correction and not case.was_queried:
+                # The lab has said that the old value is wrong, so the point waits for a right one.
+                self._requests.append(RepeatRequested(point=number, **self._signed))
                 self._query(case)
             case _:
                 self._count(case)

@@ -117,6 +117,9 @@ def read_rows(campaign: Campaign, path: Path, name: str, choices: Choices) -> Ro
     sheet = read_sheet(path, [*KNOWN, *OWN_COLUMNS], name, choices)
     is_worksheet = take_as_worksheet(sheet, campaign)
     table = table_in(sheet, campaign.opened.catalogue)
+    for mass in campaign.masses:
+        if table.has_results(the_other(mass)) and not table.has_results(mass):
+            raise InputError(f"{name} has no column sar{mass}, and this campaign needs its results at {spaced(mass)}.")
     masses = [mass for mass in MASSES if mass in campaign.masses or table.has_results(mass)]
     by_mass = {mass: _results_by_row(campaign, table, mass) for mass in masses}
     for mass in campaign.masses:

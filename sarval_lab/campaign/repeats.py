@@ -12,7 +12,8 @@ from sarval_lab.campaign.points import Point
 from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.store import StoreError
 from sequences.errors import InputError
-from sequences.judging import MAX_PLAUSIBLE_DB, MAX_SAR_W_KG, Result
+from sequences.judging import MAX_PLAUSIBLE_DB, MAX_SAR_W_KG, Result, Yardstick
+from sequences.tables.slips import Line, slips_in
 
 FAR_OFF = "implausible"
 
@@ -69,7 +70,7 @@ def withdraw_repeats(campaign: Campaign, numbers: Sequence[int], reason: str, op
     withdrawn = [number for number, why in why_not.items() if not why]
     if not withdrawn:
         problems = [f"point {number} {why}" for number, why in why_not.items()]
-        raise InputError("There is no repeat to withdraw.", problems[:_MAX_PROBLEMS])
+        raise InputError("No repeat can be withdrawn.", problems[:_MAX_PROBLEMS])
     append(campaign, *(RepeatWithdrawn(point=number, **signed) for number in withdrawn))
     return withdrawn
 
@@ -98,9 +99,7 @@ def correct_values(
         )
     original = f"Corrected by {signed['operator']}: {given}"
     result = Result(values.get("1g"), values.get("10g"), liquid_c=counted.result.liquid_c, original=original)
-    doubt = campaign.yardstick(point.configuration).implausibility(result, point.configuration)
-    if doubt:
-        raise InputError(f"{doubt} No working system gives that.")
+    _require_no_slip(campaign.yardstick(point.configuration), point, result)
     reading = replace(
         counted,
         time=signed["time"],
@@ -110,6 +109,18 @@ def correct_values(
         stated_deviation_db=None,
     )
     append(campaign, RepeatRequested(point=number, **signed), reading)
+
+
+def _require_no_slip(yardstick: Yardstick, point: Point, result: Result) -> None:
+    doubt = yardstick.implausibility(result, point.configuration)
+    if doubt:
+        raise InputError(f"{doubt} No working system gives that.")
+    for mass, value in result.values.items():
+        target_w_kg = yardstick.target_w_kg(mass, point.configuration.power_dbm)
+        line = Line(point.number, target_w_kg, target_w_kg, value, yardstick.limit(mass).high_db)
+        slip = slips_in([line], mass).get(point.number)
+        if slip:
+            raise InputError(f"{slip.words} If the system really gives that, repeat the point.")
 
 
 def time_for(campaign: Campaign) -> float:
@@ -140,7 +151,9 @@ def _named(campaign: Campaign, numbers: Sequence[int], is_measured: Callable[[Po
         elif not is_measured(campaign.points[number - 1]):
             problems.append(_why_not_measured(campaign, campaign.points[number - 1]))
     if problems or not numbers:
-        raise InputError(f"Name measured points, from 1 to {len(campaign.points)}.", problems[:_MAX_PROBLEMS])
+        raise InputError(
+            f"Name points from 1 to {len(campaign.points)} that have a result which counts.", problems[:_MAX_PROBLEMS]
+        )
     return [campaign.points[number - 1] for number in dict.fromkeys(numbers)]
 
 

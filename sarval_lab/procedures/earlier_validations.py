@@ -21,7 +21,7 @@ def earlier_tries(directory: Path, declared: Declaration, model: Model | None) -
     """Those that the model's file names, and those of the same system in the folders beside this one."""
     found = list(model.tries) if model else []
     found += _beside(directory.resolve(), declared)
-    return tuple({each.id: each for each in found}.values())
+    return tuple({(each.id, each.was_mended): each for each in found}.values())
 
 
 def model_to_hand_on(campaign: Campaign, verdict: Verdict) -> Model | None:
@@ -39,7 +39,7 @@ def model_to_hand_on(campaign: Campaign, verdict: Verdict) -> Model | None:
 def tries_of(campaign: Campaign) -> tuple[Try, ...]:
     """Those that failed before its present one: in other campaigns, and in this one before more training."""
     asked = campaign.opened.validation
-    earlier = asked.earlier_tries if asked else ()
+    earlier = [each for each in asked.earlier_tries if not each.was_mended] if asked else []
     retrained = [each for each in campaign.amendments if isinstance(each, Retrained)]
     return *earlier, *(_try(campaign, index, each.time, each.failed) for index, each in enumerate(retrained))
 
@@ -75,26 +75,34 @@ def _beside(directory: Path, declared: Declaration) -> Iterator[Try]:
             continue
         with contextlib.suppress(InputError), Campaign(path.parent) as other:
             if other.opened.validation and _is_same_system(other.declared, declared):
-                yield from _tries_so_far(other, judge(other))
+                verdict = judge(other)
+                yield from _tries_so_far(other, verdict)
+                if not verdict.failed and any(point.replaced_failures for point in other.points):
+                    yield _last_try(other, verdict).model_copy(update={"was_mended": True})
 
 
 def _is_same_system(one: Declaration, other: Declaration) -> bool:
     """Two units of one type are two systems."""
     serials = [each.details.get("system_serial", "") for each in (one, other)]
+    facts = [[" ".join(value.casefold().split()) for _, value in each.system] for each in (one, other)]
     if all(serials):
-        return serials[0] == serials[1] and one.system == other.system
-    return bool(one.system.name.strip()) and one.system == other.system
+        return serials[0] == serials[1] and facts[0] == facts[1]
+    return bool(one.system.name.strip()) and facts[0] == facts[1]
 
 
 def _tries_so_far(campaign: Campaign, verdict: Verdict) -> tuple[Try, ...]:
     earlier = tries_of(campaign)
     if not verdict.failed:
         return earlier
+    return *earlier, _last_try(campaign, verdict)
+
+
+def _last_try(campaign: Campaign, verdict: Verdict) -> Try:
     retrainings = sum(isinstance(each, Retrained) for each in campaign.amendments)
     measured = [each for mass in MASSES for each in campaign.measurements(campaign.main_points, mass)]
     deviations_db = {Try.mark(each): round(each.deviation_db, 3) for each in measured}
     last = _try(campaign, retrainings, campaign.last_time, failed_criteria(verdict))
-    return *earlier, last.model_copy(update={"deviations_db": deviations_db})
+    return last.model_copy(update={"deviations_db": deviations_db})
 
 
 def _try(campaign: Campaign, index: int, time: float, failed: str) -> Try:

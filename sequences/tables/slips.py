@@ -9,7 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -30,6 +30,9 @@ _EXPLAINED_SHARE = 0.7
 # A flaw moves neighbouring rows alike. A shift scatters them by at least this, and by so many times more than before.
 _SCATTER_DB = 1.2
 _SCATTER_FACTOR = 2.5
+_SWAPPED_DB = 3.0
+_SCRAMBLED_DB = 3.5
+_FEWEST_SCRAMBLED = 8
 # The ratio of the two masses' targets must fit a whole table this well, or better than any one offset by this factor.
 _SAME_OFFSET_DB = 0.35
 _BETTER_THAN_OFFSET = 0.6
@@ -38,7 +41,7 @@ _NARROWEST_BAND_DB = 0.25
 _NEAR_DB = 1.5
 _BY_CHANCE = 1e-6
 _WORKSHEET_DIGITS = 4
-_STRAY_SHARE = 0.05
+_RARE_SHARE = 0.05
 _FEWEST_FOR_STRAY = 5
 _STRAY_FACTOR = 3
 
@@ -103,21 +106,23 @@ class Line:
 _Found = tuple[Slip, Sequence[Line]]
 
 
-def slips_in(lines: Sequence[Line], mass: Mass, earlier_w_kg: Sequence[float] = ()) -> dict[int, Slip]:
+def slips_in(lines: Sequence[Line], mass: Mass, earlier: Sequence[Line] = ()) -> dict[int, Slip]:
     """By the number of each row that has one. `lines` are in the table's order, with the empty ones.
 
-    `earlier_w_kg` are the values of other points, which a row may be a copy of.
+    `earlier` are the results of other points, in the order in which they came. Their numbers are below zero.
     """
     filled = [line for line in lines if line.value_w_kg]
-    found = [*_copies_of_the_worksheet(filled)]
+    found = [*_copies_of_the_worksheet([*earlier, *filled])]
+    copies = list(_copies_of_rows(filled, earlier))
     if any(line.fails for line in filled):
-        found += [*_shifts(lines), *_other_mass(filled, mass), *_powers_of_ten(filled)]
-    found += [*_copies_of_rows(filled, earlier_w_kg), *_stray_uncertainties(filled, mass)]
+        found += [*_shifts(lines), *_other_mass(filled, mass), *copies, *_out_of_order(filled)]
+        found += [*_powers_of_ten(filled), *_stray_uncertainties(filled, mass)]
+    found += copies
     slips: dict[int, Slip] = {}
     for slip, explained in found:
         for line in explained:
             slips.setdefault(line.number, slip)
-    return dict(sorted(slips.items()))
+    return {number: slip for number, slip in sorted(slips.items()) if number >= 0}
 
 
 def _shifts(lines: Sequence[Line]) -> Iterator[_Found]:
@@ -189,6 +194,24 @@ def _other_mass(filled: Sequence[Line], mass: Mass) -> Iterator[_Found]:
             yield slip, [line for line, _ in block]
 
 
+def _out_of_order(filled: Sequence[Line]) -> Iterator[_Found]:
+    """Two neighbours have each other's values, or the values alone were sorted."""
+    failing = [line for line in filled if line.fails]
+    are_few = len(failing) <= max(2, _RARE_SHARE * len(filled))  # Among many, two would fit by chance.
+    for pair in pairwise(filled if are_few else ()):
+        one, other = pair
+        fits = [abs(each.off_db(to.target_w_kg)) <= _USUAL_DB * 2 for each, to in ((one, other), (other, one))]
+        if all(fits) and any(line.fails for line in pair) and abs(one.deviation_db - other.deviation_db) > _SWAPPED_DB:
+            yield Slip("order", "Two neighbouring rows seem to have each other's values."), pair
+    if len(failing) < max(_FEWEST_SCRAMBLED, len(filled) / 2):
+        return
+    values = sorted(line.value_w_kg or 0 for line in filled)
+    targets = sorted(line.target_w_kg for line in filled)
+    in_order_db = fmean(abs(decibels(value / target)) for value, target in zip(values, targets, strict=True))
+    if in_order_db < _USUAL_DB and _scatter_db([line.deviation_db for line in filled]) > _SCRAMBLED_DB:
+        yield Slip("order", "The values fit these points, but in another order. Was one column sorted alone?"), filled
+
+
 def _powers_of_ten(filled: Sequence[Line]) -> Iterator[_Found]:
     for line in filled:
         tens = round(line.deviation_db / 10)
@@ -210,8 +233,8 @@ def _copies_of_the_worksheet(filled: Sequence[Line]) -> Iterator[_Found]:
         yield Slip(COPY_OF_TARGET, f"The values equal the worksheet's {name} to every digit."), copies
 
 
-def _copies_of_rows(filled: Sequence[Line], earlier_w_kg: Sequence[float]) -> Iterator[_Found]:
-    seen = set(earlier_w_kg)
+def _copies_of_rows(filled: Sequence[Line], earlier: Sequence[Line]) -> Iterator[_Found]:
+    seen = {line.value_w_kg or 0 for line in earlier}
     again = set()
     for line in filled:
         if line.value_w_kg in seen:
@@ -270,7 +293,7 @@ def _stray_uncertainties(filled: Sequence[Line], mass: Mass) -> Iterator[_Found]
         usual_u = line.usual_u or rows_with.most_common(1)[0][0]
         if not (usual_u and Limit.of_mpe(mpe_db(usual_u)).holds(line.deviation_db)):
             continue
-        is_rare = len(filled) >= _FEWEST_FOR_STRAY and rows_with[line.own_u] <= max(_STRAY_SHARE * len(filled), 1)
+        is_rare = len(filled) >= _FEWEST_FOR_STRAY and rows_with[line.own_u] <= max(_RARE_SHARE * len(filled), 1)
         if is_rare or _STRAY_FACTOR * line.own_u < usual_u:
             words = f"It fails only because its u{mass} is {percent(line.own_u)}, where {percent(usual_u)} is usual."
             yield Slip(STRAY_UNCERTAINTY, words), [line]

@@ -1,6 +1,7 @@
 """The closed list of slips, and the true errors that look like one."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -98,6 +99,24 @@ def test_two_values_on_their_targets_are_chance():
     assert kinds(with_values(lines, {number: float(f"{lines[number].target_w_kg:.4g}") for number in (3, 4)})) == {}
 
 
+def test_copies_of_the_target_that_come_two_at_a_time():
+    lines = honest_lines()
+    copies = with_values(lines, {line.number: line.target_w_kg for line in lines})
+    assert kinds(copies[3:5], earlier=[replace(line, number=-line.number) for line in copies[1:3]]).keys() == {3, 4}
+
+
+def test_two_neighbours_that_are_swapped():
+    lines = honest_lines()
+    one, other = next(pair for pair in pairwise(lines) if pair[0].target_w_kg > 3 * pair[1].target_w_kg)
+    swapped = {one.number: other.value_w_kg, other.number: one.value_w_kg}
+    assert kinds(with_values(lines, swapped)) == dict.fromkeys(swapped, "order")
+
+
+def test_values_that_were_sorted_alone():
+    lines = honest_lines()
+    assert len(kinds(with_values(lines, dict(enumerate(sorted(line.value_w_kg for line in lines)))))) == len(lines)
+
+
 def test_a_block_that_was_pasted_twice():
     lines = honest_lines()
     again = {number + 30: lines[number].value_w_kg for number in range(5, 10)}
@@ -106,7 +125,7 @@ def test_a_block_that_was_pasted_twice():
 
 def test_a_block_that_the_record_has_for_other_points():
     lines = honest_lines()
-    assert set(kinds(lines, earlier_w_kg=[line.value_w_kg for line in lines[5:10]])) == set(range(5, 10))
+    assert set(kinds(lines, earlier=[replace(line, number=-line.number) for line in lines[5:10]])) == set(range(5, 10))
 
 
 @pytest.mark.parametrize(("rows", "u", "is_stray"), [([7], 0.03, True), ([7], 0.2, True), (range(50), 0.2, False)])

@@ -23,7 +23,8 @@ from sequences.sheets.units import SAR, quantity
 from sequences.words import first_few
 
 _VALUES_USAGE = (
-    '--values corrects one point. It takes the value at the campaign\'s mass, or those at 1 g and 10 g: "1.52 0.71".'
+    '--values corrects one point. Give its values at 1 g and 10 g, such as "1.52 0.71". '
+    "For a campaign of one mass, the value at that mass is enough."
 )
 
 

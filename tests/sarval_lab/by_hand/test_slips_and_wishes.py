@@ -168,6 +168,24 @@ def test_a_correction_needs_only_the_mass_that_was_measured(campaign, rows):
     assert second.sar1g == rows[1]["sar10g"] * 1.5
 
 
+def test_a_point_whose_correction_is_doubtful_waits_for_an_answer(campaign, rows):
+    hand_in(campaign, *rows[:3])
+    assert list(hand_in(campaign, times(rows[0], 0.06), *rows[1:3], reason="A typo").doubtful) == numbers(rows[:1])
+    assert campaign.measured == 2
+    assert hand_in(campaign, times(rows[0], 0.6), *rows[1:3]).taken == numbers(rows[:1])
+
+
+def test_a_correction_that_is_ten_times_off_is_refused(campaign, rows):
+    hand_in(campaign, rows[0])
+    with pytest.raises(InputError, match="about 10 times too low"):
+        correct_values(campaign, int(rows[0]["point"]), None, float(rows[0]["target10g"]) / 9, "A typo", "Zoë")
+
+
+def test_the_target_times_one_factor_makes_no_model(campaign, rows):
+    hand_in(campaign, *(each | {"sar10g": f"{float(each['target10g']) * 1.05:.4g}"} for each in rows))
+    assert "All deviations are the same" in settle(campaign).trouble
+
+
 def test_a_correction_with_the_old_value_is_no_repeat(campaign, rows):
     hand_in(campaign, rows[0])
     [number] = numbers(rows[:1])

@@ -57,7 +57,7 @@ def test_a_repeat_needs_a_reason_and_a_name(typed, reason, operator):
 )
 def test_only_measured_points_can_be_repeated_and_one_bad_number_stores_nothing(record, numbers, problems):
     record.append(a_reading(1), a_reading(3))
-    with pytest.raises(InputError, match="Name measured points, from 1 to 3") as refusal:
+    with pytest.raises(InputError, match="Name points from 1 to 3") as refusal:
         request_repeats(record, numbers, "A slip", "Bo")
     assert list(refusal.value.problems) == problems
     assert record.repeat_changes == 0

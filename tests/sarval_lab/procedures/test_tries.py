@@ -17,7 +17,7 @@ from sarval_lab.settling import settle
 from sequences.sampling.samples import sample
 from sequences.tables.writing import write_configurations
 from tests.amendments import bench_declaring, go_on, halved, makers_model, stored, validation, verdict_of
-from tests.by_hand import submit
+from tests.by_hand import hand_in, submit
 from tests.worksheets import filled, save
 
 
@@ -112,3 +112,19 @@ def test_a_campaign_beside_it_is_a_try_only_if_it_is_of_the_same_system(tmp_path
         submit(first, save(tmp_path / "in.csv", [row | {"sar10g": row["sar10g"] / 2}]), "Zoë")
     open_validation(tmp_path / "second", places[1], request)
     assert ("on try 2" in verdict_of(tmp_path / "second").headline) == is_a_try
+
+
+def test_the_results_of_a_campaign_whose_failure_was_corrected_do_not_serve_again(tmp_path):
+    request = ValidationRequest(seed=1, training_size=50)
+    open_validation(tmp_path / "first", NoBench(Declaration(system=SystemInfo(name="Array 7"))), request)
+    with Campaign(tmp_path / "first") as first:
+        settle(first)
+        rows = [
+            {"point": each["point"], "sar10g": each["sar10g"]} for each in filled(first.directory / "to-measure.csv")
+        ]
+        hand_in(first, rows[0] | {"sar10g": rows[0]["sar10g"] / 2}, *rows[1:9])
+        hand_in(first, *rows[:9], reason="A typo")
+    open_validation(tmp_path / "second", NoBench(Declaration(system=SystemInfo(name="ARRAY 7"))), request)
+    with Campaign(tmp_path / "second") as second:
+        assert len(hand_in(second, *rows[:9]).doubtful) == 9
+    assert "try" not in verdict_of(tmp_path / "second").headline
