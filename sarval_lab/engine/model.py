@@ -35,7 +35,7 @@ _WIDE_GAP_DEG = 60.0
 # An MPE in dB to take the place of the model's own: one for all sources, or one for each source that it names.
 Limits = float | Mapping[str, float] | None
 # Values that one formula gave scatter by less than this, if they are rounded to three digits or more.
-_ROUNDING_DB = 0.015
+_NO_SCATTER_DB = 0.015
 
 
 class Prediction(Frozen):
@@ -232,7 +232,7 @@ def create_model(
     training: Sequence[Measurement], settings: FitSettings | None = None, *, system: SystemInfo | None = None
 ) -> Model:
     """Fits a model. It is returned whether or not it meets its criteria: see `Model.passed`."""
-    if len(training) > 1 and np.std([each.deviation_db for each in training]) < _ROUNDING_DB:
+    if len(training) > 1 and np.std([each.deviation_db for each in training]) < _NO_SCATTER_DB:
         raise InputError("All deviations are the same, so there is no error to model. Are they measured values?")
     settings = settings or FitSettings()
     if len({each.mass for each in training}) != 1:

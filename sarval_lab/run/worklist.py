@@ -65,6 +65,7 @@ class Worklist:
         self._added: set[int] = set()
         self._declined: set[str] = set()
         self._just_declined: set[str] = set()
+        self._declines: Counter[str] = Counter()
         self._hands_off = False
         self._activities: deque[Activity] = deque()
         self._paces_s: deque[float] = deque(maxlen=50)
@@ -140,7 +141,9 @@ class Worklist:
     def decline(self, setup: Setup) -> None:
         """What is already mounted goes first, then the other antennas, and this one last."""
         self._declined.add(setup.antenna)
-        self._just_declined.add(setup.antenna)
+        self._declines[setup.antenna] += 1
+        if self._declines[setup.antenna] > 1:  # One "no" may be a wrong key, or mean "not this minute".
+            self._just_declined.add(setup.antenna)
         self._hands_off = True
         self._activities.clear()
 
@@ -205,7 +208,7 @@ class Worklist:
         willing = {setup: n for setup, n in counts.items() if setup in slots or setup.antenna not in self._declined}
         if willing:
             return willing
-        self._declined &= self._just_declined  # Since the others were declined, other work was done.
+        self._declined &= self._just_declined  # The others are asked for once more.
         return {setup: count for setup, count in counts.items() if setup.antenna not in self._declined}
 
     def _can_wait(self, setup: Setup, now: float, slots: Sequence[Setup | None]) -> bool:

@@ -71,7 +71,10 @@ MeasurementsFile = Annotated[Path, typer.Argument(help="The measurements: CSV, T
 
 
 def create(
-    file: Annotated[list[Path], typer.Argument(help="One or more tables of measurements: CSV, TSV, xlsx, xls or ods.")],
+    file: Annotated[
+        list[Path],
+        typer.Argument(metavar="file", help="One or more tables of measurements: CSV, TSV, xlsx, xls or ods."),
+    ],
     output: Output,
     mass: MassesChoice = MassesChoice.TEN,
     uncertainty: Uncertainty = None,

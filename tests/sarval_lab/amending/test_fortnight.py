@@ -99,7 +99,7 @@ def test_a_whole_fortnight(make_lab, monkeypatch):
     for point in campaign.points:
         assert [each.purpose for each in point.readings].count("first") == (not point.left_out)
     assert len(lab.events("measurement")) <= sum(len(point.readings) for point in campaign.points) + 3  # Stops.
-    assert "intact" in sarval("audit", lab.directory).stdout
+    assert sarval_json("audit", lab.directory, "--seal", result["seal"])["intact"]
 
     page_one = " ".join(pypdf.PdfReader(lab.directory / "report.pdf").pages[0].extract_text().split())
     for told in (

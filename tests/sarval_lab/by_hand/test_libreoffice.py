@@ -21,7 +21,8 @@ from tests.short_records import BY_HAND, new_record
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not SOFFICE, reason="LibreOffice's soffice is not on the path")]
 
 # The worksheet's columns are A point, B antenna, C frequency, D power, E modulation, F par, G bandwidth, H distance,
-# I angle, J x, K y, L target10g, M lowest10g, N highest10g, O sar10g, P sar1g, Q u10g and R u1g. S is free.
+# I angle, J x, K y, L target10g, M lowest10g, N highest10g, O sar10g, P sar1g, Q u10g, R u1g and S campaign.
+# T is free.
 VALUES = {2: 23.1, 3: 24.5, 4: 22.75}
 YELLOW = PatternFill("solid", fgColor="FFFF00")
 WORKBOOKS = FORMATS[:3]
@@ -54,7 +55,7 @@ def formatted(column, number_format, **cells):
 
 def deviations(formula):
     """Row 3 is not measured yet."""
-    return typed(S1="sard10g", O3=None, **{f"S{row}": formula.replace("@", str(row)) for row in VALUES})
+    return typed(T1="sard10g", O3=None, **{f"T{row}": formula.replace("@", str(row)) for row in VALUES})
 
 
 def filled_down(formula):
@@ -67,8 +68,8 @@ def filled_down(formula):
 
 
 def with_notes(sheet):
-    sheet["S1"] = "delivered_power"
-    for address in ("O1", "O2", "B3", "S4", "C9"):
+    sheet["T1"] = "delivered_power"
+    for address in ("O1", "O2", "B3", "T4", "C9"):
         sheet[address].comment = Comment("12.5\nmeasured again", "Zoë")
 
 
@@ -119,13 +120,13 @@ def with_a_merged_footer(sheet):
 SAME_RESULTS = {
     "plain": (typed(), ""),
     "formulas": (typed(O2="=231/10", C3="=2.45*1000", B4='="D"&C4', K2="=Z99"), ""),
-    "empty text": (typed(S1="delivered_power", S2='=""', S3='=IF(P3="","",P3)', P4='=""'), ""),
+    "empty text": (typed(T1="delivered_power", T2='=""', T3='=IF(P3="","",P3)', P4='=""'), ""),
     "per cent": (formatted("Q", "0.0%"), ""),
     "per cent sign as text": (formatted("Q", '0" %"', Q2=25, Q3=25, Q4=25), ""),
     "centimetres": (formatted("J", '0.0" cm";[Red]-0.0" cm"', J2=0.1, J3=0.2, J4=0.3), ""),
     "a unit in four cases": (formatted("J", '0.0" cm";-0.0" cm";0" cm";@', J2=0.1, J3=0.2, J4=0.3), ""),
-    "hidden zeros": (formatted("S", "0.00;-0.00;;@", S1="delivered_power", S2="=Z99", S3=30), ""),
-    "zeros hidden by three cases": (formatted("S", "0.00;-0.00;", S1="delivered_power", S2="=Z99", S3=30), ""),
+    "hidden zeros": (formatted("T", "0.00;-0.00;;@", T1="delivered_power", T2="=Z99", T3=30), ""),
+    "zeros hidden by three cases": (formatted("T", "0.00;-0.00;", T1="delivered_power", T2="=Z99", T3=30), ""),
     "gigahertz": (formatted("C", '0.000," GHz"'), ""),
     "thousands": (formatted("C", "#,##0"), ""),
     "points with decimals": (formatted("A", "0.00"), ""),
@@ -133,19 +134,19 @@ SAME_RESULTS = {
     "accounting": (formatted("O", '_-* #,##0.00_-;-* #,##0.00_-;_-* "-"??_-;_-@_-'), ""),
     "a name by its format": (formatted("E", '"M"0', E2=1, E3=1, E4=1), ""),
     "numbers as text": (formatted("O", "@", O2="23.1", O3=" 24.5 ", O4="22.75"), ""),
-    "not simulated": (typed(S1="simulated", S2=False, S3="=1>2"), ""),
+    "not simulated": (typed(T1="simulated", T2=False, T3="=1>2"), ""),
     "notes": (with_notes, ""),
     "whole lines formatted": (with_whole_lines_formatted, ""),
     "zeros filled down": (filled_down("=Z99"), ""),
     "empty text filled down": (filled_down('=""'), ""),
     "errors filled down": (filled_down("=NA()"), "are no points"),
-    "an error in an unused column": (typed(S1="check", S2="=1/0"), "the column 'check' was not used"),
-    "dates in an unused column": (typed(S1="day", S2=date(2025, 3, 4)), "the column 'day' was not used"),
+    "an error in an unused column": (typed(T1="check", T2="=1/0"), "the column 'check' was not used"),
+    "dates in an unused column": (typed(T1="day", T2=date(2025, 3, 4)), "the column 'day' was not used"),
     "a note beside it": (
-        typed(U2="Liquid", V2=22.1, U7="Zoë"),
+        typed(V2="Liquid", W2=22.1, V7="Zoë"),
         "beside the table was not used, in row 2 ('Liquid'), 7",
     ),
-    "a format with a case for text": (formatted("S", "0.00;@", S1="sard1g", S2=-1, S3=0), ""),
+    "a format with a case for text": (formatted("T", "0.00;@", T1="sard1g", T2=-1, T3=0), ""),
     "a dated footer": (typed(B6="Measured", C6=date(2025, 3, 4)), "row 6 ('Measured') is not a point"),
     "a merged footer": (with_a_merged_footer, "row 6 ('Measured by Zoë') is not a point"),
 }
@@ -160,14 +161,14 @@ ONLY_IN_WORKBOOKS = {
 }
 UNSEEN = {"a hidden value": (formatted("O", ";;;"), "sar10g is hidden by its number format")}
 REFUSED = {
-    "no power": (typed(S1="delivered_power", S3="=NA()"), "row 3: delivered_power '#' is the error of a formula"),
+    "no power": (typed(T1="delivered_power", T3="=NA()"), "row 3: delivered_power '#' is the error of a formula"),
     "division by zero": (typed(O2="=1/0"), "row 2: sar10g '#' is the error"),
     "a bad argument": (typed(Q4="=SQRT(-1)"), "row 4: u10g '#' is the error"),
     "a lost reference": (typed(J3="=#REF!"), "row 3: x '#' is the error"),
     "an unknown name": (typed(F2="=nothing"), "row 2: par '#' is the error"),
     "no modulation": (typed(E2="=NA()"), "row 2: modulation '#' is the error"),
     "no antenna": (typed(B2='=1+"a"'), "row 2: antenna '#' is the error"),
-    "simulated unknown": (typed(S1="simulated", S2="=NA()"), "row 2: simulated '#' is the error"),
+    "simulated unknown": (typed(T1="simulated", T2="=NA()"), "row 2: simulated '#' is the error"),
     "a result without its point": (typed(**{f"{each}3": "=#REF!" for each in "ABCDEFGHIJK"}), "row 3: antenna '#'"),
     "a date": (typed(O3=date(2025, 5, 24)), "row 3: sar10g '#' is not a number, but a date"),
     "a time": (typed(D3=time(10, 30)), "row 3: power '#' is not a number, but a date or a time"),

@@ -245,7 +245,7 @@ def test_a_labs_own_columns_in_a_worksheet_are_not_overwritten(campaign):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("uncertainty", "searched_db"), [(0.25, None), (0.2, 1.303)])
+@pytest.mark.parametrize(("uncertainty", "searched_db"), [(0.25, set()), (0.2, {1.303})])
 def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty, searched_db):
     model = judge(records.validated(tmp_path / "a" / "maker", fakes.bench(), steps=2)).model
     request = ValidationRequest(model=model, seed=3, search=records.QUICK_SEARCH)
@@ -254,7 +254,7 @@ def test_a_makers_model_is_searched_with_the_labs_own_mpe(tmp_path, uncertainty,
         leave_worksheets(campaign, advance(campaign))
         submit(campaign, save(tmp_path / "in.csv", filled(tmp_path / "c" / "to-measure.csv")), "Zoë")
         advance(campaign)
-        assert judge(campaign).search.settings.mpe_db == searched_db
+        assert {round(each, 3) for each in judge(campaign).search.limits_db.values()} == searched_db
 
 
 @pytest.mark.parametrize(("antennas", "words"), [({"D835"}, "with test points only at 835 MHz"), (None, "")])

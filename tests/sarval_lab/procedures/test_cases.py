@@ -68,7 +68,7 @@ def test_a_finding_fails_a_validation_and_a_single_reading_does_not(tmp_path, mo
     assert verdict.validated == passes
     assert verdict.steps[:3] == plain.steps
     assert not verdict.diagnosis
-    assert not verdict.advice
+    assert verdict.advice.startswith("No uncertainty up to 30 %") != passes
     assert (verdict.headline == plain.headline) == passes
     assert ("Not confirmed" if passes else "Finding 1") in str(verdict)
     with pytest.raises(InputError, match="hunt was 10 and is now 0"):

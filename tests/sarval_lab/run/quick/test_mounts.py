@@ -104,9 +104,10 @@ def test_after_a_restart_every_mount_is_confirmed_and_tested_before_any_point(ma
 
 def test_a_mount_that_is_not_confirmed_gets_no_rf(make_run):
     run = stopped_at_its_first_point(make_run(A))
-    run.person.answers["confirm"] = [CANNOT]
+    run.person.answers["confirm"] = [CANNOT, CANNOT]
     assert not run.go().finished
     assert run.rf_on == []
+    assert run.person.prompts[1].problem == "It was not confirmed."
 
 
 def test_an_antenna_that_cannot_be_mounted_now_comes_last(make_run):
@@ -118,13 +119,11 @@ def test_an_antenna_that_cannot_be_mounted_now_comes_last(make_run):
 
 def test_a_declined_change_leaves_the_old_set_up_in_the_record(make_run):
     run = make_run(A, B)
-    run.person.answers["mount"] = [DONE, CANNOT]
+    run.person.answers["mount"] = [DONE, CANNOT, CANNOT]
     run.go()
     assert handwork(run)[2:4] == [(1, None, ""), (1, A.setup, "Ann")]
     assert run.stored(SetAside) == []
-    run.restart()
-    run.go()
-    assert run.person.prompts[-1].take_off == A.setup
+    assert run.person.prompts[2].take_off == A.setup
 
 
 def test_an_adaptive_step_goes_on_without_a_point_that_cannot_be_mounted(make_run):
