@@ -86,7 +86,7 @@ class RowReader:
         if problem:
             return self._refuse(problem)
         text = text.translate(PLAIN)
-        if column == "frequency":
+        if column in ("frequency", "from", "to"):
             text = self._ungrouped(text, unit)
         value = quantity(text, UNITS[column], unit)
         if value is None:

@@ -52,7 +52,7 @@ def uncertainty_in_table(path: Path, catalogue: Catalogue, name: str | None = No
             f"{sheet.name} has no column uncertainty, u1g or u10g. Its header is: {', '.join(sheet.header)}."
         )
     sheet.drop_other_rows(_FIGURES)
-    readers = [RowReader(sheet, row) for row in sheet.rows]
+    readers = [RowReader(sheet, row, whole_mhz=True) for row in sheet.rows]
     rows = [row for reader in readers for row in _table_rows(reader, catalogue)]
     problems = problems_of(readers)
     if problems:

@@ -72,6 +72,7 @@ def test_a_text_that_makes_no_sense_is_refused(text, cause):
         "from,to,u1g,u10g\n300,3000,22%,20%\n3000,6000,30%,28%\n",
         "From (GHz);To (GHz);u1g [%];u10g [%];Note\n0,3;3;22;20;Table 4\n3;6;30;28;\n",
         "mass,frequency,uncertainty\n1g,300-3000,0.22\n10 g,300-3000,0.2\n1,3000-6000,0.3\n10,3000-6000,0.28\n",
+        "from;to;u1g;u10g\n300;3.000;0,22;0,2\n3 000;6.000;0,3;0,28\n",
         "source,from,u1g,u10g\n,,0.3,0.28\nD300,,0.22,0.2\nD2450,,0.22,0.2\n",
     ],
 )
