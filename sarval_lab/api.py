@@ -98,8 +98,6 @@ def amend(
     directory = Path(campaign)
     with Campaign(directory) as record:
         catalogue = record.opened.catalogue
-    if uncertainty is not None and not isinstance(uncertainty, float | int | str | Path):
-        uncertainty = ";".join(uncertainty)
     change = Change(
         uncertainty=None if uncertainty is None else read_uncertainty(uncertainty, catalogue),
         exchange=[exchange] if isinstance(exchange, str) else exchange,

@@ -149,6 +149,12 @@ class Result:
         given = zip(MASSES, (self.sar1g, self.sar10g), strict=True)
         return {mass: value for mass, value in given if value is not None}
 
+    def scaled(self, by_db: float) -> "Result":
+        """What it would be at a power that is so much higher."""
+        factor = 10 ** (by_db / 10)
+        values = {mass: value * factor for mass, value in self.values.items()}
+        return replace(self, sar1g=values.get("1g"), sar10g=values.get("10g"))
+
     @property
     def is_coarse(self) -> bool:
         """Whether it has so few digits that another measurement may well give the same."""

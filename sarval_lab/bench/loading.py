@@ -25,7 +25,7 @@ from sequences.catalogue import Catalogue, from_certificate, load_catalogue
 from sequences.configuration import MASSES
 from sequences.errors import InputError, invalid
 from sequences.files import read_bytes, read_text
-from sequences.tables.uncertainties import read_uncertainty, typed_uncertainty
+from sequences.tables.uncertainties import read_uncertainty
 from sequences.uncertainty import Uncertainty
 
 _UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
@@ -105,9 +105,7 @@ def parse_bench(text: str, path: Path) -> Bench:
 def _declared_uncertainty(system: SystemSection, catalogue: Catalogue, folder: Path) -> Uncertainty:
     """`u1g` and `u10g` serve a mass that has no row."""
     declared = Uncertainty()
-    if isinstance(system.uncertainty, list):
-        declared = typed_uncertainty(";".join(system.uncertainty), catalogue)
-    elif system.uncertainty is not None:
+    if system.uncertainty is not None:
         declared = read_uncertainty(system.uncertainty, catalogue, folder)
     stated = [mass for mass in MASSES if f"u{mass}" in system.model_fields_set]
     if stated and not declared:

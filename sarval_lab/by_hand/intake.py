@@ -1,7 +1,6 @@
 """What becomes of each row of a table: it is new, a correction, old or doubtful. This stores nothing."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from sarval_lab.by_hand.matching import Match
@@ -164,9 +163,7 @@ def _is_old(row: Row, point: Point) -> bool:
 
 
 def _at_listed_power(reading: Reading, point: Point) -> Result:
-    factor = 10 ** ((point.configuration.power_dbm - reading.delivered_dbm) / 10)
-    values = {mass: value * factor for mass, value in reading.result.values.items()}
-    return replace(reading.result, sar1g=values.get("1g"), sar10g=values.get("10g"))
+    return reading.result.scaled(point.configuration.power_dbm - reading.delivered_dbm)
 
 
 def _reasons_of_corrections(campaign: Campaign) -> set[str]:

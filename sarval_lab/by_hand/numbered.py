@@ -11,7 +11,7 @@ from sequences.errors import InputError
 from sequences.sheets.columns import Column
 from sequences.sheets.grids import SheetRow
 from sequences.sheets.reading import Sheet
-from sequences.sheets.units import PER_WATT, number_and_unit
+from sequences.sheets.units import PER_WATT, is_nonzero
 from sequences.words import first_few
 
 OWN_COLUMNS = ("point", "campaign")
@@ -73,18 +73,13 @@ def _require_no_stray_values(sheet: Sheet) -> None:
     stray = []
     for row in sheet.rows:
         filled = [position for position, cell in enumerate(row.cells) if cell]
-        if results_at.issuperset(filled) and any(_is_a_value(row.cells[position]) for position in filled):
+        if results_at.issuperset(filled) and any(is_nonzero(row.cells[position]) for position in filled):
             stray.append(row.number)
     if stray:
         raise InputError(
             f"{sheet.name}: row {first_few(stray, 8)} has a result, but is no point. "
             "Are the results shifted, as when they are pasted a row too low? Nothing was taken."
         )
-
-
-def _is_a_value(cell: str) -> bool:
-    parts = number_and_unit(cell)
-    return parts is not None and float(parts[0]) != 0
 
 
 def _fill_in_configurations(sheet: Sheet, campaign: Campaign) -> None:

@@ -90,13 +90,11 @@ class Row:
 
     def scaled_to(self, asked: Configuration) -> "Row":
         """For a row in which the lab has written the power that it had over the one that was asked."""
-        factor = 10 ** ((asked.power_dbm - self.configuration.power_dbm) / 10)
-        values = {mass: value * factor for mass, value in self.result.values.items()}
+        result = self.result.scaled(asked.power_dbm - self.configuration.power_dbm)
         needed = {
-            mass: each.model_copy(update={"configuration": asked, "sar_w_kg": values[mass]})
+            mass: each.model_copy(update={"configuration": asked, "sar_w_kg": result.values[mass]})
             for mass, each in self.needed.items()
         }
-        result = Result(values.get("1g"), values.get("10g"), original=self.result.original)
         return replace(self, configuration=asked, needed=needed, result=result)
 
 

@@ -75,7 +75,7 @@ def _the(role: str) -> str:
 
 
 def _change(amendment: UncertaintyAmended, mass: Mass) -> str:
-    """Such as " for 300 to 3000 MHz was raised from 20 % to 24 %"."""
+    """Such as " (300 to 3000 MHz) was raised from 20 % to 24 %"."""
     rows = amendment.changed.at([mass]).rows
     were = amendment.were[mass]
     figures = [row.u for row in rows]

@@ -51,7 +51,7 @@ def request_repeats(campaign: Campaign, numbers: Sequence[int], reason: str, ope
 
 def repeat_requests(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> list[Entry]:
     """For a point that a bench could not take because it read so far off, the request confirms that it does."""
-    signed = _signed(campaign, reason, operator)
+    signed = sign(campaign, reason, operator)
     points = _named(campaign, numbers, lambda point: bool(point.counted) or _reads_far_off(campaign, point))
     requests: list[Entry] = []
     for point in points:
@@ -64,7 +64,7 @@ def repeat_requests(campaign: Campaign, numbers: Sequence[int], reason: str, ope
 
 def withdraw_repeats(campaign: Campaign, numbers: Sequence[int], reason: str, operator: str) -> list[int]:
     """Takes back those that wait and that nobody has begun, and gives their points' numbers."""
-    signed = _signed(campaign, reason, operator)
+    signed = sign(campaign, reason, operator)
     points = _named(campaign, numbers, lambda point: True)
     why_not = {point.number: _why_it_stays(campaign, point) for point in points}
     withdrawn = [number for number, why in why_not.items() if not why]
@@ -79,7 +79,7 @@ def correct_values(
     campaign: Campaign, number: int, sar1g: float | None, sar10g: float | None, reason: str, operator: str
 ) -> None:
     """The new values count in place of those that were typed. Both stay in the record. None leaves a mass as it is."""
-    signed = _signed(campaign, reason, operator)
+    signed = sign(campaign, reason, operator)
     [point] = _named(campaign, [number], lambda point: bool(point.counted))
     counted = point.counted
     assert counted
@@ -88,10 +88,8 @@ def correct_values(
     given = Result(sar1g, sar10g)
     if not given.values or not all(0 < value < MAX_SAR_W_KG for value in given.values.values()):
         raise InputError("Give psSAR at 1 g, at 10 g or at both, in W/kg and above zero.")
-    kept = {
-        mass: each.result.values[mass]
-        for mass, each in point.counted_at(campaign.yardstick(point.configuration)).items()
-    }
+    yardstick = campaign.yardstick(point.configuration)
+    kept = {mass: each.result.values[mass] for mass, each in point.counted_at(yardstick).items()}
     values = kept | given.values
     if point.repeat_requested and values == kept:
         raise InputError(
@@ -99,7 +97,7 @@ def correct_values(
         )
     original = f"Corrected by {signed['operator']}: {given}"
     result = Result(values.get("1g"), values.get("10g"), liquid_c=counted.result.liquid_c, original=original)
-    _require_no_slip(campaign.yardstick(point.configuration), point, result)
+    _require_no_slip(yardstick, point, result)
     reading = replace(
         counted,
         time=signed["time"],
@@ -137,9 +135,9 @@ def append(campaign: Campaign, *entries: Entry) -> None:
         raise InputError(str(error)) from None
 
 
-def _signed(campaign: Campaign, reason: str, operator: str) -> Signed:
+def sign(campaign: Campaign, reason: str, operator: str, what: str = "A repeat or a correction") -> Signed:
     if not reason.strip() or not operator.strip():
-        raise InputError("A repeat or a correction needs a reason and the operator's name: the report shows both.")
+        raise InputError(f"{what} needs a reason and the operator's name: the report shows both.")
     return Signed(time=time_for(campaign), reason=reason.strip(), operator=operator.strip())
 
 

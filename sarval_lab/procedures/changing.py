@@ -8,7 +8,7 @@ from sarval_lab.campaign.amendments import DoneWithout, Exchanged, Retrained, Ta
 from sarval_lab.campaign.entries import Declared, Entry
 from sarval_lab.campaign.places import owned_antennas
 from sarval_lab.campaign.record import Campaign
-from sarval_lab.campaign.repeats import Signed, time_for
+from sarval_lab.campaign.repeats import Signed, sign
 from sarval_lab.engine.gp.fitting import MAX_POINTS
 from sarval_lab.procedures.earlier_validations import failed_criteria
 from sarval_lab.procedures.registry import judge, procedure_of
@@ -41,9 +41,7 @@ class Change:
 
 def entries_for(campaign: Campaign, change: Change, reason: str, operator: str) -> list[Entry]:
     _require_amendable(campaign, change)
-    if not reason.strip() or not operator.strip():
-        raise InputError("An amendment needs a reason and the operator's name: the report shows both.")
-    signed = Signed(time=time_for(campaign), reason=reason.strip(), operator=operator.strip())
+    signed = sign(campaign, reason, operator, "An amendment")
     if change.uncertainty is not None:
         return _new_uncertainty(campaign, change.uncertainty, signed)
     if change.exchange:

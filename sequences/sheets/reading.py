@@ -26,7 +26,7 @@ from sequences.sheets.notes import take_notes
 from sequences.sheets.shown import NO_STORED_VALUE, is_date, is_error
 from sequences.sheets.texts import text_rows
 from sequences.sheets.unit_cells import cells_under
-from sequences.sheets.units import number_and_unit
+from sequences.sheets.units import is_nonzero, number_and_unit
 from sequences.sheets.workbooks import is_workbook, workbook_grids
 from sequences.words import counted, first_few, listed
 
@@ -179,7 +179,7 @@ class Sheet:
         for row in self.rows:
             cells = row.cells
             first = _first_filled(cells)
-            has_values = any(_is_nonzero(cells[at]) for at in values_at)
+            has_values = any(is_nonzero(cells[at]) for at in values_at)
             # A loss table may begin with 0 dB at 0 Hz.
             opens_with_zeros = not points and all(number_and_unit(cells[at]) for at in values_at)
             has_number = _has_number(cells, essential_at, has_values) or opens_with_zeros
@@ -377,11 +377,6 @@ def _has_number(cells: list[str], positions: list[int], has_values: bool) -> boo
         if cell[-1:].isdigit() and not (number_and_unit(cell) or is_error(cell) or is_date(cell)):
             return True
     return False
-
-
-def _is_nonzero(cell: str) -> bool:
-    parts = number_and_unit(cell)
-    return parts is not None and float(parts[0]) != 0
 
 
 def _plural(noun: str, things: Sequence[str], names: str) -> str:

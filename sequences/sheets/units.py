@@ -102,6 +102,11 @@ def number_and_unit(text: str) -> tuple[str, str] | None:
     return digits, unit_key(match[2])
 
 
+def is_nonzero(cell: str) -> bool:
+    parts = number_and_unit(cell)
+    return parts is not None and float(parts[0]) != 0
+
+
 def own_unit(text: str) -> str:
     """The unit behind a quantity's digits. Empty if it has none, or is no quantity."""
     parts = number_and_unit(text)

@@ -1,7 +1,7 @@
 """Reads a declared uncertainty: one figure, rows that a person typed, or a small table."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sequences.catalogue import Catalogue
@@ -30,8 +30,12 @@ _FROM = re.compile(rf"(?:from|above|>=?|≥)\s*{_NUMBER}(?:{_UNIT})?", re.IGNORE
 _ONE = re.compile(rf"{_NUMBER}(?:{_UNIT}|(?![\w.]))", re.IGNORECASE)
 
 
-def read_uncertainty(given: str | float | Path, catalogue: Catalogue, folder: Path = Path()) -> Uncertainty:
-    """As `typed_uncertainty`, but it may also be the name of a table, as seen from `folder`."""
+def read_uncertainty(
+    given: str | float | Path | Sequence[str], catalogue: Catalogue, folder: Path = Path()
+) -> Uncertainty:
+    """As `typed_uncertainty`, but it may also be a list of rows, or the name of a table as seen from `folder`."""
+    if isinstance(given, Sequence) and not isinstance(given, str):
+        return typed_uncertainty(";".join(given), catalogue)
     if isinstance(given, Path) or str(given).lower().endswith(_TABLE_SUFFIXES):
         return uncertainty_in_table(folder / str(given), catalogue)
     return typed_uncertainty(str(given), catalogue)
