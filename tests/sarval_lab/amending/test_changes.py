@@ -8,11 +8,13 @@ from sarval_lab.campaign.declaration import Declaration
 from sarval_lab.campaign.entries import Attempted
 from sarval_lab.campaign.places import NoBench
 from sarval_lab.campaign.record import Campaign
+from sarval_lab.campaign.unsaved import Unsaved
 from sarval_lab.locks import campaign_lock
 from sarval_lab.procedures.checks.daily import open_system_check
 from sarval_lab.procedures.hunting import open_hunt
 from sarval_lab.procedures.registry import procedure_of
 from sarval_lab.procedures.validation import open_validation, request_for
+from sarval_lab.reports.results import write_results
 from sarval_lab.settling import settle
 from tests.amendments import amend, bench_declaring, go_on, halved, makers_model, stored, validation, verdict_of
 from tests.by_hand import submit
@@ -109,6 +111,13 @@ def test_a_running_campaign_is_not_amended(begun):
         amend(begun, without="D5000")
 
 
+def test_a_campaign_with_unsaved_results_is_not_amended(begun):
+    with Campaign(begun) as campaign:
+        assert Unsaved(begun).keep([reading(campaign, campaign.points[10], 0.1)], after=0)
+    with pytest.raises(InputError, match="left results unsaved"):
+        amend(begun, without="D5000")
+
+
 def test_a_system_check_is_not_amended(folder):
     open_system_check(folder, bench_declaring(system_check=CHECK))
     with pytest.raises(InputError, match="A system check is not amended"):
@@ -192,6 +201,18 @@ def test_more_training_makes_a_makers_model_the_labs_own(folder):
     assert not trained & {point.configuration.key for point in campaign.of_step("test")}
     assert {len(point.readings) for point in campaign.main_points} == {1}
     assert "on try 2 (1 earlier try failed), after 30 more training points" in verdict.headline
+
+
+def test_more_training_removes_the_files_of_the_earlier_try(folder):
+    def files():
+        with Campaign(folder) as campaign:
+            write_results(campaign)
+        return {name for name in ("model.json", "test.csv") if (folder / name).exists()}
+
+    validation(folder, bench_declaring(), shifted, model=makers_model())
+    assert files() == {"model.json", "test.csv"}
+    amend(folder, more_training=30)
+    assert not files()
 
 
 def test_more_training_cannot_swallow_a_point_past_the_mpe(folder):

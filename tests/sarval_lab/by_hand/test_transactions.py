@@ -3,6 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import typer
+from typer.testing import CliRunner
 
 from sarval_lab import FitSettings, InputError, ValidationRequest
 from sarval_lab.by_hand.submitting import work_out
@@ -13,6 +15,7 @@ from sarval_lab.campaign.record import Campaign
 from sarval_lab.campaign.repeats import correct_values
 from sarval_lab.campaign.store import Store, StoreError
 from sarval_lab.campaign.turns import turn_at
+from sarval_lab.cli.commands import remeasure
 from sarval_lab.console import views
 from sarval_lab.procedures.validation import open_validation
 from sarval_lab.settling import catch_up, settle
@@ -95,6 +98,30 @@ def test_a_correction_waits_for_the_hand_in_before_it(folder, table):
             settle(campaign)
         assert not correction.result().trouble
     assert stored(folder).points[0].counted.purpose == "corrected"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("points", "answer", "waiting"), [("1-11", "n", 0), ("1-11", "y", 11), ("1-10", "n", 10)])
+def test_a_terminal_asks_before_many_repeats(folder, table, monkeypatch, points, answer, waiting):
+    sarval("submit", folder, table, status=(0, 3))
+    monkeypatch.setattr(remeasure, "can_ask", lambda as_json: True)
+    app = typer.Typer()
+    app.command()(remeasure.remeasure)
+    CliRunner().invoke(app, [str(folder), "--points", points, "--reason", "A bubble"], input=answer)
+    assert sum(bool(point.repeat_requested) for point in stored(folder).points) == waiting
+
+
+@pytest.mark.slow
+def test_rows_that_stand_in_two_training_tables_are_named(folder, table):
+    rows = filled(folder / "to-measure.csv")
+    first = save(folder.parent / "first.csv", rows[:100])
+
+    def remarks(later_rows):
+        later = save(folder.parent / "later.csv", later_rows)
+        return sarval("model", "create", first, later, "-o", folder.parent / "model.json", status=(0, 1)).stderr
+
+    assert "used twice" not in remarks(rows[100:])
+    assert "used twice" in remarks(rows[98:])
 
 
 @pytest.mark.slow
